@@ -1,0 +1,110 @@
+import { Buffer } from "node:buffer";
+import fs from "node:fs";
+import os from "node:os";
+import paths from "node:path";
+import { codedError, errorCode } from "../../core/errors.ts";
+import type { FileInfo, FileKind, Files, FolderEntry, OpenFile } from "../../core/platform/files.ts";
+import { hasRawBytes, nameFromBytes, nameToBytes } from "../../core/text/file-names.ts";
+import { createAtomically, replaceAtomically } from "./atomic-write.ts";
+
+// Without O_NONBLOCK, opening a FIFO waits for a writer and holds a pool thread.
+const READ_FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0) | (fs.constants.O_NOCTTY ?? 0);
+const READ_STEP = 1 << 20;
+
+function native(path: string): string | Buffer {
+  return hasRawBytes(path) ? Buffer.from(nameToBytes(path)) : path;
+}
+
+function kindOf(entry: Pick<fs.Stats, "isFile" | "isDirectory" | "isSymbolicLink">): FileKind {
+  if (entry.isFile()) return "file";
+  if (entry.isDirectory()) return "directory";
+  return entry.isSymbolicLink() ? "link" : "other";
+}
+
+function describe(stats: fs.Stats): FileInfo {
+  const { size, mtimeMs, ctimeMs, dev, ino } = stats;
+  return { kind: kindOf(stats), size, modifiedMs: mtimeMs, changedMs: ctimeMs, device: dev, inode: ino };
+}
+
+async function open(path: string): Promise<OpenFile> {
+  const handle = await fs.promises.open(native(path), READ_FLAGS);
+  const close = (): void => void handle.close().catch(() => {});
+  const read = async (position: number, length: number): Promise<Uint8Array> => {
+    const buffer = Buffer.allocUnsafeSlow(length);
+    let filled = 0;
+    while (filled < length) {
+      const { bytesRead } = await handle.read(buffer, filled, length - filled, position + filled);
+      if (bytesRead === 0) break;
+      filled += bytesRead;
+    }
+    return buffer.subarray(0, filled);
+  };
+  try {
+    return { descriptor: handle.fd, info: describe(await handle.stat()), read, close };
+  } catch (error) {
+    close();
+    throw error;
+  }
+}
+
+async function read(path: string, maxBytes: number): Promise<Uint8Array> {
+  const chunks: Buffer[] = [];
+  let total = 0;
+  // Read in sequence, not by size, so that a pipe such as /dev/stdin works too.
+  const handle = await fs.promises.open(native(path), "r");
+  try {
+    const step = Math.min(READ_STEP, (await handle.stat()).size + 4096);
+    for (;;) {
+      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(step), 0, step, null);
+      if (bytesRead === 0) return Buffer.concat(chunks);
+      total += bytesRead;
+      if (total > maxBytes) throw codedError("EFBIG", `${path} is larger than ${maxBytes} bytes`);
+      chunks.push(buffer.subarray(0, bytesRead));
+    }
+  } finally {
+    await handle.close();
+  }
+}
+
+async function list(folder: string): Promise<FolderEntry[]> {
+  const entries = await fs.promises.readdir(native(folder), { withFileTypes: true });
+  if (!entries.some(({ name }) => name.includes("\ufffd"))) {
+    return entries.map((entry) => ({ name: entry.name, kind: kindOf(entry) }));
+  }
+  const kinds = new Map(entries.map((entry) => [entry.name, kindOf(entry)]));
+  const names = await fs.promises.readdir(native(folder), { encoding: "buffer" });
+  // "link" makes the caller look the entry up, which is right for any name of unknown kind.
+  return names.map(nameFromBytes).map((name) => ({ name, kind: kinds.get(name) ?? "link" }));
+}
+
+export const files: Files = {
+  separator: paths.sep,
+  get home() {
+    try {
+      return os.homedir();
+    } catch {
+      return paths.parse(paths.resolve()).root;
+    }
+  },
+  resolve: paths.resolve,
+  realPath: async (path) => nameFromBytes(await fs.promises.realpath(native(path), { encoding: "buffer" })),
+  stat: async (path) => describe(await fs.promises.stat(native(path))),
+  statRecent(path) {
+    try {
+      return describe(fs.statSync(native(path)));
+    } catch {
+      return undefined;
+    }
+  },
+  open,
+  list,
+  read,
+  makeFolder: async (path, mode) => void (await fs.promises.mkdir(path, { recursive: true, mode })),
+  replace: replaceAtomically,
+  create: createAtomically,
+  async remove(path) {
+    await fs.promises.unlink(path).catch((error: unknown) => {
+      if (errorCode(error) !== "ENOENT") throw error;
+    });
+  },
+};

@@ -1,0 +1,85 @@
+import type { AddressRange } from "../routing/addresses.ts";
+
+// A configuration after validation: defaults filled in, paths absolute, and
+// hosts in normal form (see routing/hosts.ts), perhaps with a leading `*.`.
+
+export interface Settings {
+  readonly servers: readonly ServerSettings[];
+  /** The file that these came from, which is never served. */
+  readonly file: string | undefined;
+}
+
+export interface ServerSettings {
+  /** The server's key in the file. */
+  readonly name: string;
+  /** `server_name` */
+  readonly title: string;
+  /** Undefined means every interface. */
+  readonly bind: readonly string[] | undefined;
+  /** 0 means any free port. */
+  readonly ports: { readonly open: number; readonly secure: number };
+  readonly block: BlockSettings;
+  /** Undefined means `localhost` and the machine's own addresses. */
+  readonly localDomains: readonly string[] | undefined;
+  readonly webRoot: string;
+  readonly webRootIsDefault: boolean;
+  readonly storage: string;
+  readonly files: FileSettings;
+  /** `redirect_domain`, with each `.secure` entry folded into its domain. */
+  readonly proxies: ReadonlyMap<string, ProxySettings>;
+  /** `redirect_internal`: domain, then path or `prefix*`, then target; paths are percent-encoded. */
+  readonly rewrites: ReadonlyMap<string, ReadonlyMap<string, string>>;
+  /** `http` */
+  readonly commands: Readonly<Partial<Record<"POST" | "PUT" | "DELETE", string>>>;
+  readonly limits: Limits;
+}
+
+export interface BlockSettings {
+  readonly hosts: readonly string[];
+  readonly addresses: readonly AddressRange[];
+  /** `path` is a prefix of the referrer's path; "" covers the whole host. */
+  readonly referrers: readonly { readonly host: string; readonly path: string }[];
+}
+
+export interface FileSettings {
+  readonly listing: boolean;
+  readonly dotfiles: boolean;
+  readonly followSymlinks: boolean;
+}
+
+export interface ProxySettings {
+  /** The entry without `.secure`. TLS clients use it too unless `secure` is set. */
+  readonly open: AppSettings | undefined;
+  readonly secure: AppSettings | undefined;
+}
+
+export interface AppSettings {
+  /** Never empty. A `tls` target stands alone. */
+  readonly to: readonly Target[];
+  /** Whether `https` targets have their certificate checked. */
+  readonly verify: boolean;
+  /** The PEM text of the file that `ca` names. */
+  readonly ca: string | undefined;
+}
+
+export type Target =
+  /** `pair` is `[host, port]`: it follows the client's scheme. Its host is "" for this machine. */
+  | { readonly kind: "pair" | "http" | "https" | "tls"; readonly host: string; readonly port: number }
+  | { readonly kind: "unix"; readonly path: string };
+
+export interface Limits {
+  /** `head_bytes`, 65536 */
+  readonly headBytes: number;
+  /** `head_seconds`, 30: to finish a TLS handshake or a request head. */
+  readonly headSeconds: number;
+  /** `idle_seconds`, 75: between requests. */
+  readonly idleSeconds: number;
+  /** `stall_seconds`, 300: for a client that neither sends the body it owes nor reads. */
+  readonly stallSeconds: number;
+  /** `connect_seconds`, 10: to reach an app. */
+  readonly connectSeconds: number;
+  /** `upstream_seconds`, 300: for an app to begin its answer. */
+  readonly upstreamSeconds: number;
+  /** `connections`, 20000: open at once, in each worker. */
+  readonly connections: number;
+}

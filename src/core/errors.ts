@@ -1,0 +1,25 @@
+export type ErrorCode = "CONFIG" | "LISTEN" | "DATA" | "CERTIFICATE";
+
+/** A failure whose message names the cause and the fix, and needs no stack trace. */
+export class PorticoError extends Error {
+  override readonly name: string = "PorticoError";
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** The system's code for a failure, such as `ENOENT`, or "" if it has none. */
+export function errorCode(error: unknown): string {
+  return typeof error === "object" && error !== null && "code" in error ? String(error.code) : "";
+}
+
+export function errorText(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function codedError(code: string, message: string): Error {
+  return Object.assign(new Error(message), { code });
+}

@@ -1,0 +1,54 @@
+export type FileKind = "file" | "directory" | "link" | "other";
+
+export interface FileInfo {
+  readonly kind: FileKind;
+  readonly size: number;
+  readonly modifiedMs: number;
+  /** The inode's change time, which moves even when a tool restores `modifiedMs`. */
+  readonly changedMs: number;
+  readonly device: number;
+  readonly inode: number;
+}
+
+export interface OpenFile {
+  readonly descriptor: number;
+  readonly info: FileInfo;
+  /** Fewer bytes than asked for only at the end of the file. */
+  read(position: number, length: number): Promise<Uint8Array>;
+  /** Waits for reads under way. May be called more than once. */
+  close(): void;
+}
+
+export interface FolderEntry {
+  readonly name: string;
+  readonly kind: FileKind;
+}
+
+/**
+ * Failures carry the system's `code` (see `errorCode`). A byte of a name that
+ * is not UTF-8 travels as a lone surrogate (see `text/file-names.ts`).
+ */
+export interface Files {
+  readonly separator: "/" | "\\";
+  readonly home: string;
+  /** Joins and normalises, as text only; the result is absolute. */
+  resolve(...paths: string[]): string;
+  realPath(path: string): Promise<string>;
+  /** Follows links. */
+  stat(path: string): Promise<FileInfo>;
+  /** Blocks, so it is only for a file that was used a moment ago. */
+  statRecent(path: string): FileInfo | undefined;
+  /** Opens for reading, without waiting on a pipe or device. */
+  open(path: string): Promise<OpenFile>;
+  list(folder: string): Promise<FolderEntry[]>;
+  /** Fails with `EFBIG` past `maxBytes`. */
+  read(path: string, maxBytes: number): Promise<Uint8Array>;
+  /** Makes the parents too; an existing folder is fine. */
+  makeFolder(path: string, mode: number): Promise<void>;
+  /** Atomic and durable: readers see the old contents or all of the new. */
+  replace(path: string, text: string, mode: number): Promise<void>;
+  /** Like `replace`, but changes nothing and returns false if the file exists. */
+  create(path: string, text: string, mode: number): Promise<boolean>;
+  /** A missing file is fine. */
+  remove(path: string): Promise<void>;
+}

@@ -1,0 +1,10 @@
+import type { Clock } from "./clock.ts";
+import type { Files } from "./files.ts";
+import type { Network } from "./sockets.ts";
+
+/** All that the core asks of a runtime. */
+export interface Platform {
+  readonly network: Network;
+  readonly files: Files;
+  readonly clock: Clock;
+}

@@ -1,0 +1,115 @@
+/** What a socket reports. A handler may keep the bytes that it is given. */
+export interface SocketHandler {
+  onData(bytes: Uint8Array): void;
+  /** Everything written has left; called after a write that returned false. */
+  onDrain(): void;
+  /** The peer has finished sending. Writing is still possible. */
+  onEnd(): void;
+  /** Called once, last, and never from inside a call on this socket. */
+  onClose(error?: Error): void;
+}
+
+/**
+ * A byte stream with backpressure. A write takes all that it is given and
+ * returns false when the writer must wait for `onDrain`. Written bytes must
+ * not be changed afterwards. Every call on a closed socket is harmless.
+ */
+export interface Socket {
+  handler: SocketHandler;
+  write(bytes: Uint8Array): boolean;
+  /** Sends Latin-1 text, bytes and more text as one packet where they fit. */
+  writeFramed(before: string, bytes?: Uint8Array, after?: string): boolean;
+  /** No `onData` or `onEnd` arrives until `resume`. */
+  pause(): void;
+  resume(): void;
+  /** Flushes, then half-closes. The socket closes once the peer has ended too. */
+  end(): void;
+  /** Closes now, losing what is still queued. */
+  destroy(): void;
+  /** Closes now, in a way that the peer can't take for a normal end. */
+  reset(): void;
+}
+
+export interface NetworkSocket extends Socket {
+  readonly remoteAddress: string;
+  readonly localAddress: string;
+  /** True from a write that could not finish until `onDrain`. */
+  readonly congested: boolean;
+  /**
+   * Sends as much of a file as it can without waiting, and returns the count.
+   * After a 0 on a socket that is not congested, the caller reads and writes.
+   */
+  sendFile(descriptor: number, position: number, length: number): number;
+  /**
+   * Takes the server's side of a TLS handshake whose first bytes were already
+   * read. This socket is spent; the one returned carries the plain text.
+   */
+  startTls(offer: TlsOffer, received: Uint8Array, handler: SocketHandler): NetworkSocket;
+}
+
+/** A certificate chain and its key, in PEM. Adapters cache by object identity. */
+export interface Identity {
+  readonly cert: string;
+  readonly key: string;
+}
+
+export interface TlsOffer {
+  readonly identity: Identity;
+  /** The ALPN protocol to agree on, if any. */
+  readonly protocol: string | undefined;
+}
+
+export interface ListenOptions {
+  /** Undefined means every interface, IPv4 and IPv6. */
+  readonly address: string | undefined;
+  readonly port: number;
+  /** Lets other processes listen on the same port. */
+  readonly shared: boolean;
+}
+
+export interface Listener {
+  readonly port: number;
+  /** Stops accepting; open connections go on. */
+  close(): void;
+}
+
+export interface ClientTls {
+  /** The name to send, and to check the certificate against when verifying. */
+  readonly name: string;
+  readonly verify: boolean;
+  /** PEM roots to trust in place of the system's. */
+  readonly ca: string | undefined;
+}
+
+export type Endpoint = { readonly host: string; readonly port: number } | { readonly path: string };
+
+export interface ConnectEvents {
+  /** Must set the socket's handler before it returns. */
+  onConnect(socket: Socket): void;
+  /** `handshake` means that the peer accepted the connection but TLS failed. */
+  onFailure(error: Error, phase: "connect" | "handshake"): void;
+}
+
+export interface Attempt {
+  /** True once the peer has accepted, while TLS may still be under way. */
+  readonly reached: boolean;
+  /** No event follows. */
+  cancel(): void;
+}
+
+export interface Network {
+  /** `accept` must set the socket's handler before it returns. */
+  listen(options: ListenOptions, accept: (socket: NetworkSocket) => void): Promise<Listener>;
+  /** Reports exactly one event, never from inside this call. */
+  connect(endpoint: Endpoint, tls: ClientTls | undefined, events: ConnectEvents): Attempt;
+  /** The addresses of this machine's interfaces, right now. */
+  ownAddresses(): string[];
+}
+
+/** For a socket whose events no longer matter. */
+export const IGNORE: SocketHandler = Object.freeze({
+  onData() {},
+  onDrain() {},
+  onEnd() {},
+  onClose() {},
+});
