@@ -1,0 +1,69 @@
+// The X.509 library is slow to load, so this module is only ever imported dynamically.
+import "@abraham/reflection";
+import * as x509 from "@peculiar/x509";
+import type { Identity } from "../platform/sockets.ts";
+import { isAddress } from "../routing/addresses.ts";
+import { toHex, toPem } from "./encoding.ts";
+import { KEY_ALGORITHM, type Key, SIGNATURE_ALGORITHM, type Validity } from "./inspect.ts";
+import type { Root } from "./root.ts";
+
+/** RFC 5280 appendix A, ub-common-name. */
+const MAX_COMMON_NAME = 64;
+
+interface Request {
+  readonly subject: x509.JsonName;
+  readonly validity: Validity;
+  readonly extensions: x509.Extension[];
+  /** Undefined for a certificate that signs itself. */
+  readonly issuer?: { readonly name: x509.Name; readonly key: Key };
+}
+
+async function issue({ subject, validity, extensions, issuer }: Request): Promise<Identity> {
+  const { publicKey, privateKey } = await crypto.subtle.generateKey(KEY_ALGORITHM, true, ["sign", "verify"]);
+  const certificate = await x509.X509CertificateGenerator.create({
+    subject,
+    issuer: issuer?.name ?? subject,
+    notBefore: new Date(validity.notBefore),
+    notAfter: new Date(validity.notAfter),
+    publicKey,
+    signingKey: issuer?.key ?? privateKey,
+    signingAlgorithm: SIGNATURE_ALGORITHM,
+    extensions: [...extensions, await x509.SubjectKeyIdentifierExtension.create(publicKey)],
+  });
+  return {
+    cert: toPem("CERTIFICATE", new Uint8Array(certificate.rawData)),
+    key: toPem("PRIVATE KEY", new Uint8Array(await crypto.subtle.exportKey("pkcs8", privateKey))),
+  };
+}
+
+export function issueRoot(validity: Validity): Promise<Identity> {
+  // Trust stores confuse roots that share a subject.
+  const suffix = toHex(crypto.getRandomValues(new Uint8Array(4)));
+  return issue({
+    subject: [{ O: ["Portico"] }, { CN: [`Portico local authority ${suffix}`] }],
+    validity,
+    extensions: [
+      new x509.BasicConstraintsExtension(true, 0, true),
+      new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign | x509.KeyUsageFlags.cRLSign, true),
+    ],
+  });
+}
+
+export async function issueLeaf(root: Root, name: string, validity: Validity): Promise<Identity> {
+  const authority = new x509.X509Certificate(root.certificate.der);
+  const address = isAddress(name);
+  // Clients go by the alternative name; the common name is for people, where it fits.
+  const commonName = address || name.length > MAX_COMMON_NAME ? [] : [{ CN: [name] }];
+  return issue({
+    subject: [{ O: ["Portico"] }, ...commonName],
+    validity,
+    issuer: { name: authority.subjectName, key: root.key },
+    extensions: [
+      new x509.BasicConstraintsExtension(false, undefined, true),
+      new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
+      new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
+      new x509.SubjectAlternativeNameExtension([{ type: address ? "ip" : "dns", value: name }]),
+      await x509.AuthorityKeyIdentifierExtension.create(authority.publicKey),
+    ],
+  });
+}
