@@ -1,0 +1,87 @@
+// Runs on the pinned Bun: `npm run build -- [--outdir DIR]`.
+import path from "node:path";
+import process from "node:process";
+import { parseArgs } from "node:util";
+import * as esbuild from "esbuild";
+import { publish } from "./scripts/build/publish.ts";
+import { recordSources, sourceDigest } from "./scripts/build/sources.js";
+import { BINARY, distFolder, ROOT } from "./scripts/tasks/places.js";
+
+const CLI = path.join(ROOT, "src/cli/main.ts");
+
+/** What every output is built from. */
+interface Inputs {
+  /** Constants put in at build time, as JavaScript expressions by name. */
+  readonly define: Record<string, string>;
+}
+
+/** Give `target` and `executablePath` to compile for another platform. */
+type Executable = Pick<Bun.CompileBuildOptions, "outfile" | "target" | "executablePath">;
+
+async function compileBinary({ define }: Inputs, executable: Executable): Promise<void> {
+  await Bun.build({
+    entrypoints: [CLI],
+    target: "bun",
+    format: "esm",
+    define,
+    // Each dynamic import becomes a chunk that is not even mapped in until it is needed.
+    splitting: true,
+    bytecode: true,
+    // Names stay, so that a stack trace in a bug report can be read.
+    minify: { syntax: true, whitespace: true, identifiers: false },
+    // People start it in folders that they did not write.
+    compile: { ...executable, autoloadDotenv: false, autoloadBunfig: false },
+  });
+}
+
+// CommonJS libraries call `require` for built-in modules, and an ES module has none.
+const REQUIRE =
+  'import { createRequire as __requireAt } from "node:module"; const require = __requireAt(import.meta.url);';
+
+async function bundleForNode({ define }: Inputs, options: esbuild.BuildOptions): Promise<void> {
+  await esbuild.build({
+    absWorkingDir: ROOT,
+    bundle: true,
+    platform: "node",
+    target: "node20.19",
+    format: "esm",
+    // A UMD `main` (jsonc-parser has one) hides its imports from the bundler.
+    mainFields: ["module", "main"],
+    external: ["bun", "bun:*"],
+    define,
+    banner: { js: REQUIRE },
+    minifySyntax: true,
+    minifyWhitespace: true,
+    lineLimit: 200,
+    logLevel: "warning",
+    ...options,
+  });
+}
+
+async function buildAll(folder: string): Promise<void> {
+  const inputs: Inputs = { define: {} };
+  const results = await Promise.allSettled([
+    compileBinary(inputs, { outfile: path.join(folder, BINARY) }),
+    bundleForNode(inputs, {
+      entryPoints: [CLI],
+      outfile: path.join(folder, "portico.js"),
+      banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },
+    }),
+    // Marks the bundles as ES modules wherever the folder is.
+    Bun.write(path.join(folder, "package.json"), '{ "type": "module" }\n'),
+  ]);
+  // Only now that nothing is writing any more may a failure clear the folder away.
+  for (const result of results) if (result.status === "rejected") throw result.reason;
+}
+
+const { values } = parseArgs({ options: { outdir: { type: "string" } } });
+const outdir = values.outdir ? path.resolve(values.outdir) : distFolder();
+const digest = sourceDigest();
+try {
+  await publish(outdir, buildAll);
+  recordSources(outdir, digest);
+  console.error(`Built ${path.join(outdir, BINARY)} and portico.js`);
+} catch (error) {
+  for (const cause of error instanceof AggregateError ? error.errors : [error]) console.error(cause);
+  process.exitCode = 1;
+}

@@ -1,0 +1,54 @@
+// Behind every package script. Plain JavaScript on built-in modules, since it runs before anything is installed.
+import path from "node:path";
+import process from "node:process";
+import { isBuilt } from "./build/sources.js";
+import { run, TaskFailure } from "./tasks/child.js";
+import { installWhatIsMissing } from "./tasks/install.js";
+import { BINARY, distFolder, MODULES } from "./tasks/places.js";
+import { pinnedBun } from "./tasks/runtimes.js";
+import { runTests } from "./tasks/test.js";
+
+/** @param {string[]} args */
+const build = (args) => run(pinnedBun(), ["build.ts", ...args]);
+
+/**
+ * @param {string} script
+ * @param {string[]} args
+ */
+const tool = (script, args) => run(process.execPath, [path.join(MODULES, script), ...args]);
+
+/** Builds if a source has changed, and gives the binary's path. */
+async function freshBinary() {
+  if (!isBuilt(distFolder())) await build([]);
+  return path.join(distFolder(), BINARY);
+}
+
+/** @type {Record<string, (args: string[]) => Promise<void>>} */
+const TASKS = {
+  build,
+  portico: async (args) => run(await freshBinary(), args),
+  async test(args) {
+    await freshBinary();
+    await runTests(args);
+  },
+  async smoke(args) {
+    const binary = args[0] ?? (await freshBinary());
+    await run(pinnedBun(), ["scripts/smoke.ts", binary], { env: { ...process.env, NO_PROXY: "*", no_proxy: "*" } });
+  },
+  lint: (args) => tool("@biomejs/biome/bin/biome", ["check", "--error-on-warnings", ...args]),
+  async tsc(args) {
+    for (const project of [".", "src/core"]) await tool("typescript/bin/tsc", ["-p", project, ...args]);
+  },
+};
+
+const [name = "", ...args] = process.argv.slice(2);
+try {
+  const task = TASKS[name];
+  if (!task) throw new TaskFailure(`Usage: node scripts/run.js ${Object.keys(TASKS).join("|")} [ARGUMENT...]`, 2);
+  await installWhatIsMissing();
+  await task(args);
+} catch (error) {
+  if (!(error instanceof TaskFailure)) throw error;
+  if (error.message) console.error(error.message);
+  process.exitCode = error.status;
+}
