@@ -1,0 +1,75 @@
+import { printable } from "../core/config/problems.ts";
+import type { AppSettings, ProxySettings, ServerSettings, Target } from "../core/config/settings.ts";
+import { urlHost } from "../core/routing/hosts.ts";
+import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
+import { findConfig } from "./config-file.ts";
+
+type Row = readonly [from: string, to: string];
+
+const MAX_COLUMN = 40;
+
+/** `portico check`: validates the configuration and prints the routing table. */
+export async function run(args: string[]): Promise<number> {
+  const loaded = await findConfig(readArguments(args, PLACE_FLAGS).values.config);
+  if (loaded === undefined)
+    throw new UsageError("There is no config.json in this folder. Name one with --config FILE.");
+  const { settings, warnings } = loaded;
+  for (const warning of warnings) console.error(`warning: ${warning}`);
+  for (const server of settings.servers) console.log(`${describeServer(server).map(printable).join("\n")}\n`);
+  const caveat = warnings.length === 0 ? "" : `, with ${count(warnings.length, "warning")}`;
+  console.log(`The configuration is valid${caveat}.`);
+  return 0;
+}
+
+function describeServer(server: ServerSettings): string[] {
+  const { name, title, ports, bind } = server;
+  const rows = routes(server);
+  const width = rows.reduce((widest, [from]) => Math.max(widest, Math.min(from.length, MAX_COLUMN)), 0);
+  return [
+    `${name} (${title}): HTTP port ${ports.open}, HTTPS port ${ports.secure}, on ${bind?.join(", ") ?? "every interface"}`,
+    ...rows.map(([from, to]) => `  ${from.padEnd(width)}  ${to}`),
+  ];
+}
+
+function routes(server: ServerSettings): Row[] {
+  const local = server.localDomains ?? ["localhost", "this machine's addresses"];
+  const { hosts, addresses, referrers } = server.block;
+  const blocked = [
+    count(hosts.length, "host"),
+    count(addresses.length, "address range"),
+    count(referrers.length, "referrer"),
+  ];
+  const hasBlocks = hosts.length + addresses.length + referrers.length > 0;
+  return [
+    ...(hasBlocks ? [["block_list", `drop ${blocked.join(", ")}`] as const] : []),
+    ...local.filter((domain) => !server.proxies.has(domain)).map((domain): Row => [domain, `files ${server.webRoot}`]),
+    ...[...server.proxies].flatMap(([domain, proxy]) => proxyRows(domain, proxy)),
+    ...[...server.rewrites].flatMap(([domain, rules]) =>
+      [...rules].map(([from, to]): Row => [urlHost(domain) + from, `rewrite to ${to}`]),
+    ),
+    ...Object.entries(server.commands).map(([method, command]): Row => [method, `command ${command}`]),
+    ["any other host", "drop"],
+  ];
+}
+
+function proxyRows(domain: string, { open, secure }: ProxySettings): Row[] {
+  const rows: Row[] = [];
+  if (open !== undefined) rows.push([domain, describeApp(open)]);
+  if (secure !== undefined) rows.push([`${domain} over TLS`, describeApp(secure)]);
+  return rows;
+}
+
+function describeApp({ to, verify }: AppSettings): string {
+  const unverified = !verify && to.some(({ kind }) => kind === "https");
+  return `proxy ${to.map(describeTarget).join(", ")}${unverified ? " (not verified)" : ""}`;
+}
+
+function describeTarget(target: Target): string {
+  if (target.kind === "unix") return `unix:${target.path}`;
+  const authority = `${urlHost(target.host) || "localhost"}:${target.port}`;
+  return target.kind === "pair" ? authority : `${target.kind}://${authority}`;
+}
+
+function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}

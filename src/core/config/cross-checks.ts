@@ -1,0 +1,80 @@
+import { isAddress } from "../routing/addresses.ts";
+import { HostMap } from "../routing/hosts.ts";
+import { covers } from "./fields/hosts.ts";
+import { type Problems, quote } from "./problems.ts";
+import type { ServerDraft } from "./schema.ts";
+import type { ServerSettings } from "./settings.ts";
+
+const SIDES = ["open", "secure"] as const;
+
+export function checkSharedPorts(servers: readonly ServerSettings[], problems: Problems): void {
+  const usersByPort = new Map<number, ServerSettings[]>();
+  for (const server of servers) {
+    if (problems.failedAt([server.name, "bind"])) continue;
+    for (const side of SIDES) {
+      const port = server.ports[side];
+      if (port === 0 || (side === "secure" && port === server.ports.open)) continue;
+      const users = usersByPort.get(port) ?? [];
+      usersByPort.set(port, users);
+      const rival = users.find((user) => overlap(user.bind, server.bind));
+      if (rival === undefined) {
+        users.push(server);
+        continue;
+      }
+      const message = `servers ${quote(rival.name)} and ${quote(server.name)} both use port ${port}`;
+      problems.error([server.name, "ports", side], message, 'Give each its own port, or its own "bind" address.');
+    }
+  }
+}
+
+function overlap(first: readonly string[] = ["::"], second: readonly string[] = ["::"]): boolean {
+  return first.some((a) => second.some((b) => covers(a, b) || covers(b, a)));
+}
+
+export function warnOfFreePorts(server: ServerSettings, problems: Problems): void {
+  for (const side of SIDES.filter((each) => server.ports[each] === 0)) {
+    problems.warn([server.name, "ports", side], "port 0 takes another free port at every start", "Give a fixed port.");
+  }
+}
+
+/** Warns of rules that no request can reach. */
+export function checkRouting(server: ServerSettings, draft: ServerDraft, problems: Problems): void {
+  const domains = [...(server.localDomains ?? []), ...server.proxies.keys()];
+  if (server.localDomains?.length === 0 && domains.length === 0) {
+    const message = "no domain is local or proxied, so every request is dropped";
+    problems.warn([server.name, "domain_local"], message, "Add a domain, or remove the key to serve localhost.");
+  }
+  const blocked = hostSet(server.block.hosts);
+  for (const domain of domains.filter((each) => blocked.get(each))) {
+    problems.warn(
+      [server.name, "block_list", "host"],
+      `${quote(domain)} is routed but blocked`,
+      "Remove one of the two.",
+    );
+  }
+  if (draft.redirect_internal === undefined) return;
+  const isRouted = routedTest(domains, server.localDomains === undefined);
+  for (const [domain, { path }] of draft.redirect_internal) {
+    if (isRouted(domain)) continue;
+    const message = `nothing routes ${quote(domain)}, so these rules never apply`;
+    problems.warn(path, message, "Add it to domain_local or redirect_domain.");
+  }
+}
+
+function hostSet(hosts: readonly string[]): HostMap<true> {
+  return new HostMap(hosts.map((host) => [host, true] as const));
+}
+
+/** Makes a test for whether any request can arrive for a host or wildcard. */
+function routedTest(domains: readonly string[], machineIsLocal: boolean): (pattern: string) => boolean {
+  const routed = hostSet(domains);
+  const wildcardsAbove = new Set<string>();
+  for (const domain of domains) {
+    for (let dot = domain.indexOf("."); dot !== -1; dot = domain.indexOf(".", dot + 1)) {
+      wildcardsAbove.add(`*${domain.slice(dot)}`);
+    }
+  }
+  // Which addresses the machine has can change, so any address may be one.
+  const mayBeMachine = (host: string): boolean => machineIsLocal && (host === "localhost" || isAddress(host));
+  return (pattern) => routed.get(pattern) === true || wildcardsAbove.has(pattern) || mayBeMachine(pattern);
+}

@@ -1,0 +1,38 @@
+import * as v from "valibot";
+import { field } from "../declare.ts";
+import { BadValue, quote } from "../problems.ts";
+import { parseHostPattern, splitUrl } from "./hosts.ts";
+import { trim } from "./scalars.ts";
+
+const PATH = v.string('a path such as "/docs/"');
+
+function percentEncode(text: string): string {
+  return Array.from(new TextEncoder().encode(text), (byte) => `%${byte.toString(16).padStart(2, "0")}`).join("");
+}
+
+/** Encodes a path as a browser does, keeping the escapes that it already has. */
+function parseUrlPath(path: string): string {
+  const refuse = (fault: string, fix: string): BadValue => new BadValue(`${quote(path)} ${fault}`, fix);
+  if (/^(?:[a-z]+:)?\/\//i.test(path)) throw refuse("is a URL", "Write a path; redirect_domain reaches other hosts.");
+  if (/[?#]/.test(path)) throw refuse("has a query or fragment", "Write the path alone, with %3F for ? and %23 for #.");
+  if (/[\\\x00-\x1f]/.test(path)) throw refuse("has a backslash or control character", "Use forward slashes.");
+  if (/(?:^|\/)(?:\.|%2e){1,2}(?:\/|$)/i.test(path)) throw refuse('has a "." or ".." step', 'Write it from "/".');
+  if (path.includes("*")) throw refuse('has a "*" that is not the end of a key', "Remove it, or write %2A.");
+  return (path.startsWith("/") ? path : `/${path}`)
+    .replace(/[^!-~]+|["<>`{}]|%(?![\da-f]{2})/gi, percentEncode)
+    .replace(/%[\da-f]{2}/gi, (sequence) => sequence.toUpperCase());
+}
+
+export const urlPath = field(PATH, (value) => parseUrlPath(trim(value)));
+
+/** A path, or `prefix*`. */
+export const urlPathPattern = field(PATH, (value) => {
+  const pattern = trim(value);
+  return pattern.endsWith("*") ? `${parseUrlPath(pattern.slice(0, -1))}*` : parseUrlPath(pattern);
+});
+
+export const referrer = field(v.string("a domain name or a URL, in double quotes"), (value) => {
+  const { host, rest } = splitUrl(trim(value));
+  const path = parseUrlPath(rest.replace(/\*$/, ""));
+  return { host: parseHostPattern(host), path: path === "/" ? "" : path };
+});

@@ -1,0 +1,33 @@
+import { optional, section } from "./declare.ts";
+import { type NumberRange, numberIn } from "./fields/scalars.ts";
+import type { Limits } from "./settings.ts";
+
+// A timer overflows past 2^31 milliseconds.
+const SECONDS: NumberRange = { what: "a number of seconds", min: 0.001, max: 2_000_000, whole: false };
+const BYTES: NumberRange = { what: "a number of bytes", min: 1, max: 2 ** 31 - 1, whole: true };
+const COUNT: NumberRange = { what: "a count", min: 1, max: 2 ** 31 - 1, whole: true };
+
+const LIMITS = {
+  headBytes: ["head_bytes", 65536, BYTES, "The largest request head."],
+  headSeconds: ["head_seconds", 30, SECONDS, "Time to finish a TLS handshake or a request head."],
+  idleSeconds: ["idle_seconds", 75, SECONDS, "Time that a connection may wait between requests."],
+  stallSeconds: ["stall_seconds", 300, SECONDS, "Time that a client may neither send the body it owes nor read."],
+  connectSeconds: ["connect_seconds", 10, SECONDS, "Time to reach an app."],
+  upstreamSeconds: ["upstream_seconds", 300, SECONDS, "Time for an app to begin its answer."],
+  connections: ["connections", 20000, COUNT, "Connections open at once, in each worker."],
+} as const satisfies Record<keyof Limits, readonly [key: string, fallback: number, NumberRange, description: string]>;
+
+type LimitKey = (typeof LIMITS)[keyof Limits][0];
+
+function declareLimit([key, fallback, range, description]: (typeof LIMITS)[keyof Limits]) {
+  return [key, optional(numberIn(range), `${description} Default: ${fallback}.`)] as const;
+}
+
+export const limits = section(
+  Object.fromEntries(Object.values(LIMITS).map(declareLimit)) as Record<LimitKey, ReturnType<typeof declareLimit>[1]>,
+);
+
+export function resolveLimits(given: Partial<Record<LimitKey, number>> = {}): Limits {
+  const values = Object.entries(LIMITS).map(([name, [key, fallback]]) => [name, given[key] ?? fallback]);
+  return Object.fromEntries(values);
+}

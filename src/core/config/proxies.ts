@@ -1,0 +1,62 @@
+import { isLoopback } from "../routing/addresses.ts";
+import { covers, SECURE_SUFFIX } from "./fields/hosts.ts";
+import type { Paths } from "./paths.ts";
+import { type KeyPath, type Problems, quote } from "./problems.ts";
+import type { AppDraft, ServerDraft } from "./schema.ts";
+import type { AppSettings, ProxySettings, Target } from "./settings.ts";
+
+export async function resolveProxies(
+  server: ServerDraft,
+  paths: Paths,
+  problems: Problems,
+): Promise<Map<string, ProxySettings>> {
+  const proxies = new Map<string, ProxySettings>();
+  const localDomains = new Set(server.domain_local);
+  for (const [key, { path, value }] of server.redirect_domain ?? []) {
+    const side = key.endsWith(SECURE_SUFFIX) ? "secure" : "open";
+    const domain = side === "secure" ? key.slice(0, -SECURE_SUFFIX.length) : key;
+    if (localDomains.delete(domain)) {
+      problems.warn(path, `${quote(domain)} is also in domain_local, and the proxy wins`, "Remove one of the two.");
+    }
+    const app = value && (await resolveApp(value, path, paths, problems));
+    for (const target of app?.to ?? []) checkTarget(target, server, path, problems);
+    proxies.set(domain, { open: undefined, secure: undefined, ...proxies.get(domain), [side]: app });
+  }
+  return proxies;
+}
+
+async function resolveApp(draft: AppDraft, path: KeyPath, paths: Paths, problems: Problems): Promise<AppSettings> {
+  const options = "kind" in draft ? { to: [draft] } : draft;
+  const to = (options.to ?? []).map((each) =>
+    each.kind === "unix" ? { ...each, path: paths.absolute(each.path) } : each,
+  );
+  const verify = to.some(({ kind }) => kind === "https") && options.verify !== false;
+  if (!verify && (options.verify === true || options.ca !== undefined)) {
+    const key = options.ca === undefined ? "verify" : "ca";
+    problems.warn([...path, key], "this has no effect", 'Remove it, or use an https:// URL with "verify" left on.');
+  }
+  const ca = options.ca === undefined ? undefined : await paths.certificates(options.ca, [...path, "ca"]);
+  return { to, verify, ca };
+}
+
+function checkTarget(target: Target, server: ServerDraft, path: KeyPath, problems: Problems): void {
+  if (target.kind === "unix") return;
+  const { kind, host, port } = target;
+  const own = ownAddressesOf(host, server.bind);
+  const isOwnPort = port === server.ports?.open || port === server.ports?.secure;
+  if (isOwnPort && own.some((address) => (server.bind ?? ["::"]).some((bound) => covers(bound, address)))) {
+    problems.error(path, `port ${port} is this server's own, so requests would loop`, "Give the port of the app.");
+  }
+  if (kind === "pair" && own.length === 0) {
+    const message = `the certificate of ${quote(host)} is not verified in the [host, port] form`;
+    problems.warn(path, message, "Write an https:// URL to verify it, or an http:// URL if the app has no TLS.");
+  }
+}
+
+/** The addresses that `host` reaches, if it is plainly this machine. */
+function ownAddressesOf(host: string, bind: readonly string[] | undefined): string[] {
+  if (host === "" || host === "localhost" || host.endsWith(".localhost")) return ["127.0.0.1", "::1"];
+  if (host === "0.0.0.0") return ["127.0.0.1"];
+  if (host === "::") return ["::1"];
+  return isLoopback(host) || bind?.includes(host) ? [host] : [];
+}

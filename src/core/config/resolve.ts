@@ -1,0 +1,51 @@
+import { resolveLimits } from "./limits.ts";
+import type { Paths } from "./paths.ts";
+import type { Problems } from "./problems.ts";
+import { resolveProxies } from "./proxies.ts";
+import type { Entry } from "./read.ts";
+import type { ServerDraft } from "./schema.ts";
+import type { ServerSettings } from "./settings.ts";
+
+/** Fills in the defaults. A required value is only ever absent after an error, when the result goes unused. */
+export async function resolveServer(
+  name: string,
+  draft: ServerDraft,
+  paths: Paths,
+  problems: Problems,
+): Promise<ServerSettings> {
+  const { block_list: block, files, http } = draft;
+  const webRoot = await paths.folder(draft.path?.web_root, [name, "path", "web_root"]);
+  const storage = await paths.folder(draft.path?.storage, [name, "path", "storage"]);
+  const commands = Object.entries({ POST: http?.post, PUT: http?.put, DELETE: http?.delete });
+  return {
+    name,
+    title: draft.server_name || name,
+    bind: draft.bind,
+    ports: { open: draft.ports?.open ?? 0, secure: draft.ports?.secure ?? 0 },
+    block: { hosts: block?.host ?? [], addresses: block?.ip ?? [], referrers: block?.referrer ?? [] },
+    localDomains: draft.domain_local && [...new Set(draft.domain_local)],
+    webRoot: webRoot ?? paths.defaultFolder(name),
+    webRootIsDefault: webRoot === undefined,
+    storage: storage ?? paths.defaultFolder(name),
+    files: {
+      listing: files?.listing ?? true,
+      dotfiles: files?.dotfiles ?? false,
+      followSymlinks: files?.follow_symlinks ?? false,
+    },
+    proxies: await resolveProxies(draft, paths, problems),
+    rewrites: mapTable(draft.redirect_internal, (rules) => mapTable(rules, (target) => target)),
+    commands: Object.fromEntries(commands.filter(([, command]) => command)),
+    limits: resolveLimits(draft.limits),
+  };
+}
+
+function mapTable<From, To>(
+  table: ReadonlyMap<string, Entry<From>> | undefined,
+  convert: (value: From) => To,
+): Map<string, To> {
+  const result = new Map<string, To>();
+  for (const [key, { value }] of table ?? []) {
+    if (value !== undefined) result.set(key, convert(value));
+  }
+  return result;
+}

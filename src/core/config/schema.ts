@@ -1,0 +1,79 @@
+import type * as v from "valibot";
+import { either, list, optional, required, section, table } from "./declare.ts";
+import { addressRange, bindAddresses, domain, proxiedDomain } from "./fields/hosts.ts";
+import { command, filePath, flag, listeningPort, text } from "./fields/scalars.ts";
+import { targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
+import { referrer, urlPath, urlPathPattern } from "./fields/url-paths.ts";
+import { limits } from "./limits.ts";
+import type { Read } from "./read.ts";
+
+// The one source of the input type, the messages and config.schema.json.
+// A new key is a line here and a line in resolve.ts; then run scripts/schema.ts.
+
+const ports = section({
+  open: required(listeningPort, "The port for HTTP and WS. 0 takes any free port."),
+  secure: required(listeningPort, "The port for HTTPS and WSS. It may be the same as `open`."),
+});
+
+const blockList = section({
+  host: optional(list(domain), "Requested hosts."),
+  ip: optional(list(addressRange), "Client addresses and CIDR ranges."),
+  referrer: optional(list(referrer), "Referring hosts, or URLs that the referrer starts with."),
+});
+
+const paths = section({
+  web_root: optional(filePath, "The folder to serve. Default: lib/assets/<server> beside this file."),
+  storage: optional(filePath, "The folder to write to. Default: lib/assets/<server> beside this file."),
+});
+
+const files = section({
+  listing: optional(flag, "List a folder that has no index.html. Default: true."),
+  dotfiles: optional(flag, "Serve names that start with a dot. Default: false."),
+  follow_symlinks: optional(flag, "Follow links that leave the web root. Default: false."),
+});
+
+const commands = section({
+  post: optional(command, "The shell command for POST."),
+  put: optional(command, "The shell command for PUT."),
+  delete: optional(command, "The shell command for DELETE."),
+});
+
+const appOptions = section({
+  to: required(targetUrls, "The app's URL: http://, https://, tls:// or unix:."),
+  verify: optional(flag, "Check the certificate of an https:// app. Default: true."),
+  ca: optional(filePath, "A PEM file of roots to trust in place of the system's."),
+});
+
+const app = either([targetPair, targetUrl, appOptions], '["host", port], a URL, or { "to": URL }');
+
+export const server = section({
+  server_name: required(text, "The server's name, for people to read."),
+  ports: required(ports, "The ports to listen on."),
+  bind: optional(bindAddresses, "The address or addresses to listen on. Default: every interface."),
+  domain_local: optional(
+    list(domain),
+    "Names and addresses that are served from the web root. Default: localhost and this machine's addresses.",
+  ),
+  path: optional(paths, "Folders. A relative path starts at this file's folder, and ~ is your home."),
+  files: optional(files, "How the web root is served."),
+  redirect_domain: optional(
+    table(proxiedDomain, app),
+    "Domains to proxy, each with its app. `<domain>.secure` names another app for TLS clients.",
+  ),
+  redirect_internal: optional(
+    table(domain, table(urlPathPattern, urlPath)),
+    "For each domain, a path or `prefix*` and the path that is served in its place.",
+  ),
+  block_list: optional(blockList, "Requests to drop without an answer."),
+  http: optional(commands, "Commands for methods on local domains. A method with none gets 403."),
+  limits: optional(limits, "Sizes, counts and timeouts."),
+});
+
+export type ServerConfig = v.InferInput<typeof server>;
+
+/** Servers by name. Only `$schema` may be a string. */
+export type Config =
+  Readonly<Record<string, ServerConfig>> | ({ $schema: string } & Record<string, ServerConfig | string>);
+
+export type ServerDraft = Read<typeof server>;
+export type AppDraft = Read<typeof app>;

@@ -1,0 +1,25 @@
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { test } from "node:test";
+import { Validator } from "@cfworker/json-schema";
+import { schemaText } from "../../../scripts/schema.ts";
+import { classic, loadText, server } from "./helpers.js";
+
+const read = (name) => fs.readFileSync(new URL(`../../../${name}`, import.meta.url), "utf8");
+const accepts = (value) => new Validator(JSON.parse(read("config.schema.json")), "7").validate(value).valid;
+
+test("config.schema.json is current (node --import tsx scripts/schema.ts)", () => {
+  assert.deepEqual(JSON.parse(read("config.schema.json")), JSON.parse(schemaText()));
+});
+
+test("the JSON Schema accepts the inherited format and refuses mistakes", () => {
+  assert.ok(accepts(classic));
+  assert.ok(!accepts({ a: { server_name: "A" } }));
+  assert.ok(!accepts({ a: server({ redirect_domains: {} }) }));
+  assert.ok(!accepts({ a: server({ redirect_domain: { "a.test": [""] } }) }));
+});
+
+test("the example fits the JSON Schema and loads with no warning", async () => {
+  assert.ok(accepts(JSON.parse(read("config.json"))));
+  assert.deepEqual((await loadText(read("config.json"))).warnings, []);
+});
