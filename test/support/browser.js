@@ -1,0 +1,45 @@
+import { execFileSync } from "node:child_process";
+import path from "node:path";
+import { tempFolder } from "./folders.js";
+import { findTool, needsTool } from "./tools.js";
+import { PATIENCE_MS } from "./waiting.js";
+
+/** Options for a test that calls `openBrowser`. */
+export function needsBrowser() {
+  return {
+    ...needsTool("certutil", "apt-get install libnss3-tools"),
+    ...needsTool("chromium", "apt-get install chromium"),
+    ...(process.platform !== "linux" && { skip: "only on Linux can Chromium be given a temporary trust store" }),
+  };
+}
+
+/** On Linux, Chromium trusts what is in the NSS database of its home folder. */
+function homeTrusting(rootPaths) {
+  const home = tempFolder({ ".pki/nssdb/": "" });
+  const certutil = (...args) => execFileSync("certutil", ["-d", `sql:${path.join(home, ".pki/nssdb")}`, ...args]);
+  certutil("-N", "--empty-password");
+  for (const [index, file] of rootPaths.entries()) certutil("-A", "-t", "C,,", "-n", `root ${index}`, "-i", file);
+  return home;
+}
+
+/**
+ * A Playwright page in a Chromium that closes with the test `t`, and trusts the root certificate files in `trust`.
+ * It reaches loopback only: `.test` names lead there, and no other name resolves.
+ */
+export async function openBrowser(t, { trust = [], ...contextOptions } = {}) {
+  const { chromium } = await import("playwright-core");
+  const browser = await chromium.launch({
+    executablePath: findTool("chromium"),
+    env: { PATH: process.env.PATH, HOME: homeTrusting(trust) },
+    args: [
+      "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+      "--no-proxy-server",
+      "--disable-background-networking",
+      "--disable-component-update",
+    ],
+  });
+  t.after(() => browser.close());
+  const context = await browser.newContext(contextOptions);
+  context.setDefaultTimeout(2 * PATIENCE_MS);
+  return context.newPage();
+}

@@ -1,0 +1,107 @@
+import { spawn } from "node:child_process";
+import path from "node:path";
+import { describe } from "node:test";
+import { BINARY, distFolder } from "../../scripts/tasks/places.js";
+import { pinnedDeno } from "../../scripts/tasks/runtimes.js";
+import { tempFolder } from "./folders.js";
+import { until } from "./waiting.js";
+
+const bundle = path.join(distFolder(), "portico.js");
+let deno;
+const COMMANDS = {
+  binary: () => [path.join(distFolder(), BINARY)],
+  node: () => [process.execPath, bundle],
+  deno() {
+    deno ??= pinnedDeno();
+    return [deno, "run", "-A", bundle];
+  },
+};
+
+const RUNTIMES = process.env.PORTICO_RUNTIMES?.split(/[\s,]+/).filter(Boolean) ?? Object.keys(COMMANDS);
+if (RUNTIMES.length === 0 || !RUNTIMES.every((name) => name in COMMANDS)) {
+  throw new Error(`PORTICO_RUNTIMES takes any of ${Object.keys(COMMANDS)}, not "${process.env.PORTICO_RUNTIMES}"`);
+}
+
+/** Declares the suite once for each runtime, and passes `define` the runtime's name. */
+export function onEachRuntime(title, define) {
+  for (const runtime of RUNTIMES) describe(`${title} [${runtime}]`, () => define(runtime));
+}
+
+const running = new Set();
+process.on("exit", () => {
+  for (const child of running) child.kill("SIGKILL");
+});
+// The runner ends a file that overruns with this signal, which by itself would skip the exit handlers.
+process.on("SIGTERM", () => process.exit(143));
+
+/** The built program, running with a home and a data folder of its own. */
+export class Program {
+  stdout = "";
+  stderr = "";
+  /** The exit code or the signal's name, once it has ended. */
+  status;
+
+  constructor(runtime, args, { cwd = tempFolder(), env } = {}) {
+    const [command, ...first] = COMMANDS[runtime]();
+    this.home = tempFolder();
+    this.child = spawn(command, [...first, ...args], {
+      cwd,
+      stdio: ["ignore", "pipe", "pipe"],
+      env: {
+        PATH: process.env.PATH,
+        HOME: this.home,
+        PORTICO_DATA: path.join(this.home, "data"),
+        DENO_DIR: path.join(distFolder(), ".deno-cache"),
+        DENO_NO_UPDATE_CHECK: "1",
+        ...env,
+      },
+    });
+    running.add(this.child);
+    for (const name of ["stdout", "stderr"]) {
+      this.child[name].setEncoding("utf8").on("data", (text) => (this[name] += text));
+    }
+    this.child.on("error", (error) => (this.stderr += `${error.message}; run: npm run build`));
+    this.child.on("close", (code, signal) => {
+      running.delete(this.child);
+      this.status = code ?? signal;
+    });
+  }
+
+  get output() {
+    return this.stdout + this.stderr;
+  }
+
+  /** Waits for a whole line that holds the text or matches the pattern, and gives that line. */
+  prints(wanted) {
+    const matches = (line) => (typeof wanted === "string" ? line.includes(wanted) : wanted.test(line));
+    const what = () => `${wanted} in the output:\n${this.output.slice(-2000)}`;
+    return until(what, () => {
+      const line = [this.stdout, this.stderr].flatMap((text) => text.split("\n").slice(0, -1)).find(matches);
+      if (line === undefined && this.status !== undefined)
+        throw new Error(`Ended with ${this.status} before ${what()}`);
+      return line;
+    });
+  }
+
+  async ends() {
+    try {
+      await until(
+        () => `the program to end:\n${this.output.slice(-2000)}`,
+        () => this.status !== undefined,
+      );
+    } finally {
+      this.child.kill("SIGKILL");
+    }
+    return this;
+  }
+
+  stop(signal = "SIGKILL") {
+    this.child.kill(signal);
+    return this.ends();
+  }
+}
+
+/** Runs a command to its end: `{ status, stdout, stderr, output, home }`. */
+export function cli(runtime, args, options) {
+  return new Program(runtime, args, options).ends();
+}
