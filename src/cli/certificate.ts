@@ -1,8 +1,8 @@
-import os from "node:os";
 import process from "node:process";
 import { clock } from "../adapters/node/clock.ts";
 import { dataFolder } from "../adapters/node/data-location.ts";
 import { files } from "../adapters/node/files.ts";
+import { ownAddresses } from "../adapters/node/shared-network.ts";
 import { Certificates, type PreparedCertificate } from "../core/certificates/certificates.ts";
 import { certificateNames } from "../core/certificates/names.ts";
 import type { Settings } from "../core/config/settings.ts";
@@ -13,7 +13,7 @@ import { findConfig } from "./config-file.ts";
 const LOOPBACK_NAMES = ["localhost", "127.0.0.1", "::1"];
 
 function configuredNames(settings: Settings): string[] {
-  const own = Object.values(os.networkInterfaces()).flatMap((entries = []) => entries.map(({ address }) => address));
+  const own = ownAddresses();
   return settings.servers.flatMap((server) => certificateNames(server, own));
 }
 

@@ -1,6 +1,6 @@
-import { printable } from "../core/config/problems.ts";
 import type { AppSettings, ProxySettings, ServerSettings, Target } from "../core/config/settings.ts";
 import { urlHost } from "../core/routing/hosts.ts";
+import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
 import { findConfig } from "./config-file.ts";
 

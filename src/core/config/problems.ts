@@ -1,4 +1,5 @@
 import { PorticoError } from "../errors.ts";
+import { printable } from "../text/printable.ts";
 
 export type KeyPath = readonly (string | number)[];
 
@@ -87,14 +88,6 @@ function keyName(path: KeyPath): string {
   const step = (key: string | number): string =>
     typeof key === "string" && /^[\w$-]{1,80}$/.test(key) ? `.${key}` : `[${quote(key)}]`;
   return path.map(step).join("").replace(/^\./, "");
-}
-
-/** Spells out characters that a terminal would obey or hide. */
-export function printable(text: string): string {
-  return text.replace(
-    /[\x00-\x1f\x7f-\xa0\xad\u200b\u200e\u200f\u2028-\u202e\u2060-\u2069\ufeff]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
 }
 
 /** A value as a message shows it. */

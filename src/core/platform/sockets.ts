@@ -19,7 +19,7 @@ export interface Socket {
   write(bytes: Uint8Array): boolean;
   /** Sends Latin-1 text, bytes and more text as one packet where they fit. */
   writeFramed(before: string, bytes?: Uint8Array, after?: string): boolean;
-  /** No `onData` or `onEnd` arrives until `resume`. */
+  /** Stops reading. What was already read, or was left when the peer closed, may still arrive. */
   pause(): void;
   resume(): void;
   /** Flushes, then half-closes. The socket closes once the peer has ended too. */
@@ -28,11 +28,15 @@ export interface Socket {
   destroy(): void;
   /** Closes now, in a way that the peer can't take for a normal end. */
   reset(): void;
+  /** Has the system probe a silent peer, for a connection with no deadline. */
+  keepAlive(): void;
 }
 
 export interface NetworkSocket extends Socket {
   readonly remoteAddress: string;
   readonly localAddress: string;
+  /** Called after the handler's `onClose`, whichever handler that is by then. */
+  afterClose: (() => void) | undefined;
   /** True from a write that could not finish until `onDrain`. */
   readonly congested: boolean;
   /**
@@ -42,9 +46,9 @@ export interface NetworkSocket extends Socket {
   sendFile(descriptor: number, position: number, length: number): number;
   /**
    * Takes the server's side of a TLS handshake whose first bytes were already
-   * read. This socket is spent; the one returned carries the plain text.
+   * read. From then on the socket carries the plain text.
    */
-  startTls(offer: TlsOffer, received: Uint8Array, handler: SocketHandler): NetworkSocket;
+  startTls(offer: TlsOffer, received: Uint8Array): void;
 }
 
 /** A certificate chain and its key, in PEM. Adapters cache by object identity. */
@@ -81,6 +85,7 @@ export interface ClientTls {
   readonly ca: string | undefined;
 }
 
+/** For `Network.connect`, the host is an address. */
 export type Endpoint = { readonly host: string; readonly port: number } | { readonly path: string };
 
 export interface ConnectEvents {
@@ -102,6 +107,8 @@ export interface Network {
   listen(options: ListenOptions, accept: (socket: NetworkSocket) => void): Promise<Listener>;
   /** Reports exactly one event, never from inside this call. */
   connect(endpoint: Endpoint, tls: ClientTls | undefined, events: ConnectEvents): Attempt;
+  /** A name's addresses, from the system's resolver. */
+  lookup(name: string): Promise<string[]>;
   /** The addresses of this machine's interfaces, right now. */
   ownAddresses(): string[];
 }

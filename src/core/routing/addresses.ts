@@ -11,11 +11,17 @@ const MAPPED_PREFIX = 0xffffn << 32n;
 export function normalAddress(text: string): string | undefined {
   if (IPV4.test(text)) return text;
   if (text.startsWith("::ffff:") && IPV4.test(text.slice(7))) return text.slice(7);
+  const address = parseIPv6(text);
+  return address?.isIPv4MappedAddress() ? address.toIPv4Address().toString() : address?.toRFC5952String();
+}
+
+function parseIPv6(text: string): ipaddr.IPv6 | undefined {
   if (!text.includes(":")) return undefined;
-  const bare = text.replace(/^\[(.*)\]$/, "$1").replace(/%.+$/, "");
-  if (!ipaddr.IPv6.isValid(bare)) return undefined;
-  const address = ipaddr.IPv6.parse(bare);
-  return address.isIPv4MappedAddress() ? address.toIPv4Address().toString() : address.toRFC5952String();
+  try {
+    return ipaddr.IPv6.parse(text.replace(/^\[(.*)\]$/, "$1").replace(/%.+$/, ""));
+  } catch {
+    return undefined;
+  }
 }
 
 /** Takes a host in normal form. */
@@ -35,20 +41,22 @@ export interface AddressRange {
 }
 
 function toBits(address: string): bigint {
-  if (address.includes(":")) {
-    return ipaddr.IPv6.parse(address).parts.reduce((bits, part) => (bits << 16n) | BigInt(part), 0n);
-  }
+  if (address.includes(":")) return ipv6Bits(ipaddr.IPv6.parse(address));
   return MAPPED_PREFIX | BigInt(address.split(".").reduce((bits, octet) => bits * 256 + Number(octet), 0));
+}
+
+function ipv6Bits({ parts }: ipaddr.IPv6): bigint {
+  return BigInt(`0x${parts.map((part) => part.toString(16).padStart(4, "0")).join("")}`);
 }
 
 /** Reads an address or a CIDR range. */
 export function parseRange(text: string): AddressRange | undefined {
   const [base = "", length, ...rest] = text.split("/");
-  const address = normalAddress(base);
-  if (address === undefined || rest.length > 0) return undefined;
-  if (length !== undefined && !/^\d{1,3}$/.test(length)) return undefined;
-  const prefix = length === undefined ? 128 : Number(length) + (base.includes(":") ? 0 : 96);
-  return prefix > 128 ? undefined : { bits: toBits(address), prefix };
+  if (rest.length > 0 || (length !== undefined && !/^\d{1,3}$/.test(length))) return undefined;
+  const ipv6 = parseIPv6(base);
+  if (ipv6 === undefined && !IPV4.test(base)) return undefined;
+  const prefix = length === undefined ? 128 : Number(length) + (ipv6 === undefined ? 96 : 0);
+  return prefix > 128 ? undefined : { bits: ipv6 === undefined ? toBits(base) : ipv6Bits(ipv6), prefix };
 }
 
 /** A look-up costs one probe for each distinct prefix length, however many ranges there are. */

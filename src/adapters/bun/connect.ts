@@ -1,0 +1,88 @@
+import { errorCode } from "../../core/errors.ts";
+import type { Attempt, ClientTls, ConnectEvents, Endpoint } from "../../core/platform/sockets.ts";
+import { isAddress } from "../../core/routing/addresses.ts";
+import { BunSocket, type RawSocket, type SocketContext } from "./socket.ts";
+
+export type RawHandlers = Bun.SocketHandler<BunSocket | undefined>;
+
+/** Passes Bun's events to the socket that owns them, if one does. */
+export const FORWARD: RawHandlers = {
+  data: (raw, bytes) => raw.data?.onData(bytes),
+  drain: (raw) => raw.data?.onDrain(),
+  end: (raw) => raw.data?.onEnd(),
+  close: (raw, error) => raw.data?.onClose(error),
+  error: (raw, error) => raw.data?.onError(error),
+};
+
+/** An outgoing connection, up to the moment that it is ready for use. */
+export class BunAttempt implements Attempt {
+  reached = false;
+  private readonly events: ConnectEvents;
+  private raw: RawSocket | undefined;
+  private settled = false;
+
+  constructor(context: SocketContext, endpoint: Endpoint, tls: ClientTls | undefined, events: ConnectEvents) {
+    this.events = events;
+    const ready = (raw: RawSocket): void => {
+      this.settled = true;
+      events.onConnect(new BunSocket(raw, context, tls !== undefined));
+    };
+    const socket: RawHandlers = {
+      ...FORWARD,
+      open: (raw) => {
+        this.reached = true;
+        this.raw = raw as RawSocket;
+        if (this.settled) raw.terminate();
+        else if (tls === undefined) ready(this.raw);
+      },
+      handshake: (raw, success, error) => {
+        if (this.settled || tls === undefined) return;
+        const problem = handshakeProblem(raw as RawSocket, tls, success, error);
+        if (problem === undefined) ready(raw as RawSocket);
+        else this.fail(problem);
+      },
+      end: (raw) => (raw.data === undefined ? this.fail(new Error("the connection closed")) : raw.data.onEnd()),
+      close: (raw, error) =>
+        raw.data === undefined ? this.fail(error ?? new Error("the connection closed")) : raw.data.onClose(error),
+    };
+    const common = { socket, data: undefined, allowHalfOpen: true, tls: tls && clientOptions(tls) };
+    // Started from a microtask, because Bun can open a Unix socket from inside the call.
+    Promise.resolve()
+      .then(() =>
+        "path" in endpoint
+          ? Bun.connect({ ...common, unix: endpoint.path })
+          : Bun.connect({ ...common, hostname: endpoint.host, port: endpoint.port }),
+      )
+      .catch((error: Error) => this.fail(error));
+  }
+
+  cancel(): void {
+    if (this.settled) return;
+    this.settled = true;
+    this.raw?.terminate();
+  }
+
+  private fail(error: Error): void {
+    if (this.settled) return;
+    this.cancel();
+    this.events.onFailure(error, this.reached ? "handshake" : "connect");
+  }
+}
+
+function clientOptions({ name, verify, ca }: ClientTls): Bun.TLSOptions {
+  return {
+    ...(isAddress(name) ? {} : { serverName: name }),
+    ...(ca === undefined ? {} : { ca }),
+    rejectUnauthorized: verify,
+  };
+}
+
+function handshakeProblem(raw: RawSocket, tls: ClientTls, success: boolean, error: Error | null): Error | undefined {
+  if (!tls.verify) {
+    // `success` is also false for a certificate that is merely untrusted.
+    const broken = !raw.getCipher()?.name || /^E[A-Z]+$/.test(errorCode(error));
+    return success || !broken ? undefined : (error ?? new Error("the handshake failed"));
+  }
+  if (!success || error) return error ?? raw.getAuthorizationError() ?? new Error("the certificate was refused");
+  return process.getBuiltinModule("node:tls").checkServerIdentity(tls.name, raw.getPeerCertificate());
+}

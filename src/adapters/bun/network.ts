@@ -1,0 +1,81 @@
+import { Buffer } from "node:buffer";
+import type {
+  Attempt,
+  ClientTls,
+  ConnectEvents,
+  Endpoint,
+  Identity,
+  Listener,
+  ListenOptions,
+  Network,
+  NetworkSocket,
+  TlsOffer,
+} from "../../core/platform/sockets.ts";
+import { listenAnywhere, type OnFault, ownAddresses } from "../node/shared-network.ts";
+import { BunAttempt, FORWARD, type RawHandlers } from "./connect.ts";
+import { type FileCalls, loadFileCalls } from "./file-calls.ts";
+import { BunSocket, type RawSocket, type Scratch, type SocketContext } from "./socket.ts";
+
+const SCRATCH_BYTES = 256 * 1024;
+
+export class BunNetwork implements Network, SocketContext {
+  readonly onFault: OnFault;
+  readonly ownAddresses = ownAddresses;
+  readonly scratch = Buffer.from(new ArrayBuffer(SCRATCH_BYTES)) as Scratch;
+  private readonly contexts = new WeakMap<Identity, unknown>();
+  private loaded: { readonly calls: FileCalls | undefined } | undefined;
+
+  constructor(onFault: OnFault) {
+    this.onFault = onFault;
+  }
+
+  get fileCalls(): FileCalls | undefined {
+    this.loaded ??= { calls: loadFileCalls(this.scratch) };
+    return this.loaded.calls;
+  }
+
+  listen(options: ListenOptions, accept: (socket: NetworkSocket) => void): Promise<Listener> {
+    const socket: RawHandlers = { ...FORWARD, open: (raw) => accept(new BunSocket(raw as RawSocket, this, false)) };
+    const sharing = options.shared ? { reusePort: true } : { exclusive: true };
+    return listenAnywhere(options, (hostname) => {
+      const listener = Bun.listen({ hostname, port: options.port, allowHalfOpen: true, socket, ...sharing });
+      return { port: listener.port, close: () => listener.stop() };
+    });
+  }
+
+  connect(endpoint: Endpoint, tls: ClientTls | undefined, events: ConnectEvents): Attempt {
+    return new BunAttempt(this, endpoint, tls, events);
+  }
+
+  async lookup(name: string): Promise<string[]> {
+    // The system's resolver knows mDNS names and the like, which c-ares does not.
+    return (await Bun.dns.lookup(name, { backend: "system" })).map(({ address }) => address);
+  }
+
+  /** `isServer`, `initialData` and `secureContext` are not in Bun's typings; the TLS tests keep watch on them. */
+  secure(raw: RawSocket, owner: BunSocket, { identity, protocol }: TlsOffer, received: Uint8Array): RawSocket {
+    const ALPNProtocols = protocol && String.fromCharCode(protocol.length) + protocol;
+    const options = {
+      tls: { cert: identity.cert, key: identity.key, ALPNProtocols },
+      secureContext: this.contextFor(identity),
+      socket: FORWARD,
+      data: owner,
+      isServer: true,
+      initialData: received,
+    };
+    const [tcp, secured] = raw.upgradeTLS<BunSocket | undefined>(options);
+    tcp.data = undefined;
+    return secured as RawSocket;
+  }
+
+  /** Sharing a context saves parsing the key for each connection, and lets sessions resume. */
+  private contextFor(identity: Identity): unknown {
+    if (!this.contexts.has(identity)) {
+      const { context } = process
+        .getBuiltinModule("node:tls")
+        .createSecureContext({ ...identity, minVersion: "TLSv1.2" });
+      this.contexts.set(identity, context);
+    }
+    return this.contexts.get(identity);
+  }
+}

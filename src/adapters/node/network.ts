@@ -1,0 +1,100 @@
+import dns from "node:dns";
+import net from "node:net";
+import tls from "node:tls";
+import type {
+  Attempt,
+  ClientTls,
+  ConnectEvents,
+  Endpoint,
+  Identity,
+  Listener,
+  ListenOptions,
+  Network,
+  NetworkSocket,
+  TlsOffer,
+} from "../../core/platform/sockets.ts";
+import { listenAnywhere, type OnFault, ownAddresses } from "./shared-network.ts";
+import { NodeSocket, type SocketContext } from "./socket.ts";
+
+const BACKLOG = 4096;
+
+export class NodeNetwork implements Network, SocketContext {
+  readonly onFault: OnFault;
+  readonly ownAddresses = ownAddresses;
+  private readonly contexts = new WeakMap<Identity, tls.SecureContext>();
+
+  constructor(onFault: OnFault) {
+    this.onFault = onFault;
+  }
+
+  listen(options: ListenOptions, accept: (socket: NetworkSocket) => void): Promise<Listener> {
+    return listenAnywhere(options, (host) => {
+      const server = net.createServer({ allowHalfOpen: true, noDelay: true }, (tcp) =>
+        accept(new NodeSocket(tcp, this)),
+      );
+      return new Promise((resolve, reject) => {
+        server.once("error", reject);
+        server.listen({ host, port: options.port, backlog: BACKLOG, exclusive: !options.shared }, () => {
+          server.off("error", reject).on("error", this.onFault);
+          resolve({ port: (server.address() as net.AddressInfo).port, close: () => void server.close() });
+        });
+      });
+    });
+  }
+
+  connect(endpoint: Endpoint, secure: ClientTls | undefined, events: ConnectEvents): Attempt {
+    const options = { ...endpoint, allowHalfOpen: true, noDelay: true };
+    const stream = secure === undefined ? net.connect(options) : tls.connect({ ...options, ...clientOptions(secure) });
+    let settled = false;
+    const attempt = {
+      reached: false,
+      cancel(): void {
+        if (!settled) stream.destroy();
+        settled = true;
+      },
+    };
+    const fail = (error: Error): void => {
+      if (settled) return;
+      attempt.cancel();
+      events.onFailure(error, attempt.reached ? "handshake" : "connect");
+    };
+    stream.on("error", fail).once("close", () => fail(new Error("the connection closed")));
+    stream.once("connect", () => {
+      attempt.reached = true;
+    });
+    stream.once(secure === undefined ? "connect" : "secureConnect", () => {
+      if (settled) return;
+      settled = true;
+      events.onConnect(new NodeSocket(stream.setNoDelay(true), this));
+    });
+    return attempt;
+  }
+
+  async lookup(name: string): Promise<string[]> {
+    return (await dns.promises.lookup(name, { all: true })).map(({ address }) => address);
+  }
+
+  secure(tcp: net.Socket, { identity, protocol }: TlsOffer): net.Socket {
+    const secureContext =
+      this.contexts.get(identity) ?? tls.createSecureContext({ ...identity, minVersion: "TLSv1.2" });
+    this.contexts.set(identity, secureContext);
+    const stream = new tls.TLSSocket(tcp, {
+      isServer: true,
+      secureContext,
+      ALPNProtocols: protocol ? [protocol] : undefined,
+    });
+    // Only a tls.Server turns this into a close.
+    stream.on("_tlsError", () => stream.destroy());
+    return stream;
+  }
+}
+
+function clientOptions({ name, verify, ca }: ClientTls): tls.ConnectionOptions {
+  return {
+    servername: net.isIP(name) === 0 ? name : undefined,
+    rejectUnauthorized: verify,
+    ca,
+    minVersion: "TLSv1.2",
+    checkServerIdentity: (_host, certificate) => tls.checkServerIdentity(name, certificate),
+  };
+}

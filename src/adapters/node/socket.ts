@@ -1,0 +1,154 @@
+import { Buffer } from "node:buffer";
+import type net from "node:net";
+import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
+import { KEEP_ALIVE_MS, type OnFault } from "./shared-network.ts";
+
+/** Above this, copying the bytes costs more than a second buffer in the write. */
+const MAX_JOINED_BYTES = 32 * 1024;
+
+export interface SocketContext {
+  readonly onFault: OnFault;
+  secure(tcp: net.Socket, offer: TlsOffer): net.Socket;
+}
+
+export class NodeSocket implements NetworkSocket {
+  handler: SocketHandler = IGNORE;
+  afterClose: (() => void) | undefined;
+  congested = false;
+  private readonly context: SocketContext;
+  private readonly tcp: net.Socket;
+  /** The TCP socket, or the TLS socket on top of it. */
+  private stream: net.Socket;
+  private detach: () => void;
+  private paused = false;
+  private failure: Error | undefined;
+
+  constructor(stream: net.Socket, context: SocketContext) {
+    this.context = context;
+    this.tcp = stream;
+    this.stream = stream;
+    this.detach = this.attach(stream);
+  }
+
+  get remoteAddress(): string {
+    return this.tcp.remoteAddress ?? "";
+  }
+
+  get localAddress(): string {
+    return this.tcp.localAddress ?? "";
+  }
+
+  write(bytes: Uint8Array): boolean {
+    const { stream } = this;
+    if (!stream.writable || !stream.write(bytes)) this.congested = true;
+    return !this.congested;
+  }
+
+  writeFramed(before: string, bytes?: Uint8Array, after = ""): boolean {
+    const length = bytes?.length ?? 0;
+    if (bytes !== undefined && length > MAX_JOINED_BYTES) {
+      this.stream.cork();
+      this.writeFramed(before);
+      this.write(bytes);
+      this.writeFramed(after);
+      this.stream.uncork();
+      return !this.congested;
+    }
+    const whole = Buffer.allocUnsafe(before.length + length + after.length);
+    if (whole.length === 0) return !this.congested;
+    whole.write(before, 0, "latin1");
+    if (bytes !== undefined) whole.set(bytes, before.length);
+    if (after !== "") whole.write(after, before.length + length, "latin1");
+    return this.write(whole);
+  }
+
+  sendFile(): number {
+    return 0;
+  }
+
+  pause(): void {
+    if (!this.paused) this.stream.pause();
+    this.paused = true;
+  }
+
+  resume(): void {
+    if (this.paused) this.stream.resume();
+    this.paused = false;
+  }
+
+  end(): void {
+    if (this.stream.writable) this.stream.end();
+  }
+
+  destroy(): void {
+    this.stream.destroy();
+  }
+
+  reset(): void {
+    try {
+      if (!this.tcp.destroyed && !this.stream.writableEnded) this.tcp.resetAndDestroy();
+    } catch {
+      // Only TCP can be reset.
+    }
+    this.stream.destroy();
+  }
+
+  keepAlive(): void {
+    this.tcp.setKeepAlive(true, KEEP_ALIVE_MS);
+  }
+
+  startTls(offer: TlsOffer, received: Uint8Array): void {
+    this.detach();
+    this.tcp.pause();
+    this.tcp.unshift(Buffer.from(received));
+    this.stream = this.context.secure(this.tcp, offer);
+    this.detach = this.attach(this.stream);
+  }
+
+  private attach(stream: net.Socket): () => void {
+    const listeners = {
+      data: this.guarded((bytes: Buffer) => stream.destroyed || this.handler.onData(bytes)),
+      end: this.guarded(() => this.handler.onEnd()),
+      drain: this.guarded(() => this.drained()),
+      // A stream that is ending reports this in place of "drain".
+      finish: this.guarded(() => this.drained()),
+      close: this.guarded(() => this.closed()),
+    };
+    for (const [event, listener] of Object.entries(listeners)) stream.on(event, listener);
+    stream.on("error", (error) => {
+      this.failure = error;
+      stream.destroy();
+    });
+    return () => {
+      for (const [event, listener] of Object.entries(listeners)) stream.off(event, listener);
+    };
+  }
+
+  private drained(): void {
+    if (!this.congested) return;
+    this.congested = false;
+    this.handler.onDrain();
+  }
+
+  private closed(): void {
+    this.tcp.destroy();
+    try {
+      this.handler.onClose(this.failure);
+    } finally {
+      this.afterClose?.();
+    }
+  }
+
+  /** A fault in a handler costs its connection, never the process. */
+  private guarded(listener: (bytes: Buffer) => unknown): (bytes: Buffer) => void {
+    return (bytes) => {
+      try {
+        listener(bytes);
+      } catch (error) {
+        this.context.onFault(error);
+        this.failure ??= new Error("internal error");
+        this.stream.destroy();
+      }
+    };
+  }
+}

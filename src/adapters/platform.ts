@@ -1,0 +1,18 @@
+import type { Log } from "../core/platform/log.ts";
+import type { Platform } from "../core/platform/platform.ts";
+import { clock } from "./node/clock.ts";
+import { files } from "./node/files.ts";
+
+/** The platform for the runtime that we are on. */
+export async function createPlatform(log: Log): Promise<Platform> {
+  const onFault = (error: unknown): void =>
+    log.message(
+      "error",
+      `A connection failed: ${error instanceof Error ? (error.stack ?? error.message) : String(error)}`,
+    );
+  const Network =
+    typeof Bun === "undefined"
+      ? (await import("./node/network.ts")).NodeNetwork
+      : (await import("./bun/network.ts")).BunNetwork;
+  return { network: new Network(onFault), files, clock };
+}

@@ -1,0 +1,16 @@
+export const HELP = `Portico puts this machine's files and apps on the network.
+
+Usage:
+  portico [serve] [DIR]    Serve ./config.json; without one, or given DIR, serve that folder on loopback
+  portico check            Validate the configuration and print its routing table
+  portico certificate      Issue certificates ahead of time and list them
+
+Options:
+  --config FILE            The configuration (default: ./config.json)
+  --data DIR               Where keys are kept (default: PORTICO_DATA, or the user's data folder)
+  --port N                 The HTTP port; for a folder, the one port for HTTP and HTTPS (default: 8080 and 8443)
+  --bind ADDRESS           Listen here; 0.0.0.0 or :: shares with the network. May be repeated
+  --log text|json|off      The access log's format (default: text)
+  --help, --version
+
+Exit status: 0 success, 1 failure while running, 2 wrong usage or configuration.`;

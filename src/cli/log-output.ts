@@ -1,0 +1,78 @@
+import { Buffer } from "node:buffer";
+import fs from "node:fs";
+import { errorCode } from "../core/errors.ts";
+
+const BATCH_MS = 20;
+/** What may wait for a reader that has stalled; lines beyond it are counted and dropped. */
+const MAX_QUEUED_BYTES = 8 * 1024 * 1024;
+/** Lines are turned into bytes at this size, so that they die young. */
+const SEAL_CHARACTERS = 16 * 1024;
+const FLUSH_MS = 2000;
+
+/** Writes lines in batches from the thread pool, so a slow, stalled or closed reader never holds up a request. */
+export class LogOutput {
+  private readonly descriptor: number;
+  private readonly describeLoss: (lines: number) => string;
+  private text = "";
+  private sealed: Buffer[] = [];
+  private queuedBytes = 0;
+  private lost = 0;
+  private writing: Promise<void> | undefined;
+
+  constructor(descriptor: number, describeLoss: (lines: number) => string) {
+    this.descriptor = descriptor;
+    this.describeLoss = describeLoss;
+  }
+
+  write(line: string): void {
+    if (this.queuedBytes > MAX_QUEUED_BYTES) {
+      this.lost++;
+      return;
+    }
+    this.text += line;
+    if (this.text.length > SEAL_CHARACTERS) this.seal();
+    this.writing ??= this.drain();
+  }
+
+  /** Resolves when all is written, or when waiting has stopped being worth it. */
+  async flush(): Promise<void> {
+    if (this.writing !== undefined) await Promise.race([this.writing, pause(FLUSH_MS)]);
+  }
+
+  private seal(): void {
+    const bytes = Buffer.from(this.text);
+    this.text = "";
+    this.sealed.push(bytes);
+    this.queuedBytes += bytes.length;
+  }
+
+  private async drain(): Promise<void> {
+    while (this.text !== "" || this.sealed.length > 0) {
+      await pause(BATCH_MS);
+      this.seal();
+      const batch = Buffer.concat(this.sealed.splice(0));
+      await this.writeAll(batch);
+      this.queuedBytes -= batch.length;
+      if (this.lost > 0) this.text += this.describeLoss(this.lost);
+      this.lost = 0;
+    }
+    this.writing = undefined;
+  }
+
+  private async writeAll(bytes: Buffer): Promise<void> {
+    for (let at = 0; at < bytes.length; ) {
+      const [error, count] = await new Promise<[unknown, number]>((resolve) =>
+        fs.write(this.descriptor, bytes, at, bytes.length - at, null, (failure, written) =>
+          resolve([failure, written]),
+        ),
+      );
+      if (!error) at += count;
+      else if (errorCode(error) === "EAGAIN") await pause(1);
+      else return;
+    }
+  }
+}
+
+function pause(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}

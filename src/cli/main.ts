@@ -1,0 +1,46 @@
+import process from "node:process";
+import manifest from "../../package.json" with { type: "json" };
+import { PorticoError } from "../core/errors.ts";
+import { UsageError } from "./arguments.ts";
+import { HELP } from "./help.ts";
+
+interface Subcommand {
+  run(args: string[]): Promise<number>;
+}
+
+const SUBCOMMANDS: ReadonlyMap<string, () => Promise<Subcommand>> = new Map([
+  ["serve", () => import("./serve.ts")],
+  ["check", () => import("./check.ts")],
+  ["certificate", () => import("./certificate.ts")],
+]);
+
+async function dispatch(args: string[]): Promise<number> {
+  const [first = "", ...rest] = args;
+  if (first === "help" || args.includes("--help") || args.includes("-h")) {
+    console.log(HELP);
+    return 0;
+  }
+  if (args.includes("--version") || args.includes("-V")) {
+    console.log(`portico ${manifest.version}`);
+    return 0;
+  }
+  const load = SUBCOMMANDS.get(first);
+  return load === undefined ? (await import("./serve.ts")).run(args) : (await load()).run(rest);
+}
+
+function report(error: unknown): number {
+  if (error instanceof UsageError) {
+    console.error(`portico: ${error.message}\nRun \`portico --help\` for usage.`);
+    return 2;
+  }
+  if (error instanceof PorticoError) {
+    console.error(error.message);
+    return error.code === "CONFIG" ? 2 : 1;
+  }
+  console.error("portico: unexpected failure:", error);
+  return 1;
+}
+
+// A reader that has gone, as in `portico check | head -1`, is not our failure.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+process.exitCode = await dispatch(process.argv.slice(2)).catch(report);

@@ -1,0 +1,137 @@
+import type { FileSettings } from "../config/settings.ts";
+import { errorCode } from "../errors.ts";
+import type { FileInfo, Files } from "../platform/files.ts";
+import type { Platform } from "../platform/platform.ts";
+
+/** How long the real paths of the root and of the secrets are taken as known. */
+const BOUNDS_MS = 1000;
+const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EINVAL", "EILSEQ"]);
+// Separators, streams and devices.
+const UNSAFE_ON_WINDOWS = /[\\:]|[. ]$|^(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)/i;
+
+export interface Found {
+  /** As asked for, links unresolved. */
+  readonly path: string;
+  readonly realPath: string;
+  readonly info: FileInfo;
+}
+
+export interface Refused {
+  readonly status: 403 | 404;
+  /** Undefined when nothing is there. */
+  readonly note: string | undefined;
+}
+
+interface Bounds {
+  readonly root: string;
+  readonly data: string;
+  readonly config: readonly string[];
+}
+
+export interface Secrets {
+  readonly dataFolder: string;
+  readonly configFile: string | undefined;
+}
+
+/** The one rule for what a visitor may see under a web root. */
+export class WebRoot {
+  readonly folder: string;
+  private readonly platform: Platform;
+  private readonly files: Files;
+  private readonly settings: FileSettings;
+  private readonly secrets: Secrets;
+  private bounds: Promise<Bounds> | undefined;
+  private boundsReadAt = 0;
+
+  constructor(platform: Platform, folder: string, settings: FileSettings, secrets: Secrets) {
+    this.platform = platform;
+    this.files = platform.files;
+    this.folder = folder;
+    this.settings = settings;
+    this.secrets = secrets;
+  }
+
+  /** Finds the file or folder at these names below the root, if a visitor may have it. */
+  async find(names: readonly string[]): Promise<Found | Refused> {
+    const hidden = this.whyHidden(names);
+    if (hidden !== undefined) return { status: 404, note: hidden };
+    const path = [this.folder, ...names].join(this.files.separator);
+    try {
+      const realPath = await this.files.realPath(path);
+      // The root may be a link that a deploy has just moved, so a refusal gets a second look.
+      const note =
+        this.whyOutOfBounds(realPath, await this.currentBounds(BOUNDS_MS)) &&
+        this.whyOutOfBounds(realPath, await this.currentBounds(0));
+      if (note !== undefined) return { status: 404, note };
+      const info = await this.files.stat(realPath);
+      return info.kind === "other" ? { status: 404, note: "not a regular file" } : { path, realPath, info };
+    } catch (error) {
+      return refusalFor(error);
+    }
+  }
+
+  private whyHidden(names: readonly string[]): string | undefined {
+    for (const name of names) {
+      if (name.includes("/") || name === ".." || (this.files.separator === "\\" && UNSAFE_ON_WINDOWS.test(name))) {
+        return "not a file name";
+      }
+      if (name.startsWith(".") && name !== ".well-known" && !this.settings.dotfiles) {
+        return "a dotfile; files.dotfiles allows them";
+      }
+    }
+    return undefined;
+  }
+
+  private whyOutOfBounds(realPath: string, { root, data, config }: Bounds): string | undefined {
+    if (this.namesBelow(data, realPath) !== undefined) return "the data folder is never served";
+    // An editor's backup holds the same secrets.
+    if (
+      config.some(
+        (file) => realPath.startsWith(file) && /^(?:~|\.(?:bak|old|orig|save|tmp))?$/.test(realPath.slice(file.length)),
+      )
+    ) {
+      return "the config file is never served";
+    }
+    const names = this.namesBelow(root, realPath);
+    if (names !== undefined) return this.whyHidden(names);
+    return this.settings.followSymlinks ? undefined : "a link leaves the web root; files.follow_symlinks allows that";
+  }
+
+  private namesBelow(folder: string, path: string): string[] | undefined {
+    const { separator } = this.files;
+    if (path === folder) return [];
+    const prefix = folder.endsWith(separator) ? folder : folder + separator;
+    return path.startsWith(prefix) ? path.slice(prefix.length).split(separator) : undefined;
+  }
+
+  private currentBounds(maxAgeMs: number): Promise<Bounds> {
+    const now = this.platform.clock.elapsed();
+    if (this.bounds === undefined || now - this.boundsReadAt >= maxAgeMs) {
+      this.boundsReadAt = now;
+      this.bounds = this.readBounds();
+    }
+    return this.bounds;
+  }
+
+  private async readBounds(): Promise<Bounds> {
+    const { files } = this;
+    const real = (path: string): Promise<string> => files.realPath(path).catch(() => path);
+    const { dataFolder, configFile } = this.secrets;
+    const [root, data] = await Promise.all([real(this.folder), real(dataFolder)]);
+    if (configFile === undefined) return { root, data, config: [] };
+    // The second form holds while an editor has the file moved away.
+    const beside = files.resolve(
+      await real(files.resolve(configFile, "..")),
+      configFile.split(files.separator).pop() ?? "",
+    );
+    return { root, data, config: [await real(configFile), beside] };
+  }
+}
+
+/** Turns the failures that a visitor can cause into answers, and throws the rest. */
+export function refusalFor(error: unknown): Refused {
+  const code = errorCode(error);
+  if (ABSENT.has(code)) return { status: 404, note: undefined };
+  if (code === "EACCES" || code === "EPERM") return { status: 403, note: "Portico's user may not read it" };
+  throw error;
+}

@@ -1,0 +1,111 @@
+import { latin1Text } from "../text/bytes.ts";
+import type { Fields } from "./fields.ts";
+import { HeadReader, parseFields } from "./head-reader.ts";
+import { ProtocolError } from "./protocol-error.ts";
+
+/** Takes the framing off a body, one piece at a time. */
+export interface BodyDecoder {
+  readonly done: boolean;
+  /** Where the last `read` stopped. */
+  readonly offset: number;
+  readonly trailers: Fields | undefined;
+  /** Consumes at least one byte, and returns the content among those consumed. */
+  read(bytes: Uint8Array, start: number): Uint8Array | undefined;
+}
+
+/** With a length of `Infinity`, the body ends when the connection does. */
+export class LengthDecoder implements BodyDecoder {
+  offset = 0;
+  readonly trailers = undefined;
+  private remaining: number;
+
+  constructor(length: number) {
+    this.remaining = length;
+  }
+
+  get done(): boolean {
+    return this.remaining === 0;
+  }
+
+  read(bytes: Uint8Array, start: number): Uint8Array {
+    const count = Math.min(this.remaining, bytes.length - start);
+    this.remaining -= count;
+    this.offset = start + count;
+    return count === bytes.length ? bytes : bytes.subarray(start, this.offset);
+  }
+}
+
+const MAX_SIZE_LINE = 4096;
+const MAX_TRAILER_BYTES = 16384;
+// RFC 9112 section 7.1.1.
+const NAME = "[\\w!#$%&'*+.^`|~-]+";
+const QUOTED = '"(?:[\\t !#-[\\]-~\\x80-\\xff]|\\\\[\\t -~\\x80-\\xff])*"';
+const SIZE_LINE = new RegExp(
+  `^([\\da-fA-F]+)(?:[ \\t]*;[ \\t]*${NAME}(?:[ \\t]*=[ \\t]*(?:${NAME}|${QUOTED}))?)*\\r\\n$`,
+);
+// A trailer must not be able to pass for a header that frames, routes or signs in (RFC 9110 section 6.5.1).
+const NOT_A_TRAILER =
+  /^(?:content-length|transfer-encoding|host|connection|upgrade|te|trailer|authorization|cookie|forwarded|x-forwarded-.*|remote-.*)$/;
+
+export class ChunkedDecoder implements BodyDecoder {
+  offset = 0;
+  trailers: Fields | undefined;
+  private state: "size" | "data" | "cr" | "lf" | "trailers" | "done" = "size";
+  private line = "";
+  private remaining = 0;
+  private readonly trailerReader = new HeadReader();
+
+  get done(): boolean {
+    return this.state === "done";
+  }
+
+  read(bytes: Uint8Array, start: number): Uint8Array | undefined {
+    if (this.state === "data") return this.readData(bytes, start);
+    if (this.state === "size") this.readSize(bytes, start);
+    else if (this.state === "trailers") this.readTrailers(bytes, start);
+    else this.readChunkEnd(bytes, start);
+    return undefined;
+  }
+
+  private readSize(bytes: Uint8Array, start: number): void {
+    const lineFeed = bytes.indexOf(0x0a, start);
+    this.offset = lineFeed === -1 ? bytes.length : lineFeed + 1;
+    if (this.line.length + this.offset - start > MAX_SIZE_LINE)
+      throw new ProtocolError("a chunk's size line is too long");
+    this.line += latin1Text(bytes.subarray(start, this.offset));
+    if (lineFeed === -1) return;
+    this.remaining = Number.parseInt(SIZE_LINE.exec(this.line)?.[1] ?? "", 16);
+    if (!Number.isSafeInteger(this.remaining)) throw new ProtocolError("a chunk's size is malformed");
+    this.line = "";
+    this.state = this.remaining === 0 ? "trailers" : "data";
+  }
+
+  private readData(bytes: Uint8Array, start: number): Uint8Array {
+    this.offset = Math.min(bytes.length, start + this.remaining);
+    this.remaining -= this.offset - start;
+    if (this.remaining === 0) this.state = "cr";
+    return bytes.subarray(start, this.offset);
+  }
+
+  private readChunkEnd(bytes: Uint8Array, start: number): void {
+    if (bytes[start] !== (this.state === "cr" ? 0x0d : 0x0a)) throw new ProtocolError("a chunk does not end in CRLF");
+    this.offset = start + 1;
+    this.state = this.state === "cr" ? "lf" : "size";
+  }
+
+  private readTrailers(bytes: Uint8Array, start: number): void {
+    const text = this.trailerReader.read(bytes, start, MAX_TRAILER_BYTES);
+    this.offset = this.trailerReader.offset;
+    if (text === undefined) return;
+    if (text.length > 2) this.trailers = parseFields(text, 0).remove((key) => NOT_A_TRAILER.test(key));
+    this.state = "done";
+  }
+}
+
+export function chunkStart(length: number): string {
+  return `${length.toString(16)}\r\n`;
+}
+
+export function lastChunk(trailers: Fields | undefined): string {
+  return `0\r\n${trailers?.toText() ?? ""}\r\n`;
+}

@@ -1,0 +1,172 @@
+import type { Limits } from "../config/settings.ts";
+import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import type { Ticker } from "../server/ticker.ts";
+import type { Fields } from "./fields.ts";
+import { statusAllowsBody } from "./framing.ts";
+import type { RequestHead } from "./request.ts";
+import type { ResponseHead } from "./response.ts";
+
+export interface Client {
+  /** In normal form. */
+  readonly address: string;
+  readonly secure: boolean;
+  /** The client spoke plain HTTP to a port that is for TLS only. */
+  readonly misdirected: boolean;
+  /** Our own address on the connection, in normal form. It costs a system call. */
+  reached(): string;
+}
+
+export interface BodySink {
+  /** After a false, nothing more comes until `Exchange.resumeBody`. */
+  onBody(bytes: Uint8Array): boolean;
+  /** Only for a body that arrived whole. */
+  onBodyEnd(trailers: Fields | undefined): void;
+}
+
+/** The handler's side of an exchange that does not finish at once. */
+export interface Responder {
+  /** A write that returned false has left. */
+  onDrain(): void;
+  /** The exchange is over and the handler did not end it: release everything. */
+  onCancel(): void;
+}
+
+/** What a door needs from the server behind it. */
+export interface Gateway {
+  readonly limits: Limits;
+  readonly ticker: Ticker;
+  handle(exchange: Exchange): void;
+  /** Called once for each exchange that was handled. */
+  finished(exchange: Exchange): void;
+  /** For a connection or a message that never became an exchange. */
+  refused(client: Client, status: number, reason: string): void;
+}
+
+/** A connection after a `101` or a `CONNECT`. */
+export interface Tunnel {
+  readonly socket: Socket;
+  /** Hands the connection's events to `handler`, beginning with those that came early. */
+  start(handler: SocketHandler): void;
+}
+
+/** One request and its response, whichever door it came through. Every call after the end is harmless. */
+export abstract class Exchange {
+  readonly request: RequestHead;
+  client: Client;
+  responder: Responder | undefined = undefined;
+  /** Set on whatever response is sent. */
+  extra: Fields | undefined = undefined;
+  user: string | undefined = undefined;
+  /** For the log: why the request was refused, dropped or cut. */
+  note: string | undefined = undefined;
+  startedAt = 0;
+  status = 0;
+  bytesSent = 0;
+  done = false;
+  protected readonly gateway: Gateway;
+  /** The head waits here, so that it can leave with the first of the body. */
+  private unsent: ResponseHead | undefined = undefined;
+  protected bodyless = false;
+
+  constructor(gateway: Gateway, request: RequestHead, client: Client) {
+    this.gateway = gateway;
+    this.request = request;
+    this.client = client;
+  }
+
+  /** Whether any of the final response has left. */
+  get committed(): boolean {
+    return this.status !== 0 && this.unsent === undefined;
+  }
+
+  /** True between a write that returned false and `onDrain`. */
+  abstract get congested(): boolean;
+  /** Starts the flow of the request body. */
+  abstract readBody(sink: BodySink): void;
+  abstract resumeBody(): void;
+  /** Sends an interim response. A 100 leaves at most once, and only for a client that waits for it. */
+  abstract inform(head: ResponseHead): void;
+  protected abstract transmit(
+    head: ResponseHead | undefined,
+    bytes: Uint8Array | undefined,
+    last: boolean,
+    trailers: Fields | undefined,
+  ): boolean;
+  /** Ends the exchange so that the client can't take the response for whole. */
+  protected abstract cut(): void;
+  /** Called once, after the exchange has ended in any way. */
+  protected abstract release(): void;
+
+  /** Nothing leaves until `write`, `flush` or `end`; until then, another head may replace this one. */
+  respond(head: ResponseHead): void {
+    if (this.done) return;
+    this.status = head.status;
+    this.bodyless = this.request.method === "HEAD" || !statusAllowsBody(head.status);
+    this.unsent = this.extra === undefined ? head : head.with(this.extra);
+  }
+
+  flush(): void {
+    if (this.unsent !== undefined) this.write(undefined);
+  }
+
+  /** Returns false when the handler must wait for `onDrain`. */
+  write(bytes: Uint8Array | undefined): boolean {
+    return !this.done && this.transmit(this.takeHead(), this.count(bytes), false, undefined);
+  }
+
+  end(bytes?: Uint8Array, trailers?: Fields): void {
+    if (this.done) return;
+    this.transmit(this.takeHead(), this.count(bytes), true, trailers);
+    this.finish();
+  }
+
+  send(head: ResponseHead, body?: Uint8Array): void {
+    this.respond(head);
+    this.end(body);
+  }
+
+  /** As `NetworkSocket.sendFile`, at a door that can do it. */
+  sendFile(_descriptor: number, _position: number, _length: number): number {
+    return 0;
+  }
+
+  /** Sends `head` and gives up the connection, at a door that can. The exchange ends. */
+  upgrade(_head: ResponseHead): Tunnel | undefined {
+    return undefined;
+  }
+
+  /** Cuts the response short; if none has begun, the client gets no byte. */
+  abort(note: string): void {
+    if (this.done) return;
+    this.note = note;
+    if (!this.committed) this.status = 0;
+    this.cut();
+    this.finish();
+  }
+
+  /** As `abort`, for anyone but the handler. */
+  cancel(note: string): void {
+    if (this.done) return;
+    this.abort(note);
+    this.responder?.onCancel();
+  }
+
+  protected finish(): void {
+    if (this.done) return;
+    this.done = true;
+    this.gateway.finished(this);
+    this.release();
+  }
+
+  protected takeHead(): ResponseHead | undefined {
+    const head = this.unsent;
+    this.unsent = undefined;
+    return head;
+  }
+
+  private count(bytes: Uint8Array | undefined): Uint8Array | undefined {
+    if (bytes === undefined || bytes.length === 0 || this.bodyless) return undefined;
+    this.bytesSent += bytes.length;
+    return bytes;
+  }
+}

@@ -1,0 +1,108 @@
+import { ByteCollector, latin1Text, utf8Text } from "../text/bytes.ts";
+import { Fields, TOKEN, trimSpaces } from "./fields.ts";
+import { ProtocolError } from "./protocol-error.ts";
+
+const CR = 0x0d;
+const LF = 0x0a;
+const TAB = 0x09;
+const DELETE = 0x7f;
+export const MAX_FIELDS = 1000;
+
+/** The usual spellings, which need neither checking nor lower-casing. */
+const COMMON_KEYS: ReadonlyMap<string, string> = new Map(
+  `Accept Accept-Encoding Accept-Language Accept-Ranges Authorization Cache-Control Connection Content-Encoding
+  Content-Length Content-Type Cookie Date ETag Expires Host If-Modified-Since If-None-Match Keep-Alive Last-Modified
+  Location Origin Range Referer Sec-Fetch-Dest Sec-Fetch-Mode Sec-Fetch-Site Server Set-Cookie Transfer-Encoding
+  Upgrade User-Agent Vary`
+    .split(/\s+/)
+    .flatMap((name) => [name, name.toLowerCase()].map((spelling) => [spelling, name.toLowerCase()] as const)),
+);
+
+/**
+ * Finds the end of a head (or of trailers) in bytes that arrive in any pieces.
+ * Lines end in CRLF only: tolerating a bare LF is how two parsers come to disagree.
+ */
+export class HeadReader {
+  /** Where the last `read` stopped. */
+  offset = 0;
+  private earlier: ByteCollector | undefined;
+  private lineLength = 0;
+  private afterCr = false;
+  private ascii = true;
+
+  get started(): boolean {
+    return this.earlier !== undefined;
+  }
+
+  /** The text up to and including the first empty line, or undefined if more is needed. */
+  read(bytes: Uint8Array, start: number, limit: number): string | undefined {
+    const room = limit - (this.earlier?.length ?? 0);
+    const end = this.scan(bytes, start, Math.min(bytes.length, start + room));
+    if (end === -1) {
+      if (bytes.length - start > room) throw new ProtocolError(`the head is larger than ${limit} bytes`, 431);
+      this.earlier ??= new ByteCollector();
+      this.earlier.add(bytes.subarray(start));
+      this.offset = bytes.length;
+      return undefined;
+    }
+    this.offset = end;
+    return this.finish(start === 0 && end === bytes.length ? bytes : bytes.subarray(start, end));
+  }
+
+  private finish(last: Uint8Array): string {
+    this.earlier?.add(last);
+    const head = this.earlier?.take() ?? last;
+    const text = this.ascii ? utf8Text(head) : latin1Text(head);
+    this.earlier = undefined;
+    this.ascii = true;
+    return text;
+  }
+
+  private scan(bytes: Uint8Array, start: number, stop: number): number {
+    let lineStart = start - this.lineLength;
+    let { afterCr } = this;
+    for (let at = start; at < stop; at++) {
+      const byte = bytes[at] as number;
+      if (afterCr) {
+        if (byte !== LF) throw new ProtocolError("a CR is not followed by LF");
+        afterCr = false;
+        if (at - lineStart === 1) {
+          this.lineLength = 0;
+          this.afterCr = false;
+          return at + 1;
+        }
+        lineStart = at + 1;
+      } else if (byte < 0x20 || byte >= DELETE) {
+        if (byte === CR) afterCr = true;
+        else if (byte > DELETE) this.ascii = false;
+        else if (byte === LF) throw new ProtocolError("a line ends in LF without CR");
+        else if (byte !== TAB) throw new ProtocolError("the head holds a control character");
+      }
+    }
+    this.lineLength = stop - lineStart;
+    this.afterCr = afterCr;
+    return -1;
+  }
+}
+
+/** Reads the field lines of a text from `HeadReader`, beginning at `start`. */
+export function parseFields(text: string, start: number): Fields {
+  const fields = new Fields();
+  const last = text.length - 2;
+  for (let at = start, count = 0; at < last; count++) {
+    if (count === MAX_FIELDS) throw new ProtocolError(`the head has more than ${MAX_FIELDS} fields`, 431);
+    const end = text.indexOf("\r", at);
+    const colon = text.indexOf(":", at);
+    if (colon === -1 || colon > end) throw new ProtocolError("a header line has no colon");
+    const name = text.slice(at, colon);
+    fields.add(name, trimSpaces(text, colon + 1, end), COMMON_KEYS.get(name) ?? keyOf(name));
+    at = end + 2;
+  }
+  return fields;
+}
+
+// This also refuses folded lines and space before the colon (RFC 9112 section 5).
+function keyOf(name: string): string {
+  if (!TOKEN.test(name)) throw new ProtocolError("a header name is malformed");
+  return name.toLowerCase();
+}

@@ -1,0 +1,251 @@
+import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
+import type { Connection, Door } from "../server/connection.ts";
+import { joinBytes, NO_BYTES } from "../text/bytes.ts";
+import { type BodyDecoder, ChunkedDecoder, LengthDecoder } from "./body-decoder.ts";
+import type { Gateway, Tunnel } from "./exchange.ts";
+import { UNKNOWN_LENGTH } from "./framing.ts";
+import { HeadReader } from "./head-reader.ts";
+import { Http1Exchange } from "./http1-exchange.ts";
+import { PLAIN_TEXT, sendFailure, typedFields } from "./pages.ts";
+import { ProtocolError } from "./protocol-error.ts";
+import { type RequestHead, RequestParser } from "./request.ts";
+import { ResponseHead } from "./response.ts";
+
+/** How much of an unwanted body we read to keep the connection. */
+const MAX_SKIPPED_BYTES = 1 << 20;
+const MAX_EMPTY_LINES = 8;
+/** Closing with input unread would reset the connection and could lose the response (RFC 9112 section 9.6). */
+const LINGER_SECONDS = 5;
+const PROBE_SECONDS = 0.2;
+
+/** Reads requests from one socket and lets one exchange at a time answer. */
+export class Http1Connection implements SocketHandler, Door {
+  readonly socket: NetworkSocket;
+  private readonly connection: Connection;
+  private readonly gateway: Gateway;
+  private readonly heads = new HeadReader();
+  private readonly requests = new RequestParser();
+  private state: "open" | "closing" | "surrendered" = "open";
+  private input = NO_BYTES;
+  private offset = 0;
+  private exchange: Http1Exchange | undefined = undefined;
+  private body: BodyDecoder | undefined = undefined;
+  private bodyFlows = false;
+  private skipped = 0;
+  private emptyLines = 0;
+  private advancing = false;
+  private peerEnded = false;
+  private retiring = false;
+  private awaitsHead = true;
+
+  /** The connection's deadline for its first head is already running. */
+  constructor(connection: Connection, gateway: Gateway) {
+    this.connection = connection;
+    this.socket = connection.socket;
+    this.gateway = gateway;
+  }
+
+  onData(bytes: Uint8Array): void {
+    if (this.state !== "open") return;
+    this.input = this.hasInput ? joinBytes([this.input.subarray(this.offset), bytes]) : bytes;
+    this.offset = 0;
+    this.advance();
+  }
+
+  onDrain(): void {
+    if (this.state === "closing") {
+      this.connection.expireIn(LINGER_SECONDS);
+      return;
+    }
+    this.exchange?.responder?.onDrain();
+    this.advance();
+  }
+
+  onEnd(): void {
+    this.peerEnded = true;
+    this.advance();
+  }
+
+  onClose(): void {
+    this.state = "closing";
+    this.exchange?.cancel("the client left");
+  }
+
+  onDeadline(): void {
+    const { exchange } = this;
+    if (this.state === "closing") this.socket.destroy();
+    else if (this.socket.congested) {
+      exchange?.cancel("the client stopped reading (limits.stall_seconds)");
+      this.socket.reset();
+    } else if (exchange !== undefined && this.body === undefined) {
+      if (exchange.probe()) this.connection.expireIn(PROBE_SECONDS);
+    } else if (exchange !== undefined) {
+      this.refuse(new ProtocolError("the request body stopped arriving (limits.stall_seconds)", 408));
+    } else if (this.heads.started) {
+      this.refuse(new ProtocolError("the request head took too long (limits.head_seconds)", 408));
+    } else this.socket.destroy();
+  }
+
+  retire(): void {
+    this.retiring = true;
+    if (this.state === "surrendered") this.socket.end();
+    else this.advance();
+  }
+
+  resumeBody(): void {
+    this.bodyFlows = true;
+    this.advance();
+  }
+
+  watchReader(): void {
+    this.connection.expireIn(this.gateway.limits.stallSeconds);
+  }
+
+  canContinueAfter(exchange: Http1Exchange): boolean {
+    if (this.retiring || exchange.request.method === "CONNECT") return false;
+    if (this.body === undefined) return true;
+    // Whether a client that was never invited will send its body can't be known.
+    return (
+      !exchange.awaitsContinue && (exchange.sink !== undefined || exchange.request.bodyLength <= MAX_SKIPPED_BYTES)
+    );
+  }
+
+  exchangeEnded(exchange: Http1Exchange): void {
+    this.exchange = undefined;
+    this.skipped = 0;
+    if (!exchange.persistent) this.close();
+    this.advance();
+  }
+
+  cut(how: "silent" | "short" | "reset"): void {
+    if (how === "reset") this.socket.reset();
+    else if (how === "silent" && !this.socket.congested) this.socket.destroy();
+    this.close();
+  }
+
+  surrender(): Tunnel {
+    const { socket, peerEnded } = this;
+    const early = this.input.subarray(this.offset);
+    this.state = "surrendered";
+    this.input = NO_BYTES;
+    this.connection.expireIn(Number.POSITIVE_INFINITY);
+    return {
+      socket,
+      start(handler) {
+        socket.handler = handler;
+        socket.resume();
+        if (early.length > 0) handler.onData(early);
+        if (peerEnded) handler.onEnd();
+      },
+    };
+  }
+
+  private get hasInput(): boolean {
+    return this.offset < this.input.length;
+  }
+
+  /** Does all that the input allows. Handlers call back into it, so it loops instead of recursing. */
+  private advance(): void {
+    if (this.advancing) return;
+    this.advancing = true;
+    try {
+      while (this.state === "open" && this.hasInput && this.step());
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      this.refuse(error);
+    } finally {
+      this.advancing = false;
+    }
+    if (this.state === "open") this.wait();
+  }
+
+  private step(): boolean {
+    if (this.body !== undefined) return this.readBody(this.body);
+    if (this.exchange !== undefined || this.socket.congested) return false;
+    const text = this.heads.read(this.input, this.offset, this.gateway.limits.headBytes);
+    this.offset = this.heads.offset;
+    if (text === undefined) return false;
+    // Stray empty lines before a request are allowed (RFC 9112 section 2.2).
+    if (text.length > 2 || ++this.emptyLines > MAX_EMPTY_LINES) this.begin(this.requests.parse(text));
+    return true;
+  }
+
+  private begin(request: RequestHead): void {
+    const exchange = new Http1Exchange(this.gateway, request, this.connection.client, this);
+    this.exchange = exchange;
+    this.emptyLines = 0;
+    this.awaitsHead = false;
+    const { bodyLength } = request;
+    if (bodyLength !== 0) {
+      this.body = bodyLength === UNKNOWN_LENGTH ? new ChunkedDecoder() : new LengthDecoder(bodyLength);
+      this.bodyFlows = false;
+      exchange.awaitsContinue = request.version === "1.1" && request.fields.tokens("expect").includes("100-continue");
+    }
+    this.gateway.handle(exchange);
+  }
+
+  private readBody(body: BodyDecoder): boolean {
+    const { exchange } = this;
+    const sink = exchange?.sink;
+    if (exchange !== undefined && (sink === undefined || !this.bodyFlows)) return false;
+    const content = body.read(this.input, this.offset);
+    if (exchange === undefined) this.skipped += body.offset - this.offset;
+    this.offset = body.offset;
+    if (body.done) this.body = undefined;
+    if (content !== undefined && sink !== undefined) this.bodyFlows = sink.onBody(content);
+    if (body.done && !exchange?.done) sink?.onBodyEnd(body.trailers);
+    else if (this.skipped > MAX_SKIPPED_BYTES) this.close();
+    return true;
+  }
+
+  /** Decides what the connection is waiting for, and for how long. */
+  private wait(): void {
+    const { connection, exchange, hasInput } = this;
+    if (hasInput) this.socket.pause();
+    else {
+      this.input = NO_BYTES;
+      this.socket.resume();
+    }
+    const bodyMissing = this.body !== undefined && !hasInput;
+    if (exchange !== undefined && bodyMissing && this.peerEnded) exchange.cancel("the request body was cut short");
+    else if (this.socket.congested) return;
+    else if (exchange === undefined) this.waitForRequest();
+    else if (bodyMissing && this.bodyFlows) connection.expireIn(this.gateway.limits.stallSeconds);
+    else connection.expireIn(this.peerEnded && this.body === undefined ? PROBE_SECONDS : Number.POSITIVE_INFINITY);
+  }
+
+  private waitForRequest(): void {
+    const { limits } = this.gateway;
+    const { started } = this.heads;
+    if (this.peerEnded || (this.retiring && !started && !this.awaitsHead)) this.close();
+    else if (!this.awaitsHead) {
+      // The time for a head runs from its first byte, and more bytes don't extend it.
+      this.awaitsHead = started || this.body !== undefined;
+      this.connection.expireIn(this.awaitsHead ? limits.headSeconds : limits.idleSeconds);
+    }
+  }
+
+  private refuse({ status, message }: ProtocolError): void {
+    const { exchange } = this;
+    if (exchange !== undefined) {
+      exchange.persistent = false;
+      sendFailure(exchange, status, `The request was refused: ${message}.`, message);
+      exchange.responder?.onCancel();
+    } else if (this.body === undefined) {
+      const text = `The request was refused: ${message}.\n`;
+      const head = ResponseHead.sized(status, typedFields(PLAIN_TEXT, { Connection: "close" }), text.length);
+      this.socket.writeFramed(`${head.toText()}${this.gateway.ticker.dateLine}\r\n${text}`);
+      this.gateway.refused(this.connection.client, status, message);
+    }
+    this.close();
+  }
+
+  private close(): void {
+    if (this.state !== "open") return;
+    this.state = "closing";
+    this.input = NO_BYTES;
+    this.socket.resume();
+    this.socket.end();
+    this.connection.expireIn(this.socket.congested ? this.gateway.limits.stallSeconds : LINGER_SECONDS);
+  }
+}

@@ -1,0 +1,60 @@
+import { errorText } from "../errors.ts";
+import { utf8Bytes } from "../text/bytes.ts";
+import { escapeHtml } from "../text/html.ts";
+import type { Exchange } from "./exchange.ts";
+import { Fields } from "./fields.ts";
+import { ResponseHead } from "./response.ts";
+import { reasonFor } from "./status.ts";
+
+export const PLAIN_TEXT = "text/plain; charset=utf-8";
+export const HTML = "text/html; charset=utf-8";
+
+type Headers = Readonly<Record<string, string>>;
+
+export function typedFields(type: string, headers: Headers = {}): Fields {
+  return Fields.of({ "Content-Type": type, "X-Content-Type-Options": "nosniff", ...headers });
+}
+
+export function sendText(exchange: Exchange, status: number, type: string, text: string, headers?: Headers): void {
+  const body = utf8Bytes(text);
+  exchange.send(ResponseHead.sized(status, typedFields(type, headers), body.length), body);
+}
+
+/** A small page of our own. `body` is HTML. */
+export function simplePage(title: string, body: string): string {
+  return `<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark"><title>${escapeHtml(title)}</title>
+<body style="font:1rem/1.5 system-ui,sans-serif;max-width:40rem;margin:3rem auto;padding:0 1rem">
+<h1>${escapeHtml(title)}</h1>
+${body}
+</body></html>
+`;
+}
+
+/** Answers with a status and a sentence: a page for a browser, text for anything else. */
+export function sendStatus(exchange: Exchange, status: number, detail: string, headers?: Headers): void {
+  const title = `${status} ${reasonFor(status)}`;
+  if (exchange.request.fields.get("accept")?.includes("text/html")) {
+    sendText(exchange, status, HTML, simplePage(title, `<p>${escapeHtml(detail)}</p>`), headers);
+  } else {
+    sendText(exchange, status, PLAIN_TEXT, `${title}\n${detail}\n`, headers);
+  }
+}
+
+export function sendRedirect(exchange: Exchange, status: number, location: string): void {
+  exchange.send(ResponseHead.sized(status, Fields.of({ Location: location }), 0));
+}
+
+/** Reports a failure as a status if that is still possible, and cuts the response if not. */
+export function sendFailure(exchange: Exchange, status: number, detail: string, note: string): void {
+  if (exchange.done) return;
+  exchange.note = note;
+  if (exchange.committed) exchange.abort(note);
+  else sendStatus(exchange, status, detail, { "Cache-Control": "no-store" });
+}
+
+/** For an error that no handler expected. The cause goes to the log only. */
+export function sendFault(exchange: Exchange, error: unknown): void {
+  sendFailure(exchange, 500, "Portico could not answer this request. Its log says why.", errorText(error));
+}

@@ -1,0 +1,107 @@
+import { hostOfAuthority } from "../routing/hosts.ts";
+import { type Fields, TOKEN } from "./fields.ts";
+import { checkChunked, parseLength, UNKNOWN_LENGTH } from "./framing.ts";
+import { parseFields } from "./head-reader.ts";
+import { ProtocolError } from "./protocol-error.ts";
+
+export type HttpVersion = "1.0" | "1.1" | "2";
+
+/** A checked request head, the same from every door. */
+export interface RequestHead {
+  readonly method: string;
+  /** Path and query as sent; `*` for a server-wide OPTIONS; `host:port` for CONNECT. */
+  readonly target: string;
+  readonly version: HttpVersion;
+  /** Host and port as sent; "" if an HTTP/1.0 client named none. */
+  readonly authority: string;
+  /** The authority's host in normal form. */
+  readonly host: string;
+  readonly fields: Fields;
+  /** A count of bytes or `UNKNOWN_LENGTH`. */
+  readonly bodyLength: number;
+}
+
+const TARGET = /^[\x21-\x7e\x80-\xff]+$/;
+const ABSOLUTE_TARGET = /^(?:https?|wss?):\/\/([^/?#]+)(.*)$/is;
+
+/** Checks requests. It remembers the last authority, as a connection's requests nearly always share one. */
+export class RequestParser {
+  private authority = "";
+  private host = "";
+
+  /** Reads a text from `HeadReader` (RFC 9112 section 3). */
+  parse(text: string): RequestHead {
+    const lineEnd = text.indexOf("\r");
+    const afterMethod = text.indexOf(" ");
+    const afterTarget = lineEnd - " HTTP/1.1".length;
+    if (afterMethod < 1 || afterTarget <= afterMethod) throw new ProtocolError("the request line is malformed");
+    const version = versionAt(text, afterTarget);
+    const fields = parseFields(text, lineEnd + 2);
+    const method = text.startsWith("GET ") ? "GET" : text.slice(0, afterMethod);
+    const target = text.slice(afterMethod + 1, afterTarget);
+    return this.check(method, target, version, fields, lengthOf(fields, version));
+  }
+
+  /** The rules that hold at every door. `fields` holds the Host. */
+  check(method: string, target: string, version: HttpVersion, fields: Fields, bodyLength: number): RequestHead {
+    if (method !== "GET" && !TOKEN.test(method)) throw new ProtocolError("the method is malformed");
+    if (!TARGET.test(target)) throw new ProtocolError("the request target is malformed");
+    const authority = fields.get("host");
+    if (!authority && version !== "1.0") throw new ProtocolError("the Host header is missing");
+    // Repeated Hosts arrive joined by ", ", which is no authority.
+    const host = this.hostOf(authority ?? "");
+    const head = { method, target, version, authority: authority ?? "", host, fields, bodyLength };
+    if (method === "CONNECT") return this.withTunnelTarget(head);
+    if (target.charCodeAt(0) === 0x2f || (target === "*" && method === "OPTIONS")) return head;
+    return this.withAbsoluteTarget(head);
+  }
+
+  private hostOf(authority: string): string {
+    if (authority !== this.authority) {
+      const host = hostOfAuthority(authority);
+      if (host === undefined) throw new ProtocolError("the host is malformed or given twice");
+      this.authority = authority;
+      this.host = host;
+    }
+    return this.host;
+  }
+
+  private withTunnelTarget(head: RequestHead): RequestHead {
+    const port = Number(/.:(\d{1,5})$/.exec(head.target)?.[1]);
+    if (!(port >= 1 && port <= 65535)) throw new ProtocolError("CONNECT needs a host and a port");
+    if (head.bodyLength !== 0) throw new ProtocolError("CONNECT takes no body");
+    return { ...head, authority: head.target, host: this.hostOf(head.target) };
+  }
+
+  // The URL's authority overrides Host (RFC 9112 section 3.2.2).
+  private withAbsoluteTarget(head: RequestHead): RequestHead {
+    const [, authority, rest = ""] = ABSOLUTE_TARGET.exec(head.target) ?? [];
+    if (authority === undefined) throw new ProtocolError("the request target is neither a path nor a URL");
+    head.fields.set("Host", authority);
+    const target = rest === "" && head.method === "OPTIONS" ? "*" : rest.startsWith("/") ? rest : `/${rest}`;
+    return { ...head, target, authority, host: this.hostOf(authority) };
+  }
+}
+
+function versionAt(text: string, at: number): HttpVersion {
+  if (text.startsWith(" HTTP/1.1", at)) return "1.1";
+  const [, major, minor] = /^ HTTP\/(\d)\.(\d)$/.exec(text.slice(at, at + 9)) ?? [];
+  if (major === undefined) throw new ProtocolError("the request line is malformed");
+  if (major !== "1") throw new ProtocolError("this connection speaks HTTP/1.0 and 1.1", 505);
+  return minor === "0" ? "1.0" : "1.1";
+}
+
+function lengthOf(fields: Fields, version: HttpVersion): number {
+  const length = fields.get("content-length");
+  const encoding = fields.get("transfer-encoding");
+  if (encoding === undefined) return length === undefined ? 0 : parseLength(length);
+  checkChunked(encoding, length, version === "1.0");
+  return UNKNOWN_LENGTH;
+}
+
+/** The protocols that a request offers to switch to (RFC 9110 section 7.8), if it validly does. */
+export function upgradeOffer({ fields, version, bodyLength }: RequestHead): string | undefined {
+  const offer = fields.get("upgrade");
+  if (!offer || version !== "1.1" || bodyLength !== 0) return undefined;
+  return fields.tokens("connection").includes("upgrade") ? offer : undefined;
+}

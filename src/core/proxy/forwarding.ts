@@ -1,0 +1,59 @@
+import type { Exchange } from "../http/exchange.ts";
+import { type Fields, splitTokens } from "../http/fields.ts";
+import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { urlHost } from "../routing/hosts.ts";
+
+// RFC 9110 section 7.6.1.
+export function isHopByHop(key: string): boolean {
+  switch (key) {
+    case "connection":
+    case "keep-alive":
+    case "proxy-connection":
+    case "proxy-authenticate":
+    case "proxy-authorization":
+    case "te":
+    case "transfer-encoding":
+    case "upgrade":
+    case "http2-settings":
+      return true;
+    default:
+      return false;
+  }
+}
+
+// With underscores too, which CGI-style apps can't tell from hyphens.
+const CLAIM = /^(?:forwarded$|x[-_]forwarded[-_]|x[-_]real[-_]ip$)/;
+
+/** Whether a header says who the client is, which only a proxy may do. */
+export function isForwardingClaim(key: string): boolean {
+  const first = key.charCodeAt(0);
+  return (first === 0x78 || first === 0x66) && CLAIM.test(key);
+}
+
+/** Tells the fields of one message that must not go on: the fixed ones, and those that Connection names. */
+export function hopByHopOf(fields: Fields): (key: string) => boolean {
+  const connection = fields.get("connection");
+  if (connection === undefined || connection === "keep-alive") return isHopByHop;
+  // A sender must not be able to remove what frames and routes the message.
+  const named = new Set(splitTokens(connection).filter((key) => key !== "content-length" && key !== "host"));
+  return (key) => isHopByHop(key) || named.has(key);
+}
+
+/** The head that an app gets. */
+export function forwardedHead(exchange: Exchange, target: string, host: string, upgrade: string | undefined): string {
+  const { request, client } = exchange;
+  const { items } = request.fields;
+  const hopByHop = hopByHopOf(request.fields);
+  const authority = request.authority || urlHost(host);
+  let head = `${request.method} ${target} HTTP/1.1\r\n`;
+  if (request.authority === "") head += `Host: ${authority}\r\n`;
+  for (let at = 0; at < items.length; at += 3) {
+    const key = items[at] as string;
+    if (hopByHop(key) || isForwardingClaim(key) || (key === "host" && request.authority === "")) continue;
+    head += `${items[at + 1]}: ${items[at + 2]}\r\n`;
+  }
+  if (request.bodyLength === UNKNOWN_LENGTH) head += "Transfer-Encoding: chunked\r\n";
+  if (upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${upgrade}\r\n`;
+  const scheme = client.secure ? "https" : "http";
+  return `${head}X-Forwarded-For: ${client.address}\r\nX-Forwarded-Proto: ${scheme}\r\nX-Forwarded-Host: ${authority}\r\n\r\n`;
+}

@@ -1,0 +1,177 @@
+import { chunkStart, lastChunk } from "../http/body-decoder.ts";
+import type { BodySink, Exchange, Responder } from "../http/exchange.ts";
+import type { Fields } from "../http/fields.ts";
+import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { sendFailure } from "../http/pages.ts";
+import { upgradeOffer } from "../http/request.ts";
+import { CONTINUE, type ParsedResponse, ResponseHead } from "../http/response.ts";
+import type { Cancel } from "../platform/clock.ts";
+import type { Socket } from "../platform/sockets.ts";
+import type { App } from "./app.ts";
+import type { Failure } from "./dial.ts";
+import { forwardedHead, hopByHopOf } from "./forwarding.ts";
+import { splice } from "./splice.ts";
+import type { OpenEvents, Upstream } from "./upstream.ts";
+import type { ResponseReader, UpstreamConnection } from "./upstream-connection.ts";
+
+/** How long an app may take to accept or refuse an announced body before we invite it ourselves. */
+const CONTINUE_MS = 250;
+
+const WHAT_FAILED: Readonly<Record<Failure["phase"], string>> = {
+  connect: "could not be reached",
+  handshake: "did not complete a TLS handshake that Portico can trust",
+  response: "did not send a valid answer",
+};
+
+/** One request on its way to an app and back: connect, send, relay. */
+export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReader {
+  readonly method: string;
+  private readonly exchange: Exchange;
+  private readonly app: App;
+  private readonly host: string;
+  private readonly upgrade: string | undefined;
+  private readonly head: string;
+  private upstream: Upstream;
+  private connection: UpstreamConnection | undefined = undefined;
+  private stopWaiting: Cancel | undefined = undefined;
+
+  constructor(exchange: Exchange, app: App, target: string, host: string) {
+    const offer = upgradeOffer(exchange.request);
+    this.method = exchange.request.method;
+    this.exchange = exchange;
+    this.app = app;
+    this.host = host;
+    // A pipe that carries HTTP/2 would let requests reach the app without being routed.
+    this.upgrade = offer !== undefined && /\bh2c?\b/i.test(offer) ? undefined : offer;
+    this.head = forwardedHead(exchange, target, host, this.upgrade);
+    this.upstream = app.choose();
+  }
+
+  start(): void {
+    this.exchange.responder = this;
+    this.connect(true);
+  }
+
+  onOpen(connection: UpstreamConnection): void {
+    const { exchange } = this;
+    this.stopWaiting = undefined;
+    this.connection = connection;
+    connection.lend(this);
+    connection.socket.writeFramed(this.head);
+    if (exchange.request.bodyLength === 0) return this.onBodyEnd(undefined);
+    if (exchange.request.fields.get("expect") !== undefined) {
+      this.stopWaiting = this.app.services.platform.clock.after(CONTINUE_MS, () => exchange.inform(CONTINUE));
+    }
+    exchange.readBody(this);
+  }
+
+  onBody(bytes: Uint8Array): boolean {
+    const { connection } = this;
+    if (connection === undefined) return true;
+    const flowing = this.sendsChunks
+      ? connection.socket.writeFramed(chunkStart(bytes.length), bytes, "\r\n")
+      : connection.socket.write(bytes);
+    connection.awaitApp(!flowing);
+    return flowing;
+  }
+
+  onWritable(): void {
+    this.connection?.awaitApp(this.connection.requestSent);
+    this.exchange.resumeBody();
+  }
+
+  onBodyEnd(trailers: Fields | undefined): void {
+    const { connection } = this;
+    if (connection === undefined) return;
+    if (this.sendsChunks) connection.socket.writeFramed(lastChunk(trailers));
+    connection.requestSent = true;
+    connection.awaitApp(true);
+  }
+
+  onInterim(response: ParsedResponse): void {
+    this.exchange.inform(relayed(response));
+  }
+
+  onSwitch(response: ParsedResponse, socket: Socket, early: Uint8Array): void {
+    this.connection = undefined;
+    const protocol = response.fields.get("upgrade") ?? this.upgrade ?? "";
+    const head = relayed(response);
+    head.fields.add("Connection", "Upgrade").add("Upgrade", protocol);
+    const tunnel = this.upgrade === undefined ? undefined : this.exchange.upgrade(head);
+    if (tunnel === undefined) {
+      socket.destroy();
+      this.onFailure({
+        phase: "response",
+        timedOut: false,
+        note: `${this.upstream.label}: it switched protocols unasked`,
+      });
+      return;
+    }
+    const client = splice(tunnel.socket, socket, this.app);
+    if (early.length > 0) socket.handler.onData(early);
+    tunnel.start(client);
+  }
+
+  onResponse(response: ParsedResponse): void {
+    this.exchange.respond(relayed(response));
+  }
+
+  onContent(bytes: Uint8Array): void {
+    if (!this.exchange.write(bytes)) this.connection?.socket.pause();
+  }
+
+  onLull(): void {
+    this.exchange.flush();
+  }
+
+  onDrain(): void {
+    this.connection?.socket.resume();
+  }
+
+  onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void {
+    this.connection = undefined;
+    this.stopWaiting?.();
+    this.exchange.end(last, trailers);
+  }
+
+  onBroken(failure: Failure, stale: boolean): void {
+    this.connection = undefined;
+    if (stale && this.replayable) this.connect(false);
+    else this.onFailure(failure);
+  }
+
+  onFailure({ phase, timedOut, note }: Failure): void {
+    this.stopWaiting?.();
+    this.upstream.doubt();
+    const what = timedOut ? "did not answer in time" : WHAT_FAILED[phase];
+    const detail = `Portico is working, but the app behind ${this.host} ${what}. Portico's log has the details.`;
+    sendFailure(this.exchange, timedOut ? 504 : 502, detail, note);
+  }
+
+  onCancel(): void {
+    this.stopWaiting?.();
+    this.connection?.close();
+    this.connection = undefined;
+  }
+
+  private get sendsChunks(): boolean {
+    return this.exchange.request.bodyLength === UNKNOWN_LENGTH;
+  }
+
+  /** The app may have acted on a request that it never answered, so only safe ones go twice (RFC 9110 section 9.2). */
+  private get replayable(): boolean {
+    const { method } = this;
+    return this.exchange.request.bodyLength === 0 && (method === "GET" || method === "HEAD" || method === "OPTIONS");
+  }
+
+  private connect(reuse: boolean): void {
+    const tlsName = this.upstream.tlsName(this.exchange.client.secure, this.host);
+    const idle = reuse ? this.upstream.takeIdle(tlsName, this.replayable) : undefined;
+    if (idle !== undefined) this.onOpen(idle);
+    else this.stopWaiting = this.upstream.open(tlsName, this);
+  }
+}
+
+function relayed({ status, reason, fields, length }: ParsedResponse): ResponseHead {
+  return new ResponseHead(status, fields.remove(hopByHopOf(fields)), length, reason);
+}

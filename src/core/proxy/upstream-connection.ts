@@ -1,0 +1,184 @@
+import { errorCode } from "../errors.ts";
+import { type BodyDecoder, ChunkedDecoder, LengthDecoder } from "../http/body-decoder.ts";
+import type { Fields } from "../http/fields.ts";
+import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
+import { HeadReader } from "../http/head-reader.ts";
+import { ProtocolError } from "../http/protocol-error.ts";
+import { type ParsedResponse, parseResponse } from "../http/response.ts";
+import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import type { Ticker, Timed } from "../server/ticker.ts";
+import type { Failure } from "./dial.ts";
+import type { Upstream } from "./upstream.ts";
+
+const IDLE_SECONDS = 30;
+const MAX_INTERIM_RESPONSES = 100;
+
+/** Whoever sent a request on a connection. */
+export interface ResponseReader {
+  readonly method: string;
+  onInterim(response: ParsedResponse): void;
+  /** The connection is the reader's from here on. */
+  onSwitch(response: ParsedResponse, socket: Socket, early: Uint8Array): void;
+  onResponse(response: ParsedResponse): void;
+  onContent(bytes: Uint8Array): void;
+  /** All that has arrived is handed over, and the response goes on. */
+  onLull(): void;
+  onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void;
+  /** `stale`: a reused connection closed before any answer, as one does that the app had given up. */
+  onBroken(failure: Failure, stale: boolean): void;
+  /** The app is ready for more of the request body. */
+  onWritable(): void;
+}
+
+/** One connection to an app: reads its responses, one for each request. */
+export class UpstreamConnection implements SocketHandler, Timed {
+  readonly socket: Socket;
+  readonly tlsName: string | undefined;
+  deadline = Number.POSITIVE_INFINITY;
+  idleSince = 0;
+  /** Set by the sender; without it the connection is not used again. */
+  requestSent = false;
+  private readonly upstream: Upstream;
+  private readonly ticker: Ticker;
+  private readonly heads = new HeadReader();
+  private reader: ResponseReader | undefined = undefined;
+  private body: BodyDecoder | undefined = undefined;
+  private reused = false;
+  private heard = false;
+  private persistent = false;
+  private endsByClosing = false;
+  private interim = 0;
+
+  constructor(upstream: Upstream, socket: Socket, tlsName: string | undefined) {
+    this.upstream = upstream;
+    this.ticker = upstream.app.ticker;
+    this.socket = socket;
+    this.tlsName = tlsName;
+    socket.handler = this;
+    this.ticker.watch(this);
+  }
+
+  lend(reader: ResponseReader): void {
+    this.reader = reader;
+    this.requestSent = false;
+    this.heard = false;
+    this.interim = 0;
+    this.deadline = Number.POSITIVE_INFINITY;
+  }
+
+  /** Starts or stops the wait for the app. Once it has begun to answer, it has all the time it wants. */
+  awaitApp(waiting: boolean): void {
+    this.deadline =
+      waiting && this.body === undefined
+        ? this.ticker.deadlineIn(this.upstream.app.limits.upstreamSeconds)
+        : Number.POSITIVE_INFINITY;
+  }
+
+  close(): void {
+    this.reader = undefined;
+    this.upstream.forget(this);
+    this.ticker.forget(this);
+    this.socket.destroy();
+  }
+
+  onData(bytes: Uint8Array): void {
+    // Bytes that nobody asked for would be taken for the next client's response.
+    if (this.reader === undefined) return this.close();
+    this.heard = true;
+    try {
+      this.read(this.reader, bytes);
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      this.fail(`its answer is not valid HTTP: ${error.message}`);
+    }
+  }
+
+  onDrain(): void {
+    this.reader?.onWritable();
+  }
+
+  onEnd(): void {
+    if (this.reader !== undefined && this.endsByClosing) this.complete(this.reader, undefined, false);
+    else this.fail("it closed the connection before its answer was complete");
+  }
+
+  onClose(error?: Error): void {
+    if (error === undefined) this.onEnd();
+    else this.fail(`the connection broke (${errorCode(error) || error.message})`);
+  }
+
+  onDeadline(): void {
+    this.fail("no answer in time (limits.upstream_seconds)", true);
+  }
+
+  private read(reader: ResponseReader, bytes: Uint8Array): void {
+    let at = 0;
+    while (this.body === undefined) {
+      if (at === bytes.length || this.reader !== reader) return;
+      const text = this.heads.read(bytes, at, this.upstream.app.limits.headBytes);
+      if (text === undefined) return;
+      at = this.heads.offset;
+      const response = parseResponse(text);
+      if (response.status === 101) return this.surrender(reader, response, bytes.subarray(at));
+      if (response.status >= 200) this.beginBody(reader, response);
+      else if (++this.interim > MAX_INTERIM_RESPONSES) throw new ProtocolError("too many interim responses");
+      else reader.onInterim(response);
+    }
+    this.readBody(reader, this.body, bytes, at);
+  }
+
+  private beginBody(reader: ResponseReader, response: ParsedResponse): void {
+    const { length, chunked, status } = response;
+    const empty = reader.method === "HEAD" || !statusAllowsBody(status);
+    this.endsByClosing = !empty && !chunked && length === UNKNOWN_LENGTH;
+    this.persistent = response.persistent;
+    this.deadline = Number.POSITIVE_INFINITY;
+    if (chunked && !empty) this.body = new ChunkedDecoder();
+    else this.body = new LengthDecoder(empty ? 0 : this.endsByClosing ? Number.POSITIVE_INFINITY : length);
+    reader.onResponse(response);
+  }
+
+  private readBody(reader: ResponseReader, body: BodyDecoder, bytes: Uint8Array, start: number): void {
+    let at = start;
+    // The last piece is held back a moment, so that it can leave together with the end.
+    let held: Uint8Array | undefined;
+    while (!body.done && at < bytes.length) {
+      const content = body.read(bytes, at);
+      at = body.offset;
+      if (content === undefined) continue;
+      if (held !== undefined) reader.onContent(held);
+      held = content;
+    }
+    if (this.reader !== reader) return;
+    if (body.done) this.complete(reader, held, at === bytes.length);
+    else if (held !== undefined) reader.onContent(held);
+    else reader.onLull();
+  }
+
+  private complete(reader: ResponseReader, last: Uint8Array | undefined, clean: boolean): void {
+    const trailers = this.body?.trailers;
+    this.body = undefined;
+    this.reader = undefined;
+    if (clean && this.persistent && this.requestSent) {
+      this.reused = true;
+      this.idleSince = this.ticker.now;
+      this.deadline = this.ticker.deadlineIn(IDLE_SECONDS);
+      this.socket.resume();
+      this.upstream.keep(this);
+    } else this.close();
+    reader.onComplete(last, trailers);
+  }
+
+  private surrender(reader: ResponseReader, response: ParsedResponse, early: Uint8Array): void {
+    this.reader = undefined;
+    this.ticker.forget(this);
+    reader.onSwitch(response, this.socket, early);
+  }
+
+  private fail(cause: string, timedOut = false): void {
+    const { reader } = this;
+    this.close();
+    const stale = this.reused && !this.heard && !timedOut;
+    reader?.onBroken({ phase: "response", timedOut, note: `${this.upstream.label}: ${cause}` }, stale);
+  }
+}

@@ -1,0 +1,114 @@
+import type { AppSettings, Target } from "../config/settings.ts";
+import type { Cancel } from "../platform/clock.ts";
+import type { ClientTls, Endpoint } from "../platform/sockets.ts";
+import { isLoopback, normalAddress } from "../routing/addresses.ts";
+import type { App } from "./app.ts";
+import { Dial, type DialEvents, describeEndpoint, type Failure } from "./dial.ts";
+import { UpstreamConnection } from "./upstream-connection.ts";
+
+const MAX_IDLE = 256;
+/** Apps close idle connections after as little as two seconds. A request that can't be sent twice must not race that. */
+const SURELY_OPEN_MS = 1000;
+/** A plain app may sit on a ClientHello, waiting for the end of a line. */
+const TLS_TRIAL_SECONDS = 1;
+/** How long an app that turned out to be plain is taken at its word. */
+const PLAIN_MEMORY_MS = 300_000;
+
+export interface OpenEvents {
+  onOpen(connection: UpstreamConnection): void;
+  onFailure(failure: Failure): void;
+}
+
+/** One address of an app, with its idle connections. */
+export class Upstream {
+  readonly app: App;
+  readonly label: string;
+  private readonly target: Target;
+  private readonly endpoint: Endpoint;
+  private readonly settings: AppSettings;
+  private readonly entry: "open" | "secure";
+  /** Most recently used last. */
+  private readonly idle: UpstreamConnection[] = [];
+  private plainUntil = 0;
+  private closed = false;
+
+  constructor(app: App, target: Target, settings: AppSettings, entry: "open" | "secure") {
+    this.app = app;
+    this.target = target;
+    this.endpoint = target.kind === "unix" ? { path: target.path } : { host: target.host, port: target.port };
+    this.label = describeEndpoint(this.endpoint);
+    this.settings = settings;
+    this.entry = entry;
+  }
+
+  /** The name to use in a TLS handshake for this request, or undefined for plain HTTP. */
+  tlsName(clientIsSecure: boolean, host: string): string | undefined {
+    const { target } = this;
+    if (target.kind === "https") return target.host || "localhost";
+    return target.kind === "pair" && clientIsSecure && this.app.ticker.now >= this.plainUntil ? host : undefined;
+  }
+
+  takeIdle(tlsName: string | undefined, replayable: boolean): UpstreamConnection | undefined {
+    const { idle } = this;
+    for (let at = idle.length - 1; at >= 0; at--) {
+      const connection = idle[at] as UpstreamConnection;
+      if (connection.tlsName !== tlsName) continue;
+      if (!replayable && this.app.ticker.now - connection.idleSince > SURELY_OPEN_MS) return undefined;
+      if (at === idle.length - 1) idle.pop();
+      else idle.splice(at, 1);
+      return connection;
+    }
+    return undefined;
+  }
+
+  keep(connection: UpstreamConnection): void {
+    if (this.closed) return connection.close();
+    if (this.idle.length === MAX_IDLE) this.idle[0]?.close();
+    this.idle.push(connection);
+  }
+
+  forget(connection: UpstreamConnection): void {
+    const at = this.idle.indexOf(connection);
+    if (at !== -1) this.idle.splice(at, 1);
+  }
+
+  /** After a failure the app may come back speaking TLS. */
+  doubt(): void {
+    this.plainUntil = 0;
+  }
+
+  open(tlsName: string | undefined, events: OpenEvents): Cancel {
+    const mayBePlain = tlsName !== undefined && this.mayBePlain();
+    const opened = (name: string | undefined): DialEvents => ({
+      onConnect: (socket) => events.onOpen(new UpstreamConnection(this, socket, name)),
+      onFailure: (failure) => {
+        if (!mayBePlain || failure.phase !== "handshake") return events.onFailure(failure);
+        this.plainUntil = this.app.ticker.now + PLAIN_MEMORY_MS;
+        dial = this.dial(undefined, opened(undefined));
+      },
+    });
+    let dial = this.dial(tlsName, opened(tlsName), mayBePlain ? TLS_TRIAL_SECONDS : undefined);
+    return () => dial.cancel();
+  }
+
+  dial(tlsName: string | undefined, events: DialEvents, handshakeSeconds?: number): Dial {
+    const { verify, ca } = this.settings;
+    const tls: ClientTls | undefined =
+      tlsName === undefined ? undefined : { name: tlsName, verify: verify && this.target.kind === "https", ca };
+    const options = { endpoint: this.endpoint, tls, seconds: this.app.limits.connectSeconds, handshakeSeconds };
+    return new Dial(this.app.services.platform, options, events);
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const connection of this.idle.splice(0)) connection.close();
+  }
+
+  /** Only traffic that stays on this machine may lose its encryption unasked. */
+  private mayBePlain(): boolean {
+    if (this.target.kind !== "pair" || this.entry === "secure") return false;
+    const { host } = this.target;
+    if (host === "" || host === "localhost" || isLoopback(host)) return true;
+    return this.app.services.platform.network.ownAddresses().some((address) => normalAddress(address) === host);
+  }
+}

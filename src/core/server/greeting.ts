@@ -1,0 +1,132 @@
+import { errorText } from "../errors.ts";
+import { Http1Connection } from "../http/http1-connection.ts";
+import { ProtocolError } from "../http/protocol-error.ts";
+import type { Identity, SocketHandler } from "../platform/sockets.ts";
+import type { App } from "../proxy/app.ts";
+import { splice } from "../proxy/splice.ts";
+import { normalAddress } from "../routing/addresses.ts";
+import { hostOfAuthority } from "../routing/hosts.ts";
+import { ByteCollector } from "../text/bytes.ts";
+import { type ClientHello, HANDSHAKE_RECORD, MAX_HELLO_BYTES, parseClientHello } from "./client-hello.ts";
+import type { Connection, Door } from "./connection.ts";
+import type { Entrance } from "./entrance.ts";
+
+/** Reads a new connection's first bytes, and hands it to the door that they ask for. */
+export class Greeting implements SocketHandler, Door {
+  private readonly connection: Connection;
+  private readonly entrance: Entrance;
+  private readonly received = new ByteCollector();
+  private state: "reading" | "preparing" | "closed" = "reading";
+  private peerEnded = false;
+
+  constructor(connection: Connection, entrance: Entrance) {
+    this.connection = connection;
+    this.entrance = entrance;
+  }
+
+  onData(bytes: Uint8Array): void {
+    if (this.received.length === 0 && bytes[0] !== HANDSHAKE_RECORD) {
+      this.openPlain(bytes);
+      return;
+    }
+    this.received.add(bytes);
+    if (this.state === "reading") this.readHello();
+    else if (this.received.length > MAX_HELLO_BYTES) this.connection.socket.pause();
+  }
+
+  onDrain(): void {}
+
+  onEnd(): void {
+    this.peerEnded = true;
+    if (this.state === "reading") this.connection.socket.destroy();
+  }
+
+  onClose(): void {
+    this.state = "closed";
+  }
+
+  onDeadline(): void {
+    if (this.received.length === 0) this.connection.socket.destroy();
+    else this.drop("the TLS handshake took too long (limits.head_seconds)");
+  }
+
+  /** A request may be on its way, so the connection gets a moment to send it. */
+  retire(): void {
+    this.connection.expireIn(1);
+  }
+
+  private openPlain(bytes: Uint8Array): void {
+    if (!this.entrance.plain) this.connection.client = { ...this.connection.client, misdirected: true };
+    this.openHttp1().onData(bytes);
+  }
+
+  private openHttp1(): Http1Connection {
+    const door = new Http1Connection(this.connection, this.entrance);
+    this.connection.enter(door);
+    if (this.entrance.retired) door.retire();
+    return door;
+  }
+
+  private readHello(): void {
+    try {
+      if (!this.entrance.secure) throw new ProtocolError("TLS was sent to ports.open; use ports.secure");
+      const hello = parseClientHello(this.received.view());
+      if (hello !== undefined) this.answer(hello);
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      this.drop(error.message);
+    }
+  }
+
+  private answer(hello: ClientHello): void {
+    const { site } = this.entrance;
+    const { client } = this.connection;
+    this.state = "preparing";
+    this.connection.client = { ...client, secure: true };
+    // Clients send no name when they ask for an address (RFC 6066 section 3), though some send the address.
+    const host =
+      hello.name === undefined
+        ? site.domains.addressFor(client.reached())
+        : (normalAddress(hello.name) ?? hostOfAuthority(hello.name) ?? "");
+    const answer = site.answerTls(host);
+    if ("refusal" in answer) this.drop(answer.refusal);
+    else if ("passTo" in answer) this.passThrough(answer.passTo, host);
+    else if (answer.identity instanceof Promise) {
+      answer.identity
+        .then((identity) => this.openTls(identity, hello))
+        .catch((error: unknown) => this.drop(`no certificate for ${host}: ${errorText(error)}`));
+    } else this.openTls(answer.identity, hello);
+  }
+
+  private openTls(identity: Identity, hello: ClientHello): void {
+    if (this.state === "closed") return;
+    const protocol = hello.protocols.includes("http/1.1") ? "http/1.1" : undefined;
+    this.openHttp1();
+    this.connection.socket.resume();
+    this.connection.socket.startTls({ identity, protocol }, this.received.take());
+    if (this.peerEnded) this.connection.socket.destroy();
+  }
+
+  private passThrough(app: App, host: string): void {
+    const { connection } = this;
+    app.dialRaw({
+      onConnect: (upstream) => {
+        if (this.state === "closed") return upstream.destroy();
+        connection.door = { onDeadline() {}, retire: () => connection.socket.end() };
+        const client = splice(connection.socket, upstream, this.entrance);
+        connection.socket.handler = client;
+        connection.socket.resume();
+        client.onData(this.received.take());
+        if (this.peerEnded) client.onEnd();
+      },
+      onFailure: (failure) => this.drop(`TLS for ${host} could not be passed on: ${failure.note}`),
+    });
+  }
+
+  private drop(reason: string): void {
+    if (this.state === "closed") return;
+    this.state = "closed";
+    this.entrance.refused(this.connection.client, 0, reason);
+    this.connection.socket.destroy();
+  }
+}

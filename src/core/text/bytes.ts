@@ -1,0 +1,65 @@
+export const NO_BYTES: Uint8Array = new Uint8Array(0);
+
+const encoder = new TextEncoder();
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+
+export function utf8Bytes(text: string): Uint8Array {
+  return encoder.encode(text);
+}
+
+export function utf8Text(bytes: Uint8Array): string {
+  return decoder.decode(bytes);
+}
+
+/** One character for each byte. `TextDecoder("latin1")` would read Windows-1252 instead. */
+export function latin1Text(bytes: Uint8Array): string {
+  let text = "";
+  for (let at = 0; at < bytes.length; at += 4096) text += String.fromCharCode(...bytes.subarray(at, at + 4096));
+  return text;
+}
+
+export function latin1Bytes(text: string): Uint8Array {
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  return bytes;
+}
+
+export function joinBytes(parts: readonly Uint8Array[]): Uint8Array {
+  if (parts.length === 1) return parts[0] as Uint8Array;
+  const whole = new Uint8Array(parts.reduce((total, part) => total + part.length, 0));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}
+
+/** Collects pieces in linear time and compact memory, however small they are. */
+export class ByteCollector {
+  private store = NO_BYTES;
+  length = 0;
+
+  add(bytes: Uint8Array): void {
+    const needed = this.length + bytes.length;
+    if (needed > this.store.length) {
+      const larger = new Uint8Array(Math.max(needed, this.store.length * 2));
+      larger.set(this.view());
+      this.store = larger;
+    }
+    this.store.set(bytes, this.length);
+    this.length = needed;
+  }
+
+  view(): Uint8Array {
+    return this.store.subarray(0, this.length);
+  }
+
+  /** Hands over everything collected and starts afresh. */
+  take(): Uint8Array {
+    const bytes = this.view();
+    this.store = NO_BYTES;
+    this.length = 0;
+    return bytes;
+  }
+}
