@@ -12,6 +12,7 @@ export class TaskFailure extends Error {
   }
 }
 
+// A terminal or a service manager signals the child directly as well, so it may get each of these twice.
 /** @type {NodeJS.Signals[]} */
 const FORWARDED = ["SIGINT", "SIGTERM", "SIGHUP"];
 

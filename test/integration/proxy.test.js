@@ -253,7 +253,10 @@ onEachRuntime("proxy", (runtime) => {
     const hasty = await startSite(t, runtime, { config });
     let slow;
     const begun = await hasty.stream(
-      app.route((_, response) => (slow = response).write("a")),
+      app.route((_, response) => {
+        slow = response;
+        slow.write("a");
+      }),
       APP,
     );
     assert.equal(

@@ -2,7 +2,18 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import net from "node:net";
 import { it } from "node:test";
-import { cli, freePort, listen, onEachRuntime, Program, request, startSite, tempFolder } from "../support/index.js";
+import {
+  cli,
+  collect,
+  freePort,
+  listen,
+  onEachRuntime,
+  Program,
+  request,
+  sleep,
+  startSite,
+  tempFolder,
+} from "../support/index.js";
 
 const { version } = JSON.parse(fs.readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
 const server = (extra) => ({ server_name: "A", bind: "127.0.0.1", ports: { open: 8080, secure: 8443 }, ...extra });
@@ -83,6 +94,16 @@ onEachRuntime("start", (runtime) => {
     const idle = await site.wire().send("GET / HTTP/1.1\r\nHost: site.test\r\n\r\n").sees("home");
     assert.equal((await site.stop("SIGTERM")).status, 0);
     await idle.closes();
+  });
+
+  it("Ctrl-C lets a download finish, though npm start repeats the signal", async (t) => {
+    const site = await startSite(t, runtime, { files: { large: Buffer.alloc(32 << 20) } });
+    const response = await site.stream("/large");
+    site.program.child.kill("SIGINT");
+    await sleep(20);
+    const stopped = site.stop("SIGINT");
+    assert.equal((await collect(response)).body.length, 32 << 20);
+    assert.equal((await stopped).status, 0);
   });
 
   it("a missing default web root gets a welcome page, until it exists", async (t) => {
