@@ -77,5 +77,7 @@ async function folderSettings({ folder = ".", port, bind = ["127.0.0.1"] }: Serv
     ports: { open: port ?? 8080, secure: port ?? 8443 },
     path: { web_root: "." },
   };
-  return loadConfigObject(files, { folder: server }, webRoot);
+  const loaded = await loadConfigObject(files, { folder: server }, webRoot);
+  // It goes unread here, but may hold password hashes all the same.
+  return { ...loaded, settings: { ...loaded.settings, file: files.resolve("config.json") } };
 }

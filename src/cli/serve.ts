@@ -12,7 +12,7 @@ export async function run(args: string[]): Promise<number> {
   const { settings, warnings } = await loadSettings(options);
   for (const warning of warnings) console.error(`warning: ${warning}`);
   const log = new ConsoleLog(options.log);
-  const stopped = new Promise((resolve) => process.once("SIGINT", resolve).once("SIGTERM", resolve));
+  const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
   const server = await Server.start(settings, {
     platform: await createPlatform(log),
     log,

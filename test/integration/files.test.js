@@ -258,7 +258,8 @@ onEachRuntime("files", (runtime) => {
     assert.doesNotMatch(text, /<img src=x>|names <b>/);
   });
 
-  it("serves and lists names that are not UTF-8", onLinux, async () => {
+  const rawNames = runtime === "deno" ? { skip: "Deno's node:fs can't name such files" } : onLinux;
+  it("serves and lists names that are not UTF-8", rawNames, async () => {
     const place = (name) => Buffer.concat([Buffer.from(`${site.root}/`), Buffer.from(name, "latin1")]);
     fs.mkdirSync(place("old\xff"));
     fs.writeFileSync(place("old\xff/caf\xe9"), "acute");

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import type net from "node:net";
+import { codedError } from "../../core/errors.ts";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "./shared-network.ts";
 
@@ -108,7 +109,7 @@ export class NodeSocket implements NetworkSocket {
   private attach(stream: net.Socket): () => void {
     const listeners = {
       data: this.guarded((bytes: Buffer) => stream.destroyed || this.handler.onData(bytes)),
-      end: this.guarded(() => this.handler.onEnd()),
+      end: this.guarded(() => this.ended()),
       drain: this.guarded(() => this.drained()),
       // A stream that is ending reports this in place of "drain".
       finish: this.guarded(() => this.drained()),
@@ -122,6 +123,14 @@ export class NodeSocket implements NetworkSocket {
     return () => {
       for (const [event, listener] of Object.entries(listeners)) stream.off(event, listener);
     };
+  }
+
+  /** Node can report a reset as an end. A connection that was reset no longer has a peer. */
+  private ended(): void {
+    const { stream } = this;
+    if (stream.localPort === undefined || stream.writableEnded || stream.remoteAddress !== undefined)
+      this.handler.onEnd();
+    else stream.destroy(codedError("ECONNRESET", "the connection was reset"));
   }
 
   private drained(): void {

@@ -1,47 +1,109 @@
-import type { FileInfo } from "../platform/files.ts";
-import type { Representation } from "./representation.ts";
+import type { FileInfo, Files } from "../platform/files.ts";
+import { detached } from "../text/bytes.ts";
+import { hasCoarseClock, type Representation, sameVersion } from "./representation.ts";
 
 export const MAX_CACHED_FILE_BYTES = 256 * 1024;
 const MAX_CACHE_BYTES = 48 * 1024 * 1024;
-/** Roughly what an entry's head, key and objects take. */
+/** Roughly what an entry's head and objects take. */
 const ENTRY_OVERHEAD_BYTES = 1536;
+/** A file is served without a look at the disk for a thousandth of its age, up to this long. */
+const MAX_TRUST_MS = 25;
+/** Within this time of the last look the kernel still has the inode, so a blocking `stat` is quick. */
+const WARM_MS = 30_000;
+/** How often a cached file goes through the whole visibility rule again. */
+const REFIND_MS = 60_000;
+/** A file this fresh could change again without its timestamps showing it. */
+const SETTLE_MS = { fine: 20, coarse: 2100 };
 
-export interface CachedFile {
+export interface SmallFile {
   readonly path: string;
   readonly info: FileInfo;
   readonly representation: Representation;
   readonly content: Uint8Array;
-  /** When the whole visibility rule was last applied, in `Clock.elapsed` time. */
+}
+
+/** Times are from `Clock.elapsed`. */
+interface Entry extends SmallFile {
+  readonly key: string;
+  readonly home: Map<string, Entry>;
+  readonly changedAt: number;
   foundAt: number;
-  /** When the file was last seen to be unchanged. */
   checkedAt: number;
 }
 
-/** One web root's cached files, by URL path. */
-export type Shelf = Map<string, CachedFile>;
-
 /** Keeps all the shelves of a process within one budget, evicting the oldest entry first. */
 export class FileCache {
-  private readonly places = new Map<CachedFile, { readonly shelf: Shelf; readonly key: string }>();
+  private readonly entries = new Set<Entry>();
   private bytes = 0;
 
-  put(shelf: Shelf, key: string, file: CachedFile): void {
-    this.remove(shelf.get(key));
-    shelf.set(key, file);
-    this.places.set(file, { shelf, key });
-    this.bytes += costOf(file, key);
-    while (this.bytes > MAX_CACHE_BYTES) this.remove(this.places.keys().next().value);
+  add(entry: Entry): void {
+    this.remove(entry.home.get(entry.key));
+    entry.home.set(entry.key, entry);
+    this.entries.add(entry);
+    this.bytes += costOf(entry);
+    while (this.bytes > MAX_CACHE_BYTES) this.remove(this.entries.values().next().value);
   }
 
-  remove(file: CachedFile | undefined): void {
-    const place = file && this.places.get(file);
-    if (file === undefined || place === undefined) return;
-    place.shelf.delete(place.key);
-    this.places.delete(file);
-    this.bytes -= costOf(file, place.key);
+  remove(entry: Entry | undefined): void {
+    if (entry === undefined || !this.entries.delete(entry)) return;
+    entry.home.delete(entry.key);
+    this.bytes -= costOf(entry);
   }
 }
 
-function costOf(file: CachedFile, key: string): number {
-  return file.content.length + key.length + ENTRY_OVERHEAD_BYTES;
+function costOf({ content, key, path }: Entry): number {
+  return content.length + key.length + path.length + ENTRY_OVERHEAD_BYTES;
+}
+
+/** One web root's small files, by URL path. */
+export class Shelf {
+  private readonly entries = new Map<string, Entry>();
+  private readonly cache: FileCache;
+  private readonly files: Files;
+
+  constructor(cache: FileCache, files: Files) {
+    this.cache = cache;
+    this.files = files;
+  }
+
+  /** The file, if it can be known to be current without waiting. */
+  current(key: string, at: number): SmallFile | undefined {
+    const entry = this.entries.get(key);
+    if (entry === undefined) return undefined;
+    const unchecked = at - entry.checkedAt;
+    if (unchecked < MAX_TRUST_MS && unchecked * 1000 < entry.checkedAt - entry.changedAt) return entry;
+    if (unchecked > WARM_MS || at - entry.foundAt > REFIND_MS) return undefined;
+    const info = this.files.statRecent(entry.path);
+    if (info === undefined || !sameVersion(info, entry.info)) return undefined;
+    entry.checkedAt = at;
+    return entry;
+  }
+
+  /** The file, if it is the version that has just been found on disk. */
+  confirm(key: string, info: FileInfo, at: number): SmallFile | undefined {
+    const entry = this.entries.get(key);
+    if (entry === undefined || !sameVersion(entry.info, info)) return void this.cache.remove(entry);
+    entry.foundAt = entry.checkedAt = at;
+    return entry;
+  }
+
+  /** `now` is the wall clock, and `at` the elapsed time, before the file was read. */
+  offer(key: string, { path, info, representation, content }: SmallFile, now: number, at: number): void {
+    const age = Math.abs(now - info.changedMs);
+    if (content.length !== info.size || age < SETTLE_MS[hasCoarseClock(info) ? "coarse" : "fine"]) return;
+    const times = { changedAt: at - age, foundAt: at, checkedAt: at };
+    this.cache.add({
+      key: detached(key),
+      path: detached(path),
+      home: this.entries,
+      info,
+      representation,
+      content,
+      ...times,
+    });
+  }
+
+  clear(): void {
+    for (const entry of this.entries.values()) this.cache.remove(entry);
+  }
 }

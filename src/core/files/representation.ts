@@ -13,10 +13,11 @@ export class Representation {
   /** The head of a plain 200. */
   readonly whole: ResponseHead;
 
-  constructor(type: string, info: FileInfo, now: number) {
+  constructor(type: string, info: FileInfo, now: number, content?: Uint8Array) {
     this.type = type;
-    this.size = info.size;
-    const marks = [info.size, info.modifiedMs * 1000, info.changedMs * 1000, info.inode];
+    this.size = content?.length ?? info.size;
+    const marks = [this.size, info.modifiedMs * 1000, info.changedMs * 1000, info.inode];
+    if (content !== undefined && hasCoarseClock(info)) marks.push(hashOf(content));
     this.etag = `"${marks.map((mark) => Math.floor(mark).toString(36)).join("-")}"`;
     this.modifiedMs = Math.floor(Math.min(info.modifiedMs, now) / 1000) * 1000;
     this.whole = ResponseHead.sized(200, this.fields(), this.size);
@@ -29,6 +30,16 @@ export class Representation {
       "Accept-Ranges": "bytes",
     });
   }
+}
+
+/** Some file systems, and Deno, keep the change time in whole seconds. */
+export function hasCoarseClock(info: FileInfo): boolean {
+  return info.changedMs % 1000 === 0;
+}
+
+// FNV-1a.
+function hashOf(content: Uint8Array): number {
+  return content.reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5) >>> 0;
 }
 
 export function sameVersion(first: FileInfo, second: FileInfo): boolean {

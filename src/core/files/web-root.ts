@@ -18,7 +18,7 @@ export interface Found {
 
 export interface Refused {
   readonly status: 403 | 404;
-  /** Undefined when nothing is there. */
+  /** Undefined when no file or folder is there. */
   readonly note: string | undefined;
 }
 
@@ -64,7 +64,7 @@ export class WebRoot {
         this.whyOutOfBounds(realPath, await this.currentBounds(0));
       if (note !== undefined) return { status: 404, note };
       const info = await this.files.stat(realPath);
-      return info.kind === "other" ? { status: 404, note: "not a regular file" } : { path, realPath, info };
+      return info.kind === "other" ? { status: 404, note: undefined } : { path, realPath, info };
     } catch (error) {
       return refusalFor(error);
     }

@@ -102,6 +102,12 @@ export class ChunkedDecoder implements BodyDecoder {
   }
 }
 
+/** Throws for a fault in the chunks at hand, so that it earns a 400 even from a handler that reads no body. */
+export function checkChunks(bytes: Uint8Array, start: number): void {
+  const decoder = new ChunkedDecoder();
+  for (let at = start; at < bytes.length && !decoder.done; at = decoder.offset) decoder.read(bytes, at);
+}
+
 export function chunkStart(length: number): string {
   return `${length.toString(16)}\r\n`;
 }

@@ -20,7 +20,8 @@ const COMMON_KEYS: ReadonlyMap<string, string> = new Map(
 
 /**
  * Finds the end of a head (or of trailers) in bytes that arrive in any pieces.
- * Lines end in CRLF only: tolerating a bare LF is how two parsers come to disagree.
+ * A client's lines end in CRLF only: tolerating a bare LF is how two parsers come
+ * to disagree. Small devices do answer that way, so it is repaired for apps.
  */
 export class HeadReader {
   /** Where the last `read` stopped. */
@@ -29,6 +30,12 @@ export class HeadReader {
   private lineLength = 0;
   private afterCr = false;
   private ascii = true;
+  private bareLf = false;
+  private readonly mode: "strict" | "lenient";
+
+  constructor(mode: "strict" | "lenient" = "strict") {
+    this.mode = mode;
+  }
 
   get started(): boolean {
     return this.earlier !== undefined;
@@ -55,7 +62,9 @@ export class HeadReader {
     const text = this.ascii ? utf8Text(head) : latin1Text(head);
     this.earlier = undefined;
     this.ascii = true;
-    return text;
+    if (!this.bareLf) return text;
+    this.bareLf = false;
+    return text.replace(/\r?\n/g, "\r\n");
   }
 
   private scan(bytes: Uint8Array, start: number, stop: number): number {
@@ -63,21 +72,21 @@ export class HeadReader {
     let { afterCr } = this;
     for (let at = start; at < stop; at++) {
       const byte = bytes[at] as number;
-      if (afterCr) {
-        if (byte !== LF) throw new ProtocolError("a CR is not followed by LF");
-        afterCr = false;
-        if (at - lineStart === 1) {
+      if (byte >= 0x20 && byte < DELETE && !afterCr) continue;
+      if (byte === LF) {
+        if (!afterCr && this.mode === "strict") throw new ProtocolError("a line ends in LF without CR");
+        this.bareLf ||= !afterCr;
+        if (at - lineStart === (afterCr ? 1 : 0)) {
           this.lineLength = 0;
           this.afterCr = false;
           return at + 1;
         }
+        afterCr = false;
         lineStart = at + 1;
-      } else if (byte < 0x20 || byte >= DELETE) {
-        if (byte === CR) afterCr = true;
-        else if (byte > DELETE) this.ascii = false;
-        else if (byte === LF) throw new ProtocolError("a line ends in LF without CR");
-        else if (byte !== TAB) throw new ProtocolError("the head holds a control character");
-      }
+      } else if (afterCr) throw new ProtocolError("a CR is not followed by LF");
+      else if (byte === CR) afterCr = true;
+      else if (byte > DELETE) this.ascii = false;
+      else if (byte !== TAB) throw new ProtocolError("the head holds a control character");
     }
     this.lineLength = stop - lineStart;
     this.afterCr = afterCr;

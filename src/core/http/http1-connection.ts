@@ -1,7 +1,7 @@
 import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
 import type { Connection, Door } from "../server/connection.ts";
 import { joinBytes, NO_BYTES } from "../text/bytes.ts";
-import { type BodyDecoder, ChunkedDecoder, LengthDecoder } from "./body-decoder.ts";
+import { type BodyDecoder, ChunkedDecoder, checkChunks, LengthDecoder } from "./body-decoder.ts";
 import type { Gateway, Tunnel } from "./exchange.ts";
 import { UNKNOWN_LENGTH } from "./framing.ts";
 import { HeadReader } from "./head-reader.ts";
@@ -14,8 +14,8 @@ import { ResponseHead } from "./response.ts";
 /** How much of an unwanted body we read to keep the connection. */
 const MAX_SKIPPED_BYTES = 1 << 20;
 const MAX_EMPTY_LINES = 8;
-/** Closing with input unread would reset the connection and could lose the response (RFC 9112 section 9.6). */
-const LINGER_SECONDS = 5;
+/** How long a refused client, or any client of a server that is stopping, gets to close its side. */
+const SHORT_LINGER_SECONDS = 2;
 const PROBE_SECONDS = 0.2;
 
 /** Reads requests from one socket and lets one exchange at a time answer. */
@@ -54,7 +54,7 @@ export class Http1Connection implements SocketHandler, Door {
 
   onDrain(): void {
     if (this.state === "closing") {
-      this.connection.expireIn(LINGER_SECONDS);
+      this.linger();
       return;
     }
     this.exchange?.responder?.onDrain();
@@ -89,6 +89,7 @@ export class Http1Connection implements SocketHandler, Door {
   retire(): void {
     this.retiring = true;
     if (this.state === "surrendered") this.socket.end();
+    else if (this.state === "closing") this.linger();
     else this.advance();
   }
 
@@ -171,6 +172,7 @@ export class Http1Connection implements SocketHandler, Door {
   }
 
   private begin(request: RequestHead): void {
+    if (request.bodyLength === UNKNOWN_LENGTH) checkChunks(this.input, this.offset);
     const exchange = new Http1Exchange(this.gateway, request, this.connection.client, this);
     this.exchange = exchange;
     this.emptyLines = 0;
@@ -227,6 +229,7 @@ export class Http1Connection implements SocketHandler, Door {
 
   private refuse({ status, message }: ProtocolError): void {
     const { exchange } = this;
+    this.retiring = true;
     if (exchange !== undefined) {
       exchange.persistent = false;
       sendFailure(exchange, status, `The request was refused: ${message}.`, message);
@@ -246,6 +249,12 @@ export class Http1Connection implements SocketHandler, Door {
     this.input = NO_BYTES;
     this.socket.resume();
     this.socket.end();
-    this.connection.expireIn(this.socket.congested ? this.gateway.limits.stallSeconds : LINGER_SECONDS);
+    this.linger();
+  }
+
+  /** Input that meets a closed socket resets it, and loses what the client has yet to read (RFC 9112 section 9.6). */
+  private linger(): void {
+    const { stallSeconds, idleSeconds } = this.gateway.limits;
+    this.connection.expireIn(this.socket.congested ? stallSeconds : this.retiring ? SHORT_LINGER_SECONDS : idleSeconds);
   }
 }

@@ -23,6 +23,7 @@ export class Http1Exchange extends Exchange {
   private probes = 0;
   /** How much of the next status line has left as probes. */
   private sentAhead = 0;
+  private zeroAhead = false;
 
   constructor(gateway: Gateway, request: RequestHead, client: Client, connection: Http1Connection) {
     super(gateway, request, client);
@@ -85,7 +86,10 @@ export class Http1Exchange extends Exchange {
   probe(): boolean {
     if (this.probes++ >= MAX_PROBES) return false;
     if (!this.committed) this.socket.writeFramed("HTTP".charAt(this.sentAhead++));
-    else if (this.chunked) this.socket.writeFramed("0");
+    else if (this.chunked) {
+      this.zeroAhead = true;
+      this.socket.writeFramed("0");
+    }
     return true;
   }
 
@@ -101,6 +105,7 @@ export class Http1Exchange extends Exchange {
       if (bytes !== undefined) {
         before += chunkStart(bytes.length);
         after = "\r\n";
+        this.zeroAhead = false;
       }
       if (last) after += lastChunk(trailers);
     }
@@ -110,6 +115,8 @@ export class Http1Exchange extends Exchange {
   }
 
   protected cut(): void {
+    // Lax clients take a lone zero for the last chunk.
+    if (this.zeroAhead) this.socket.writeFramed(chunkStart(1));
     this.persistent = false;
     this.connection.cut(!this.committed ? "silent" : this.endsByClosing ? "reset" : "short");
   }

@@ -5,8 +5,8 @@ import type { Attempt, ClientTls, Endpoint, Socket } from "../platform/sockets.t
 import { isAddress } from "../routing/addresses.ts";
 import { urlHost } from "../routing/hosts.ts";
 
-/** How long one of several addresses may stay silent before the next is tried. */
-const ADDRESS_PATIENCE_MS = 1500;
+/** How long one of several addresses may stay silent before the next is tried beside it (RFC 8305). */
+const HEAD_START_MS = 250;
 
 /** Why an app gave no usable answer. */
 export interface Failure {
@@ -35,27 +35,29 @@ export function describeEndpoint(endpoint: Endpoint): string {
   return "path" in endpoint ? `unix:${endpoint.path}` : `${urlHost(endpoint.host || "localhost")}:${endpoint.port}`;
 }
 
-/** Resolves a name and tries its addresses in turn. Reports one event, never from inside the constructor. */
+/** Resolves a name and races its addresses. Reports one event, never from inside the constructor. */
 export class Dial {
   private readonly platform: Platform;
   private readonly options: DialOptions;
   private readonly events: DialEvents;
-  private readonly stopDeadline: Cancel;
-  private stopPatience: Cancel | undefined;
-  private attempt: Attempt | undefined;
+  private readonly attempts = new Set<Attempt>();
+  private readonly timers: Cancel[] = [];
+  private untried: Endpoint[] = [];
+  private firstError: string | undefined;
   private over = false;
 
   constructor(platform: Platform, options: DialOptions, events: DialEvents) {
     this.platform = platform;
     this.options = options;
     this.events = events;
-    this.stopDeadline = platform.clock.after(options.seconds * 1000, () => this.timeOut());
-    const { endpoint } = options;
-    if ("path" in endpoint || isAddress(endpoint.host)) this.connect([endpoint]);
-    else if (endpoint.host === "") this.connectTo(["127.0.0.1", "::1"], endpoint.port);
+    const { endpoint, seconds, handshakeSeconds } = options;
+    this.after(seconds * 1000, () => this.timeOut());
+    if (handshakeSeconds !== undefined) this.after(handshakeSeconds * 1000, () => this.reached && this.timeOut());
+    if ("path" in endpoint || isAddress(endpoint.host)) this.race([endpoint]);
+    else if (endpoint.host === "") this.race(["127.0.0.1", "::1"].map((host) => ({ ...endpoint, host })));
     else {
       platform.network.lookup(endpoint.host).then(
-        (addresses) => this.connectTo(addresses, endpoint.port),
+        (addresses) => this.race(addresses.map((host) => ({ ...endpoint, host }))),
         (error: unknown) => this.fail("connect", `the name did not resolve (${errorCode(error) || errorText(error)})`),
       );
     }
@@ -63,45 +65,49 @@ export class Dial {
 
   cancel(): void {
     this.over = true;
-    this.stopDeadline();
-    this.stopPatience?.();
-    this.attempt?.cancel();
+    for (const stop of this.timers) stop();
+    for (const attempt of this.attempts) attempt.cancel();
   }
 
-  private connectTo(addresses: readonly string[], port: number): void {
-    this.connect(addresses.map((host) => ({ host, port })));
+  private get reached(): boolean {
+    return [...this.attempts].some((attempt) => attempt.reached);
   }
 
-  private connect([endpoint, ...others]: readonly Endpoint[], firstError?: string): void {
-    this.stopPatience?.();
+  private after(ms: number, task: () => void): void {
+    this.timers.push(this.platform.clock.after(ms, task));
+  }
+
+  private race(endpoints: Endpoint[]): void {
+    this.untried = endpoints;
+    this.tryNext();
+  }
+
+  private tryNext(): void {
     if (this.over) return;
-    if (endpoint === undefined) return this.fail("connect", firstError ?? "the name has no address");
+    const endpoint = this.untried.shift();
+    if (endpoint === undefined) {
+      if (this.attempts.size === 0) this.fail("connect", this.firstError ?? "the name has no address");
+      return;
+    }
     const attempt = this.platform.network.connect(endpoint, this.options.tls, {
       onConnect: (socket) => {
-        this.attempt = undefined;
+        this.attempts.delete(attempt);
         this.cancel();
         this.events.onConnect(socket);
       },
       onFailure: (error, phase) => {
+        this.attempts.delete(attempt);
+        this.firstError ??= errorCode(error) || error.message;
         if (phase === "handshake") this.fail(phase, `TLS failed: ${error.message}`);
-        else this.connect(others, firstError ?? (errorCode(error) || error.message));
+        else this.tryNext();
       },
     });
-    this.attempt = attempt;
-    const { handshakeSeconds } = this.options;
-    if (others.length === 0 && handshakeSeconds === undefined) return;
-    const patience = handshakeSeconds === undefined ? ADDRESS_PATIENCE_MS : handshakeSeconds * 1000;
-    this.stopPatience = this.platform.clock.after(patience, () => {
-      if (attempt.reached && handshakeSeconds !== undefined) this.timeOut();
-      else if (!attempt.reached && others.length > 0) {
-        attempt.cancel();
-        this.connect(others, firstError);
-      }
-    });
+    this.attempts.add(attempt);
+    if (this.untried.length > 0) this.after(HEAD_START_MS, () => this.reached || this.tryNext());
   }
 
   private timeOut(): void {
-    this.fail(this.attempt?.reached ? "handshake" : "connect", "no answer in time (limits.connect_seconds)", true);
+    this.fail(this.reached ? "handshake" : "connect", "no answer in time (limits.connect_seconds)", true);
   }
 
   private fail(phase: Failure["phase"], cause: string, timedOut = false): void {

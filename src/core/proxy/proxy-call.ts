@@ -113,6 +113,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   }
 
   onResponse(response: ParsedResponse): void {
+    if (response.status === 400) this.upstream.doubt();
     this.exchange.respond(relayed(response));
   }
 

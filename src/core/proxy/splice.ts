@@ -4,9 +4,6 @@ import type { Timed } from "../server/ticker.ts";
 
 type Timing = Pick<Gateway, "ticker" | "limits">;
 
-/** After one side has closed, how long the other gets to take its last bytes and close too. */
-const LINGER_SECONDS = 5;
-
 /** Carries one socket's bytes to another. */
 class Direction implements SocketHandler, Timed {
   deadline = Number.POSITIVE_INFINITY;
@@ -36,7 +33,7 @@ class Direction implements SocketHandler, Timed {
   onDrain(): void {
     const { opposite } = this;
     opposite.blocked = false;
-    if (opposite.closed) this.expireIn(LINGER_SECONDS);
+    if (opposite.closed) this.expireIn(this.timing.limits.idleSeconds);
     else if (!this.ended) opposite.deadline = Number.POSITIVE_INFINITY;
     this.to.resume();
   }
@@ -53,7 +50,7 @@ class Direction implements SocketHandler, Timed {
     if (this.opposite.closed) return;
     this.to.resume();
     this.to.end();
-    this.opposite.expireIn(this.blocked ? this.timing.limits.stallSeconds : LINGER_SECONDS);
+    this.opposite.expireIn(this.blocked ? this.timing.limits.stallSeconds : this.timing.limits.idleSeconds);
   }
 
   onDeadline(): void {

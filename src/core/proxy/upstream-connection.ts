@@ -40,7 +40,7 @@ export class UpstreamConnection implements SocketHandler, Timed {
   requestSent = false;
   private readonly upstream: Upstream;
   private readonly ticker: Ticker;
-  private readonly heads = new HeadReader();
+  private readonly heads = new HeadReader("lenient");
   private reader: ResponseReader | undefined = undefined;
   private body: BodyDecoder | undefined = undefined;
   private reused = false;

@@ -10,7 +10,7 @@ const MAX_IDLE = 256;
 /** Apps close idle connections after as little as two seconds. A request that can't be sent twice must not race that. */
 const SURELY_OPEN_MS = 1000;
 /** A plain app may sit on a ClientHello, waiting for the end of a line. */
-const TLS_TRIAL_SECONDS = 1;
+const TLS_TRIAL_SECONDS = 2;
 /** How long an app that turned out to be plain is taken at its word. */
 const PLAIN_MEMORY_MS = 300_000;
 
@@ -30,6 +30,7 @@ export class Upstream {
   /** Most recently used last. */
   private readonly idle: UpstreamConnection[] = [];
   private plainUntil = 0;
+  private spokeTls = false;
   private closed = false;
 
   constructor(app: App, target: Target, settings: AppSettings, entry: "open" | "secure") {
@@ -72,7 +73,7 @@ export class Upstream {
     if (at !== -1) this.idle.splice(at, 1);
   }
 
-  /** After a failure the app may come back speaking TLS. */
+  /** After a failure, or a 400 such as TLS servers give to plain requests, the app gets asked for TLS again. */
   doubt(): void {
     this.plainUntil = 0;
   }
@@ -80,14 +81,19 @@ export class Upstream {
   open(tlsName: string | undefined, events: OpenEvents): Cancel {
     const mayBePlain = tlsName !== undefined && this.mayBePlain();
     const opened = (name: string | undefined): DialEvents => ({
-      onConnect: (socket) => events.onOpen(new UpstreamConnection(this, socket, name)),
+      onConnect: (socket) => {
+        if (tlsName !== undefined) this.spokeTls = name !== undefined;
+        events.onOpen(new UpstreamConnection(this, socket, name));
+      },
       onFailure: (failure) => {
-        if (!mayBePlain || failure.phase !== "handshake") return events.onFailure(failure);
+        // Only a peer that speaks TLS sends an alert.
+        if (!mayBePlain || failure.phase !== "handshake" || /alert/i.test(failure.note))
+          return events.onFailure(failure);
         this.plainUntil = this.app.ticker.now + PLAIN_MEMORY_MS;
         dial = this.dial(undefined, opened(undefined));
       },
     });
-    let dial = this.dial(tlsName, opened(tlsName), mayBePlain ? TLS_TRIAL_SECONDS : undefined);
+    let dial = this.dial(tlsName, opened(tlsName), mayBePlain && !this.spokeTls ? TLS_TRIAL_SECONDS : undefined);
     return () => dial.cancel();
   }
 

@@ -68,6 +68,7 @@ export class Site {
   }
 
   close(): void {
+    this.files.close();
     for (const app of this.domains.apps) app.close();
   }
 

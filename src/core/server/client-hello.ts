@@ -3,6 +3,7 @@ import { joinBytes, latin1Text } from "../text/bytes.ts";
 
 export const HANDSHAKE_RECORD = 0x16;
 export const MAX_HELLO_BYTES = 32768;
+const TOO_LARGE = `the TLS ClientHello is larger than ${MAX_HELLO_BYTES} bytes`;
 const RECORD_HEADER = 5;
 const MESSAGE_HEADER = 4;
 const SERVER_NAME = 0;
@@ -45,9 +46,7 @@ class Cursor {
 export function parseClientHello(received: Uint8Array): ClientHello | undefined {
   const message = firstMessage(received);
   if (message === undefined) return undefined;
-  const outer = new Cursor(message);
-  if (outer.number(1) !== 1) throw new ProtocolError("the TLS handshake does not begin with a ClientHello");
-  const hello = new Cursor(outer.vector(3));
+  const hello = new Cursor(new Cursor(message.subarray(1)).vector(3));
   hello.take(2 + 32);
   hello.vector(1);
   hello.vector(2);
@@ -64,15 +63,22 @@ function firstMessage(received: Uint8Array): Uint8Array | undefined {
     const length = ((received[at + 3] as number) << 8) | (received[at + 4] as number);
     if (received[at] !== HANDSHAKE_RECORD || length === 0) throw new ProtocolError("a TLS record is malformed");
     const end = at + RECORD_HEADER + length;
-    if (end > MAX_HELLO_BYTES) throw new ProtocolError(`the TLS ClientHello is larger than ${MAX_HELLO_BYTES} bytes`);
+    if (end > MAX_HELLO_BYTES) throw new ProtocolError(TOO_LARGE);
     if (end > received.length) break;
     fragments.push(received.subarray(at + RECORD_HEADER, end));
     have += length;
-    if (have >= MESSAGE_HEADER) needed ??= MESSAGE_HEADER + new Cursor(joinBytes(fragments).subarray(1)).number(3);
+    if (have >= MESSAGE_HEADER) needed ??= declaredLength(new Cursor(joinBytes(fragments)));
     if (needed !== undefined && have >= needed) return joinBytes(fragments);
     at = end;
   }
   return undefined;
+}
+
+function declaredLength(header: Cursor): number {
+  if (header.number(1) !== 1) throw new ProtocolError("the TLS handshake does not begin with a ClientHello");
+  const length = MESSAGE_HEADER + header.number(3);
+  if (length > MAX_HELLO_BYTES) throw new ProtocolError(TOO_LARGE);
+  return length;
 }
 
 function readExtensions(extensions: Cursor): ClientHello {

@@ -63,3 +63,8 @@ export class ByteCollector {
     return bytes;
   }
 }
+
+/** A copy that is safe to keep: a slice of a request head would keep the whole head in memory. */
+export function detached(text: string): string {
+  return JSON.parse(JSON.stringify(text));
+}
