@@ -35,6 +35,12 @@ const TASKS = {
     const binary = args[0] ?? (await freshBinary());
     await run(pinnedBun(), ["scripts/smoke.ts", binary], { env: { ...process.env, NO_PROXY: "*", no_proxy: "*" } });
   },
+  async bench(args) {
+    await freshBinary();
+    await run(pinnedBun(), ["scripts/bench/main.ts", ...args], {
+      env: { ...process.env, NO_PROXY: "*", no_proxy: "*" },
+    });
+  },
   lint: (args) => tool("@biomejs/biome/bin/biome", ["check", "--error-on-warnings", ...args]),
   async tsc(args) {
     for (const project of [".", "src/core"]) await tool("typescript/bin/tsc", ["-p", project, ...args]);

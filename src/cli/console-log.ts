@@ -14,13 +14,13 @@ export class ConsoleLog implements Log {
   private stampedAt = 0;
   private stamp = "";
 
-  constructor(mode: LogMode) {
+  constructor(mode: LogMode, outputs: "own" | "shared" = "own") {
     const format = mode === "json" ? JSON_FORMAT : TEXT_FORMAT;
     const describeLoss = (lines: number): string =>
       format.message(this.time(), "warn", `${lines} log lines were dropped because the log's reader fell behind.`);
     this.format = format;
-    this.output = new LogOutput(1, describeLoss);
-    this.errors = new LogOutput(2, describeLoss);
+    this.output = new LogOutput(1, describeLoss, outputs === "shared");
+    this.errors = new LogOutput(2, describeLoss, outputs === "shared");
     this.access = mode === "off" ? undefined : (record) => this.output.write(format.access(this.time(), record));
   }
 

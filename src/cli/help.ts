@@ -10,6 +10,7 @@ Options:
   --data DIR               Where keys are kept (default: PORTICO_DATA, or the user's data folder)
   --port N                 The HTTP port; for a folder, the one port for HTTP and HTTPS (default: 8080 and 8443)
   --bind ADDRESS           Listen here; 0.0.0.0 or :: shares with the network. May be repeated
+  --workers N|auto         Processes to serve with; auto is one for each core (default: 1)
   --log text|json|off      The access log's format (default: text)
   --help, --version
 

@@ -7,19 +7,24 @@ const BATCH_MS = 20;
 const MAX_QUEUED_BYTES = 8 * 1024 * 1024;
 /** Lines are turned into bytes at this size, so that they die young. */
 const SEAL_CHARACTERS = 16 * 1024;
+/** The largest write to a pipe that is never interleaved with another. */
+const PIPE_BUF = 4096;
 const FLUSH_MS = 2000;
 
 /** Writes lines in batches from the thread pool, so a slow, stalled or closed reader never holds up a request. */
 export class LogOutput {
   private readonly descriptor: number;
   private readonly describeLoss: (lines: number) => string;
+  private readonly maxWrite: number;
   private text = "";
   private sealed: Buffer[] = [];
   private queuedBytes = 0;
   private lost = 0;
   private writing: Promise<void> | undefined;
 
-  constructor(descriptor: number, describeLoss: (lines: number) => string) {
+  /** `shared` means that other processes write there too. */
+  constructor(descriptor: number, describeLoss: (lines: number) => string, shared: boolean) {
+    this.maxWrite = shared && !fs.fstatSync(descriptor).isFile() ? PIPE_BUF : Number.POSITIVE_INFINITY;
     this.descriptor = descriptor;
     this.describeLoss = describeLoss;
   }
@@ -61,10 +66,10 @@ export class LogOutput {
 
   private async writeAll(bytes: Buffer): Promise<void> {
     for (let at = 0; at < bytes.length; ) {
+      const lineEnd = bytes.length - at > this.maxWrite ? bytes.lastIndexOf(0x0a, at + this.maxWrite - 1) + 1 : 0;
+      const end = lineEnd > at ? lineEnd : bytes.indexOf(0x0a, Math.min(at + this.maxWrite, bytes.length - 1)) + 1;
       const [error, count] = await new Promise<[unknown, number]>((resolve) =>
-        fs.write(this.descriptor, bytes, at, bytes.length - at, null, (failure, written) =>
-          resolve([failure, written]),
-        ),
+        fs.write(this.descriptor, bytes, at, end - at, null, (failure, written) => resolve([failure, written])),
       );
       if (!error) at += count;
       else if (errorCode(error) === "EAGAIN") await pause(1);

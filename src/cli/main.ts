@@ -3,6 +3,7 @@ import manifest from "../../package.json" with { type: "json" };
 import { PorticoError } from "../core/errors.ts";
 import { UsageError } from "./arguments.ts";
 import { HELP } from "./help.ts";
+import { WORKER_VARIABLE } from "./workers/messages.ts";
 
 interface Subcommand {
   run(args: string[]): Promise<number>;
@@ -15,6 +16,7 @@ const SUBCOMMANDS: ReadonlyMap<string, () => Promise<Subcommand>> = new Map([
 ]);
 
 async function dispatch(args: string[]): Promise<number> {
+  if (process.env[WORKER_VARIABLE] && process.send) return (await import("./workers/worker.ts")).runWorker();
   const [first = "", ...rest] = args;
   if (first === "help" || args.includes("--help") || args.includes("-h")) {
     console.log(HELP);

@@ -1,3 +1,4 @@
+import os from "node:os";
 import { dataFolder } from "../adapters/node/data-location.ts";
 import { files } from "../adapters/node/files.ts";
 import { type Loaded, loadConfigObject } from "../core/config/load.ts";
@@ -6,10 +7,12 @@ import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
 import { findConfig } from "./config-file.ts";
 import { LOG_MODES, type LogMode } from "./console-log.ts";
 
+const MAX_WORKERS = 256;
 const FLAGS = {
   ...PLACE_FLAGS,
   port: { type: "string" },
   bind: { type: "string", multiple: true },
+  workers: { type: "string", default: "1" },
   log: { type: "string", default: "text" },
 } as const;
 
@@ -19,6 +22,7 @@ export interface ServeOptions {
   readonly dataFolder: string;
   readonly port: number | undefined;
   readonly bind: string[] | undefined;
+  readonly workers: number;
   readonly log: LogMode;
 }
 
@@ -30,12 +34,26 @@ export function readServeOptions(args: string[]): ServeOptions {
   if (log === undefined) throw new UsageError(`--log is ${JSON.stringify(values.log)}; use text, json or off`);
   const port = values.port === undefined ? undefined : readPort(values.port);
   const bind = values.bind && [...new Set(values.bind.map(readAddress))];
-  return { folder, config: values.config, dataFolder: dataFolder(values.data), port, bind, log };
+  return {
+    folder,
+    config: values.config,
+    dataFolder: dataFolder(values.data),
+    port,
+    bind,
+    workers: readWorkers(values.workers),
+    log,
+  };
 }
 
 function readPort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65535) return Number(text);
   throw new UsageError(`--port is ${JSON.stringify(text)}; use a number up to 65535, or 0 for any free port`);
+}
+
+function readWorkers(text: string): number {
+  if (text === "auto") return os.availableParallelism();
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= MAX_WORKERS) return Number(text);
+  throw new UsageError(`--workers is ${JSON.stringify(text)}; use a number from 1 to ${MAX_WORKERS}, or auto`);
 }
 
 function readAddress(text: string): string {

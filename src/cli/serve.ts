@@ -1,11 +1,33 @@
 import process from "node:process";
-import { createPlatform } from "../adapters/platform.ts";
-import { Server } from "../core/server/server.ts";
+import type { Settings } from "../core/config/settings.ts";
+import type { Ports } from "../core/server/server.ts";
 import { banner } from "./banner.ts";
 import { ConsoleLog } from "./console-log.ts";
-import { loadSettings, readServeOptions } from "./serve-options.ts";
+import { loadSettings, readServeOptions, type ServeOptions } from "./serve-options.ts";
+import { STOP_SECONDS, startServer } from "./start-server.ts";
 
-const STOP_SECONDS = 10;
+/** A running configuration, whether in this process or in workers. */
+export interface Serving {
+  readonly ports: ReadonlyMap<string, Ports>;
+  readonly rootPath: string;
+  close(): Promise<void>;
+}
+
+async function start(settings: Settings, options: ServeOptions, log: ConsoleLog): Promise<Serving> {
+  const { dataFolder, workers } = options;
+  // Elsewhere, SO_REUSEPORT gives every connection to one listener.
+  if (workers > 1 && (typeof Bun === "undefined" || process.platform === "linux")) {
+    const { startWorkers } = await import("./workers/start-workers.ts");
+    return startWorkers({ settings, dataFolder, log: options.log }, workers, log);
+  }
+  if (workers > 1) log.message("warn", `Processes can't share a port on ${process.platform}; running one worker.`);
+  const server = await startServer(settings, log, dataFolder);
+  return {
+    ports: server.ports,
+    rootPath: server.services.certificates.rootPath,
+    close: () => server.close(STOP_SECONDS),
+  };
+}
 
 export async function run(args: string[]): Promise<number> {
   const options = readServeOptions(args);
@@ -13,17 +35,12 @@ export async function run(args: string[]): Promise<number> {
   for (const warning of warnings) console.error(`warning: ${warning}`);
   const log = new ConsoleLog(options.log);
   const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
-  const server = await Server.start(settings, {
-    platform: await createPlatform(log),
-    log,
-    dataFolder: options.dataFolder,
-  });
-  process.on("uncaughtException", (error) => log.message("error", `Unexpected failure: ${error.stack}`));
+  const serving = await start(settings, options, log);
   // Standard output holds nothing but JSON when that is the log's format.
   const print = options.log === "json" ? console.error : console.log;
-  print(banner(settings, server.ports, server.services.certificates.rootPath));
+  print(banner(settings, serving.ports, serving.rootPath));
   await stopped;
-  await server.close(STOP_SECONDS);
+  await serving.close();
   await log.flush();
   process.exit(0);
 }

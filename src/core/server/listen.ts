@@ -1,4 +1,4 @@
-import type { ServerSettings } from "../config/settings.ts";
+import type { ServerSettings, Settings } from "../config/settings.ts";
 import { errorCode, errorText, PorticoError } from "../errors.ts";
 import type { Listener, ListenOptions, Network, NetworkSocket } from "../platform/sockets.ts";
 import { urlHost } from "../routing/hosts.ts";
@@ -24,6 +24,40 @@ export async function listen(
     const message = `Server ${JSON.stringify(server)} can't listen on ${place}: ${advice(error, options)}`;
     throw new PorticoError("LISTEN", message, { cause: error });
   }
+}
+
+/**
+ * Tries every port alone and replaces each 0 with a free one. Workers that
+ * share ports would not notice a clash with another program that does too.
+ */
+export async function settlePorts(network: Network, settings: Settings): Promise<Settings> {
+  const held: Listener[] = [];
+  const settle = async (server: ServerSettings, wanted: number): Promise<number> => {
+    let port = wanted;
+    for (const address of bindAddresses(server)) {
+      const listener = await listen(network, { address, port, shared: false }, server.name, (socket) =>
+        socket.destroy(),
+      );
+      held.push(listener);
+      port = listener.port;
+    }
+    return port;
+  };
+  try {
+    const servers: ServerSettings[] = [];
+    for (const server of settings.servers) {
+      const open = await settle(server, server.ports.open);
+      const secure = hasOnePort(server) ? open : await settle(server, server.ports.secure);
+      servers.push({ ...server, ports: { open, secure } });
+    }
+    return { ...settings, servers };
+  } finally {
+    for (const listener of held) listener.close();
+  }
+}
+
+export function hasOnePort({ ports }: ServerSettings): boolean {
+  return ports.open === ports.secure && ports.open !== 0;
 }
 
 function advice(error: unknown, { port }: ListenOptions): string {

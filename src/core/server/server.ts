@@ -6,7 +6,7 @@ import type { Platform } from "../platform/platform.ts";
 import type { Listener } from "../platform/sockets.ts";
 import { Site } from "../routing/site.ts";
 import { Entrance } from "./entrance.ts";
-import { bindAddresses, listen } from "./listen.ts";
+import { bindAddresses, hasOnePort, listen } from "./listen.ts";
 import type { Services } from "./services.ts";
 import { Ticker } from "./ticker.ts";
 
@@ -65,7 +65,7 @@ export class Server {
   private async open(site: Site): Promise<void> {
     this.sites.push(site);
     const { name, ports } = site.settings;
-    const single = ports.open === ports.secure && ports.open !== 0;
+    const single = hasOnePort(site.settings);
     const open = await this.openPort(site, ports.open, { plain: true, secure: single });
     const secure = single ? open : await this.openPort(site, ports.secure, { plain: false, secure: true });
     this.ports.set(name, { open, secure });

@@ -1,0 +1,124 @@
+import { randomBytes } from "node:crypto";
+import fs from "node:fs";
+import path from "node:path";
+import { alternate, type Bench, figure, printHeader, printRow } from "./bench.ts";
+import { LOAD_CORE, LOOPBACK, needTool, runLoad } from "./processes.ts";
+import { type Running, type ServerName, start } from "./servers.ts";
+
+const MANY = 10_000;
+const SIZES = { small: 1024, medium: 100 * 1024, large: 64 * 1024 * 1024 };
+const MAX_LOG_COST = 0.15;
+
+interface Case {
+  readonly name: string;
+  readonly file: keyof typeof SIZES;
+  readonly tls?: true;
+  readonly proxied?: true;
+  readonly many?: true;
+  readonly reconnects?: true;
+  /** The least ratio to nginx in requests for each second of server CPU. */
+  readonly floor?: number;
+  readonly also?: readonly ServerName[];
+}
+
+const RUNTIMES: ServerName[] = ["Portico on Node", "Portico on Deno"];
+const CASES: Case[] = [
+  { name: "1 KiB file", file: "small", floor: 1.15, also: ["Portico, log on", ...RUNTIMES] },
+  { name: "1 KiB file, TLS", file: "small", tls: true, floor: 1.1 },
+  { name: "proxied 1 KiB", file: "small", proxied: true, floor: 0.85, also: RUNTIMES },
+  { name: "proxied 1 KiB, TLS", file: "small", proxied: true, tls: true, floor: 0.9 },
+  { name: "64 MiB file", file: "large", floor: 0.85, also: RUNTIMES },
+  { name: "64 MiB file, TLS", file: "large", tls: true, floor: 1.3 },
+  { name: "100 KiB file", file: "medium" },
+  { name: "10,000 files of 1 KiB", file: "small", many: true },
+  { name: "new connections", file: "small", reconnects: true },
+  { name: "new connections, TLS", file: "small", reconnects: true, tls: true },
+  { name: "proxied 64 MiB", file: "large", proxied: true },
+];
+
+type Sample = Record<"rate" | "p99" | "perCpu", number>;
+
+function makeFiles(root: string): void {
+  fs.mkdirSync(path.join(root, "many"), { recursive: true });
+  for (const [name, size] of Object.entries(SIZES)) fs.writeFileSync(path.join(root, name), randomBytes(size));
+  for (let number = 1; number <= MANY; number++)
+    fs.copyFileSync(path.join(root, "small"), path.join(root, `many/${number}`));
+}
+
+function urlOf(server: Running, { tls, many, file }: Case): string {
+  return `${tls ? "https" : "http"}://${LOOPBACK}:${tls ? server.secure : server.open}/${many ? "many/" : file}`;
+}
+
+/** wrk compares every small body. Large ones are counted by their bytes there, and compared here. */
+async function checkLargeBody(url: string, file: string): Promise<void> {
+  const response = await fetch(url, { tls: { rejectUnauthorized: false }, keepalive: false });
+  if (!fs.readFileSync(file).equals(new Uint8Array(await response.arrayBuffer())))
+    throw new Error(`${url} gave a wrong body`);
+}
+
+async function measure(server: Running, test: Case, root: string, seconds: number): Promise<Sample> {
+  const large = test.file === "large";
+  const [url, file] = [urlOf(server, test), path.join(root, test.file)];
+  const flags = [`-c${large ? 4 : 64}`, `-d${seconds}`, ...(test.reconnects ? ["-H", "Connection: close"] : [])];
+  const script = [
+    "-s",
+    path.join(import.meta.dirname, "wrk.lua"),
+    url,
+    "--",
+    large ? "" : file,
+    String(test.many ? MANY : 0),
+  ];
+  const before = server.process.cpuSeconds();
+  const output = await runLoad([needTool("wrk", "wrk"), "-t1", "--timeout", "20", ...flags, ...script], seconds);
+  const cpu = server.process.cpuSeconds() - before;
+  const result: Record<"requests" | "bytes" | "micros" | "p99" | "failed", number> = JSON.parse(
+    output.slice(output.lastIndexOf("{")),
+  );
+  if (result.failed > 0 || result.requests === 0 || result.bytes < result.requests * SIZES[test.file]) {
+    throw new Error(`${server.name} failed "${test.name}":\n${output}`);
+  }
+  if (large) await checkLargeBody(url, file);
+  // Downloads that the end of the run cut short count for their share.
+  const requests = large ? result.bytes / SIZES.large : result.requests;
+  return { rate: requests / (result.micros / 1e6), p99: result.p99 / 1000, perCpu: requests / cpu };
+}
+
+function verdict(bench: Bench, test: Case, name: string, toNginx: number, toPortico: number): string {
+  if (name === "Portico" && test.floor !== undefined)
+    return `${test.floor}× ${bench.judge(test.name, toNginx >= test.floor)}`;
+  if (name !== "Portico, log on") return "";
+  return `costs ${figure((1 - toPortico) * 100)}%, ${bench.judge("the log's cost", 1 - toPortico < MAX_LOG_COST)}`;
+}
+
+async function runCase(bench: Bench, test: Case, root: string, upstream: number): Promise<void> {
+  const servers: Running[] = [];
+  for (const name of ["Portico", "nginx", "Caddy", ...(test.also ?? [])] as const) {
+    const server = await start(name, { folder: bench.folder, root, upstream: test.proxied && upstream });
+    await measure(server, test, root, 2);
+    servers.push(server);
+  }
+  const samples = await alternate(bench.rounds, servers, (server) => measure(server, test, root, bench.seconds));
+  const [portico, nginx] = samples as [Sample, Sample];
+  for (const [index, { name, process }] of servers.entries()) {
+    const { rate, p99, perCpu } = samples[index] as Sample;
+    const ratio = perCpu / nginx.perCpu;
+    const figures = [rate, p99, process.mebibytes("VmHWM"), perCpu].map(figure);
+    printRow(
+      index === 0 ? test.name : "",
+      name,
+      ...figures,
+      `${ratio.toFixed(2)}×`,
+      verdict(bench, test, name, ratio, perCpu / portico.perCpu),
+    );
+    await process.stop();
+  }
+}
+
+export async function run(bench: Bench): Promise<void> {
+  const root = path.join(bench.folder, "www");
+  makeFiles(root);
+  const upstream = await start("nginx", { folder: bench.folder, root, core: LOAD_CORE });
+  printHeader("Case", "Server", "Requests/s", "p99, ms", "Peak MiB", "Requests per CPU second", "To nginx", "Floor");
+  for (const test of CASES) if (bench.wants(test.name)) await runCase(bench, test, root, upstream.open);
+  await upstream.process.stop();
+}

@@ -1,0 +1,57 @@
+// `npm run bench -- [GROUP...] [--only TEXT] [--seconds N] [--rounds N]`
+import fs from "node:fs";
+import os from "node:os";
+import path from "node:path";
+import { parseArgs } from "node:util";
+import { errorText } from "../../src/core/errors.ts";
+import type { Bench } from "./bench.ts";
+import { stopAll } from "./processes.ts";
+
+const GROUPS: Record<string, () => Promise<{ run(bench: Bench): Promise<void> }>> = {
+  http: () => import("./http.ts"),
+  start: () => import("./start.ts"),
+};
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    only: { type: "string", default: "" },
+    seconds: { type: "string", default: "3" },
+    rounds: { type: "string", default: "3" },
+  },
+});
+const folder = fs.mkdtempSync(path.join(os.tmpdir(), "portico-bench-"));
+// nginx's workers give up root.
+fs.chmodSync(folder, 0o755);
+const missed: string[] = [];
+const bench: Bench = {
+  folder,
+  seconds: Number(values.seconds),
+  rounds: Number(values.rounds),
+  wants: (name) => new RegExp(values.only).test(name),
+  judge(name, holds) {
+    if (!holds) missed.push(name);
+    return holds ? "holds" : "MISSED";
+  },
+};
+
+process.on("SIGINT", () => process.exit(130));
+process.on("exit", () => {
+  stopAll();
+  fs.rmSync(folder, { recursive: true, force: true });
+});
+try {
+  if (!(bench.seconds >= 1 && bench.rounds >= 1)) throw new Error("--seconds and --rounds take a number from 1 up");
+  console.log(`${os.cpus()[0]?.model}, ${os.cpus().length} cores, ${os.type()} ${os.release()}`);
+  for (const name of positionals.length > 0 ? positionals : Object.keys(GROUPS)) {
+    const load = GROUPS[name];
+    if (load === undefined) throw new Error(`There is no group "${name}"; use ${Object.keys(GROUPS).join(", ")}`);
+    console.log(`\n## ${name}\n`);
+    await (await load()).run(bench);
+  }
+  if (missed.length > 0) throw new Error(`Floors missed: ${missed.join("; ")}`);
+  process.exit(0);
+} catch (error) {
+  console.error(`\n${errorText(error)}`);
+  process.exit(1);
+}
