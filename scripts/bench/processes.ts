@@ -1,3 +1,4 @@
+import { dlopen } from "bun:ffi";
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
@@ -7,6 +8,20 @@ import net from "node:net";
 export const SERVER_CORE = "0";
 export const LOAD_CORE = "1";
 export const LOOPBACK = "127.0.0.1";
+
+const libc = dlopen("libc.so.6", {
+  clock_getcpuclockid: { args: ["i32", "ptr"], returns: "i32" },
+  clock_gettime: { args: ["i32", "ptr"], returns: "i32" },
+}).symbols;
+
+// /proc counts in hundredths of a second, too coarse for a server that is mostly idle.
+function cpuSecondsOf(pid: number): number {
+  const [clock, time] = [new Int32Array(1), new BigInt64Array(2)];
+  if (libc.clock_getcpuclockid(pid, clock) !== 0 || libc.clock_gettime(clock[0] ?? 0, time) !== 0) {
+    throw new Error(`The CPU time of process ${pid} can't be read`);
+  }
+  return Number(time[0]) + Number(time[1]) / 1e9;
+}
 
 const started = new Set<ChildProcess>();
 
@@ -70,14 +85,7 @@ export class Pinned {
 
   /** User and system time of every thread, the finished ones too. */
   cpuSeconds(): number {
-    const ticksOf = (pid: number): number => {
-      const fields = fs
-        .readFileSync(`/proc/${pid}/stat`, "utf8")
-        .replace(/^.*\) /s, "")
-        .split(" ");
-      return Number(fields[11]) + Number(fields[12]);
-    };
-    return this.sum(ticksOf) / 100;
+    return this.sum(cpuSecondsOf);
   }
 
   /** `VmRSS` is resident now, and `VmHWM` the peak. */

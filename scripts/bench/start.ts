@@ -30,7 +30,7 @@ export async function run(bench: Bench): Promise<void> {
   fs.writeFileSync(path.join(root, "index.html"), "home");
   const launches = [];
   for (const name of NAMES) launches.push(await prepare(name, { folder: bench.folder, root }));
-  const samples = await alternate(bench.rounds + 2, launches, measure);
+  const samples = await alternate(Math.min(bench.rounds, 5), launches, measure);
   printHeader("Server", "Start to first response, ms", "Then over HTTPS, ms", "Idle MiB", "Floor");
   for (const [index, { http, https, idle }] of samples.entries()) {
     const floor =

@@ -14,14 +14,16 @@ import type {
 import { listenAnywhere, type OnFault, ownAddresses } from "../node/shared-network.ts";
 import { BunAttempt, FORWARD, type RawHandlers } from "./connect.ts";
 import { type FileCalls, loadFileCalls } from "./file-calls.ts";
-import { BunSocket, type RawSocket, type Scratch, type SocketContext } from "./socket.ts";
+import { Outbox } from "./outbox.ts";
+import { BunSocket, type RawSocket, type SocketContext } from "./socket.ts";
 
 const SCRATCH_BYTES = 256 * 1024;
 
 export class BunNetwork implements Network, SocketContext {
   readonly onFault: OnFault;
   readonly ownAddresses = ownAddresses;
-  readonly scratch = Buffer.from(new ArrayBuffer(SCRATCH_BYTES)) as Scratch;
+  readonly scratch = Buffer.from(new ArrayBuffer(SCRATCH_BYTES));
+  readonly outbox = new Outbox();
   private readonly contexts = new WeakMap<Identity, unknown>();
   private loaded: { readonly calls: FileCalls | undefined } | undefined;
 

@@ -1,27 +1,22 @@
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
-import { latin1Bytes } from "../../core/text/bytes.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "../node/shared-network.ts";
 import type { FileCalls } from "./file-calls.ts";
+import { MAX_POSTED_BYTES, type Outbox, type Sender } from "./outbox.ts";
 
 export type RawSocket = Bun.Socket<BunSocket | undefined> & { readonly fd: number };
 
-/** `latin1Write` is on every Buffer but not in the typings; it skips the argument juggling of `write`. */
-export type Scratch = Buffer & { latin1Write(text: string, offset: number): number };
-
-/** Written after a short `sendfile`, because Bun reports `drain` only after a short write of its own. */
-const NUDGE_BYTES = 4096;
-
 export interface SocketContext {
   /** Shared by all sockets, and used only within one call. */
-  readonly scratch: Scratch;
+  readonly scratch: Buffer;
+  readonly outbox: Outbox;
   readonly fileCalls: FileCalls | undefined;
   readonly onFault: OnFault;
   secure(raw: RawSocket, owner: BunSocket, offer: TlsOffer, received: Uint8Array): RawSocket;
 }
 
 /** Adds a write queue to Bun's socket, which drops whatever the kernel does not take. */
-export class BunSocket implements NetworkSocket {
+export class BunSocket implements NetworkSocket, Sender {
   handler: SocketHandler = IGNORE;
   afterClose: (() => void) | undefined = undefined;
   congested = false;
@@ -29,6 +24,8 @@ export class BunSocket implements NetworkSocket {
   private raw: RawSocket;
   private queue: Uint8Array[] | undefined = undefined;
   private encrypted: boolean;
+  /** Some of what was written is still in the outbox. */
+  private posted = false;
   private paused = false;
   private ending = false;
   private peerEnded = false;
@@ -50,35 +47,37 @@ export class BunSocket implements NetworkSocket {
   }
 
   write(bytes: Uint8Array): boolean {
-    const sent = this.offer(bytes, bytes.length);
-    return sent === bytes.length || this.enqueue(bytes.subarray(sent));
+    return this.writeFramed("", bytes);
   }
 
   writeFramed(before: string, bytes?: Uint8Array, after = ""): boolean {
-    if (before === "" && after === "") return bytes === undefined ? !this.congested : this.write(bytes);
-    const { scratch } = this.context;
-    if (before.length + (bytes?.length ?? 0) + after.length > scratch.length) {
-      for (const part of [latin1Bytes(before), bytes, latin1Bytes(after)]) if (part?.length) this.write(part);
-      return !this.congested;
+    if (this.ending) return false;
+    const length = before.length + (bytes?.length ?? 0) + after.length;
+    if (length > MAX_POSTED_BYTES) this.writeLarge(before, bytes, after, length);
+    else if (length > 0) {
+      this.context.outbox.post(this, before, bytes, after);
+      this.posted = true;
     }
-    let length = scratch.latin1Write(before, 0);
-    if (bytes !== undefined) {
-      scratch.set(bytes, length);
-      length += bytes.length;
-    }
-    if (after !== "") length += scratch.latin1Write(after, length);
-    return this.writeScratch(length);
+    return !this.congested;
+  }
+
+  sendPosted(store: Uint8Array, start: number, end: number): void {
+    this.posted = false;
+    this.send(store, start, end, "borrowed");
   }
 
   sendFile(descriptor: number, position: number, length: number): number {
     const { fileCalls, scratch } = this.context;
+    this.flush();
     if (fileCalls === undefined || this.congested || this.ending) return 0;
     const sent = this.encrypted ? 0 : fileCalls.sendCached(this.raw.fd, descriptor, position, length);
-    if (sent === length) return sent;
-    const wanted = Math.min(length - sent, this.encrypted ? scratch.length : NUDGE_BYTES);
-    const read = fileCalls.readCached(descriptor, position + sent, wanted);
-    if (read > 0) this.writeScratch(read);
-    return sent + read;
+    if (sent > 0) {
+      if (sent < length) this.awaitWritable();
+      return sent;
+    }
+    const read = fileCalls.readCached(descriptor, position, Math.min(length, scratch.length));
+    if (read > 0) this.send(scratch, 0, read, "borrowed");
+    return read;
   }
 
   pause(): void {
@@ -94,17 +93,20 @@ export class BunSocket implements NetworkSocket {
 
   end(): void {
     if (this.ending) return;
+    this.flush();
     this.ending = true;
     if (!this.congested) this.raw.shutdown();
   }
 
   destroy(): void {
+    this.flush();
     if (this.closed) return;
     this.onClose(undefined);
     this.raw.close();
   }
 
   reset(): void {
+    this.flush();
     if (this.closed) return;
     this.onClose(undefined);
     this.raw.terminate();
@@ -175,21 +177,47 @@ export class BunSocket implements NetworkSocket {
     this.raw.terminate();
   }
 
-  private offer(bytes: Uint8Array, length: number): number {
-    return this.congested || this.ending ? 0 : Math.max(0, this.raw.write(bytes, 0, length));
+  /** Bun knows nothing of a short `sendfile`, but pausing or resuming has it report `drain` once there is room. */
+  private awaitWritable(): void {
+    this.congested = true;
+    this.queue = [];
+    // From inside `drain`, Bun would withdraw the request as soon as we return.
+    setImmediate(() => {
+      if (this.closed) return;
+      if (this.paused) this.raw.resume();
+      this.raw.pause();
+      if (!this.paused) this.raw.resume();
+    });
   }
 
-  private writeScratch(length: number): boolean {
+  private flush(): void {
+    if (this.posted) this.context.outbox.flush();
+  }
+
+  private writeLarge(before: string, bytes: Uint8Array | undefined, after: string, length: number): void {
     const { scratch } = this.context;
-    const sent = this.offer(scratch, length);
-    return sent === length || this.enqueue(new Uint8Array(scratch.subarray(sent, length)));
+    this.flush();
+    if (bytes !== undefined && (bytes.length === length || length > scratch.length)) {
+      this.writeFramed(before);
+      this.flush();
+      this.send(bytes, 0, bytes.length, "given");
+      this.writeFramed(after);
+      return;
+    }
+    const whole = length > scratch.length ? Buffer.allocUnsafe(length) : scratch;
+    whole.write(before, 0, "latin1");
+    if (bytes !== undefined) whole.set(bytes, before.length);
+    if (after !== "") whole.write(after, length - after.length, "latin1");
+    this.send(whole, 0, length, "borrowed");
   }
 
-  private enqueue(bytes: Uint8Array): false {
-    if (this.ending) return false;
+  private send(bytes: Uint8Array, start: number, end: number, ownership: "given" | "borrowed"): void {
+    if (this.closed) return;
+    const reached = this.congested ? start : start + Math.max(0, this.raw.write(bytes, start, end - start));
+    if (reached === end || this.closed) return;
+    const rest = bytes.subarray(reached, end);
     this.congested = true;
     this.queue ??= [];
-    this.queue.push(bytes);
-    return false;
+    this.queue.push(ownership === "given" ? rest : new Uint8Array(rest));
   }
 }

@@ -72,7 +72,7 @@ export class ChunkedDecoder implements BodyDecoder {
     this.offset = lineFeed === -1 ? bytes.length : lineFeed + 1;
     if (this.line.length + this.offset - start > MAX_SIZE_LINE)
       throw new ProtocolError("a chunk's size line is too long");
-    this.line += latin1Text(bytes.subarray(start, this.offset));
+    this.line += latin1Text(bytes, start, this.offset);
     if (lineFeed === -1) return;
     this.remaining = Number.parseInt(SIZE_LINE.exec(this.line)?.[1] ?? "", 16);
     if (!Number.isSafeInteger(this.remaining)) throw new ProtocolError("a chunk's size is malformed");

@@ -6,8 +6,8 @@ export const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
 
 /** Header fields in order, with their case and repeats. Text is Latin-1; a `key` is a lower-case name. */
 export class Fields {
-  /** Key, name and value of each field in turn: one array keeps allocation low. */
-  readonly items: string[] = [];
+  /** The key and the whole line of each field in turn. Most are relayed or ignored, so values are cut out on demand. */
+  private readonly items: string[] = [];
 
   static of(values: Readonly<Record<string, string>>): Fields {
     const fields = new Fields();
@@ -16,7 +16,17 @@ export class Fields {
   }
 
   add(name: string, value: string, key = name.toLowerCase()): this {
-    this.items.push(key, name, value);
+    return this.addLine(key, `${name}: ${value}\r\n`);
+  }
+
+  /** `line` is a checked field line, with its CRLF. */
+  addLine(key: string, line: string): this {
+    this.items.push(key, line);
+    return this;
+  }
+
+  addAll(other: Fields): this {
+    for (const item of other.items) this.items.push(item);
     return this;
   }
 
@@ -36,10 +46,18 @@ export class Fields {
   get(key: string): string | undefined {
     const { items } = this;
     let found: string | undefined;
-    for (let at = 0; at < items.length; at += 3) {
-      if (items[at] === key) found = found === undefined ? items[at + 2] : `${found}, ${items[at + 2]}`;
+    for (let at = 0; at < items.length; at += 2) {
+      if (items[at] !== key) continue;
+      const value = valueIn(items[at + 1] as string, key);
+      found = found === undefined ? value : `${found}, ${value}`;
     }
     return found;
+  }
+
+  has(key: string): boolean {
+    const { items } = this;
+    for (let at = 0; at < items.length; at += 2) if (items[at] === key) return true;
+    return false;
   }
 
   /** The lower-case members of a comma-separated field. */
@@ -50,11 +68,10 @@ export class Fields {
   remove(unwanted: (key: string) => boolean): this {
     const { items } = this;
     let kept = 0;
-    for (let at = 0; at < items.length; at += 3) {
+    for (let at = 0; at < items.length; at += 2) {
       if (unwanted(items[at] as string)) continue;
       items[kept++] = items[at] as string;
       items[kept++] = items[at + 1] as string;
-      items[kept++] = items[at + 2] as string;
     }
     while (items.length > kept) items.pop();
     return this;
@@ -62,24 +79,27 @@ export class Fields {
 
   forEach(visit: (name: string, value: string, key: string) => void): void {
     const { items } = this;
-    for (let at = 0; at < items.length; at += 3) {
-      visit(items[at + 1] as string, items[at + 2] as string, items[at] as string);
+    for (let at = 0; at < items.length; at += 2) {
+      const [key, line] = [items[at] as string, items[at + 1] as string];
+      visit(line.slice(0, key.length), valueIn(line, key), key);
     }
   }
 
   copy(): Fields {
-    const copy = new Fields();
-    for (const item of this.items) copy.items.push(item);
-    return copy;
+    return new Fields().addAll(this);
   }
 
   /** As HTTP/1.1 lines. */
-  toText(): string {
+  toText(unwanted?: (key: string) => boolean): string {
     const { items } = this;
     let text = "";
-    for (let at = 0; at < items.length; at += 3) text += `${items[at + 1]}: ${items[at + 2]}\r\n`;
+    for (let at = 0; at < items.length; at += 2) if (!unwanted?.(items[at] as string)) text += items[at + 1];
     return text;
   }
+}
+
+function valueIn(line: string, key: string): string {
+  return trimSpaces(line, key.length + 1, line.length - 2);
 }
 
 export function splitTokens(value: string | undefined): string[] {

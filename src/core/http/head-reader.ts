@@ -1,5 +1,5 @@
-import { ByteCollector, latin1Text, utf8Text } from "../text/bytes.ts";
-import { Fields, TOKEN, trimSpaces } from "./fields.ts";
+import { ByteCollector, latin1Text } from "../text/bytes.ts";
+import { Fields, TOKEN } from "./fields.ts";
 import { ProtocolError } from "./protocol-error.ts";
 
 const CR = 0x0d;
@@ -8,15 +8,27 @@ const TAB = 0x09;
 const DELETE = 0x7f;
 export const MAX_FIELDS = 1000;
 
-/** The usual spellings, which need neither checking nor lower-casing. */
-const COMMON_KEYS: ReadonlyMap<string, string> = new Map(
-  `Accept Accept-Encoding Accept-Language Accept-Ranges Authorization Cache-Control Connection Content-Encoding
-  Content-Length Content-Type Cookie Date ETag Expires Host If-Modified-Since If-None-Match Keep-Alive Last-Modified
-  Location Origin Range Referer Sec-Fetch-Dest Sec-Fetch-Mode Sec-Fetch-Site Server Set-Cookie Transfer-Encoding
-  Upgrade User-Agent Vary`
-    .split(/\s+/)
-    .flatMap((name) => [name, name.toLowerCase()].map((spelling) => [spelling, name.toLowerCase()] as const)),
-);
+const COMMON_NAMES = `Accept Accept-Encoding Accept-Language Accept-Ranges Authorization Cache-Control Connection
+  Content-Encoding Content-Length Content-Type Cookie Date ETag Expires Host If-Modified-Since If-None-Match Keep-Alive
+  Last-Modified Location Origin Range Referer Sec-Fetch-Dest Sec-Fetch-Mode Sec-Fetch-Site Server Set-Cookie
+  Transfer-Encoding Upgrade User-Agent Vary`.split(/\s+/);
+
+function slotOf(text: string, start: number, end: number): number {
+  return (
+    ((end - start) * 59 + text.charCodeAt(start) * 7 + text.charCodeAt(end - 1) * 131 + text.charCodeAt(end - 2)) & 1023
+  );
+}
+
+/** The usual spellings need neither checking nor lower-casing. One that loses its slot just takes the slow way. */
+const COMMON = ((): readonly ({ readonly name: string; readonly key: string } | undefined)[] => {
+  const slots = new Array(1024).fill(undefined);
+  // As property names the keys are interned, and so compare with literals by identity.
+  const keys = Object.keys(Object.fromEntries(COMMON_NAMES.map((name) => [name.toLowerCase(), true])));
+  for (const [index, key] of keys.entries()) {
+    for (const name of [key, COMMON_NAMES[index] as string]) slots[slotOf(name, 0, name.length)] = { name, key };
+  }
+  return slots;
+})();
 
 /**
  * Finds the end of a head (or of trailers) in bytes that arrive in any pieces.
@@ -29,7 +41,6 @@ export class HeadReader {
   private earlier: ByteCollector | undefined;
   private lineLength = 0;
   private afterCr = false;
-  private ascii = true;
   private bareLf = false;
   private readonly mode: "strict" | "lenient";
 
@@ -53,15 +64,13 @@ export class HeadReader {
       return undefined;
     }
     this.offset = end;
-    return this.finish(start === 0 && end === bytes.length ? bytes : bytes.subarray(start, end));
+    return this.finish(bytes, start, end);
   }
 
-  private finish(last: Uint8Array): string {
-    this.earlier?.add(last);
-    const head = this.earlier?.take() ?? last;
-    const text = this.ascii ? utf8Text(head) : latin1Text(head);
+  private finish(bytes: Uint8Array, start: number, end: number): string {
+    this.earlier?.add(bytes.subarray(start, end));
+    const text = this.earlier === undefined ? latin1Text(bytes, start, end) : latin1Text(this.earlier.take());
     this.earlier = undefined;
-    this.ascii = true;
     if (!this.bareLf) return text;
     this.bareLf = false;
     return text.replace(/\r?\n/g, "\r\n");
@@ -72,7 +81,7 @@ export class HeadReader {
     let { afterCr } = this;
     for (let at = start; at < stop; at++) {
       const byte = bytes[at] as number;
-      if (byte >= 0x20 && byte < DELETE && !afterCr) continue;
+      if (byte >= 0x20 && byte !== DELETE && !afterCr) continue;
       if (byte === LF) {
         if (!afterCr && this.mode === "strict") throw new ProtocolError("a line ends in LF without CR");
         this.bareLf ||= !afterCr;
@@ -85,7 +94,6 @@ export class HeadReader {
         lineStart = at + 1;
       } else if (afterCr) throw new ProtocolError("a CR is not followed by LF");
       else if (byte === CR) afterCr = true;
-      else if (byte > DELETE) this.ascii = false;
       else if (byte !== TAB) throw new ProtocolError("the head holds a control character");
     }
     this.lineLength = stop - lineStart;
@@ -103,15 +111,17 @@ export function parseFields(text: string, start: number): Fields {
     const end = text.indexOf("\r", at);
     const colon = text.indexOf(":", at);
     if (colon === -1 || colon > end) throw new ProtocolError("a header line has no colon");
-    const name = text.slice(at, colon);
-    fields.add(name, trimSpaces(text, colon + 1, end), COMMON_KEYS.get(name) ?? keyOf(name));
+    fields.addLine(keyOf(text, at, colon), text.slice(at, end + 2));
     at = end + 2;
   }
   return fields;
 }
 
 // This also refuses folded lines and space before the colon (RFC 9112 section 5).
-function keyOf(name: string): string {
+function keyOf(text: string, start: number, end: number): string {
+  const common = end - start > 1 ? COMMON[slotOf(text, start, end)] : undefined;
+  if (common?.name.length === end - start && text.startsWith(common.name, start)) return common.key;
+  const name = text.slice(start, end);
   if (!TOKEN.test(name)) throw new ProtocolError("a header name is malformed");
   return name.toLowerCase();
 }

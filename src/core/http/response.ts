@@ -1,3 +1,4 @@
+import { detached } from "../text/bytes.ts";
 import { Fields } from "./fields.ts";
 import { checkChunked, parseLength, persists, statusAllowsBody, UNKNOWN_LENGTH } from "./framing.ts";
 import { parseFields } from "./head-reader.ts";
@@ -13,14 +14,15 @@ export class ResponseHead {
   /** A count of body bytes or `UNKNOWN_LENGTH`. */
   readonly length: number;
   readonly dated: boolean;
-  private text: string | undefined;
+  private text: string | undefined = undefined;
+  private flat = false;
 
   constructor(status: number, fields: Fields, length: number, reason = reasonFor(status)) {
     this.status = status;
     this.reason = reason;
     this.fields = fields;
     this.length = length;
-    this.dated = fields.get("date") !== undefined;
+    this.dated = fields.has("date");
   }
 
   /** Adds Content-Length to `fields`. */
@@ -33,14 +35,20 @@ export class ResponseHead {
   with(extra: Fields): ResponseHead {
     const fields = this.fields
       .copy()
-      .remove((key) => key !== "vary" && key !== "set-cookie" && extra.get(key) !== undefined);
-    fields.items.push(...extra.items);
+      .remove((key) => key !== "vary" && key !== "set-cookie" && extra.has(key))
+      .addAll(extra);
     return new ResponseHead(this.status, fields, this.length, this.reason);
   }
 
   /** The status line and the fields, without the empty line. */
   toText(): string {
-    this.text ??= `HTTP/1.1 ${this.status} ${this.reason}\r\n${this.fields.toText()}`;
+    if (this.text === undefined) {
+      this.text = `HTTP/1.1 ${this.status} ${this.reason}\r\n${this.fields.toText()}`;
+    } else if (!this.flat) {
+      // Engines keep joined strings as trees, and would walk this one for every response.
+      this.text = detached(this.text);
+      this.flat = true;
+    }
     return this.text;
   }
 }

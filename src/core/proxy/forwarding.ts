@@ -30,6 +30,10 @@ export function isForwardingClaim(key: string): boolean {
   return (first === 0x78 || first === 0x66) && CLAIM.test(key);
 }
 
+function staysHere(key: string): boolean {
+  return isHopByHop(key) || isForwardingClaim(key);
+}
+
 /** Tells the fields of one message that must not go on: the fixed ones, and those that Connection names. */
 export function hopByHopOf(fields: Fields): (key: string) => boolean {
   const connection = fields.get("connection");
@@ -42,16 +46,11 @@ export function hopByHopOf(fields: Fields): (key: string) => boolean {
 /** The head that an app gets. */
 export function forwardedHead(exchange: Exchange, target: string, host: string, upgrade: string | undefined): string {
   const { request, client } = exchange;
-  const { items } = request.fields;
   const hopByHop = hopByHopOf(request.fields);
   const authority = request.authority || urlHost(host);
   let head = `${request.method} ${target} HTTP/1.1\r\n`;
-  if (request.authority === "") head += `Host: ${authority}\r\n`;
-  for (let at = 0; at < items.length; at += 3) {
-    const key = items[at] as string;
-    if (hopByHop(key) || isForwardingClaim(key) || (key === "host" && request.authority === "")) continue;
-    head += `${items[at + 1]}: ${items[at + 2]}\r\n`;
-  }
+  if (request.authority === "") request.fields.set("Host", authority);
+  head += request.fields.toText(hopByHop === isHopByHop ? staysHere : (key) => hopByHop(key) || isForwardingClaim(key));
   if (request.bodyLength === UNKNOWN_LENGTH) head += "Transfer-Encoding: chunked\r\n";
   if (upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${upgrade}\r\n`;
   const scheme = client.secure ? "https" : "http";

@@ -11,10 +11,17 @@ export function utf8Text(bytes: Uint8Array): string {
   return decoder.decode(bytes);
 }
 
+/** Sockets on every runtime deliver a subclass that has this method, which is several times quicker. */
+interface Latin1Sliceable extends Uint8Array {
+  latin1Slice?(start: number, end: number): string;
+}
+
 /** One character for each byte. `TextDecoder("latin1")` would read Windows-1252 instead. */
-export function latin1Text(bytes: Uint8Array): string {
+export function latin1Text(bytes: Latin1Sliceable, start = 0, end = bytes.length): string {
+  if (bytes.latin1Slice !== undefined) return bytes.latin1Slice(start, end);
   let text = "";
-  for (let at = 0; at < bytes.length; at += 4096) text += String.fromCharCode(...bytes.subarray(at, at + 4096));
+  for (let at = start; at < end; at += 4096)
+    text += String.fromCharCode(...bytes.subarray(at, Math.min(end, at + 4096)));
   return text;
 }
 

@@ -36,7 +36,7 @@ test("a request keeps its bytes, its case and its repeats", () => {
   for (const pieces of replays("PUT /caf\xe9?x HTTP/1.1\r\nhOsT: A.Test.:80\r\nX-A:  \x801\xa0 \r\nx-a:2\r\n\r\n")) {
     const { method, target, host, fields } = request(pieces);
     assert.deepEqual([method, target, host, fields.get("x-a")], ["PUT", "/caf\xe9?x", "a.test", "\x801\xa0, 2"]);
-    assert.equal(fields.toText(), "hOsT: A.Test.:80\r\nX-A: \x801\xa0\r\nx-a: 2\r\n");
+    assert.equal(fields.toText(), "hOsT: A.Test.:80\r\nX-A:  \x801\xa0 \r\nx-a:2\r\n");
   }
 });
 
