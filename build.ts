@@ -3,27 +3,22 @@ import path from "node:path";
 import process from "node:process";
 import { parseArgs } from "node:util";
 import * as esbuild from "esbuild";
+import { embed } from "./scripts/build/embed.ts";
 import { publish } from "./scripts/build/publish.ts";
 import { recordSources, sourceDigest } from "./scripts/build/sources.js";
 import { BINARY, distFolder, ROOT } from "./scripts/tasks/places.js";
 
 const CLI = path.join(ROOT, "src/cli/main.ts");
 
-/** What every output is built from. */
-interface Inputs {
-  /** Constants put in at build time, as JavaScript expressions by name. */
-  readonly define: Record<string, string>;
-}
-
 /** Give `target` and `executablePath` to compile for another platform. */
 type Executable = Pick<Bun.CompileBuildOptions, "outfile" | "target" | "executablePath">;
 
-async function compileBinary({ define }: Inputs, executable: Executable): Promise<void> {
+async function compileBinary(executable: Executable): Promise<void> {
   await Bun.build({
     entrypoints: [CLI],
     target: "bun",
     format: "esm",
-    define,
+    plugins: [embed as unknown as Bun.BunPlugin],
     // Each dynamic import becomes a chunk that is not even mapped in until it is needed.
     splitting: true,
     bytecode: true,
@@ -38,7 +33,7 @@ async function compileBinary({ define }: Inputs, executable: Executable): Promis
 const REQUIRE =
   'import { createRequire as __requireAt } from "node:module"; const require = __requireAt(import.meta.url);';
 
-async function bundleForNode({ define }: Inputs, options: esbuild.BuildOptions): Promise<void> {
+async function bundleForNode(options: esbuild.BuildOptions): Promise<void> {
   await esbuild.build({
     absWorkingDir: ROOT,
     bundle: true,
@@ -48,7 +43,7 @@ async function bundleForNode({ define }: Inputs, options: esbuild.BuildOptions):
     // A UMD `main` (jsonc-parser has one) hides its imports from the bundler.
     mainFields: ["module", "main"],
     external: ["bun", "bun:*"],
-    define,
+    plugins: [embed],
     banner: { js: REQUIRE },
     minifySyntax: true,
     minifyWhitespace: true,
@@ -59,10 +54,9 @@ async function bundleForNode({ define }: Inputs, options: esbuild.BuildOptions):
 }
 
 async function buildAll(folder: string): Promise<void> {
-  const inputs: Inputs = { define: {} };
   const results = await Promise.allSettled([
-    compileBinary(inputs, { outfile: path.join(folder, BINARY) }),
-    bundleForNode(inputs, {
+    compileBinary({ outfile: path.join(folder, BINARY) }),
+    bundleForNode({
       entryPoints: [CLI],
       outfile: path.join(folder, "portico.js"),
       banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },

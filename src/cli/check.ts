@@ -1,4 +1,4 @@
-import type { AppSettings, ProxySettings, ServerSettings, Target } from "../core/config/settings.ts";
+import type { AppSettings, AuthSettings, ProxySettings, ServerSettings, Target } from "../core/config/settings.ts";
 import { urlHost } from "../core/routing/hosts.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
@@ -48,6 +48,8 @@ function routes(server: ServerSettings): Row[] {
       [...rules].map(([from, to]): Row => [urlHost(domain) + from, `rewrite to ${to}`]),
     ),
     ...Object.entries(server.commands).map(([method, command]): Row => [method, `command ${command}`]),
+    ...(server.tunnels ?? []).map(({ host, port }): Row => ["CONNECT", `tunnel to ${urlHost(host)}:${port}`]),
+    ...[...server.auth].map(([domain, auth]): Row => [domain, describeAuth(auth)]),
     ["any other host", "drop"],
   ];
 }
@@ -62,6 +64,15 @@ function proxyRows(domain: string, { open, secure }: ProxySettings): Row[] {
 function describeApp({ to, verify }: AppSettings): string {
   const unverified = !verify && to.some(({ kind }) => kind === "https");
   return `proxy ${to.map(describeTarget).join(", ")}${unverified ? " (not verified)" : ""}`;
+}
+
+function describeAuth({ allowed, users, forward }: AuthSettings): string {
+  const checks = [
+    allowed && count(allowed.length, "address range"),
+    users && count(users.size, "user"),
+    forward && `ask ${describeTarget(forward.service)}`,
+  ];
+  return `auth: ${checks.filter(Boolean).join(", ") || "open to all"}`;
 }
 
 function describeTarget(target: Target): string {

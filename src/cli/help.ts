@@ -4,6 +4,8 @@ Usage:
   portico [serve] [DIR]    Serve ./config.json; without one, or given DIR, serve that folder on loopback
   portico check            Validate the configuration and print its routing table
   portico certificate      Issue certificates ahead of time and list them
+  portico hash-password    Hash a password for "auth"; asks for it, or reads standard input
+  portico yt_config SERVER Write yt-dlp files that download into that server's storage (--force overwrites edits)
 
 Options:
   --config FILE            The configuration (default: ./config.json)

@@ -13,6 +13,8 @@ const SUBCOMMANDS: ReadonlyMap<string, () => Promise<Subcommand>> = new Map([
   ["serve", () => import("./serve.ts")],
   ["check", () => import("./check.ts")],
   ["certificate", () => import("./certificate.ts")],
+  ["hash-password", () => import("./hash-password.ts")],
+  ["yt_config", () => import("./yt-config.ts")],
 ]);
 
 async function dispatch(args: string[]): Promise<number> {
@@ -39,7 +41,7 @@ function report(error: unknown): number {
     console.error(error.message);
     return error.code === "CONFIG" ? 2 : 1;
   }
-  console.error("portico: unexpected failure:", error);
+  console.error(`portico: unexpected failure: ${error instanceof Error ? error.stack : error}`);
   return 1;
 }
 

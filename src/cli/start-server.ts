@@ -13,5 +13,7 @@ export async function startServer(settings: Settings, log: Log, dataFolder: stri
   const report = (error: unknown): void =>
     log.message("error", `Unexpected failure: ${error instanceof Error ? error.stack : String(error)}`);
   process.on("uncaughtException", report).on("unhandledRejection", report);
+  // Commands lead process groups of their own, which nothing else would end.
+  process.on("exit", () => server.services.killCommands());
   return server;
 }

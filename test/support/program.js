@@ -41,12 +41,12 @@ export class Program {
   /** The exit code or the signal's name, once it has ended. */
   status;
 
-  constructor(runtime, args, { cwd = tempFolder(), env } = {}) {
+  constructor(runtime, args, { cwd = tempFolder(), env, input } = {}) {
     const [command, ...first] = COMMANDS[runtime]();
     this.home = tempFolder();
     this.child = spawn(command, [...first, ...args], {
       cwd,
-      stdio: ["ignore", "pipe", "pipe"],
+      stdio: [input === undefined ? "ignore" : "pipe", "pipe", "pipe"],
       env: {
         PATH: process.env.PATH,
         HOME: this.home,
@@ -57,6 +57,7 @@ export class Program {
       },
     });
     running.add(this.child);
+    this.child.stdin?.on("error", () => {}).end(input);
     for (const name of ["stdout", "stderr"]) {
       this.child[name].setEncoding("utf8").on("data", (text) => (this[name] += text));
     }

@@ -1,3 +1,4 @@
+import { execFile } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import { listenError } from "./ports.js";
@@ -22,3 +23,27 @@ export function needsTool(name, installCommand) {
 
 /** Options for a test that uses `::1`, which many containers lack. */
 export const needsIPv6 = hasIPv6 ? {} : { skip: "this machine has no IPv6 loopback address" };
+
+/** Runs an outside tool to its end: `{ status, stdout, stderr }`. It gets no proxy or other settings from outside. */
+export function runTool(name, args, { env, input, ...options } = {}) {
+  const settings = {
+    timeout: 60_000,
+    maxBuffer: 1 << 26,
+    env: { PATH: process.env.PATH, LANG: "C.UTF-8", ...env },
+    ...options,
+  };
+  return new Promise((resolve) => {
+    const child = execFile(findTool(name) ?? name, args, settings, (error, stdout, stderr) =>
+      resolve({ status: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
+    );
+    child.stdin.on("error", () => {}).end(input);
+  });
+}
+
+/** The fenced blocks in one language on a page of the manual. */
+export function manualBlocks(page, language) {
+  const text = fs.readFileSync(new URL(`../../docs/${page}`, import.meta.url), "utf8");
+  return [...text.matchAll(/^```(\w+)\n(.*?)^```/gms)]
+    .filter((match) => match[1] === language)
+    .map((match) => match[2]);
+}

@@ -1,5 +1,6 @@
 import { isAddress } from "../routing/addresses.ts";
 import { HostMap } from "../routing/hosts.ts";
+import { EVERY_DOMAIN } from "./fields/access.ts";
 import { covers } from "./fields/hosts.ts";
 import { type Problems, quote } from "./problems.ts";
 import type { ServerDraft } from "./schema.ts";
@@ -52,10 +53,13 @@ export function checkRouting(server: ServerSettings, draft: ServerDraft, problem
       "Remove one of the two.",
     );
   }
-  if (draft.redirect_internal === undefined) return;
+  const rules = [draft.redirect_internal, draft.auth, draft.headers].flatMap((table) =>
+    [...(table ?? [])].map(([domain, { path }]) => ({ domain, path })),
+  );
+  if (rules.length === 0) return;
   const isRouted = routedTest(domains, server.localDomains === undefined);
-  for (const [domain, { path }] of draft.redirect_internal) {
-    if (isRouted(domain)) continue;
+  for (const { domain, path } of rules) {
+    if (domain === EVERY_DOMAIN || isRouted(domain)) continue;
     const message = `nothing routes ${quote(domain)}, so these rules never apply`;
     problems.warn(path, message, "Add it to domain_local or redirect_domain.");
   }

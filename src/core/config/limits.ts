@@ -1,6 +1,5 @@
 import { optional, section } from "./declare.ts";
 import { type NumberRange, numberIn } from "./fields/scalars.ts";
-import type { Limits } from "./settings.ts";
 
 // A timer overflows past 2^31 milliseconds.
 const SECONDS: NumberRange = { what: "a number of seconds", min: 0.001, max: 2_000_000, whole: false };
@@ -15,7 +14,11 @@ const LIMITS = {
   connectSeconds: ["connect_seconds", 10, SECONDS, "Time to reach an app."],
   upstreamSeconds: ["upstream_seconds", 300, SECONDS, "Time for an app to begin its answer."],
   connections: ["connections", 20000, COUNT, "Connections open at once, in each worker."],
-} as const satisfies Record<keyof Limits, readonly [key: string, fallback: number, NumberRange, description: string]>;
+  commands: ["commands", 32, COUNT, "Commands running at once, in each worker."],
+  commandSeconds: ["command_seconds", 3600, SECONDS, "Time that a command may run."],
+} as const satisfies Record<string, readonly [key: string, fallback: number, NumberRange, description: string]>;
+
+export type Limits = Readonly<Record<keyof typeof LIMITS, number>>;
 
 type LimitKey = (typeof LIMITS)[keyof Limits][0];
 

@@ -1,5 +1,6 @@
 import { errorCode } from "../errors.ts";
 import type { Files } from "../platform/files.ts";
+import { checkPassThrough } from "./access.ts";
 import { checkRouting, checkSharedPorts, warnOfFreePorts } from "./cross-checks.ts";
 import { Paths, whyUnreadable } from "./paths.ts";
 import { isObject, Problems, quote } from "./problems.ts";
@@ -53,6 +54,7 @@ async function readServers(value: unknown, paths: Paths, problems: Problems): Pr
     if (draft === undefined) continue;
     const server = await resolveServer(name, draft, paths, problems);
     checkRouting(server, draft, problems);
+    checkPassThrough(server, problems);
     servers.push(server);
   }
   checkSharedPorts(servers, problems);

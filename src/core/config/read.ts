@@ -130,3 +130,15 @@ function readList(item: Any, values: readonly unknown[], path: KeyPath, problems
   }
   return result;
 }
+
+/** A table without its positions, and without the entries that were wrong. */
+export function mapTable<From, To>(
+  table: ReadonlyMap<string, Entry<From>> | undefined,
+  convert: (value: From) => To,
+): Map<string, To> {
+  const result = new Map<string, To>();
+  for (const [key, { value }] of table ?? []) {
+    if (value !== undefined) result.set(key, convert(value));
+  }
+  return result;
+}

@@ -1,8 +1,9 @@
+import { resolveAuth, resolveCors } from "./access.ts";
 import { resolveLimits } from "./limits.ts";
 import type { Paths } from "./paths.ts";
 import type { Problems } from "./problems.ts";
 import { resolveProxies } from "./proxies.ts";
-import type { Entry } from "./read.ts";
+import { mapTable } from "./read.ts";
 import type { ServerDraft } from "./schema.ts";
 import type { ServerSettings } from "./settings.ts";
 
@@ -35,17 +36,10 @@ export async function resolveServer(
     proxies: await resolveProxies(draft, paths, problems),
     rewrites: mapTable(draft.redirect_internal, (rules) => mapTable(rules, (target) => target)),
     commands: Object.fromEntries(commands.filter(([, command]) => command)),
+    tunnels: draft.connect?.allow,
+    cors: resolveCors(name, draft, problems),
+    auth: resolveAuth(draft),
+    headers: mapTable(draft.headers, (values) => mapTable(values, (value) => value)),
     limits: resolveLimits(draft.limits),
   };
-}
-
-function mapTable<From, To>(
-  table: ReadonlyMap<string, Entry<From>> | undefined,
-  convert: (value: From) => To,
-): Map<string, To> {
-  const result = new Map<string, To>();
-  for (const [key, { value }] of table ?? []) {
-    if (value !== undefined) result.set(key, convert(value));
-  }
-  return result;
 }

@@ -1,5 +1,15 @@
 import type * as v from "valibot";
 import { either, list, optional, required, section, table } from "./declare.ts";
+import {
+  domainOrAll,
+  forwardUrl,
+  headerName,
+  headerValue,
+  origin,
+  passwordHash,
+  tunnelTarget,
+  userName,
+} from "./fields/access.ts";
 import { addressRange, bindAddresses, domain, proxiedDomain } from "./fields/hosts.ts";
 import { command, filePath, flag, listeningPort, text } from "./fields/scalars.ts";
 import { targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
@@ -38,6 +48,21 @@ const commands = section({
   delete: optional(command, "The shell command for DELETE."),
 });
 
+const connect = section({
+  allow: required(list(tunnelTarget), 'The targets that a tunnel may reach, such as "*.example.test:443".'),
+});
+
+const cors = section({
+  origins: required(list(origin), 'Origins whose pages may use local domains. "*" lets any page read files.'),
+  credentials: optional(flag, "Let those pages send cookies and sign-ins. Default: false."),
+});
+
+const auth = section({
+  users: optional(table(userName, passwordHash), "Names with their bcrypt hashes, from `portico hash-password`."),
+  forward: optional(forwardUrl, "A service to ask about each request, such as Authelia or oauth2-proxy."),
+  allow_ip: optional(list(addressRange), "The only client addresses and CIDR ranges that are let in."),
+});
+
 const appOptions = section({
   to: required(targetUrls, "The app's URL: http://, https://, tls:// or unix:."),
   verify: optional(flag, "Check the certificate of an https:// app. Default: true."),
@@ -66,6 +91,16 @@ export const server = section({
   ),
   block_list: optional(blockList, "Requests to drop without an answer."),
   http: optional(commands, "Commands for methods on local domains. A method with none gets 403."),
+  connect: optional(connect, "Turns CONNECT on."),
+  cors: optional(cors, "What pages from other origins may do."),
+  auth: optional(
+    table(domainOrAll, auth),
+    'Who may use each domain. "*" is for those that have no entry, and for CONNECT.',
+  ),
+  headers: optional(
+    table(domainOrAll, table(headerName, headerValue)),
+    'Response headers for each domain, or "*" for all.',
+  ),
   limits: optional(limits, "Sizes, counts and timeouts."),
 });
 

@@ -1,4 +1,5 @@
 import type { AddressRange } from "../routing/addresses.ts";
+import type { Limits } from "./limits.ts";
 
 // A configuration after validation: defaults filled in, paths absolute, and
 // hosts in normal form (see routing/hosts.ts), perhaps with a leading `*.`.
@@ -31,7 +32,40 @@ export interface ServerSettings {
   readonly rewrites: ReadonlyMap<string, ReadonlyMap<string, string>>;
   /** `http` */
   readonly commands: Readonly<Partial<Record<"POST" | "PUT" | "DELETE", string>>>;
+  /** `connect.allow`; undefined when CONNECT is off. */
+  readonly tunnels: readonly TunnelTarget[] | undefined;
+  readonly cors: CorsSettings | undefined;
+  /** By domain or `*`. */
+  readonly auth: ReadonlyMap<string, AuthSettings>;
+  /** By domain or `*`, then by name. */
+  readonly headers: ReadonlyMap<string, ReadonlyMap<string, string>>;
   readonly limits: Limits;
+}
+
+export interface TunnelTarget {
+  readonly host: string;
+  readonly port: number;
+}
+
+export interface CorsSettings {
+  /** As browsers send them, or `*`. */
+  readonly origins: readonly string[];
+  readonly credentials: boolean;
+}
+
+export interface AuthSettings {
+  /** bcrypt hashes by name. */
+  readonly users: ReadonlyMap<string, string> | undefined;
+  readonly forward: ForwardAuthSettings | undefined;
+  /** `allow_ip` */
+  readonly allowed: readonly AddressRange[] | undefined;
+}
+
+export interface ForwardAuthSettings {
+  readonly service: Target;
+  readonly authority: string;
+  /** Path and query. */
+  readonly target: string;
 }
 
 export interface BlockSettings {
@@ -67,19 +101,4 @@ export type Target =
   | { readonly kind: "pair" | "http" | "https" | "tls"; readonly host: string; readonly port: number }
   | { readonly kind: "unix"; readonly path: string };
 
-export interface Limits {
-  /** `head_bytes`, 65536 */
-  readonly headBytes: number;
-  /** `head_seconds`, 30: to finish a TLS handshake or a request head. */
-  readonly headSeconds: number;
-  /** `idle_seconds`, 75: between requests. */
-  readonly idleSeconds: number;
-  /** `stall_seconds`, 300: for a client that neither sends the body it owes nor reads. */
-  readonly stallSeconds: number;
-  /** `connect_seconds`, 10: to reach an app. */
-  readonly connectSeconds: number;
-  /** `upstream_seconds`, 300: for an app to begin its answer. */
-  readonly upstreamSeconds: number;
-  /** `connections`, 20000: open at once, in each worker. */
-  readonly connections: number;
-}
+export type { Limits };

@@ -54,7 +54,9 @@ export abstract class Exchange {
   readonly request: RequestHead;
   client: Client;
   responder: Responder | undefined = undefined;
-  /** Set on whatever response is sent. */
+  /** Request headers that we add for an app or command, and that no client can forge or remove. */
+  vouched: Fields | undefined = undefined;
+  /** Set on whatever response is sent. It may be shared, so it is replaced and never changed. */
   extra: Fields | undefined = undefined;
   user: string | undefined = undefined;
   /** For the log: why the request was refused, dropped or cut. */
@@ -96,6 +98,10 @@ export abstract class Exchange {
   protected abstract cut(): void;
   /** Called once, after the exchange has ended in any way. */
   protected abstract release(): void;
+
+  addHeaders(fields: Fields): void {
+    this.extra = this.extra === undefined ? fields : this.extra.overlaid(fields);
+  }
 
   /** Nothing leaves until `write`, `flush` or `end`; until then, another head may replace this one. */
   respond(head: ResponseHead): void {

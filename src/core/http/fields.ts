@@ -89,6 +89,13 @@ export class Fields {
     return new Fields().addAll(this);
   }
 
+  /** A copy with `top` laid over it: `Vary` and `Set-Cookie` add to what is there, and other fields replace it. */
+  overlaid(top: Fields): Fields {
+    return this.copy()
+      .remove((key) => key !== "vary" && key !== "set-cookie" && top.has(key))
+      .addAll(top);
+  }
+
   /** As HTTP/1.1 lines. */
   toText(unwanted?: (key: string) => boolean): string {
     const { items } = this;

@@ -16,6 +16,7 @@ export class ResponseHead {
   readonly dated: boolean;
   private text: string | undefined = undefined;
   private flat = false;
+  private extended: { readonly extra: Fields; readonly head: ResponseHead } | undefined = undefined;
 
   constructor(status: number, fields: Fields, length: number, reason = reasonFor(status)) {
     this.status = status;
@@ -31,13 +32,15 @@ export class ResponseHead {
     return new ResponseHead(status, fields, length);
   }
 
-  /** `Vary` and `Set-Cookie` add to what is there; other fields replace it. */
+  /** The last result is kept, since a cached file mostly meets the same `extra` again. */
   with(extra: Fields): ResponseHead {
-    const fields = this.fields
-      .copy()
-      .remove((key) => key !== "vary" && key !== "set-cookie" && extra.has(key))
-      .addAll(extra);
-    return new ResponseHead(this.status, fields, this.length, this.reason);
+    if (this.extended?.extra !== extra) {
+      this.extended = {
+        extra,
+        head: new ResponseHead(this.status, this.fields.overlaid(extra), this.length, this.reason),
+      };
+    }
+    return this.extended.head;
   }
 
   /** The status line and the fields, without the empty line. */

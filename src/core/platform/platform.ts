@@ -1,5 +1,6 @@
 import type { Clock } from "./clock.ts";
 import type { Files } from "./files.ts";
+import type { Passwords, Processes } from "./processes.ts";
 import type { Network } from "./sockets.ts";
 
 /** All that the core asks of a runtime. */
@@ -7,4 +8,6 @@ export interface Platform {
   readonly network: Network;
   readonly files: Files;
   readonly clock: Clock;
+  readonly processes: Processes;
+  readonly passwords: Passwords;
 }

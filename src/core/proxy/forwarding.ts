@@ -51,6 +51,7 @@ export function forwardedHead(exchange: Exchange, target: string, host: string, 
   let head = `${request.method} ${target} HTTP/1.1\r\n`;
   if (request.authority === "") request.fields.set("Host", authority);
   head += request.fields.toText(hopByHop === isHopByHop ? staysHere : (key) => hopByHop(key) || isForwardingClaim(key));
+  if (exchange.vouched !== undefined) head += exchange.vouched.toText();
   if (request.bodyLength === UNKNOWN_LENGTH) head += "Transfer-Encoding: chunked\r\n";
   if (upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${upgrade}\r\n`;
   const scheme = client.secure ? "https" : "http";

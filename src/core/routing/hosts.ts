@@ -25,10 +25,13 @@ export class HostMap<Value> {
   private readonly bySuffix = new Map<string, Value>();
 
   constructor(entries: Iterable<readonly [string, Value]>) {
-    for (const [name, value] of entries) {
-      if (name.startsWith("*.")) this.bySuffix.set(name.slice(1), value);
-      else this.exact.set(name, value);
-    }
+    for (const [name, value] of entries) this.set(name, value);
+  }
+
+  set(name: string, value: Value): this {
+    if (name.startsWith("*.")) this.bySuffix.set(name.slice(1), value);
+    else this.exact.set(name, value);
+    return this;
   }
 
   get empty(): boolean {

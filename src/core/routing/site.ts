@@ -1,47 +1,60 @@
+import { Guards } from "../auth/guards.ts";
 import type { ServerSettings } from "../config/settings.ts";
-import { FileServer } from "../files/file-server.ts";
-import type { Exchange } from "../http/exchange.ts";
+import type { Client, Exchange } from "../http/exchange.ts";
 import { sendRedirect, sendStatus } from "../http/pages.ts";
 import type { Identity } from "../platform/sockets.ts";
 import type { App } from "../proxy/app.ts";
 import { ProxyCall } from "../proxy/proxy-call.ts";
-import type { Services } from "../server/services.ts";
+import { Tunnels } from "../proxy/tunnels.ts";
+import type { Census, Services } from "../server/services.ts";
 import { BlockList } from "./block-list.ts";
 import { Domains } from "./domains.ts";
 import { HostMap, urlHost } from "./hosts.ts";
-import { plainRoute, Rewrites, type Route } from "./rewrites.ts";
+import { Local } from "./local.ts";
+import { ResponseHeaders } from "./response-headers.ts";
+import { plainRoute, Rewrites } from "./rewrites.ts";
 
 export type TlsAnswer =
   { readonly refusal: string } | { readonly passTo: App } | { readonly identity: Identity | Promise<Identity> };
 
 const BLOCKED_HOST = "the host is in block_list.host";
 const UNLISTED = "the host is in neither domain_local nor redirect_domain";
+const NOT_ALLOWED = "the address is not in auth's allow_ip";
 
 /** One server of the configuration: decides, for each request, who answers it. */
 export class Site {
   readonly settings: ServerSettings;
   readonly blockList: BlockList;
   readonly domains: Domains;
-  readonly census = { open: 0 };
+  readonly census: Census;
   private readonly services: Services;
   private readonly rewrites: HostMap<Rewrites>;
-  private readonly files: FileServer;
+  private readonly headers: ResponseHeaders;
+  private readonly guards: Guards;
+  private readonly local: Local;
+  private readonly tunnels: Tunnels | undefined;
 
   constructor(services: Services, settings: ServerSettings, configFile: string | undefined) {
     this.services = services;
     this.settings = settings;
+    this.census = services.censusOf(settings.name);
     this.blockList = new BlockList(settings.block);
     this.domains = new Domains(services, settings);
     this.rewrites = new HostMap([...settings.rewrites].map(([name, rules]) => [name, new Rewrites(rules)]));
-    this.files = new FileServer(services, settings, configFile);
+    this.headers = new ResponseHeaders(settings.headers);
+    this.guards = new Guards(services, settings);
+    this.local = new Local(services, settings, configFile);
+    this.tunnels = settings.tunnels && new Tunnels(services, settings.limits, settings.tunnels);
   }
 
-  answerTls(host: string): TlsAnswer {
-    const asked = `TLS for ${JSON.stringify(host)}`;
-    if (this.blockList.blocksHost(host)) return { refusal: `${asked}: ${BLOCKED_HOST}` };
+  answerTls(host: string, client: Client): TlsAnswer {
+    const refuse = (why: string): TlsAnswer => ({ refusal: `TLS for ${JSON.stringify(host)}: ${why}` });
+    if (this.blockList.blocksHost(host)) return refuse(BLOCKED_HOST);
     const destination = this.domains.get(host)?.secure;
-    if (destination === undefined) return { refusal: `${asked}: ${UNLISTED}` };
-    if (destination !== "local" && destination.passesTls) return { passTo: destination };
+    if (destination === undefined) return refuse(UNLISTED);
+    if (destination !== "local" && destination.passesTls) {
+      return this.guards.get(host)?.allows(client) === false ? refuse(NOT_ALLOWED) : { passTo: destination };
+    }
     return { identity: this.services.certificates.identityFor(host, { transient: !this.domains.names(host) }) };
   }
 
@@ -52,7 +65,7 @@ export class Site {
     if (this.blockList.blocksReferrer(request.fields.get("referer"))) {
       return exchange.abort("the referrer is in block_list.referrer");
     }
-    if (request.method === "CONNECT") return exchange.abort("CONNECT is not enabled");
+    if (request.method === "CONNECT") return this.tunnel(exchange);
     const domain = this.domains.get(host);
     const destination = client.secure ? domain?.secure : domain?.open;
     if (destination === undefined) return exchange.abort(UNLISTED);
@@ -61,26 +74,36 @@ export class Site {
       if (client.secure) return sendStatus(exchange, 421, "This host needs a TLS connection of its own.");
       return this.sendToTls(exchange, host);
     }
-    const asked = plainRoute(request.target);
-    const route = this.rewrites.empty ? asked : (this.rewrites.get(host)?.apply(asked) ?? asked);
-    if (destination === "local") this.answerLocally(exchange, route);
-    else new ProxyCall(exchange, destination, route.path + route.query, host).start();
+    exchange.extra = this.headers.get(host);
+    const guard = this.guards.get(host);
+    if (guard?.allows(client) === false) return forbid(exchange);
+    // A preflight never carries credentials, so it is answered before anyone is asked for them.
+    if (destination === "local" && this.local.origins.apply(exchange, this.local.methods)) return;
+    if (guard === undefined) this.deliver(exchange, host, destination);
+    else guard.signIn(exchange, () => this.deliver(exchange, host, destination));
   }
 
   close(): void {
-    this.files.close();
+    this.local.close();
+    this.guards.close();
     for (const app of this.domains.apps) app.close();
   }
 
-  private answerLocally(exchange: Exchange, route: Route): void {
-    const { method, fields } = exchange.request;
-    const expectation = fields.get("expect");
-    if (expectation !== undefined && expectation.toLowerCase() !== "100-continue") {
-      sendStatus(exchange, 417, "The only expectation supported is 100-continue.");
-    } else if (method === "GET" || method === "HEAD") this.files.serve(exchange, route);
-    else if (method === "POST" || method === "PUT" || method === "DELETE") {
-      sendStatus(exchange, 403, `This server runs no command for ${method}.`);
-    } else sendStatus(exchange, 405, `${method} is not supported here.`, { Allow: "GET, HEAD" });
+  private deliver(exchange: Exchange, host: string, destination: App | "local"): void {
+    const asked = plainRoute(exchange.request.target);
+    const route = this.rewrites.empty ? asked : (this.rewrites.get(host)?.apply(asked) ?? asked);
+    if (destination === "local") this.local.answer(exchange, route);
+    else new ProxyCall(exchange, destination, route.path + route.query, host).start();
+  }
+
+  private tunnel(exchange: Exchange): void {
+    const { tunnels } = this;
+    const guard = this.guards.forAll;
+    if (tunnels === undefined) exchange.abort("CONNECT is off; connect.allow lists the targets that it may reach");
+    else if (exchange.client.misdirected) exchange.abort("plain HTTP was sent to ports.secure");
+    else if (guard === undefined) tunnels.open(exchange);
+    else if (guard.allows(exchange.client)) guard.signIn(exchange, () => tunnels.open(exchange));
+    else forbid(exchange);
   }
 
   private sendToTls(exchange: Exchange, host: string): void {
@@ -90,4 +113,9 @@ export class Site {
     const authority = client.misdirected && /:\d+$/.test(request.authority) ? request.authority : usual;
     sendRedirect(exchange, 308, `https://${authority}${request.target === "*" ? "/" : request.target}`);
   }
+}
+
+function forbid(exchange: Exchange): void {
+  exchange.note = NOT_ALLOWED;
+  sendStatus(exchange, 403, "Your address may not use this site.");
 }

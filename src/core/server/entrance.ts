@@ -48,11 +48,11 @@ export class Entrance implements Gateway {
     }
     const connection = new Connection(socket, client, this.ticker);
     const { census } = this.site;
-    census.open++;
+    census.connections++;
     this.connections.add(connection);
     this.ticker.watch(connection);
     socket.afterClose = () => {
-      census.open--;
+      census.connections--;
       this.connections.delete(connection);
       this.ticker.forget(connection);
       if (this.connections.size === 0) this.onEmpty?.();
@@ -109,7 +109,7 @@ export class Entrance implements Gateway {
   private refusalOf({ address }: Client): string | undefined {
     if (address === "") return "the client left before it was accepted";
     if (this.site.blockList.blocksAddress(address)) return "the address is in block_list.ip";
-    if (this.site.census.open >= this.limits.connections) return "too many connections (limits.connections)";
+    if (this.site.census.connections >= this.limits.connections) return "too many connections (limits.connections)";
     return undefined;
   }
 }

@@ -88,7 +88,7 @@ export class Greeting implements SocketHandler, Door {
       hello.name === undefined
         ? site.domains.addressFor(client.reached())
         : (normalAddress(hello.name) ?? hostOfAuthority(hello.name) ?? "");
-    const answer = site.answerTls(host);
+    const answer = site.answerTls(host, client);
     if ("refusal" in answer) this.drop(answer.refusal);
     else if ("passTo" in answer) this.passThrough(answer.passTo, host);
     else if (answer.identity instanceof Promise) {

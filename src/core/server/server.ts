@@ -1,14 +1,12 @@
 import { Certificates } from "../certificates/certificates.ts";
 import type { Settings } from "../config/settings.ts";
-import { FileCache } from "../files/file-cache.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Listener } from "../platform/sockets.ts";
 import { Site } from "../routing/site.ts";
 import { Entrance } from "./entrance.ts";
 import { bindAddresses, hasOnePort, listen } from "./listen.ts";
-import type { Services } from "./services.ts";
-import { Ticker } from "./ticker.ts";
+import { Services } from "./services.ts";
 
 export interface ServerOptions {
   readonly platform: Platform;
@@ -41,11 +39,9 @@ export class Server {
   static async start(settings: Settings, options: ServerOptions): Promise<Server> {
     const { platform, log, dataFolder } = options;
     const certificates = await Certificates.open({ ...platform, log, folder: dataFolder });
-    const ticker = new Ticker(platform.clock);
-    const services = { platform, log, dataFolder, certificates, ticker, fileCache: new FileCache() };
-    const server = new Server(services, options.shared ?? false);
+    const server = new Server(new Services(platform, log, certificates, dataFolder), options.shared ?? false);
     try {
-      for (const each of settings.servers) await server.open(new Site(services, each, settings.file));
+      for (const each of settings.servers) await server.open(new Site(server.services, each, settings.file));
     } catch (error) {
       await server.close(0);
       throw error;
@@ -58,8 +54,7 @@ export class Server {
     for (const listener of this.listeners.splice(0)) listener.close();
     await Promise.all(this.entrances.splice(0).map((entrance) => entrance.retire(seconds)));
     for (const site of this.sites.splice(0)) site.close();
-    this.services.ticker.stop();
-    await this.services.certificates.close();
+    await this.services.close();
   }
 
   private async open(site: Site): Promise<void> {

@@ -1,15 +1,50 @@
+import { Throttle } from "../auth/throttle.ts";
 import type { Certificates } from "../certificates/certificates.ts";
-import type { FileCache } from "../files/file-cache.ts";
+import { FileCache } from "../files/file-cache.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
-import type { Ticker } from "./ticker.ts";
+import type { Child } from "../platform/processes.ts";
+import { Ticker } from "./ticker.ts";
 
-/** What every site of one running server shares. */
-export interface Services {
+/** What one server of the configuration has open. */
+export interface Census {
+  connections: number;
+  readonly commands: Set<Child>;
+}
+
+/** What every site of one running process shares. */
+export class Services {
   readonly platform: Platform;
   readonly log: Log;
-  readonly ticker: Ticker;
   readonly certificates: Certificates;
-  readonly fileCache: FileCache;
   readonly dataFolder: string;
+  readonly ticker: Ticker;
+  readonly throttle: Throttle;
+  readonly fileCache = new FileCache();
+  private readonly censuses = new Map<string, Census>();
+
+  constructor(platform: Platform, log: Log, certificates: Certificates, dataFolder: string) {
+    this.platform = platform;
+    this.log = log;
+    this.certificates = certificates;
+    this.dataFolder = dataFolder;
+    this.ticker = new Ticker(platform.clock);
+    this.throttle = new Throttle(platform.clock);
+  }
+
+  censusOf(server: string): Census {
+    const census = this.censuses.get(server) ?? { connections: 0, commands: new Set() };
+    this.censuses.set(server, census);
+    return census;
+  }
+
+  killCommands(): void {
+    for (const { commands } of this.censuses.values()) for (const command of commands) command.kill();
+  }
+
+  async close(): Promise<void> {
+    this.killCommands();
+    this.ticker.stop();
+    await this.certificates.close();
+  }
 }

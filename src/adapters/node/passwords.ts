@@ -1,0 +1,42 @@
+import { once } from "node:events";
+import { clearTimeout, setTimeout } from "node:timers";
+import type { Worker } from "node:worker_threads";
+import type { Passwords } from "../../core/platform/processes.ts";
+
+const IDLE_MS = 10_000;
+
+/** Checks passwords one at a time on a thread of its own, which ends when it is idle. */
+export class PasswordThread implements Passwords {
+  private worker: Worker | undefined;
+  private last: Promise<unknown> = Promise.resolve();
+  private idle: NodeJS.Timeout | undefined;
+
+  matches(password: string, hash: string): Promise<boolean> {
+    const result = this.last.then(() => this.ask(password, hash));
+    this.last = result.catch(() => this.stop());
+    return result;
+  }
+
+  private async ask(password: string, hash: string): Promise<boolean> {
+    clearTimeout(this.idle);
+    this.worker ??= await startThread();
+    this.worker.postMessage([password, hash]);
+    const [matches] = await once(this.worker, "message");
+    this.worker.unref();
+    this.idle = setTimeout(() => this.stop(), IDLE_MS).unref();
+    return matches === true;
+  }
+
+  private stop(): void {
+    void this.worker?.terminate();
+    this.worker = undefined;
+  }
+}
+
+async function startThread(): Promise<Worker> {
+  const [{ Worker }, { default: source }] = await Promise.all([
+    import("node:worker_threads"),
+    import("embed:adapters/node/password-thread.ts"),
+  ]);
+  return new Worker(source, { eval: true, execArgv: [] });
+}

@@ -1,0 +1,85 @@
+import type { ChildProcessWithoutNullStreams } from "node:child_process";
+import process from "node:process";
+import { errorText } from "../../core/errors.ts";
+import type { Child, ChildEvents, Launch, Processes } from "../../core/platform/processes.ts";
+
+const ON_WINDOWS = process.platform === "win32";
+
+class ShellChild implements Child {
+  private readonly child: ChildProcessWithoutNullStreams;
+  private over = false;
+
+  constructor(child: ChildProcessWithoutNullStreams, events: ChildEvents) {
+    this.child = child;
+    const exited = new Promise<string | undefined>((resolve) => {
+      child.once("exit", (code, signal) =>
+        resolve(code === 0 ? undefined : signal ? `signal ${signal}` : `status ${code}`),
+      );
+      child.on("error", (error) => {
+        resolve(error.message);
+        child.stdout?.destroy();
+      });
+    });
+    // The streams are missing when the system had no descriptors for them.
+    const outputEnded = new Promise(
+      (resolve) => child.stdout?.once("end", resolve).once("close", resolve) ?? resolve(0),
+    );
+    for (const stream of [child.stdin, child.stdout, child.stderr]) stream?.on("error", () => {});
+    child.stdout?.on("data", (bytes) => events.onOutput(bytes));
+    child.stderr?.on("data", (bytes) => events.onErrorOutput(bytes));
+    for (const event of ["drain", "error", "close"]) child.stdin?.on(event, () => events.onInputDrain());
+    void Promise.all([exited, outputEnded]).then(([failure]) => {
+      this.over = true;
+      child.stdin?.destroy();
+      events.onExit(failure);
+    });
+  }
+
+  write(bytes: Uint8Array): boolean {
+    return !this.child.stdin?.writable || this.child.stdin.write(bytes);
+  }
+
+  endInput(): void {
+    if (this.child.stdin?.writable) this.child.stdin.end();
+  }
+
+  pauseOutput(): void {
+    this.child.stdout?.pause();
+  }
+
+  resumeOutput(): void {
+    this.child.stdout?.resume();
+  }
+
+  // SIGKILL, since a command that caught a gentler signal could go on to take a cut upload for whole.
+  kill(): void {
+    const { pid, stdout, stderr } = this.child;
+    if (this.over || pid === undefined) return;
+    try {
+      if (!ON_WINDOWS) process.kill(-pid, "SIGKILL");
+      else process.getBuiltinModule("node:child_process").spawnSync("taskkill", ["/pid", String(pid), "/t", "/f"]);
+    } catch {
+      // The group has already gone.
+    }
+    stdout?.destroy();
+    stderr?.destroy();
+  }
+}
+
+const NEVER_STARTED: Child = { write: () => true, endInput() {}, pauseOutput() {}, resumeOutput() {}, kill() {} };
+
+export const processes: Processes = {
+  start({ command, folder, variables }: Launch, events: ChildEvents): Child {
+    const env = Object.fromEntries(
+      Object.entries({ ...process.env, ...variables }).filter(([, value]) => value !== undefined),
+    );
+    // Detached, the command leads a process group of its own.
+    const options = { shell: true, cwd: folder, env, detached: !ON_WINDOWS, windowsHide: true };
+    try {
+      return new ShellChild(process.getBuiltinModule("node:child_process").spawn(command, options), events);
+    } catch (error) {
+      queueMicrotask(() => events.onExit(errorText(error)));
+      return NEVER_STARTED;
+    }
+  },
+};

@@ -1,0 +1,118 @@
+import type { ForwardAuthSettings, Limits } from "../config/settings.ts";
+import { type BodySink, Exchange, type Gateway } from "../http/exchange.ts";
+import { Fields } from "../http/fields.ts";
+import { sendFailure, sendFault } from "../http/pages.ts";
+import type { RequestHead } from "../http/request.ts";
+import type { ResponseHead } from "../http/response.ts";
+import { App } from "../proxy/app.ts";
+import { ProxyCall } from "../proxy/proxy-call.ts";
+import type { Services } from "../server/services.ts";
+import { latin1Bytes, utf8Text } from "../text/bytes.ts";
+import { credentialsKey } from "./basic.ts";
+
+const IDENTITY =
+  /^(?:remote[-_]|x[-_](?:auth[-_]request|authentik|webauth|remote)[-_]|x[-_](?:auth[-_])?(?:user|email)$|x-forwarded-(?:user|email|groups|preferred-username)$)/;
+const USER_KEYS = ["remote-user", "x-auth-request-user", "x-authentik-username", "x-forwarded-user", "x-webauth-user"];
+/** What describes the original's body or depends on its resource, and headers that some services read in place of ours. */
+const NOT_FOR_THE_SERVICE = /^(?:content-|if-|x[-_]original[-_])|^(?:range|expect|upgrade|trailer)$/;
+const ANSWER_SECONDS = 30;
+
+/** Whether a header tells an app who is signed in. */
+export function isIdentity(key: string): boolean {
+  return IDENTITY.test(key);
+}
+
+/** The question to the service, as an exchange whose response either lets the original go on or becomes its response. */
+class Question extends Exchange {
+  private readonly original: Exchange;
+  private readonly proceed: () => void;
+  private granted = false;
+
+  constructor(gateway: Gateway, request: RequestHead, original: Exchange, proceed: () => void) {
+    super(gateway, request, original.client);
+    this.original = original;
+    this.proceed = proceed;
+    original.responder = { onDrain: () => this.responder?.onDrain(), onCancel: () => this.cancel("the client left") };
+  }
+
+  get congested(): boolean {
+    return this.original.congested;
+  }
+
+  readBody(sink: BodySink): void {
+    sink.onBodyEnd(undefined);
+  }
+
+  resumeBody(): void {}
+
+  inform(): void {}
+
+  protected transmit(head: ResponseHead | undefined, bytes: Uint8Array | undefined, last: boolean): boolean {
+    const { original } = this;
+    if (head !== undefined && head.status < 300) this.grant(head.fields);
+    else if (head !== undefined) {
+      original.note = `auth.forward: ${this.note ?? "the service refused"}`;
+      original.respond(head);
+    }
+    if (this.granted) return true;
+    if (!last) return original.write(bytes);
+    original.end(bytes);
+    return true;
+  }
+
+  protected cut(): void {
+    sendFailure(this.original, 502, "The sign-in service did not answer.", `auth.forward: ${this.note}`);
+    this.granted = false;
+  }
+
+  protected release(): void {
+    if (!this.granted || this.original.done) return;
+    this.original.responder = undefined;
+    try {
+      this.proceed();
+    } catch (error) {
+      sendFault(this.original, error);
+    }
+  }
+
+  private grant(answer: Fields): void {
+    const { original } = this;
+    const identity = answer.copy().remove((key) => !isIdentity(key));
+    const user = USER_KEYS.map((key) => identity.get(key)).find(Boolean);
+    this.granted = true;
+    original.vouched = (original.vouched ?? new Fields()).remove((key) => identity.has(key)).addAll(identity);
+    if (user !== undefined) original.user = utf8Text(latin1Bytes(user));
+    // A service may renew its session as it answers.
+    if (answer.has("set-cookie")) original.addHeaders(answer.copy().remove((key) => key !== "set-cookie"));
+  }
+}
+
+/** Asks a service whether a request may pass, as Caddy's and Traefik's forward auth do. */
+export class ForwardAuth {
+  private readonly settings: ForwardAuthSettings;
+  private readonly app: App;
+  private readonly gateway: Gateway;
+
+  constructor(services: Services, limits: Limits, settings: ForwardAuthSettings) {
+    const patience = { ...limits, upstreamSeconds: Math.min(limits.upstreamSeconds, ANSWER_SECONDS) };
+    this.settings = settings;
+    this.app = new App(services, patience, { to: [settings.service], verify: true, ca: undefined }, "open");
+    this.gateway = { limits, ticker: services.ticker, handle() {}, finished() {}, refused() {} };
+  }
+
+  signIn(exchange: Exchange, proceed: () => void): void {
+    const { request } = exchange;
+    const { authority, target } = this.settings;
+    const fields = request.fields.copy().remove((key) => NOT_FOR_THE_SERVICE.test(key));
+    const credentials = request.fields.get(credentialsKey(exchange));
+    if (credentials !== undefined) fields.set("Authorization", credentials);
+    const asked = { ...request, method: "GET", target, fields: fields.set("Host", authority), bodyLength: 0 };
+    const question = new Question(this.gateway, asked, exchange, proceed);
+    question.vouched = Fields.of({ "X-Forwarded-Method": request.method, "X-Forwarded-Uri": request.target });
+    new ProxyCall(question, this.app, target, "the sign-in check").start();
+  }
+
+  close(): void {
+    this.app.close();
+  }
+}

@@ -1,0 +1,59 @@
+import { EVERY_DOMAIN } from "../config/fields/access.ts";
+import type { AuthSettings, ServerSettings } from "../config/settings.ts";
+import type { Client, Exchange } from "../http/exchange.ts";
+import { AddressSet } from "../routing/addresses.ts";
+import { HostMap } from "../routing/hosts.ts";
+import type { Services } from "../server/services.ts";
+import { BasicAuth } from "./basic.ts";
+import { ForwardAuth, isIdentity } from "./forward.ts";
+
+/** One entry of `auth`. A request must pass every check that it has. */
+export class Guard {
+  private readonly allowed: AddressSet | undefined;
+  private readonly basic: BasicAuth | undefined;
+  private readonly forward: ForwardAuth | undefined;
+
+  constructor(services: Services, server: ServerSettings, { allowed, users, forward }: AuthSettings) {
+    this.allowed = allowed && new AddressSet(allowed);
+    this.basic = users && new BasicAuth(services, users, server.title);
+    this.forward = forward && new ForwardAuth(services, server.limits, forward);
+  }
+
+  allows(client: Client): boolean {
+    return this.allowed?.has(client.address) ?? true;
+  }
+
+  /** Calls `proceed`, now or later, or else answers the exchange. */
+  signIn(exchange: Exchange, proceed: () => void): void {
+    const { basic, forward } = this;
+    if (basic !== undefined || forward !== undefined) exchange.request.fields.remove(isIdentity);
+    const afterBasic = forward === undefined ? proceed : () => forward.signIn(exchange, proceed);
+    if (basic === undefined) afterBasic();
+    else basic.signIn(exchange, afterBasic);
+  }
+
+  close(): void {
+    this.forward?.close();
+  }
+}
+
+/** A domain's own entry takes the place of `*`. */
+export class Guards {
+  readonly forAll: Guard | undefined;
+  private readonly all: ReadonlyMap<string, Guard>;
+  private readonly byDomain: HostMap<Guard>;
+
+  constructor(services: Services, settings: ServerSettings) {
+    this.all = new Map([...settings.auth].map(([domain, auth]) => [domain, new Guard(services, settings, auth)]));
+    this.forAll = this.all.get(EVERY_DOMAIN);
+    this.byDomain = new HostMap(this.all);
+  }
+
+  get(host: string): Guard | undefined {
+    return this.byDomain.empty ? undefined : (this.byDomain.get(host) ?? this.forAll);
+  }
+
+  close(): void {
+    for (const guard of this.all.values()) guard.close();
+  }
+}

@@ -1,0 +1,52 @@
+import type { Clock } from "../platform/clock.ts";
+import { parseRange } from "../routing/addresses.ts";
+
+const FREE_FAILURES = 8;
+const MAX_WAIT_MS = 60_000;
+const FORGET_MS = 15 * 60_000;
+const MAX_ADDRESSES = 10_000;
+
+interface Strikes {
+  count: number;
+  lastAt: number;
+}
+
+// One IPv6 subscriber has a whole /64 to choose from.
+function keyOf(address: string): string {
+  return address.includes(":") ? String((parseRange(address)?.bits ?? 0n) >> 64n) : address;
+}
+
+/** Makes an address that keeps failing to sign in wait longer and longer. */
+export class Throttle {
+  private readonly clock: Clock;
+  /** The least recently failing first. */
+  private readonly strikes = new Map<string, Strikes>();
+
+  constructor(clock: Clock) {
+    this.clock = clock;
+  }
+
+  /** How many seconds the address must wait before it may try again. */
+  waitFor(address: string): number {
+    const strikes = this.strikes.size === 0 ? undefined : this.strikes.get(keyOf(address));
+    if (strikes === undefined || strikes.count < FREE_FAILURES) return 0;
+    const until = strikes.lastAt + Math.min(MAX_WAIT_MS, 1000 * 2 ** (strikes.count - FREE_FAILURES));
+    return Math.max(0, Math.ceil((until - this.clock.elapsed()) / 1000));
+  }
+
+  /** An attempt counts as soon as it is made, or any number could be made at once. */
+  strike(address: string): void {
+    const key = keyOf(address);
+    const now = this.clock.elapsed();
+    const earlier = this.strikes.get(key);
+    this.strikes.delete(key);
+    if (this.strikes.size >= MAX_ADDRESSES) this.strikes.delete(this.strikes.keys().next().value ?? "");
+    this.strikes.set(key, { count: earlier && now - earlier.lastAt < FORGET_MS ? earlier.count + 1 : 1, lastAt: now });
+  }
+
+  /** Takes back the strike of an attempt that succeeded, and no others. */
+  pardon(address: string): void {
+    const strikes = this.strikes.get(keyOf(address));
+    if (strikes !== undefined && --strikes.count <= 0) this.strikes.delete(keyOf(address));
+  }
+}

@@ -1,0 +1,84 @@
+import * as v from "valibot";
+import { TOKEN } from "../../http/fields.ts";
+import { isHopByHop } from "../../proxy/forwarding.ts";
+import { canonicalPath } from "../../routing/url-path.ts";
+import { latin1Text, utf8Bytes } from "../../text/bytes.ts";
+import { field } from "../declare.ts";
+import { BadValue, quote } from "../problems.ts";
+import type { ForwardAuthSettings } from "../settings.ts";
+import { domain, parseHostPattern, splitUrl } from "./hosts.ts";
+import { PORTS, parseNumber, trim } from "./scalars.ts";
+import { targetUrl } from "./targets.ts";
+
+export const EVERY_DOMAIN = "*";
+
+export const domainOrAll = field(v.string('a domain name or "*"'), (value, warn) =>
+  trim(value) === EVERY_DOMAIN ? EVERY_DOMAIN : domain.parse(value, warn),
+);
+
+export const tunnelTarget = field(v.string('a host and a port, as in "nas.test:22"'), (value) => {
+  const { scheme, host, port, rest } = splitUrl(trim(value));
+  if (scheme !== undefined || port === undefined || rest !== "") {
+    throw new BadValue(
+      `${quote(value)} is not a host and a port`,
+      'Write it like "nas.test:22" or "*.example.test:443".',
+    );
+  }
+  return { host: parseHostPattern(host), port: parseNumber(port, PORTS) };
+});
+
+export const origin = field(v.string('an origin such as "https://app.test", or "*"'), (value) => {
+  const text = trim(value);
+  if (text === "*") return text;
+  const url = /^[a-z][\w+.-]*:\/\/[^/?#@*\s]+\/?$/i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+  if (url !== undefined) return `${url.protocol}//${url.host}`.toLowerCase();
+  throw new BadValue(
+    `${quote(value)} is not an origin`,
+    'Write a scheme and a host with no path, as in "https://app.test".',
+  );
+});
+
+export const userName = field(v.string("a user name"), (value) => {
+  if (value !== "" && !/[:\x00-\x1f\x7f]/.test(value)) return value;
+  throw new BadValue(`${quote(value)} can't be a user name`, "Use one that has no colon or control character.");
+});
+
+// The value is never repeated, because it may be a password.
+export const passwordHash = field(v.string("a bcrypt hash, in double quotes"), (value) => {
+  if (/^\$2[aby]\$(?:0[4-9]|[12]\d|3[01])\$[./A-Za-z\d]{53}$/.test(trim(value))) return trim(value);
+  throw new BadValue(
+    "this is not a bcrypt hash",
+    "Run `portico hash-password`, or take what `htpasswd -nB` prints after the colon.",
+  );
+});
+
+export const forwardUrl = field(v.string("the URL of a sign-in service"), (value, warn): ForwardAuthSettings => {
+  const url = trim(value);
+  const { scheme, rest } = splitUrl(url);
+  if (scheme !== "http" && scheme !== "https") {
+    throw new BadValue(
+      `${quote(url)} is not an http:// or https:// URL`,
+      'Write it like "http://127.0.0.1:9091/api/authz/forward-auth".',
+    );
+  }
+  const base = url.slice(0, url.length - rest.length);
+  const service = targetUrl.parse(base, warn);
+  const [path = "", ...query] = latin1Text(utf8Bytes(rest.replace(/#.*/s, ""))).split("?");
+  const target = [path || "/", ...query].map((part) => part.replace(/[^!-~]/g, canonicalPath)).join("?");
+  return { service, authority: new URL(base).host, target };
+});
+
+export const headerName = field(v.string("a header name"), (value) => {
+  const name = trim(value);
+  if (!TOKEN.test(name)) throw new BadValue(`${quote(value)} is not a header name`, "Write it with no space or colon.");
+  if (isHopByHop(name.toLowerCase()) || name.toLowerCase() === "content-length") {
+    throw new BadValue(`${quote(name)} frames the response, so only Portico sets it`, "Remove it.");
+  }
+  return name;
+});
+
+/** Gives one character for each byte to be sent. */
+export const headerValue = field(v.union([v.string(), v.number()], "a header value, in double quotes"), (value) => {
+  if (!/[\x00-\x08\n-\x1f\x7f]/.test(String(value))) return latin1Text(utf8Bytes(trim(String(value))));
+  throw new BadValue(`${quote(value)} holds a line break or another control character`, "Write the value on one line.");
+});
