@@ -97,7 +97,10 @@ async function runCase(bench: Bench, test: Case, root: string, upstream: number)
     await measure(server, test, root, 2);
     servers.push(server);
   }
-  const samples = await alternate(bench.rounds, servers, (server) => measure(server, test, root, bench.seconds));
+  // In a short run, the opening handshakes would count for more than the requests.
+  const [rounds, seconds] =
+    test.tls && !test.reconnects ? [Math.ceil(bench.rounds / 3), bench.seconds * 6] : [bench.rounds, bench.seconds];
+  const samples = await alternate(rounds, servers, (server) => measure(server, test, root, seconds));
   const [portico, nginx] = samples as [Sample, Sample];
   for (const [index, { name, process }] of servers.entries()) {
     const { rate, p99, perCpu } = samples[index] as Sample;

@@ -1,6 +1,6 @@
 const RWF_NOWAIT = 8;
 /** A stretch counts as cached if one byte in each of these is. */
-const PROBE_STEP = 2 * 1024 * 1024;
+const PROBE_STEP = 4 * 1024 * 1024;
 
 /** File I/O that is done on the event loop because it takes only what is in the page cache. */
 export interface FileCalls {

@@ -6,6 +6,7 @@ import { codedError, errorCode } from "../../core/errors.ts";
 import type { FileInfo, FileKind, Files, FolderEntry, OpenFile } from "../../core/platform/files.ts";
 import { hasRawBytes, nameFromBytes, nameToBytes } from "../../core/text/file-names.ts";
 import { createAtomically, replaceAtomically } from "./atomic-write.ts";
+import { DescriptorFile } from "./open-file.ts";
 
 // Without O_NONBLOCK, opening a FIFO waits for a writer and holds a pool thread.
 const READ_FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0) | (fs.constants.O_NOCTTY ?? 0);
@@ -26,24 +27,27 @@ function describe(stats: fs.Stats): FileInfo {
   return { kind: kindOf(stats), size, modifiedMs: mtimeMs, changedMs: ctimeMs, device: dev, inode: ino };
 }
 
-async function open(path: string): Promise<OpenFile> {
-  const handle = await fs.promises.open(native(path), READ_FLAGS);
-  const close = (): void => void handle.close().catch(() => {});
-  const read = async (position: number, length: number): Promise<Uint8Array> => {
-    const buffer = Buffer.allocUnsafeSlow(length);
-    let filled = 0;
-    while (filled < length) {
-      const { bytesRead } = await handle.read(buffer, filled, length - filled, position + filled);
-      if (bytesRead === 0) break;
-      filled += bytesRead;
-    }
-    return buffer.subarray(0, filled);
-  };
+function open(path: string): Promise<OpenFile> {
+  return new Promise((resolve, reject) =>
+    fs.open(native(path), READ_FLAGS, (error, descriptor) => {
+      if (error) return reject(error);
+      fs.fstat(descriptor, (failure, stats) =>
+        failure
+          ? fs.close(descriptor, () => reject(failure))
+          : resolve(new DescriptorFile(descriptor, describe(stats))),
+      );
+    }),
+  );
+}
+
+function openRecent(path: string): OpenFile | undefined {
+  let descriptor: number | undefined;
   try {
-    return { descriptor: handle.fd, info: describe(await handle.stat()), read, close };
-  } catch (error) {
-    close();
-    throw error;
+    descriptor = fs.openSync(native(path), READ_FLAGS);
+    return new DescriptorFile(descriptor, describe(fs.fstatSync(descriptor)));
+  } catch {
+    if (descriptor !== undefined) fs.close(descriptor, () => {});
+    return undefined;
   }
 }
 
@@ -97,6 +101,7 @@ export const files: Files = {
     }
   },
   open,
+  openRecent,
   list,
   read,
   makeFolder: async (path, mode) => void (await fs.promises.mkdir(path, { recursive: true, mode })),

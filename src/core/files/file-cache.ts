@@ -15,15 +15,16 @@ const REFIND_MS = 60_000;
 /** A file this fresh could change again without its timestamps showing it. */
 const SETTLE_MS = { fine: 20, coarse: 2100 };
 
-export interface SmallFile {
+export interface KnownFile {
   readonly path: string;
   readonly info: FileInfo;
   readonly representation: Representation;
-  readonly content: Uint8Array;
+  /** Undefined for a file that is too large to keep. */
+  readonly content: Uint8Array | undefined;
 }
 
 /** Times are from `Clock.elapsed`. */
-interface Entry extends SmallFile {
+interface Entry extends KnownFile {
   readonly key: string;
   readonly home: Map<string, Entry>;
   readonly changedAt: number;
@@ -52,10 +53,10 @@ export class FileCache {
 }
 
 function costOf({ content, key, path }: Entry): number {
-  return content.length + key.length + path.length + ENTRY_OVERHEAD_BYTES;
+  return (content?.length ?? 0) + key.length + path.length + ENTRY_OVERHEAD_BYTES;
 }
 
-/** One web root's small files, by URL path. */
+/** One web root's recently served files, by URL path. */
 export class Shelf {
   private readonly entries = new Map<string, Entry>();
   private readonly cache: FileCache;
@@ -67,7 +68,7 @@ export class Shelf {
   }
 
   /** The file, if it can be known to be current without waiting. */
-  current(key: string, at: number): SmallFile | undefined {
+  current(key: string, at: number): KnownFile | undefined {
     const entry = this.entries.get(key);
     if (entry === undefined) return undefined;
     const unchecked = at - entry.checkedAt;
@@ -80,7 +81,7 @@ export class Shelf {
   }
 
   /** The file, if it is the version that has just been found on disk. */
-  confirm(key: string, info: FileInfo, at: number): SmallFile | undefined {
+  confirm(key: string, info: FileInfo, at: number): KnownFile | undefined {
     const entry = this.entries.get(key);
     if (entry === undefined || !sameVersion(entry.info, info)) return void this.cache.remove(entry);
     entry.foundAt = entry.checkedAt = at;
@@ -88,9 +89,9 @@ export class Shelf {
   }
 
   /** `now` is the wall clock, and `at` the elapsed time, before the file was read. */
-  offer(key: string, { path, info, representation, content }: SmallFile, now: number, at: number): void {
+  offer(key: string, { path, info, representation, content }: KnownFile, now: number, at: number): void {
     const age = Math.abs(now - info.changedMs);
-    if (content.length !== info.size || age < SETTLE_MS[hasCoarseClock(info) ? "coarse" : "fine"]) return;
+    if (representation.size !== info.size || age < SETTLE_MS[hasCoarseClock(info) ? "coarse" : "fine"]) return;
     const times = { changedAt: at - age, foundAt: at, checkedAt: at };
     this.cache.add({
       key: detached(key),

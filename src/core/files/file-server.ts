@@ -1,16 +1,17 @@
 import type { ServerSettings } from "../config/settings.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { HTML, sendFault, sendRedirect, sendStatus, sendText, simplePage } from "../http/pages.ts";
+import type { OpenFile } from "../platform/files.ts";
 import { plainRoute, type Route } from "../routing/rewrites.ts";
 import { canonicalPath, decodePath, encodePath, removeDotSegments } from "../routing/url-path.ts";
 import type { Services } from "../server/services.ts";
 import { escapeHtml } from "../text/html.ts";
-import { MAX_CACHED_FILE_BYTES, Shelf } from "./file-cache.ts";
+import { type KnownFile, MAX_CACHED_FILE_BYTES, Shelf } from "./file-cache.ts";
 import { FilePump } from "./file-pump.ts";
 import { beginFileResponse, sendFromMemory } from "./file-response.ts";
 import { sendListing } from "./listing.ts";
 import { mediaTypeOf } from "./media-types.ts";
-import { Representation } from "./representation.ts";
+import { Representation, sameVersion } from "./representation.ts";
 import { type Found, type Refused, refusalFor, WebRoot } from "./web-root.ts";
 
 const INDEX = "index.html";
@@ -32,11 +33,9 @@ export class FileServer {
   }
 
   serve(exchange: Exchange, route: Route): void {
-    const cached = this.shelf.current(route.path, exchange.startedAt);
-    if (cached !== undefined && !(route.path.endsWith("/") && slashRedirect(exchange, route))) {
-      sendFromMemory(exchange, cached.representation, cached.content);
-      return;
-    }
+    const known = this.shelf.current(route.path, exchange.startedAt);
+    const redirects = route.path.endsWith("/") && slashRedirect(exchange, route) !== undefined;
+    if (known !== undefined && !redirects && this.sendKnown(exchange, known)) return;
     this.serveFromDisk(exchange, route)
       .catch((error: unknown) => refuse(exchange, refusalFor(error)))
       .catch((error: unknown) => sendFault(exchange, error));
@@ -75,8 +74,8 @@ export class FileServer {
 
   private async serveFile(exchange: Exchange, key: string, found: Found): Promise<void> {
     const { files, clock } = this.services.platform;
-    const cached = this.shelf.confirm(key, found.info, exchange.startedAt);
-    if (cached !== undefined) return sendFromMemory(exchange, cached.representation, cached.content);
+    const known = this.shelf.confirm(key, found.info, exchange.startedAt);
+    if (known !== undefined && this.sendKnown(exchange, known)) return;
     const type = mediaTypeOf(found.path.slice(found.path.lastIndexOf(files.separator) + 1));
     const file = await files.open(found.realPath);
     const { info } = file;
@@ -85,14 +84,31 @@ export class FileServer {
       file.close();
       return refuse(exchange, NOTHING_THERE);
     }
-    if (info.size > MAX_CACHED_FILE_BYTES) {
-      const parts = beginFileResponse(exchange, new Representation(type, info, now));
-      return parts === undefined ? file.close() : new FilePump(exchange, file, parts, clock).start();
-    }
-    const content = await file.read(0, info.size).finally(() => file.close());
+    const content =
+      info.size > MAX_CACHED_FILE_BYTES ? undefined : await file.read(0, info.size).finally(() => file.close());
     const representation = new Representation(type, info, now, content);
     this.shelf.offer(key, { path: found.path, info, representation, content }, now, exchange.startedAt);
-    sendFromMemory(exchange, representation, content);
+    if (content === undefined) this.stream(exchange, file, representation);
+    else sendFromMemory(exchange, representation, content);
+  }
+
+  /** False if the file turns out to have changed. */
+  private sendKnown(exchange: Exchange, { path, info, representation, content }: KnownFile): boolean {
+    if (content !== undefined) {
+      sendFromMemory(exchange, representation, content);
+      return true;
+    }
+    const file = this.services.platform.files.openRecent(path);
+    const unchanged = file !== undefined && sameVersion(file.info, info);
+    if (unchanged) this.stream(exchange, file, representation);
+    else file?.close();
+    return unchanged;
+  }
+
+  private stream(exchange: Exchange, file: OpenFile, representation: Representation): void {
+    const parts = beginFileResponse(exchange, representation);
+    if (parts === undefined) file.close();
+    else new FilePump(exchange, file, parts, this.services.platform.clock).start();
   }
 
   private welcome(exchange: Exchange): void {

@@ -40,6 +40,8 @@ export interface Files {
   statRecent(path: string): FileInfo | undefined;
   /** Opens for reading, without waiting on a pipe or device. */
   open(path: string): Promise<OpenFile>;
+  /** Blocks, as `statRecent` does. */
+  openRecent(path: string): OpenFile | undefined;
   list(folder: string): Promise<FolderEntry[]>;
   /** Fails with `EFBIG` past `maxBytes`. */
   read(path: string, maxBytes: number): Promise<Uint8Array>;
