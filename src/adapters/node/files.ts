@@ -4,17 +4,14 @@ import os from "node:os";
 import paths from "node:path";
 import { codedError, errorCode } from "../../core/errors.ts";
 import type { FileInfo, FileKind, Files, FolderEntry, OpenFile } from "../../core/platform/files.ts";
-import { hasRawBytes, nameFromBytes, nameToBytes } from "../../core/text/file-names.ts";
+import { nameFromBytes } from "../../core/text/file-names.ts";
 import { createAtomically, replaceAtomically } from "./atomic-write.ts";
+import { nativePath } from "./native-path.ts";
 import { DescriptorFile } from "./open-file.ts";
 
 // Without O_NONBLOCK, opening a FIFO waits for a writer and holds a pool thread.
 const READ_FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0) | (fs.constants.O_NOCTTY ?? 0);
 const READ_STEP = 1 << 20;
-
-function native(path: string): string | Buffer {
-  return hasRawBytes(path) ? Buffer.from(nameToBytes(path)) : path;
-}
 
 function kindOf(entry: Pick<fs.Stats, "isFile" | "isDirectory" | "isSymbolicLink">): FileKind {
   if (entry.isFile()) return "file";
@@ -29,7 +26,7 @@ function describe(stats: fs.Stats): FileInfo {
 
 function open(path: string): Promise<OpenFile> {
   return new Promise((resolve, reject) =>
-    fs.open(native(path), READ_FLAGS, (error, descriptor) => {
+    fs.open(nativePath(path), READ_FLAGS, (error, descriptor) => {
       if (error) return reject(error);
       fs.fstat(descriptor, (failure, stats) =>
         failure
@@ -43,7 +40,7 @@ function open(path: string): Promise<OpenFile> {
 function openRecent(path: string): OpenFile | undefined {
   let descriptor: number | undefined;
   try {
-    descriptor = fs.openSync(native(path), READ_FLAGS);
+    descriptor = fs.openSync(nativePath(path), READ_FLAGS);
     return new DescriptorFile(descriptor, describe(fs.fstatSync(descriptor)));
   } catch {
     if (descriptor !== undefined) fs.close(descriptor, () => {});
@@ -55,7 +52,7 @@ async function read(path: string, maxBytes: number): Promise<Uint8Array> {
   const chunks: Buffer[] = [];
   let total = 0;
   // Read in sequence, not by size, so that a pipe such as /dev/stdin works too.
-  const handle = await fs.promises.open(native(path), "r");
+  const handle = await fs.promises.open(nativePath(path), "r");
   try {
     const step = Math.min(READ_STEP, (await handle.stat()).size + 4096);
     for (;;) {
@@ -71,12 +68,12 @@ async function read(path: string, maxBytes: number): Promise<Uint8Array> {
 }
 
 async function list(folder: string): Promise<FolderEntry[]> {
-  const entries = await fs.promises.readdir(native(folder), { withFileTypes: true });
+  const entries = await fs.promises.readdir(nativePath(folder), { withFileTypes: true });
   if (!entries.some(({ name }) => name.includes("\ufffd"))) {
     return entries.map((entry) => ({ name: entry.name, kind: kindOf(entry) }));
   }
   const kinds = new Map(entries.map((entry) => [entry.name, kindOf(entry)]));
-  const names = await fs.promises.readdir(native(folder), { encoding: "buffer" });
+  const names = await fs.promises.readdir(nativePath(folder), { encoding: "buffer" });
   // "link" makes the caller look the entry up, which is right for any name of unknown kind.
   return names.map(nameFromBytes).map((name) => ({ name, kind: kinds.get(name) ?? "link" }));
 }
@@ -91,11 +88,11 @@ export const files: Files = {
     }
   },
   resolve: paths.resolve,
-  realPath: async (path) => nameFromBytes(await fs.promises.realpath(native(path), { encoding: "buffer" })),
-  stat: async (path) => describe(await fs.promises.stat(native(path))),
+  realPath: async (path) => nameFromBytes(await fs.promises.realpath(nativePath(path), { encoding: "buffer" })),
+  stat: async (path) => describe(await fs.promises.stat(nativePath(path))),
   statRecent(path) {
     try {
-      return describe(fs.statSync(native(path)));
+      return describe(fs.statSync(nativePath(path)));
     } catch {
       return undefined;
     }

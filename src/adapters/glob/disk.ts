@@ -1,0 +1,134 @@
+import { Buffer } from "node:buffer";
+import type nodeFs from "node:fs";
+import process from "node:process";
+import type { Batch, Cursor, Disk, Listed, Outcome, Stats } from "../../core/glob/disk.ts";
+import { nameFromBytes } from "../../core/text/file-names.ts";
+import { nativePath } from "../node/native-path.ts";
+import { type Calls, callsOf } from "./calls.ts";
+
+const BATCH = 1024;
+const TYPED = { withFileTypes: true };
+const REPLACEMENT = "\ufffd";
+
+export interface DiskOptions {
+  readonly blocking: boolean;
+  /** Reads a large folder in pieces, at the price of one more call for each folder. */
+  readonly piecemeal: boolean;
+  readonly fs: object | undefined;
+}
+
+function then<From, To>(outcome: Outcome<From>, next: (value: From) => Outcome<To>): Outcome<To> {
+  if (outcome instanceof Promise) return outcome.then((value) => (value instanceof Error ? value : next(value)));
+  return outcome instanceof Error ? outcome : next(outcome);
+}
+
+function isMangled({ name }: Listed): boolean {
+  return name.includes(REPLACEMENT);
+}
+
+class NodeDisk implements Disk {
+  readonly lookahead: number;
+  private readonly call: Calls;
+  private readonly piecemeal: boolean;
+
+  constructor({ blocking, piecemeal, fs }: DiskOptions) {
+    this.lookahead = blocking ? 0 : piecemeal ? 4 : 32;
+    this.call = callsOf(fs, blocking);
+    this.piecemeal = piecemeal && fs === undefined;
+  }
+
+  list(folder: string): Outcome<Batch> {
+    if (!this.piecemeal) return this.listWhole(folder);
+    // Most file systems give a folder a size that grows with its names.
+    return then(this.stat(folder), ({ size }) =>
+      size > 0 && size <= 65536
+        ? this.listWhole(folder)
+        : then(this.call<nodeFs.Dir>("opendir", nativePath(folder), { bufferSize: BATCH }), (dir) =>
+            this.cursor(folder, dir).read(),
+          ),
+    );
+  }
+
+  lstat(path: string): Outcome<Stats> {
+    return this.call("lstat", nativePath(path));
+  }
+
+  stat(path: string): Outcome<Stats> {
+    return this.call("stat", nativePath(path));
+  }
+
+  realPath(path: string): Outcome<string> {
+    return then(this.call<Buffer | string>("realpath", nativePath(path), { encoding: "buffer" }), (real) => {
+      const text = typeof real === "string" ? real : nameFromBytes(real);
+      return process.platform === "win32" ? text.replaceAll("\\", "/") : text;
+    });
+  }
+
+  private listWhole(folder: string): Outcome<Batch> {
+    const path = nativePath(folder.length > 3 ? folder.slice(0, -1) : folder);
+    return then(this.call<Listed[]>("readdir", path, TYPED), (entries) =>
+      entries.some(isMangled)
+        ? then(this.rawEntries(folder), (raw) => ({
+            entries: [...entries.filter((each) => !isMangled(each)), ...raw],
+            rest: undefined,
+          }))
+        : { entries, rest: undefined },
+    );
+  }
+
+  /** The entries whose names did not survive being read as UTF-8. They are rare, so they get a second reading. */
+  private rawEntries(folder: string): Outcome<Listed[]> {
+    return then(this.call<(Uint8Array | string)[]>("readdir", nativePath(folder), { encoding: "buffer" }), (all) => {
+      const names = all
+        .filter((name) => Buffer.from(name).toString().includes(REPLACEMENT))
+        .map((name) => nameFromBytes(Buffer.from(name)));
+      const named = (found: (Stats | Error)[]): Listed[] =>
+        found.flatMap((stats, at) =>
+          stats instanceof Error ? [] : [Object.assign(stats, { name: names[at] as string })],
+        );
+      const outcomes = names.map((name) => this.lstat(folder + name));
+      return this.lookahead === 0 ? named(outcomes as (Stats | Error)[]) : Promise.all(outcomes).then(named);
+    });
+  }
+
+  private cursor(folder: string, dir: nodeFs.Dir): Cursor {
+    let mangled = false;
+    const close = (): void => void attempt(() => dir.closeSync());
+    // One read that may wait fills the handle's buffer, and the rest of the batch comes out of that.
+    const fill = (first: nodeFs.Dirent | null): Outcome<Batch> => {
+      const entries: Listed[] = [];
+      for (let entry = first, count = 1; entry !== null; entry = dir.readSync(), count++) {
+        if (isMangled(entry)) mangled = true;
+        else entries.push(entry);
+        if (count === BATCH) return { entries, rest: cursor };
+      }
+      close();
+      return then(mangled ? this.rawEntries(folder) : [], (raw) => ({
+        entries: [...entries, ...raw],
+        rest: undefined,
+      }));
+    };
+    const failed = (error: Error): Error => {
+      close();
+      return error;
+    };
+    const cursor: Cursor = {
+      close,
+      read: () =>
+        this.lookahead === 0 ? attempt(() => fill(dir.readSync()), failed) : dir.read().then(fill).catch(failed),
+    };
+    return cursor;
+  }
+}
+
+function attempt<Value>(action: () => Value, failed = (error: Error) => error): Value | Error {
+  try {
+    return action();
+  } catch (error) {
+    return failed(error as Error);
+  }
+}
+
+export function createDisk(options: DiskOptions): Disk {
+  return new NodeDisk(options);
+}

@@ -1,0 +1,127 @@
+import { GLOBSTAR } from "minimatch";
+import { Exclusions } from "./exclusions.ts";
+import type { GlobOptions, IgnoreLike, Patterns } from "./options.ts";
+import { namesOf, parentOf, rootOf, withSlash } from "./paths.ts";
+import {
+  chain,
+  ignoresCase,
+  isLiteral,
+  isNegated,
+  listOf,
+  PatternError,
+  parse,
+  type Row,
+  type Step,
+} from "./pattern.ts";
+import { type Position, Positions } from "./position.ts";
+
+/** Options with `cwd` and `root` made absolute, as paths.ts describes, and the platform known. */
+export type Settings = Omit<GlobOptions, "cwd"> & {
+  readonly cwd: string;
+  readonly platform: string;
+  /** `walk` lists what is in its folder, never the folder, and takes no failure to read for an empty folder. */
+  readonly listing?: boolean;
+};
+
+interface Anchored {
+  readonly start: string;
+  readonly absolute: boolean;
+  readonly rest: Row;
+}
+
+/** Patterns compiled once, for any number of walks. */
+export class Plan {
+  readonly settings: Settings;
+  readonly windows: boolean;
+  readonly cwd: string;
+  readonly starts = new Map<string, Position>();
+  readonly exclusions: Exclusions | undefined;
+  readonly ignoreObject: IgnoreLike | undefined;
+  /** The paths that patterns with no wildcard name. */
+  readonly literals: string[] = [];
+  /** Whether one path can be reached twice, so that results have to be remembered to stay unique. */
+  readonly mayRepeat: boolean;
+  readonly positions: Positions;
+  private lastId = 0;
+
+  constructor(patterns: Patterns, settings: Settings) {
+    const { ignore, skip, platform } = settings;
+    if (settings.withFileTypes && settings.absolute !== undefined)
+      throw new TypeError("Set absolute or withFileTypes, not both.");
+    this.settings = settings;
+    this.windows = platform === "win32";
+    this.cwd = withSlash(settings.cwd);
+    this.positions = new Positions(ignoresCase(settings) && (this.windows || platform === "darwin"));
+    const ignoresByPattern = typeof ignore === "string" || Array.isArray(ignore);
+    this.ignoreObject = ignoresByPattern ? undefined : (ignore as IgnoreLike | undefined);
+
+    const ordered = listOf(patterns).map((pattern, order) => ({
+      pattern,
+      order,
+      negated: isNegated(pattern, settings),
+    }));
+    if (ordered.length > 0 && ordered.every(({ negated }) => negated)) {
+      throw new PatternError('Every pattern is a negation; put one such as "**" first, or set nonegate.');
+    }
+    const climbs = this.include(ordered.filter(({ negated }) => !negated));
+    this.mayRepeat = climbs || this.starts.size > 1 || settings.realpath === true;
+
+    const cutting = ordered.flatMap(({ pattern, order, negated }) =>
+      negated ? this.exclusion(pattern.slice(1), order) : [],
+    );
+    cutting.push(...listOf(skip).flatMap((pattern) => this.exclusion(pattern, Number.POSITIVE_INFINITY)));
+    const ignored = listOf(ignoresByPattern ? (ignore as Patterns) : []).flatMap((pattern) =>
+      this.exclusion(pattern, Number.POSITIVE_INFINITY),
+    );
+    const [cuts, hides] = [
+      [...cutting, ...ignored.filter(({ whole }) => whole)],
+      ignored.filter(({ whole }) => !whole),
+    ].map((list) => this.positions.of(list.map(({ step }) => step)));
+    this.exclusions = (cuts ?? hides) && new Exclusions(cuts, hides);
+  }
+
+  /** Returns whether any pattern has a `..` that the walk must take. */
+  private include(patterns: readonly { pattern: string; order: number }[]): boolean {
+    const byStart = new Map<string, Step[]>();
+    let climbs = false;
+    for (const { pattern, order } of patterns) {
+      for (const row of parse(pattern, this.settings)) {
+        const { start, absolute, rest } = this.anchor(row);
+        const wildcard = rest.findIndex((part) => typeof part !== "string");
+        const fixed = rest.slice(0, wildcard === -1 ? -1 : wildcard).filter((part) => part !== "." && part !== "");
+        const rule = { order, absolute, base: start + fixed.join("/") };
+        const steps = byStart.get(start) ?? [];
+        steps.push(chain(rest, rule, this.settings.dot === true, rest.length === row.length, () => ++this.lastId));
+        byStart.set(start, steps);
+        climbs ||= rest.includes("..");
+        if (isLiteral(rest)) this.literals.push(start + rest.join("/"));
+      }
+    }
+    for (const [start, steps] of byStart) this.starts.set(start, this.positions.of(steps) as Position);
+    return climbs;
+  }
+
+  /** Exclusions are spelt from the root, so that they hold wherever a walk starts or turns. */
+  private exclusion(pattern: string, order: number): { step: Step; whole: boolean }[] {
+    return parse(pattern, { ...this.settings, dot: true, matchBase: false }).map((row) => {
+      const { start, rest } = this.anchor(row);
+      const rule = { order, absolute: true, base: start };
+      const step = chain([...namesOf(start), ...rest], rule, true, false, () => ++this.lastId);
+      return { step, whole: rest.at(-1) === GLOBSTAR };
+    });
+  }
+
+  /** Splits off a row's root and its leading dots. */
+  private anchor(row: Row): Anchored {
+    const [first, second, host, share] = row;
+    let [start, at] = [this.cwd, 0];
+    if (this.windows && typeof first === "string" && /^[a-z]:$/i.test(first)) [start, at] = [`${first}/`, 1];
+    else if (this.windows && first === "" && second === "" && typeof host === "string" && typeof share === "string") {
+      [start, at] = [host === "?" ? `${share}/` : `//${host}/${share}/`, 4];
+    } else if (first === "" && row.length > 1)
+      [start, at] = [withSlash(this.settings.root ?? rootOf(this.cwd, this.windows)), 1];
+    const absolute = at > 0;
+    for (; row[at] === "." || row[at] === ".."; at++) if (row[at] === "..") start = parentOf(start, this.windows);
+    return { start, absolute, rest: row.slice(at) };
+  }
+}
