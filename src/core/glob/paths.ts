@@ -4,6 +4,11 @@ export function withSlash(folder: string): string {
   return folder.endsWith("/") ? folder : `${folder}/`;
 }
 
+/** A root keeps its slash. */
+export function withoutSlash(path: string): string {
+  return /^(?:[a-z]:)?\/$/i.test(path) || !path.endsWith("/") ? path : path.slice(0, -1);
+}
+
 export function namesOf(path: string): string[] {
   return path.split("/").filter(Boolean);
 }

@@ -5,6 +5,12 @@ import type { PatternOptions, Patterns } from "./options.ts";
 export const MAX_PATTERN_LENGTH = 65_536;
 export const MAX_EXPANSIONS = 10_000;
 const MAX_EXPANDED_LENGTH = 2_000_000;
+/** Expansion takes time that grows with the square of this, however few patterns come of it. */
+const MAX_BRACES = 1000;
+
+// Bash wants a leading dot written out. The parser takes `[.]` for one, and so `.[.]` for the parent folder.
+const BRACKETED_LEADING_DOT = /(?:^|\/)\[\.\]/;
+const BRACKETED_DOT_NAME = /(?:^|\/)(?:\[\.\]\.?|(?:\.|\[\.\])\[\.\])(?:\/|$)/;
 
 /** A pattern that is malformed or past a limit. */
 export class PatternError extends Error {
@@ -39,6 +45,9 @@ export function expand(pattern: string, options: PatternOptions, limit = MAX_EXP
     throw new PatternError(`The pattern ${shown(pattern)} is longer than ${MAX_PATTERN_LENGTH} characters.`);
   }
   if (options.nobrace) return [pattern];
+  if (pattern.split("{").length - 1 > MAX_BRACES) {
+    throw new PatternError(`The pattern ${shown(pattern)} has more than ${MAX_BRACES} braces; split it into a list.`);
+  }
   const most = Math.min(limit, Math.floor(MAX_EXPANDED_LENGTH / pattern.length));
   const expansions = braceExpand(pattern, { braceExpandMax: most + 1 });
   if (expansions.length <= most) return expansions;
@@ -50,19 +59,23 @@ export function parse(written: string, options: PatternOptions): Row[] {
     throw new PatternError("matchBase needs `**`, which noglobstar turns off.");
   const slashed = options.windowsPathsNoEscape ? written.replaceAll("\\", "/") : written;
   if (slashed === "") return [];
-  expand(slashed, options);
-  const { dot, nobrace, noext, noglobstar, platform } = options;
+  const prefix = options.matchBase && !slashed.includes("/") ? "./**/" : "";
+  const expansions = [...new Set(expand(slashed, options))].filter(
+    (each) => each !== "" && !BRACKETED_DOT_NAME.test(each) && (options.dot || !BRACKETED_LEADING_DOT.test(each)),
+  );
+  const { dot, noext, noglobstar, platform } = options;
   const settings = {
-    ...({ dot, nobrace, noext, noglobstar, platform } as MinimatchOptions),
+    ...({ dot, noext, noglobstar, platform } as MinimatchOptions),
     nocase: ignoresCase(options),
     // Where the file system ignores case, a name can be looked up as it is written.
     nocaseMagicOnly: platform === "darwin" || platform === "win32",
+    nobrace: true,
     nocomment: true,
     nonegate: true,
     optimizationLevel: 0,
   };
   try {
-    return new Minimatch(options.matchBase && !slashed.includes("/") ? `./**/${slashed}` : slashed, settings).set;
+    return expansions.flatMap((each) => new Minimatch(prefix + each, settings).set);
   } catch (error) {
     throw new PatternError(`The pattern ${shown(written)} can't be used: ${errorText(error)}`);
   }

@@ -14,6 +14,7 @@ import {
   type Step,
 } from "./pattern.ts";
 import { type Position, Positions } from "./position.ts";
+import { withoutParents, withoutTrailing } from "./rows.ts";
 
 /** Options with `cwd` and `root` made absolute, as paths.ts describes, and the platform known. */
 export type Settings = Omit<GlobOptions, "cwd"> & {
@@ -27,6 +28,17 @@ interface Anchored {
   readonly start: string;
   readonly absolute: boolean;
   readonly rest: Row;
+}
+
+const NUMBERS = ["maxDepth", "count", "sizeGreater", "sizeLesser", "modifiedAfter", "modifiedBefore"] as const;
+
+function check(settings: Settings): void {
+  if (settings.withFileTypes && settings.absolute !== undefined) {
+    throw new TypeError("Set absolute or withFileTypes, not both.");
+  }
+  // Every comparison with NaN is false, which would quietly give everything or nothing.
+  const bad = NUMBERS.find((name) => Number.isNaN(Number(settings[name] ?? 0)));
+  if (bad !== undefined) throw new TypeError(`${bad} must be a number, not ${String(settings[bad])}.`);
 }
 
 /** Patterns compiled once, for any number of walks. */
@@ -46,8 +58,7 @@ export class Plan {
 
   constructor(patterns: Patterns, settings: Settings) {
     const { ignore, skip, platform } = settings;
-    if (settings.withFileTypes && settings.absolute !== undefined)
-      throw new TypeError("Set absolute or withFileTypes, not both.");
+    check(settings);
     this.settings = settings;
     this.windows = platform === "win32";
     this.cwd = withSlash(settings.cwd);
@@ -66,17 +77,18 @@ export class Plan {
     const climbs = this.include(ordered.filter(({ negated }) => !negated));
     this.mayRepeat = climbs || this.starts.size > 1 || settings.realpath === true;
 
-    const cutting = ordered.flatMap(({ pattern, order, negated }) =>
-      negated ? this.exclusion(pattern.slice(1), order) : [],
+    const always = Number.POSITIVE_INFINITY;
+    const skipped = listOf(skip).flatMap((pattern) => this.rowsFromRoot(pattern));
+    const ignored = listOf(ignoresByPattern ? (ignore as Patterns) : [])
+      .flatMap((pattern) => this.rowsFromRoot(pattern))
+      .map((row) => withoutTrailing(row, ""));
+    const negations = ordered.flatMap(({ pattern, order, negated }) =>
+      negated ? this.rowsFromRoot(pattern.slice(1)).map((row) => this.exclusion(row, order)) : [],
     );
-    cutting.push(...listOf(skip).flatMap((pattern) => this.exclusion(pattern, Number.POSITIVE_INFINITY)));
-    const ignored = listOf(ignoresByPattern ? (ignore as Patterns) : []).flatMap((pattern) =>
-      this.exclusion(pattern, Number.POSITIVE_INFINITY),
-    );
-    const [cuts, hides] = [
-      [...cutting, ...ignored.filter(({ whole }) => whole)],
-      ignored.filter(({ whole }) => !whole),
-    ].map((list) => this.positions.of(list.map(({ step }) => step)));
+    const whole = [...skipped, ...ignored.filter((row) => row.at(-1) === GLOBSTAR)];
+    const cuts = this.positions.of([...negations, ...whole.map((row) => this.exclusion(row, always))]);
+    // As in glob, ignoring `a/` or `a/**` also hides a file named `a`.
+    const hides = this.positions.of(ignored.map((row) => this.exclusion(withoutTrailing(row, GLOBSTAR), always)));
     this.exclusions = (cuts ?? hides) && new Exclusions(cuts, hides);
   }
 
@@ -102,13 +114,15 @@ export class Plan {
   }
 
   /** Exclusions are spelt from the root, so that they hold wherever a walk starts or turns. */
-  private exclusion(pattern: string, order: number): { step: Step; whole: boolean }[] {
+  private rowsFromRoot(pattern: string): Row[] {
     return parse(pattern, { ...this.settings, dot: true, matchBase: false }).map((row) => {
       const { start, rest } = this.anchor(row);
-      const rule = { order, absolute: true, base: start };
-      const step = chain([...namesOf(start), ...rest], rule, true, false, () => ++this.lastId);
-      return { step, whole: rest.at(-1) === GLOBSTAR };
+      return withoutParents([...namesOf(start), ...rest]);
     });
+  }
+
+  private exclusion(row: Row, order: number): Step {
+    return chain(row, { order, absolute: true, base: "/" }, true, false, () => ++this.lastId);
   }
 
   /** Splits off a row's root and its leading dots. */

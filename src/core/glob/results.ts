@@ -1,7 +1,7 @@
 import { nameToBytes } from "../text/file-names.ts";
 import { type Disk, type Kinded, type Stats, settleAll, type Work } from "./disk.ts";
 import { Entry } from "./entry.ts";
-import { namesOf, parentOf, relativePath, withSlash } from "./paths.ts";
+import { namesOf, parentOf, relativePath, withoutSlash, withSlash } from "./paths.ts";
 import type { Rule } from "./pattern.ts";
 import type { Plan, Settings } from "./plan.ts";
 
@@ -111,17 +111,25 @@ export class Results {
         if (target !== undefined && !(target instanceof Error)) stats = target;
       }
       if (stats instanceof Error) report(stats, path);
-      else if (passesBounds(stats, this.settings) && !(this.settings.nodir && stats.isDirectory())) {
-        this.emit(this.settings.realpath ? { ...candidate, kind: stats } : candidate, stats);
-      }
+      else if (!passesBounds(stats, this.settings) || (this.settings.nodir && stats.isDirectory())) continue;
+      else if (!this.settings.realpath) this.emit(candidate, stats);
+      else if (this.allowsTarget(candidate, stats)) this.emit({ ...candidate, kind: stats }, stats);
     }
   }
 
   entry(place: Place, name: string, kind: Kinded, base: string): Entry {
-    const spell = (path: string): string => this.spell(path.length > 1 ? path.replace(/(?<!:)\/$/, "") : path);
+    const spell = (path: string): string => this.spell(withoutSlash(path));
     const [path, parentPath, cwd] = [this.spell(place.path + name), spell(place.path), spell(this.plan.cwd)];
     const relative = this.spell(this.relative(place, name));
     return new Entry({ name, path, parentPath, cwd, base: spell(base), relative, depth: place.depth }, kind);
+  }
+
+  /** A link may lead to a path that the walk itself would have left out. */
+  private allowsTarget({ place, name, rule }: Candidate, target: Kinded): boolean {
+    if (place.depth >= (this.settings.maxDepth ?? Number.POSITIVE_INFINITY)) return false;
+    const around = this.plan.exclusions?.at(place.path);
+    if (around === undefined) return true;
+    return rule.order > (target.isDirectory() ? around.enter(name).hidden : Math.max(around.cut, around.ofFile(name)));
   }
 
   private passesName(name: string): boolean {

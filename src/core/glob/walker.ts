@@ -11,7 +11,7 @@ import {
   type Work,
 } from "./disk.ts";
 import type { Exclusions } from "./exclusions.ts";
-import { parentOf, relativePath, withSlash } from "./paths.ts";
+import { parentOf, relativePath, withoutSlash, withSlash } from "./paths.ts";
 import type { Plan, Settings } from "./plan.ts";
 import type { Position } from "./position.ts";
 import { type Found, locate, type Place, placeOf, Results } from "./results.ts";
@@ -104,7 +104,7 @@ export class Walker {
     const stats = yield* settle(disk.stat(path));
     if (stats instanceof Error && settings.listing && settings.onError === undefined) throw stats;
     if (stats instanceof Error) {
-      if (settings.listing) settings.onError?.(stats, path);
+      if (settings.listing) settings.onError?.(stats, withoutSlash(path));
       else this.report(stats, path);
       return true;
     }
@@ -114,7 +114,7 @@ export class Walker {
     const { place, name } = locate(plan, path);
     if (position.self !== undefined && !settings.listing && position.self.order > (exclusions?.hidden ?? -1)) {
       if (place.depth < this.maxDepth) this.results.add(place, name, stats, true, position.self);
-      if (settings.includeChildMatches === false && path !== plan.cwd) return true;
+      if (settings.includeChildMatches === false) return true;
     }
     const real = settings.follow ? yield* settle(disk.realPath(path)) : undefined;
     this.schedule(
@@ -253,7 +253,7 @@ export class Walker {
   private report(error: Error, path: string): void {
     const { onError, listing } = this.settings;
     if (ABSENT.has(errorCode(error))) return;
-    if (onError !== undefined) onError(error, path);
+    if (onError !== undefined) onError(error, withoutSlash(path));
     else if (listing || !FORBIDDEN.has(errorCode(error))) throw error;
   }
 }
