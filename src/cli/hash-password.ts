@@ -11,7 +11,7 @@ const MAX_BYTES = 72;
 
 async function prompt(): Promise<string> {
   const unseen = new Writable({ write: (_chunk, _encoding, done) => done() });
-  const terminal = readline.createInterface({ input: process.stdin, output: unseen, terminal: true });
+  const terminal = readline.createInterface({ input: process.stdin, output: unseen, terminal: true, historySize: 0 });
   const lines = terminal.on("SIGINT", () => terminal.close())[Symbol.asyncIterator]();
   const ask = async (label: string): Promise<string> => {
     process.stderr.write(label);

@@ -34,7 +34,7 @@ export async function run(args: string[]): Promise<number> {
   const { settings, warnings } = await loadSettings(options);
   for (const warning of warnings) console.error(`warning: ${warning}`);
   const log = new ConsoleLog(options.log);
-  const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
+  const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve).on("SIGHUP", resolve));
   const serving = await start(settings, options, log);
   // Standard output holds nothing but JSON when that is the log's format.
   const print = options.log === "json" ? console.error : console.log;

@@ -14,6 +14,8 @@ const SCOPES = {
   single: ["--no-playlist", "--output '%(title).200B.%(ext)s'"],
   playlist: ["--yes-playlist", "--output '%(playlist|Playlist).200B/%(playlist_index|0)s - %(title).200B.%(ext)s'"],
 };
+// Without --ignore-config, yt-dlp would obey a yt-dlp.conf that someone had it download.
+const COMMON = ["--ignore-config", "--embed-metadata", "--newline"];
 const SEAL = /^# portico: ([\da-f]+)\n/m;
 
 /** yt-dlp splits its files as a POSIX shell would. */
@@ -29,7 +31,7 @@ function digest(text: string): string {
 function configText(storage: string, options: string[]): string {
   const head = "# coding: utf-8\n";
   // The folder goes in --paths, which unlike --output takes % as itself; "home:" keeps a colon from naming a type.
-  const body = `${[`--paths ${shellQuote(`home:${storage}`)}`, ...options, "--embed-metadata", "--newline"].join("\n")}\n`;
+  const body = `${[`--paths ${shellQuote(`home:${storage}`)}`, ...options, ...COMMON].join("\n")}\n`;
   return `${head}# portico: ${digest(head + body)}\n${body}`;
 }
 

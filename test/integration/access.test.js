@@ -116,6 +116,11 @@ onEachRuntime("access", (runtime) => {
     const refusal = await site.request("/", { host: "sso.app.test" });
     assert.deepEqual([refusal.status, refusal.headers.location, refusal.text], [302, "https://login.test/", "go"]);
     assert.equal(await status({ host: "down.app.test" }), 502);
+    const climb = await site.request("/public/%2e%2e/secret", {
+      host: "sso.app.test",
+      headers: { Cookie: "session=good" },
+    });
+    assert.equal(climb.status, 400);
   });
 
   it("headers of a domain lie over those for all", async () => {

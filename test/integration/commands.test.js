@@ -88,6 +88,21 @@ onEachRuntime("commands", (runtime) => {
     });
   }
 
+  it("end when the client resets behind an upload that they don't read", async () => {
+    const wire = site
+      .wire()
+      .send(raw(SLEEPER, "Content-Length: 99999999"))
+      .send(Buffer.alloc(4 << 20));
+    const pid = await pidIn(wire);
+    wire.socket.resetAndDestroy();
+    await until("the child to end", () => !isAlive(pid));
+  });
+
+  it("leave nothing running when they fail", async () => {
+    assert.equal((await run("sleep 60 >/dev/null 2>&1 & echo $! > pid; exit 1")).status, 500);
+    await until("the job to end", () => !isAlive(Number(fs.readFileSync(`${site.folder}/new/store/pid`))));
+  });
+
   it("run for their own origin and named ones only", async () => {
     const from = async (headers) => (await run("true", { headers })).status;
     const origins = ["http://site.test", "http://friend.test", "https://site.test", "http://site.test:81", "null"];

@@ -112,6 +112,9 @@ export class BunSocket implements NetworkSocket, Sender {
     this.raw.terminate();
   }
 
+  /** Bun reports a reset even while paused. */
+  checkPeer(): void {}
+
   keepAlive(): void {
     if (!this.closed) this.raw.setKeepAlive(true, KEEP_ALIVE_MS);
   }

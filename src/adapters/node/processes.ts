@@ -4,6 +4,8 @@ import { errorText } from "../../core/errors.ts";
 import type { Child, ChildEvents, Launch, Processes } from "../../core/platform/processes.ts";
 
 const ON_WINDOWS = process.platform === "win32";
+// Deno lets children inherit a worker's channel to its supervisor.
+const PREAMBLE = "Deno" in globalThis && !ON_WINDOWS ? "exec 3>&-; " : "";
 
 class ShellChild implements Child {
   private readonly child: ChildProcessWithoutNullStreams;
@@ -29,6 +31,7 @@ class ShellChild implements Child {
     child.stderr?.on("data", (bytes) => events.onErrorOutput(bytes));
     for (const event of ["drain", "error", "close"]) child.stdin?.on(event, () => events.onInputDrain());
     void Promise.all([exited, outputEnded]).then(([failure]) => {
+      if (failure !== undefined) this.killGroup();
       this.over = true;
       child.stdin?.destroy();
       events.onExit(failure);
@@ -53,16 +56,21 @@ class ShellChild implements Child {
 
   // SIGKILL, since a command that caught a gentler signal could go on to take a cut upload for whole.
   kill(): void {
-    const { pid, stdout, stderr } = this.child;
-    if (this.over || pid === undefined) return;
+    if (this.over) return;
+    this.killGroup();
+    this.child.stdout?.destroy();
+    this.child.stderr?.destroy();
+  }
+
+  private killGroup(): void {
+    const { pid } = this.child;
+    if (pid === undefined) return;
     try {
       if (!ON_WINDOWS) process.kill(-pid, "SIGKILL");
       else process.getBuiltinModule("node:child_process").spawnSync("taskkill", ["/pid", String(pid), "/t", "/f"]);
     } catch {
       // The group has already gone.
     }
-    stdout?.destroy();
-    stderr?.destroy();
   }
 }
 
@@ -76,7 +84,7 @@ export const processes: Processes = {
     // Detached, the command leads a process group of its own.
     const options = { shell: true, cwd: folder, env, detached: !ON_WINDOWS, windowsHide: true };
     try {
-      return new ShellChild(process.getBuiltinModule("node:child_process").spawn(command, options), events);
+      return new ShellChild(process.getBuiltinModule("node:child_process").spawn(PREAMBLE + command, options), events);
     } catch (error) {
       queueMicrotask(() => events.onExit(errorText(error)));
       return NEVER_STARTED;

@@ -94,6 +94,11 @@ export class NodeSocket implements NetworkSocket {
     this.stream.destroy();
   }
 
+  checkPeer(): void {
+    // Even an empty write fails once the connection has been reset.
+    if (this.stream.writable && !this.congested) this.stream.write(Buffer.alloc(0));
+  }
+
   keepAlive(): void {
     this.tcp.setKeepAlive(true, KEEP_ALIVE_MS);
   }

@@ -51,8 +51,7 @@ export class BasicAuth {
     const wait = this.proved.get(client) === header ? 0 : this.services.throttle.waitFor(client.address);
     const user = this.accepted.get(header);
     const pending = this.waiting.get(header);
-    if (wait > 0 && pending === undefined)
-      return putOff(exchange, 429, wait, "too many failed sign-ins from this address");
+    if (wait > 0) return putOff(exchange, 429, wait, "too many failed sign-ins from this address");
     if (user !== undefined) return this.admit(exchange, header, user, proceed);
     if (pending === undefined && this.waiting.size >= MAX_WAITING)
       return putOff(exchange, 503, 1, "too many sign-ins at once");
@@ -66,12 +65,10 @@ export class BasicAuth {
   }
 
   private verify(header: string, address: string): Promise<string | undefined> {
-    const { throttle } = this.services;
-    throttle.strike(address);
-    const result = this.userOf(header)
+    const result = this.services.throttle
+      .attempt(address, () => this.userOf(header))
       .then((user) => {
         if (user === undefined) return undefined;
-        throttle.pardon(address);
         if (this.accepted.size >= MAX_REMEMBERED) this.accepted.delete(this.accepted.keys().next().value ?? "");
         this.accepted.set(header, user);
         return user;

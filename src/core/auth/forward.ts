@@ -1,26 +1,22 @@
 import type { ForwardAuthSettings, Limits } from "../config/settings.ts";
 import { type BodySink, Exchange, type Gateway } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
-import { sendFailure, sendFault } from "../http/pages.ts";
+import { sendFailure, sendFault, sendStatus } from "../http/pages.ts";
 import type { RequestHead } from "../http/request.ts";
 import type { ResponseHead } from "../http/response.ts";
 import { App } from "../proxy/app.ts";
+import { isIdentity } from "../proxy/forwarding.ts";
 import { ProxyCall } from "../proxy/proxy-call.ts";
+import { plainRoute } from "../routing/rewrites.ts";
 import type { Services } from "../server/services.ts";
 import { latin1Bytes, utf8Text } from "../text/bytes.ts";
 import { credentialsKey } from "./basic.ts";
 
-const IDENTITY =
-  /^(?:remote[-_]|x[-_](?:auth[-_]request|authentik|webauth|remote)[-_]|x[-_](?:auth[-_])?(?:user|email)$|x-forwarded-(?:user|email|groups|preferred-username)$)/;
 const USER_KEYS = ["remote-user", "x-auth-request-user", "x-authentik-username", "x-forwarded-user", "x-webauth-user"];
 /** What describes the original's body or depends on its resource, and headers that some services read in place of ours. */
 const NOT_FOR_THE_SERVICE = /^(?:content-|if-|x[-_]original[-_])|^(?:range|expect|upgrade|trailer)$/;
+const CLIMBS = /(?:\/|%2f|\\|%5c)(?:\.|%2e){1,2}(?:[/;\\]|%2f|%5c|$)/i;
 const ANSWER_SECONDS = 30;
-
-/** Whether a header tells an app who is signed in. */
-export function isIdentity(key: string): boolean {
-  return IDENTITY.test(key);
-}
 
 /** The question to the service, as an exchange whose response either lets the original go on or becomes its response. */
 class Question extends Exchange {
@@ -103,6 +99,8 @@ export class ForwardAuth {
   signIn(exchange: Exchange, proceed: () => void): void {
     const { request } = exchange;
     const { authority, target } = this.settings;
+    // The service might judge /public/../secret by its beginning. Browsers never send such a path.
+    if (CLIMBS.test(plainRoute(request.target).path)) return sendStatus(exchange, 400, "The path has a dot segment.");
     const fields = request.fields.copy().remove((key) => NOT_FOR_THE_SERVICE.test(key));
     const credentials = request.fields.get(credentialsKey(exchange));
     if (credentials !== undefined) fields.set("Authorization", credentials);

@@ -1,11 +1,12 @@
 import { EVERY_DOMAIN } from "../config/fields/access.ts";
 import type { AuthSettings, ServerSettings } from "../config/settings.ts";
 import type { Client, Exchange } from "../http/exchange.ts";
+import { isIdentity } from "../proxy/forwarding.ts";
 import { AddressSet } from "../routing/addresses.ts";
 import { HostMap } from "../routing/hosts.ts";
 import type { Services } from "../server/services.ts";
 import { BasicAuth } from "./basic.ts";
-import { ForwardAuth, isIdentity } from "./forward.ts";
+import { ForwardAuth } from "./forward.ts";
 
 /** One entry of `auth`. A request must pass every check that it has. */
 export class Guard {

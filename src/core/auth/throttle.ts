@@ -21,6 +21,7 @@ export class Throttle {
   private readonly clock: Clock;
   /** The least recently failing first. */
   private readonly strikes = new Map<string, Strikes>();
+  private readonly turns = new Map<string, Promise<unknown>>();
 
   constructor(clock: Clock) {
     this.clock = clock;
@@ -34,19 +35,28 @@ export class Throttle {
     return Math.max(0, Math.ceil((until - this.clock.elapsed()) / 1000));
   }
 
-  /** An attempt counts as soon as it is made, or any number could be made at once. */
-  strike(address: string): void {
+  /** An address's attempts run one at a time, so that no more get through than the wait allows. Undefined is a failure. */
+  attempt<User>(address: string, check: () => Promise<User | undefined>): Promise<User | undefined> {
+    const key = keyOf(address);
+    const result = Promise.resolve(this.turns.get(key)).then(async () => {
+      if (this.waitFor(address) > 0) return undefined;
+      const user = await check();
+      if (user === undefined) this.strike(address);
+      return user;
+    });
+    const turn: Promise<unknown> = result
+      .catch(() => {})
+      .then(() => this.turns.get(key) === turn && this.turns.delete(key));
+    this.turns.set(key, turn);
+    return result;
+  }
+
+  private strike(address: string): void {
     const key = keyOf(address);
     const now = this.clock.elapsed();
     const earlier = this.strikes.get(key);
     this.strikes.delete(key);
     if (this.strikes.size >= MAX_ADDRESSES) this.strikes.delete(this.strikes.keys().next().value ?? "");
     this.strikes.set(key, { count: earlier && now - earlier.lastAt < FORGET_MS ? earlier.count + 1 : 1, lastAt: now });
-  }
-
-  /** Takes back the strike of an attempt that succeeded, and no others. */
-  pardon(address: string): void {
-    const strikes = this.strikes.get(keyOf(address));
-    if (strikes !== undefined && --strikes.count <= 0) this.strikes.delete(keyOf(address));
   }
 }

@@ -44,8 +44,7 @@ const SIZE_LINE = new RegExp(
   `^([\\da-fA-F]+)(?:[ \\t]*;[ \\t]*${NAME}(?:[ \\t]*=[ \\t]*(?:${NAME}|${QUOTED}))?)*\\r\\n$`,
 );
 // A trailer must not be able to pass for a header that frames, routes or signs in (RFC 9110 section 6.5.1).
-const NOT_A_TRAILER =
-  /^(?:content-length|transfer-encoding|host|connection|upgrade|te|trailer|authorization|cookie|forwarded|x-forwarded-.*|remote-.*)$/;
+const NOT_A_TRAILER = /^(?:content-length|transfer-encoding|host|connection|upgrade|te|trailer|authorization|cookie)$/;
 
 export class ChunkedDecoder implements BodyDecoder {
   offset = 0;

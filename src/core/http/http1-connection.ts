@@ -17,6 +17,7 @@ const MAX_EMPTY_LINES = 8;
 /** How long a refused client, or any client of a server that is stopping, gets to close its side. */
 const SHORT_LINGER_SECONDS = 2;
 const PROBE_SECONDS = 0.2;
+const CHECK_SECONDS = 1;
 
 /** Reads requests from one socket and lets one exchange at a time answer. */
 export class Http1Connection implements SocketHandler, Door {
@@ -77,6 +78,9 @@ export class Http1Connection implements SocketHandler, Door {
     else if (this.socket.congested) {
       exchange?.cancel("the client stopped reading (limits.stall_seconds)");
       this.socket.reset();
+    } else if (exchange !== undefined && this.hasInput && (!this.peerEnded || this.body !== undefined)) {
+      this.socket.checkPeer();
+      this.connection.expireIn(CHECK_SECONDS);
     } else if (exchange !== undefined && this.body === undefined) {
       if (exchange.probe()) this.connection.expireIn(PROBE_SECONDS);
     } else if (exchange !== undefined) {
@@ -213,6 +217,7 @@ export class Http1Connection implements SocketHandler, Door {
     else if (this.socket.congested) return;
     else if (exchange === undefined) this.waitForRequest();
     else if (bodyMissing && this.bodyFlows) connection.expireIn(this.gateway.limits.stallSeconds);
+    else if (hasInput && !this.peerEnded) connection.expireIn(CHECK_SECONDS);
     else connection.expireIn(this.peerEnded && this.body === undefined ? PROBE_SECONDS : Number.POSITIVE_INFINITY);
   }
 

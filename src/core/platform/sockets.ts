@@ -37,6 +37,8 @@ export interface NetworkSocket extends Socket {
   readonly localAddress: string;
   /** Called after the handler's `onClose`, whichever handler that is by then. */
   afterClose: (() => void) | undefined;
+  /** Notices a reset that a paused socket would otherwise sleep through. */
+  checkPeer(): void;
   /** True from a write that could not finish until `onDrain`. */
   readonly congested: boolean;
   /**

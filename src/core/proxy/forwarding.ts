@@ -30,6 +30,14 @@ export function isForwardingClaim(key: string): boolean {
   return (first === 0x78 || first === 0x66) && CLAIM.test(key);
 }
 
+const IDENTITY =
+  /^(?:remote[-_]|x[-_](?:auth[-_]request|authentik|webauth|remote)[-_]|x[-_](?:auth[-_])?(?:user|email)$|x-forwarded-(?:user|email|groups|preferred-username)$)/;
+
+/** Whether a header tells an app who is signed in. */
+export function isIdentity(key: string): boolean {
+  return IDENTITY.test(key);
+}
+
 function staysHere(key: string): boolean {
   return isHopByHop(key) || isForwardingClaim(key);
 }

@@ -9,7 +9,7 @@ import type { Cancel } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
 import type { App } from "./app.ts";
 import type { Failure } from "./dial.ts";
-import { forwardedHead, hopByHopOf } from "./forwarding.ts";
+import { forwardedHead, hopByHopOf, isForwardingClaim, isIdentity } from "./forwarding.ts";
 import { splice } from "./splice.ts";
 import type { OpenEvents, Upstream } from "./upstream.ts";
 import type { ResponseReader, UpstreamConnection } from "./upstream-connection.ts";
@@ -83,7 +83,8 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   onBodyEnd(trailers: Fields | undefined): void {
     const { connection } = this;
     if (connection === undefined) return;
-    if (this.sendsChunks) connection.socket.writeFramed(lastChunk(trailers));
+    if (this.sendsChunks)
+      connection.socket.writeFramed(lastChunk(trailers?.remove((key) => isForwardingClaim(key) || isIdentity(key))));
     connection.requestSent = true;
     connection.awaitApp(true);
   }
