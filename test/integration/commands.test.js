@@ -88,15 +88,19 @@ onEachRuntime("commands", (runtime) => {
     });
   }
 
-  it("end when the client resets behind an upload that they don't read", async () => {
-    const wire = site
-      .wire()
-      .send(raw(SLEEPER, "Content-Length: 99999999"))
-      .send(Buffer.alloc(4 << 20));
-    const pid = await pidIn(wire);
-    wire.socket.resetAndDestroy();
-    await until("the child to end", () => !isAlive(pid));
-  });
+  it(
+    "end when the client resets behind an upload that they don't read",
+    runtime === "deno" ? { skip: "Deno can't see a reset on a paused socket" } : {},
+    async () => {
+      const wire = site
+        .wire()
+        .send(raw(SLEEPER, "Content-Length: 99999999"))
+        .send(Buffer.alloc(4 << 20));
+      const pid = await pidIn(wire);
+      wire.socket.resetAndDestroy();
+      await until("the child to end", () => !isAlive(pid));
+    },
+  );
 
   it("leave nothing running when they fail", async () => {
     assert.equal((await run("sleep 60 >/dev/null 2>&1 & echo $! > pid; exit 1")).status, 500);
