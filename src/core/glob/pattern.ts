@@ -117,8 +117,9 @@ export function chain(row: Row, rule: Rule, dot: boolean, startsPattern: boolean
     const id = newId();
     if (part === "" || part === ".") continue;
     if (part === GLOBSTAR) {
-      const entersLink = index > 0 || !startsPattern;
-      next = { id, rule, kind: "globstar", dot, entersLink, next: next.kind === "globstar" ? next.next : next };
+      // A run of `**` is one, but each in `**/./**` may enter a link of its own.
+      if (row[index - 1] === GLOBSTAR) continue;
+      next = { id, rule, kind: "globstar", dot, entersLink: index > 0 || !startsPattern, next };
     } else if (part === "..") next = { id, rule, kind: "parent", next };
     else if (typeof part === "string") next = { id, rule, kind: "name", name: part, next };
     else next = { id, rule, kind: "test", matcher: part, next };

@@ -25,7 +25,8 @@ export class Positions {
   of(steps: readonly Step[]): Position | undefined {
     if (steps.length === 0) return undefined;
     // A `**` may match no name at all.
-    const all = new Set(steps.flatMap((step) => (step.kind === "globstar" ? [step, step.next] : [step])));
+    const all = new Set(steps);
+    for (const step of all) if (step.kind === "globstar") all.add(step.next);
     const key = [...all]
       .map(({ id }) => id)
       .sort()

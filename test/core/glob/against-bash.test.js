@@ -39,7 +39,7 @@ describe("generated patterns match what Bash matches", needsBash, () => {
       const cwd = tree(make.randomItems(random, { links: false }));
       const side = () => make.randomPattern(random, ["*", "**", "a", "b", "?", "[a-c]*"], { decorated: false });
       const patterns = Array.from({ length: 20 }, () => `./${side()}/../${side()}`);
-      assert.ok(compare(patterns, cwd) > 0);
+      assert.ok(compare([...patterns, "*/../*"], cwd) > 0);
     });
   }
 });
@@ -50,7 +50,8 @@ describe("chosen patterns match what Bash matches", needsBash, () => {
   const elsewhere = tree(["one/", "two"]);
   const round = "a/b/c/";
   const kinds = {
-    "** beside a link cycle": "**/a **/a/** ./**/a ./**/a/**/ ./**/a/** ./**/a/**/a/**/ **/c/* a/**/c/* a/**/**/b",
+    "** beside a link cycle":
+      "**/a **/a/** ./**/a ./**/a/**/ ./**/a/** ./**/a/**/a/**/ **/c/* a/**/c/* a/**/**/b **/./**/a",
     "through a link cycle": `a/symlink/a/**/* a/symlink/${round.repeat(3)}/${round}///${round}**/b/c/** a/*/*/*/*/*/*`,
     "doubled slashes and dots": "a//c//d//*//b a/*/+(c|g)/./d .//a/./b/. a/ab{x/g,y}/**///**/ . ./ a/*/.",
     "trailing slashes": "a/*/ a/**/ a/b/c/d/ a/to-file/ a/broken/ a/symlink/a/b/c/ a/b/c/d/** +(a|b)/a{/,b*}/**",
