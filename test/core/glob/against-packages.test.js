@@ -38,6 +38,8 @@ function agree(patterns, options, found, expected) {
 function sharedPattern(random, links) {
   for (;;) {
     const pattern = make.randomPattern(random, PARTS);
+    // glob takes two globstars with a dot between them for one, which enters fewer links.
+    if (pattern.includes("**/./**")) continue;
     if (!(links ? /(?:\*\*|\/)$/ : /\/\*\*\/?$/).test(pattern)) return pattern;
   }
 }
