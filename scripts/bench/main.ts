@@ -9,6 +9,7 @@ import { stopAll } from "./processes.ts";
 
 const GROUPS: Record<string, () => Promise<{ run(bench: Bench): Promise<void> }>> = {
   http: () => import("./http.ts"),
+  glob: () => import("./glob.ts"),
   start: () => import("./start.ts"),
 };
 

@@ -38,12 +38,16 @@ export function callsOf(overrides: object | undefined, blocking: boolean): Calls
         return asError(error);
       }
     }
-    return new Promise((resolve, reject) => {
-      if (promises[name] !== undefined) return resolve(promises[name](...args));
-      (own[name] ?? NODE[name])?.(...args, (error: unknown, value: unknown) =>
-        error ? reject(error) : resolve(value),
-      );
-    }).catch(asError);
+    if (promises[name] !== undefined) return (async () => promises[name]?.(...args))().catch(asError);
+    return new Promise((resolve) => {
+      try {
+        (own[name] ?? NODE[name])?.(...args, (error: unknown, value: unknown) =>
+          resolve(error ? asError(error) : value),
+        );
+      } catch (error) {
+        resolve(asError(error));
+      }
+    });
   };
   return call as Calls;
 }

@@ -32,7 +32,7 @@ class NodeDisk implements Disk {
   private readonly piecemeal: boolean;
 
   constructor({ blocking, piecemeal, fs }: DiskOptions) {
-    this.lookahead = blocking ? 0 : piecemeal ? 4 : 32;
+    this.lookahead = blocking ? 0 : piecemeal ? 8 : 1024;
     this.call = callsOf(fs, blocking);
     this.piecemeal = piecemeal && fs === undefined;
   }

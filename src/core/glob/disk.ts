@@ -20,6 +20,8 @@ export interface Stats extends Kinded {
 export interface Batch {
   readonly entries: readonly Listed[];
   readonly rest: Cursor | undefined;
+  /** By path, for entries that were looked up one by one. */
+  readonly failures?: readonly (readonly [string, Error])[];
 }
 
 export interface Cursor {
@@ -50,4 +52,29 @@ export function* settle<Value>(outcome: Outcome<Value>): Work<Value | Error> {
 export function* settleAll<Value>(outcomes: Outcome<Value>[]): Work<(Value | Error)[]> {
   const waits = outcomes.some((outcome) => outcome instanceof Promise);
   return (waits ? yield Promise.all(outcomes) : outcomes) as (Value | Error)[];
+}
+
+/** A batch of just these names, for a folder that need not be listed. */
+export function lookUp(disk: Disk, folder: string, names: readonly string[]): Outcome<Batch> {
+  const gather = (found: (Stats | Error)[]): Batch => {
+    const entries: Listed[] = [];
+    const failures: [string, Error][] = [];
+    for (const [at, stats] of found.entries()) {
+      const name = names[at] as string;
+      if (stats instanceof Error) failures.push([folder + name, stats]);
+      else entries.push(listed(name, stats));
+    }
+    return { entries, rest: undefined, failures };
+  };
+  const outcomes = names.map((name) => disk.lstat(folder + name));
+  return disk.lookahead === 0 ? gather(outcomes as (Stats | Error)[]) : Promise.all(outcomes).then(gather);
+}
+
+function listed(name: string, kind: Kinded): Listed {
+  return {
+    name,
+    isFile: () => kind.isFile(),
+    isDirectory: () => kind.isDirectory(),
+    isSymbolicLink: () => kind.isSymbolicLink(),
+  };
 }

@@ -1,15 +1,6 @@
 import { codedError, errorCode } from "../errors.ts";
-import {
-  type Batch,
-  type Cursor,
-  type Disk,
-  type Kinded,
-  type Listed,
-  type Outcome,
-  settle,
-  settleAll,
-  type Work,
-} from "./disk.ts";
+import { Agenda, type Order, type Waiting } from "./agenda.ts";
+import { type Batch, type Disk, type Listed, lookUp, type Outcome, settle, settleAll, type Work } from "./disk.ts";
 import type { Exclusions } from "./exclusions.ts";
 import { parentOf, relativePath, withoutSlash, withSlash } from "./paths.ts";
 import type { Plan, Settings } from "./plan.ts";
@@ -19,7 +10,6 @@ import { sortedBatch } from "./sorting.ts";
 
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EINVAL", "ERR_INVALID_ARG_VALUE"]);
 const FORBIDDEN = new Set(["EACCES", "EPERM"]);
-const NO_LINKS: ReadonlyMap<string, string> = new Map();
 
 /** The real paths of the folders that led here, kept only when links are followed. */
 interface Trail {
@@ -27,14 +17,10 @@ interface Trail {
   readonly above: Trail | undefined;
 }
 
-interface Folder extends Place {
+interface Folder extends Place, Waiting {
   readonly position: Position;
   readonly exclusions: Exclusions | undefined;
   readonly trail: Trail | undefined;
-  /** The rest of a folder that is partly read. */
-  cursor: Cursor | undefined;
-  /** A read that was started ahead of its turn. */
-  early: Outcome<Batch> | undefined;
 }
 
 function isOnTrail(trail: Trail | undefined, real: string): boolean {
@@ -42,22 +28,23 @@ function isOnTrail(trail: Trail | undefined, real: string): boolean {
   return false;
 }
 
-/** One depth-first walk. It holds the folders that wait beside the current path, and nothing of those behind it. */
+/** One walk. It holds the folders that wait their turn, and nothing of those behind it. */
 export class Walker {
   private readonly plan: Plan;
   private readonly settings: Settings;
   private readonly disk: Disk;
   private readonly results: Results;
   private readonly maxDepth: number;
-  private readonly stack: Folder[] = [];
+  private readonly agenda: Agenda<Folder>;
   /** Folders reached by `..`, which many children share. */
   private readonly climbed = new Set<string>();
   private readonly arrivals: { readonly path: string; readonly position: Position }[];
 
-  constructor(plan: Plan, disk: Disk) {
+  constructor(plan: Plan, disk: Disk, order: Order) {
     this.plan = plan;
     this.settings = plan.settings;
     this.disk = disk;
+    this.agenda = new Agenda(plan.settings.sort ? "depth" : order, disk.lookahead, (folder) => this.open(folder));
     this.results = new Results(plan);
     this.maxDepth = plan.settings.maxDepth ?? Number.POSITIVE_INFINITY;
     this.arrivals = [...plan.starts].map(([path, position]) => ({ path, position })).reverse();
@@ -71,20 +58,22 @@ export class Walker {
   }
 
   *run(): Work<void> {
-    const { stack, results, settings } = this;
+    const { agenda, results, settings } = this;
     try {
       if (settings.allowEmpty === false) yield* this.requireLiterals();
       while (results.room > 0) {
         settings.signal?.throwIfAborted();
-        const folder = stack.pop();
-        if (folder !== undefined) yield* this.read(folder);
-        else if (!(yield* this.arrive())) return;
+        const folder = agenda.next();
+        if (folder?.batch instanceof Promise) yield folder.batch;
+        const links = folder && this.read(folder);
+        if (folder === undefined && !(yield* this.arrive())) return;
+        if (folder !== undefined && links !== undefined) yield* this.meetLinks(folder, links);
         if (results.pending) yield* results.settle(this.disk, (error, path) => this.report(error, path));
-        this.readAhead();
+        agenda.readAhead();
         yield;
       }
     } finally {
-      for (const folder of stack.splice(0)) abandon(folder);
+      agenda.abandon();
     }
   }
 
@@ -134,7 +123,7 @@ export class Walker {
   ): void {
     if (position.inParent.length > 0) this.climb(path, position);
     if (depth < this.maxDepth && position.onlyNames?.length !== 0) {
-      this.stack.push({ path, prefix, depth, position, exclusions, trail, cursor: undefined, early: undefined });
+      this.agenda.add({ path, prefix, depth, position, exclusions, trail, cursor: undefined, batch: undefined });
     }
   }
 
@@ -144,78 +133,51 @@ export class Walker {
     if (this.climbed.size < this.climbed.add(`${position.key} ${path}`).size) this.arrivals.push({ path, position });
   }
 
-  private readAhead(): void {
-    const { stack, disk } = this;
-    for (let at = stack.length - 1; at >= 0 && at >= stack.length - disk.lookahead; at--) {
-      const folder = stack[at] as Folder;
-      if (folder.cursor === undefined && folder.position.onlyNames === undefined)
-        folder.early ??= disk.list(folder.path);
-    }
+  private open({ path, position, cursor }: Folder): Outcome<Batch> {
+    if (cursor !== undefined) return cursor.read();
+    return position.onlyNames === undefined ? this.disk.list(path) : lookUp(this.disk, path, position.onlyNames);
   }
 
-  private *read(folder: Folder): Work<void> {
-    const { onlyNames } = folder.position;
-    const { cursor } = folder;
-    let batch: Batch | Error;
-    if (cursor === undefined && onlyNames !== undefined) batch = yield* this.lookUp(folder, onlyNames);
-    else {
-      // Back on the stack while we wait, so that a walk that is stopped meanwhile can close it.
-      folder.early ??= cursor?.read() ?? this.disk.list(folder.path);
-      this.stack.push(folder);
-      batch = yield* settle(folder.early);
-      this.stack.pop();
-    }
-    if (batch instanceof Error) return this.report(batch, folder.path);
-    if (this.settings.sort && cursor === undefined)
+  /** Goes through a batch that has arrived, and returns the links in it that may lead somewhere of interest. */
+  private read(folder: Folder): Listed[] | undefined {
+    let batch = folder.batch as Batch | Error;
+    folder.batch = undefined;
+    if (batch instanceof Error) return void this.report(batch, folder.path);
+    for (const [path, error] of batch.failures ?? []) this.report(error, path);
+    if (this.settings.sort && folder.cursor === undefined)
       batch = sortedBatch(batch.entries, this.settings.sort === "reverse");
-    if (batch.rest !== undefined) this.stack.push({ ...folder, cursor: batch.rest, early: undefined });
-    const links = this.linksThatMatter(folder, batch.entries);
-    this.scan(folder, batch.entries, links.length === 0 ? NO_LINKS : yield* this.foldersAmong(folder, links));
-  }
-
-  private *lookUp(folder: Folder, names: readonly string[]): Work<Batch> {
-    const found = yield* settleAll(names.map((name) => this.disk.lstat(folder.path + name)));
-    const entries: Listed[] = [];
-    for (const [at, stats] of found.entries()) {
-      const name = names[at] as string;
-      if (stats instanceof Error) this.report(stats, folder.path + name);
-      else entries.push(listed(name, stats));
-    }
-    return { entries, rest: undefined };
-  }
-
-  private linksThatMatter({ position }: Folder, entries: readonly Listed[]): string[] {
-    const names: string[] = [];
+    if (batch.rest !== undefined) this.agenda.add({ ...folder, cursor: batch.rest });
+    const { entries } = batch;
+    let links: Listed[] | undefined;
     for (let at = 0; at < entries.length; at++) {
       const entry = entries[at] as Listed;
-      if (entry.isSymbolicLink() && position.enter(entry.name, !this.settings.follow)) names.push(entry.name);
+      if (entry.isFile()) this.meetFile(folder, entry);
+      else if (entry.isDirectory()) this.meetFolder(folder, entry, undefined);
+      else if (entry.isSymbolicLink() && folder.position.enter(entry.name, !this.settings.follow)) {
+        links ??= [];
+        links.push(entry);
+      } else this.meetFile(folder, entry);
     }
-    return names;
+    return links;
   }
 
-  /** Which of these links lead to folders, with their real paths if links are followed. */
-  private *foldersAmong(folder: Folder, links: string[]): Work<ReadonlyMap<string, string>> {
-    const targets = yield* settleAll(links.map((name) => this.disk.stat(folder.path + name)));
-    const names = links.filter((_, at) => !(targets[at] instanceof Error) && (targets[at] as Kinded).isDirectory());
-    const reals = this.settings.follow
-      ? yield* settleAll(names.map((name) => this.disk.realPath(folder.path + name)))
-      : [];
-    return new Map(names.map((name, at) => [name, typeof reals[at] === "string" ? withSlash(reals[at]) : ""]));
-  }
-
-  private scan(folder: Folder, entries: readonly Listed[], linked: ReadonlyMap<string, string>): void {
-    const { position, exclusions } = folder;
-    for (let at = 0; at < entries.length; at++) {
-      const entry = entries[at] as Listed;
-      const { name } = entry;
-      if (entry.isDirectory()) this.meetFolder(folder, entry, undefined);
-      else if (linked.size > 0 && linked.has(name)) this.meetFolder(folder, entry, linked.get(name));
+  private *meetLinks(folder: Folder, links: readonly Listed[]): Work<void> {
+    const targets = yield* settleAll(links.map(({ name }) => this.disk.stat(folder.path + name)));
+    for (const [at, link] of links.entries()) {
+      const target = targets[at];
+      if (target instanceof Error || !target?.isDirectory()) this.meetFile(folder, link);
       else {
-        const rule = position.match(name);
-        if (rule !== undefined && (exclusions === undefined || rule.order > exclusions.ofFile(name))) {
-          this.results.add(folder, name, entry, false, rule);
-        }
+        const real = this.settings.follow ? yield* settle(this.disk.realPath(folder.path + link.name)) : undefined;
+        this.meetFolder(folder, link, typeof real === "string" ? withSlash(real) : "");
       }
+    }
+  }
+
+  private meetFile(folder: Folder, entry: Listed): void {
+    const { name } = entry;
+    const rule = folder.position.match(name);
+    if (rule !== undefined && (folder.exclusions === undefined || rule.order > folder.exclusions.ofFile(name))) {
+      this.results.add(folder, name, entry, false, rule);
     }
   }
 
@@ -256,20 +218,4 @@ export class Walker {
     if (onError !== undefined) onError(error, withoutSlash(path));
     else if (listing || !FORBIDDEN.has(errorCode(error))) throw error;
   }
-}
-
-function listed(name: string, kind: Kinded): Listed {
-  return {
-    name,
-    isFile: () => kind.isFile(),
-    isDirectory: () => kind.isDirectory(),
-    isSymbolicLink: () => kind.isSymbolicLink(),
-  };
-}
-
-function abandon({ early, cursor }: Folder): void {
-  const close = (batch: Batch | Error): void => (batch instanceof Error ? undefined : batch.rest?.close());
-  if (early === undefined) cursor?.close();
-  else if (early instanceof Promise) void early.then(close);
-  else close(early);
 }
