@@ -3,12 +3,18 @@ import path from "node:path";
 import process from "node:process";
 import { parseArgs } from "node:util";
 import * as esbuild from "esbuild";
+import { writeDeclarations } from "./scripts/build/declarations.ts";
 import { embed } from "./scripts/build/embed.ts";
 import { publish } from "./scripts/build/publish.ts";
 import { recordSources, sourceDigest } from "./scripts/build/sources.js";
 import { BINARY, distFolder, ROOT } from "./scripts/tasks/places.js";
 
 const CLI = path.join(ROOT, "src/cli/main.ts");
+
+/** Each gives NAME.js and NAME.d.ts, which `exports` in package.json offers. */
+const LIBRARY = {
+  glob: "src/adapters/glob/index.ts",
+};
 
 /** Give `target` and `executablePath` to compile for another platform. */
 type Executable = Pick<Bun.CompileBuildOptions, "outfile" | "target" | "executablePath">;
@@ -45,6 +51,8 @@ async function bundleForNode(options: esbuild.BuildOptions): Promise<void> {
     external: ["bun", "bun:*"],
     plugins: [embed],
     banner: { js: REQUIRE },
+    // minimatch reads this as it loads, for which Deno would ask permission.
+    define: { "process.env.__MINIMATCH_TESTING_PLATFORM__": "undefined" },
     minifySyntax: true,
     minifyWhitespace: true,
     lineLimit: 200,
@@ -61,6 +69,9 @@ async function buildAll(folder: string): Promise<void> {
       outfile: path.join(folder, "portico.js"),
       banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },
     }),
+    // People step through a library in their debugger, so it is not minified.
+    bundleForNode({ entryPoints: LIBRARY, outdir: folder, minifySyntax: false, minifyWhitespace: false, lineLimit: 0 }),
+    writeDeclarations(LIBRARY, folder),
     // Marks the bundles as ES modules wherever the folder is.
     Bun.write(path.join(folder, "package.json"), '{ "type": "module" }\n'),
   ]);
@@ -74,7 +85,7 @@ const digest = sourceDigest();
 try {
   await publish(outdir, buildAll);
   recordSources(outdir, digest);
-  console.error(`Built ${path.join(outdir, BINARY)} and portico.js`);
+  console.error(`Built ${path.join(outdir, BINARY)}, portico.js and the library`);
 } catch (error) {
   for (const cause of error instanceof AggregateError ? error.errors : [error]) console.error(cause);
   process.exitCode = 1;

@@ -20,6 +20,8 @@ const SUBCOMMANDS: ReadonlyMap<string, () => Promise<Subcommand>> = new Map([
 async function dispatch(args: string[]): Promise<number> {
   if (process.env[WORKER_VARIABLE] && process.send) return (await import("./workers/worker.ts")).runWorker();
   const [first = "", ...rest] = args;
+  // It has its own help, and `-h` may be meant for the command that it runs.
+  if (first === "glob") return (await import("./glob.ts")).run(rest);
   if (first === "help" || args.includes("--help") || args.includes("-h")) {
     console.log(HELP);
     return 0;
@@ -34,7 +36,8 @@ async function dispatch(args: string[]): Promise<number> {
 
 function report(error: unknown): number {
   if (error instanceof UsageError) {
-    console.error(`portico: ${error.message}\nRun \`portico --help\` for usage.`);
+    const command = process.argv[2] === "glob" ? "portico glob" : "portico";
+    console.error(`portico: ${error.message}\nRun \`${command} --help\` for usage.`);
     return 2;
   }
   if (error instanceof PorticoError) {

@@ -1,0 +1,94 @@
+import { spawn } from "node:child_process";
+import fs from "node:fs";
+import os from "node:os";
+import path from "node:path";
+import process from "node:process";
+import { errorCode, errorText } from "../../core/errors.ts";
+import { UsageError } from "../arguments.ts";
+import { batchesOf, withBytesRestored } from "./argument-lists.ts";
+import type { Flags } from "./flags.ts";
+
+export interface Command {
+  /** The program, and the arguments that go before the matches. */
+  readonly words: readonly string[];
+  readonly cwd: string;
+}
+
+interface Ending {
+  readonly status: number;
+  /** Whether the batches that remain are dropped. */
+  readonly final: boolean;
+}
+
+const POSIX_SHELLS = new Set(["sh", "ash", "dash", "bash", "ksh", "zsh"]);
+const FORWARDED = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+// After an operator, or bare assignments, the first match would be run as a program or written over.
+const UNFINISHED = /(?:^|(?<!\\)[;&|<>(\n])(?:\s*\w+=[^\s"'`$]*)*$/;
+
+/** The matches are the shell's positional parameters, so it never reads them as text. */
+function throughShell(script: string): string[] {
+  if (process.platform === "win32") {
+    throw new UsageError("cmd.exe can't be given names safely; name a program with --cmd and its arguments with -g");
+  }
+  if (UNFINISHED.test(script)) {
+    throw new UsageError(`--cmd must end with a command that takes the matches, unlike ${JSON.stringify(script)}`);
+  }
+  const shell = process.env.SHELL ?? "";
+  if (path.basename(shell) === "fish") return [shell, "-c", `${script} $argv`, "--"];
+  return [POSIX_SHELLS.has(path.basename(shell)) ? shell : "/bin/sh", "-c", `${script} "$@"`, "sh"];
+}
+
+export function commandOf({ cmd, shell, "cmd-arg": leading = [] }: Flags, cwd: string): Command | undefined {
+  if (cmd === undefined) {
+    if (shell || leading.length > 0) throw new UsageError(`${shell ? "--shell" : "--cmd-arg"} needs --cmd`);
+    return undefined;
+  }
+  if (cmd.trim() === "") throw new UsageError("--cmd takes a command, and was given none");
+  const isScript = shell || (/\s/.test(cmd) && !fs.existsSync(path.resolve(cwd, cmd)));
+  return { words: [...(isScript ? throughShell(cmd.trim()) : [cmd]), ...leading], cwd };
+}
+
+function cannotRun(program: string, error: unknown): Ending {
+  const missing = errorCode(error) === "ENOENT";
+  console.error(`portico: can't run ${JSON.stringify(program)}: ${missing ? "command not found" : errorText(error)}`);
+  return { status: missing ? 127 : 126, final: true };
+}
+
+async function runOnce([program = "", ...args]: readonly string[], cwd: string): Promise<Ending> {
+  let interrupted = false;
+  const forwarders = new Map<NodeJS.Signals, () => void>();
+  try {
+    return await new Promise<Ending>((resolve, reject) => {
+      const child = spawn(program, args, { cwd, stdio: "inherit" });
+      for (const signal of FORWARDED) {
+        const forward = (): void => {
+          interrupted = true;
+          child.kill(signal);
+        };
+        forwarders.set(signal, forward);
+        process.on(signal, forward);
+      }
+      child.on("error", reject).on("exit", (code, signal) => {
+        const status = signal ? 128 + os.constants.signals[signal] : (code ?? 1);
+        resolve({ status, final: interrupted || status > 125 });
+      });
+    });
+  } catch (error) {
+    return cannotRun(program, error);
+  } finally {
+    for (const [signal, forward] of forwarders) process.off(signal, forward);
+  }
+}
+
+/** Gives the status of the first run that failed, or of the one that ended the rest. */
+export async function runInBatches({ words, cwd }: Command, matches: readonly string[]): Promise<number> {
+  // A file named `-rf` is not an option.
+  const operands = matches.map((match) => (match.startsWith("-") ? `.${path.sep}${match}` : match));
+  let result = 0;
+  for (const batch of batchesOf(words, operands)) {
+    const { status, final } = await runOnce(withBytesRestored(batch), cwd);
+    if (final) return status;
+    result ||= status;
+  }
+  return result;
+}
