@@ -13,6 +13,8 @@ const CLI = path.join(ROOT, "src/cli/main.ts");
 
 /** Each gives NAME.js and NAME.d.ts, which `exports` in package.json offers. */
 const LIBRARY = {
+  index: "src/adapters/library.ts",
+  client: "src/browser/client/index.ts",
   glob: "src/adapters/glob/index.ts",
 };
 
@@ -70,7 +72,18 @@ async function buildAll(folder: string): Promise<void> {
       banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },
     }),
     // People step through a library in their debugger, so it is not minified.
-    bundleForNode({ entryPoints: LIBRARY, outdir: folder, minifySyntax: false, minifyWhitespace: false, lineLimit: 0 }),
+    ...Object.entries(LIBRARY).map(([name, source]) =>
+      bundleForNode({
+        ...{
+          entryPoints: { [name]: source },
+          outdir: folder,
+          minifySyntax: false,
+          minifyWhitespace: false,
+          lineLimit: 0,
+        },
+        ...(source.startsWith("src/browser/") && { platform: "browser", target: "es2022", banner: {} }),
+      }),
+    ),
     writeDeclarations(LIBRARY, folder),
     // Marks the bundles as ES modules wherever the folder is.
     Bun.write(path.join(folder, "package.json"), '{ "type": "module" }\n'),

@@ -43,7 +43,7 @@ const TASKS = {
   },
   lint: (args) => tool("@biomejs/biome/bin/biome", ["check", "--error-on-warnings", ...args]),
   async tsc(args) {
-    for (const project of [".", "src/core"]) await tool("typescript/bin/tsc", ["-p", project, ...args]);
+    for (const project of [".", "src/core", "src/browser"]) await tool("typescript/bin/tsc", ["-p", project, ...args]);
   },
 };
 

@@ -31,7 +31,8 @@ export async function writeDeclarations(entries: Readonly<Record<string, string>
       await Bun.write(path.join(outdir, "types", source.replace(/\.ts$/, ".d.ts")), text);
     }
     for (const [name, source] of Object.entries(entries)) {
-      const text = `/// <reference types="node" />\nexport * from "./types/${source.replace(/\.ts$/, ".js")}";\n`;
+      const reference = source.startsWith("src/browser/") ? "" : '/// <reference types="node" />\n';
+      const text = `${reference}export * from "./types/${source.replace(/\.ts$/, ".js")}";\n`;
       await Bun.write(path.join(outdir, `${name}.d.ts`), text);
     }
   } finally {

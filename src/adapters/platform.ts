@@ -1,6 +1,7 @@
 import type { Log } from "../core/platform/log.ts";
 import type { Platform } from "../core/platform/platform.ts";
 import { clock } from "./node/clock.ts";
+import { compression } from "./node/compression.ts";
 import { files } from "./node/files.ts";
 import { PasswordThread } from "./node/passwords.ts";
 import { processes } from "./node/processes.ts";
@@ -16,5 +17,5 @@ export async function createPlatform(log: Log): Promise<Platform> {
     typeof Bun === "undefined"
       ? (await import("./node/network.ts")).NodeNetwork
       : (await import("./bun/network.ts")).BunNetwork;
-  return { network: new Network(onFault), files, clock, processes, passwords: new PasswordThread() };
+  return { network: new Network(onFault), files, clock, compression, processes, passwords: new PasswordThread() };
 }

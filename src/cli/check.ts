@@ -48,6 +48,7 @@ function routes(server: ServerSettings): Row[] {
       [...rules].map(([from, to]): Row => [urlHost(domain) + from, `rewrite to ${to}`]),
     ),
     ...Object.entries(server.commands).map(([method, command]): Row => [method, `command ${command}`]),
+    ...[...server.socketCommands].map(([path, command]): Row => [`WebSocket ${path}`, `command ${command}`]),
     ...(server.tunnels ?? []).map(({ host, port }): Row => ["CONNECT", `tunnel to ${urlHost(host)}:${port}`]),
     ...[...server.auth].map(([domain, auth]): Row => [domain, describeAuth(auth)]),
     ["any other host", "drop"],

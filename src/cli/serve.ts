@@ -4,7 +4,7 @@ import type { Ports } from "../core/server/server.ts";
 import { banner } from "./banner.ts";
 import { ConsoleLog } from "./console-log.ts";
 import { loadSettings, readServeOptions, type ServeOptions } from "./serve-options.ts";
-import { STOP_SECONDS, startServer } from "./start-server.ts";
+import { startServer } from "./start-server.ts";
 
 /** A running configuration, whether in this process or in workers. */
 export interface Serving {
@@ -25,7 +25,7 @@ async function start(settings: Settings, options: ServeOptions, log: ConsoleLog)
   return {
     ports: server.ports,
     rootPath: server.services.certificates.rootPath,
-    close: () => server.close(STOP_SECONDS),
+    close: () => server.close(),
   };
 }
 

@@ -4,9 +4,6 @@ import type { Settings } from "../core/config/settings.ts";
 import type { Log } from "../core/platform/log.ts";
 import { Server } from "../core/server/server.ts";
 
-/** How long requests get to finish at a stop. */
-export const STOP_SECONDS = 10;
-
 /** Starts serving in this process, which from then on outlives any one request's fault. */
 export async function startServer(settings: Settings, log: Log, dataFolder: string, shared = false): Promise<Server> {
   const server = await Server.start(settings, { platform: await createPlatform(log), log, dataFolder, shared });

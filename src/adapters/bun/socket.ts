@@ -20,6 +20,7 @@ export class BunSocket implements NetworkSocket, Sender {
   handler: SocketHandler = IGNORE;
   afterClose: (() => void) | undefined = undefined;
   congested = false;
+  buffered = 0;
   private readonly context: SocketContext;
   private raw: RawSocket;
   private queue: Uint8Array[] | undefined = undefined;
@@ -146,6 +147,7 @@ export class BunSocket implements NetworkSocket, Sender {
     let done = 0;
     for (const bytes of queue) {
       const sent = Math.max(0, this.raw.write(bytes));
+      this.buffered -= sent;
       if (sent < bytes.length) {
         queue.splice(0, done + 1, bytes.subarray(sent));
         return;
@@ -220,6 +222,7 @@ export class BunSocket implements NetworkSocket, Sender {
     if (reached === end || this.closed) return;
     const rest = bytes.subarray(reached, end);
     this.congested = true;
+    this.buffered += rest.length;
     this.queue ??= [];
     this.queue.push(ownership === "given" ? rest : new Uint8Array(rest));
   }

@@ -8,6 +8,8 @@ import { type Calls, callsOf } from "./calls.ts";
 
 const BATCH = 1024;
 const TYPED = { withFileTypes: true };
+// Deno's handles keep one position for blocking reads and another for the rest.
+const ONE_WAY_ONLY = "Deno" in globalThis;
 const REPLACEMENT = "\ufffd";
 
 export interface DiskOptions {
@@ -115,7 +117,9 @@ class NodeDisk implements Disk {
     const cursor: Cursor = {
       close,
       read: () =>
-        this.lookahead === 0 ? attempt(() => fill(dir.readSync()), failed) : dir.read().then(fill).catch(failed),
+        this.lookahead === 0 || ONE_WAY_ONLY
+          ? attempt(() => fill(dir.readSync()), failed)
+          : dir.read().then(fill).catch(failed),
     };
     return cursor;
   }

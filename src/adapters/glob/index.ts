@@ -11,31 +11,30 @@ export { hasMagic, PatternError } from "../../core/glob/pattern.ts";
 export { type FileItem, type FileReader, type ReadFilesOptions, readFiles } from "./read-files.ts";
 export { Glob, quote as escape, unquote as unescape };
 
-type None = Record<never, never>;
 type Given<Options extends GlobOptions> = Options | Glob<Options>;
 
-export async function glob<const Options extends GlobOptions = None>(
+export async function glob<const Options extends GlobOptions = GlobOptions>(
   patterns: Patterns,
   options?: Given<Options>,
 ): Promise<Result<Options>[]> {
   return new Glob(patterns, options).walk();
 }
 
-export function globSync<const Options extends GlobOptions = None>(
+export function globSync<const Options extends GlobOptions = GlobOptions>(
   patterns: Patterns,
   options?: Given<Options>,
 ): Result<Options>[] {
   return new Glob(patterns, options).walkSync();
 }
 
-export function globIterate<const Options extends GlobOptions = None>(
+export function globIterate<const Options extends GlobOptions = GlobOptions>(
   patterns: Patterns,
   options?: Given<Options>,
 ): AsyncGenerator<Result<Options>, void, void> {
   return new Glob(patterns, options).iterate();
 }
 
-export function globIterateSync<const Options extends GlobOptions = None>(
+export function globIterateSync<const Options extends GlobOptions = GlobOptions>(
   patterns: Patterns,
   options?: Given<Options>,
 ): Generator<Result<Options>, void, void> {
@@ -55,7 +54,7 @@ function everythingIn<Options extends WalkOptions>(root: string | URL, options: 
 }
 
 /** Everything below a folder. Await it for an array, or iterate it to stream. */
-export function walk<const Options extends WalkOptions = None>(
+export function walk<const Options extends WalkOptions = WalkOptions>(
   root: string | URL,
   options?: Options,
 ): Pick<Promise<Result<Options>[]>, "then" | "catch" | "finally"> & AsyncIterable<Result<Options>> {
@@ -74,7 +73,7 @@ export function walk<const Options extends WalkOptions = None>(
   };
 }
 
-export function walkSync<const Options extends WalkOptions = None>(
+export function walkSync<const Options extends WalkOptions = WalkOptions>(
   root: string | URL,
   options?: Options,
 ): Result<Options>[] {

@@ -83,7 +83,7 @@ function subscribe(items: AsyncIterable<Item>, observer: Observer<Item>): { unsu
 }
 
 /** Reads the files that match, or those in a folder, one at a time as the consumer asks for them. */
-export function readFiles<const Options extends ReadFilesOptions = Record<never, never>>(
+export function readFiles<const Options extends ReadFilesOptions = ReadFilesOptions>(
   patterns: Patterns,
   options?: Options,
 ): FileReader<FileItem<Options extends { encoding: string } ? string : Uint8Array>> {

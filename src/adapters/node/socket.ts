@@ -39,6 +39,10 @@ export class NodeSocket implements NetworkSocket {
     return this.tcp.localAddress ?? "";
   }
 
+  get buffered(): number {
+    return this.stream.writableLength;
+  }
+
   write(bytes: Uint8Array): boolean {
     const { stream } = this;
     if (!stream.writable || !stream.write(bytes)) this.congested = true;

@@ -3,7 +3,7 @@ import type { Cluster } from "node:cluster";
 import process from "node:process";
 import { PorticoError } from "../../core/errors.ts";
 import type { Log } from "../../core/platform/log.ts";
-import { STOP_SECONDS } from "../start-server.ts";
+import { STOP_SECONDS } from "../../core/server/server.ts";
 import { type Assignment, decode, encode, type ToSupervisor, type ToWorker, WORKER_VARIABLE } from "./messages.ts";
 
 const FIRST_RETRY_MS = 100;

@@ -2,7 +2,7 @@ import process from "node:process";
 import { PorticoError } from "../../core/errors.ts";
 import type { Server } from "../../core/server/server.ts";
 import { ConsoleLog } from "../console-log.ts";
-import { STOP_SECONDS, startServer } from "../start-server.ts";
+import { startServer } from "../start-server.ts";
 import { type Assignment, decode, encode, type ToSupervisor, type ToWorker, WORKER_VARIABLE } from "./messages.ts";
 
 function tell(message: ToSupervisor): void {
@@ -32,7 +32,7 @@ class Worker {
 
   private async stop(): Promise<void> {
     const running = await this.running;
-    await running?.server.close(STOP_SECONDS);
+    await running?.server.close();
     await running?.log.flush();
     process.exit(0);
   }

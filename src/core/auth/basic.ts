@@ -92,6 +92,7 @@ export class BasicAuth {
     const key = credentialsKey(exchange);
     if (this.proved.get(exchange.client) !== header) this.proved.set(exchange.client, header);
     exchange.user = user;
+    exchange.credentials = header;
     exchange.vouched = Fields.of({ "Remote-User": latin1Text(utf8Bytes(user)) });
     // The password was for us, and goes no further.
     exchange.request.fields.remove((other) => other === key);

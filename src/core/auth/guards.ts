@@ -20,6 +20,10 @@ export class Guard {
     this.forward = forward && new ForwardAuth(services, server.limits, forward);
   }
 
+  get checksAddress(): boolean {
+    return this.allowed !== undefined;
+  }
+
   allows(client: Client): boolean {
     return this.allowed?.has(client.address) ?? true;
   }

@@ -62,7 +62,9 @@ export class CommandRunner {
   private start(launch: Launch, events: CommandEvents): Child {
     const { platform, log } = this.services;
     const { running } = this;
-    const errors = new ErrorLines((line) => log.message("warn", `${launch.variables.REQUEST_METHOD} command: ${line}`));
+    const errors = new ErrorLines((line) =>
+      log.message("warn", `${launch.variables.REQUEST_METHOD} ${launch.variables.PATH_INFO} command: ${line}`),
+    );
     let timedOut = false;
     const child = platform.processes.start(launch, {
       onOutput: (bytes) => events.onOutput(bytes),

@@ -16,6 +16,15 @@ const LIMITS = {
   connections: ["connections", 20000, COUNT, "Connections open at once, in each worker."],
   commands: ["commands", 32, COUNT, "Commands running at once, in each worker."],
   commandSeconds: ["command_seconds", 3600, SECONDS, "Time that a command may run."],
+  messageBytes: ["message_bytes", 16 << 20, BYTES, "The largest WebSocket message, declared, assembled or inflated."],
+  socketBufferBytes: [
+    "socket_buffer_bytes",
+    16 << 20,
+    BYTES,
+    "What may wait for a WebSocket's peer before it is closed.",
+  ],
+  socketRequests: ["socket_requests", 128, COUNT, "Requests in flight on one WebSocket."],
+  pingSeconds: ["ping_seconds", 20, SECONDS, "Silence after which a WebSocket is pinged, and the time to answer."],
 } as const satisfies Record<string, readonly [key: string, fallback: number, NumberRange, description: string]>;
 
 export type Limits = Readonly<Record<keyof typeof LIMITS, number>>;

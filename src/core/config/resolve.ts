@@ -36,6 +36,7 @@ export async function resolveServer(
     proxies: await resolveProxies(draft, paths, problems),
     rewrites: mapTable(draft.redirect_internal, (rules) => mapTable(rules, (target) => target)),
     commands: Object.fromEntries(commands.filter(([, command]) => command)),
+    socketCommands: mapTable(draft.websocket, (command) => command),
     tunnels: draft.connect?.allow,
     cors: resolveCors(name, draft, problems),
     auth: resolveAuth(draft),

@@ -1,4 +1,3 @@
-import type * as v from "valibot";
 import { either, list, optional, required, section, table } from "./declare.ts";
 import {
   domainOrAll,
@@ -11,14 +10,14 @@ import {
   userName,
 } from "./fields/access.ts";
 import { addressRange, bindAddresses, domain, proxiedDomain } from "./fields/hosts.ts";
-import { command, filePath, flag, listeningPort, text } from "./fields/scalars.ts";
+import { command, filePath, flag, listeningPort, socketCommand, text } from "./fields/scalars.ts";
 import { targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
-import { referrer, urlPath, urlPathPattern } from "./fields/url-paths.ts";
+import { referrer, socketPath, urlPath, urlPathPattern } from "./fields/url-paths.ts";
 import { limits } from "./limits.ts";
 import type { Read } from "./read.ts";
 
 // The one source of the input type, the messages and config.schema.json.
-// A new key is a line here and a line in resolve.ts; then run scripts/schema.ts.
+// A new key is a line here and a line in resolve.ts; then `npm run schema`.
 
 const ports = section({
   open: required(listeningPort, "The port for HTTP and WS. 0 takes any free port."),
@@ -91,6 +90,7 @@ export const server = section({
   ),
   block_list: optional(blockList, "Requests to drop without an answer."),
   http: optional(commands, "Commands for methods on local domains. A method with none gets 403."),
+  websocket: optional(table(socketPath, socketCommand), "For each path, a shell command to start for each WebSocket."),
   connect: optional(connect, "Turns CONNECT on."),
   cors: optional(cors, "What pages from other origins may do."),
   auth: optional(
@@ -103,12 +103,6 @@ export const server = section({
   ),
   limits: optional(limits, "Sizes, counts and timeouts."),
 });
-
-export type ServerConfig = v.InferInput<typeof server>;
-
-/** Servers by name. Only `$schema` may be a string. */
-export type Config =
-  Readonly<Record<string, ServerConfig>> | ({ $schema: string } & Record<string, ServerConfig | string>);
 
 export type ServerDraft = Read<typeof server>;
 export type AppDraft = Read<typeof app>;

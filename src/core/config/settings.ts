@@ -32,6 +32,8 @@ export interface ServerSettings {
   readonly rewrites: ReadonlyMap<string, ReadonlyMap<string, string>>;
   /** `http` */
   readonly commands: Readonly<Partial<Record<"POST" | "PUT" | "DELETE", string>>>;
+  /** `websocket`: commands by percent-encoded path. */
+  readonly socketCommands: ReadonlyMap<string, string>;
   /** `connect.allow`; undefined when CONNECT is off. */
   readonly tunnels: readonly TunnelTarget[] | undefined;
   readonly cors: CorsSettings | undefined;

@@ -45,8 +45,8 @@ export interface Gateway {
 /** A connection after a `101` or a `CONNECT`. */
 export interface Tunnel {
   readonly socket: Socket;
-  /** Hands the connection's events to `handler`, beginning with those that came early. */
-  start(handler: SocketHandler): void;
+  /** Hands the connection's events to `handler`, beginning with those that came early. `retire` is called at a stop. */
+  start(handler: SocketHandler, retire?: () => void): void;
 }
 
 /** One request and its response, whichever door it came through. Every call after the end is harmless. */
@@ -59,13 +59,17 @@ export abstract class Exchange {
   /** Set on whatever response is sent. It may be shared, so it is replaced and never changed. */
   extra: Fields | undefined = undefined;
   user: string | undefined = undefined;
+  /** The credentials that `user` came from, which have been taken out of the request. */
+  credentials: string | undefined = undefined;
+  /** It came over a page's socket, where no browser keeps one origin from reading another. */
+  carriedForPage = false;
   /** For the log: why the request was refused, dropped or cut. */
   note: string | undefined = undefined;
   startedAt = 0;
   status = 0;
   bytesSent = 0;
   done = false;
-  protected readonly gateway: Gateway;
+  readonly gateway: Gateway;
   /** The head waits here, so that it can leave with the first of the body. */
   private unsent: ResponseHead | undefined = undefined;
   protected bodyless = false;

@@ -1,5 +1,5 @@
 import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
-import type { Connection, Door } from "../server/connection.ts";
+import { type Connection, type Door, quietDoor } from "../server/connection.ts";
 import { joinBytes, NO_BYTES } from "../text/bytes.ts";
 import { type BodyDecoder, ChunkedDecoder, checkChunks, LengthDecoder } from "./body-decoder.ts";
 import type { Gateway, Tunnel } from "./exchange.ts";
@@ -92,8 +92,7 @@ export class Http1Connection implements SocketHandler, Door {
 
   retire(): void {
     this.retiring = true;
-    if (this.state === "surrendered") this.socket.end();
-    else if (this.state === "closing") this.linger();
+    if (this.state === "closing") this.linger();
     else this.advance();
   }
 
@@ -136,11 +135,13 @@ export class Http1Connection implements SocketHandler, Door {
     this.connection.expireIn(Number.POSITIVE_INFINITY);
     return {
       socket,
-      start(handler) {
+      start: (handler, retire = () => socket.end()) => {
         socket.handler = handler;
+        this.connection.door = quietDoor(retire);
         socket.resume();
         if (early.length > 0) handler.onData(early);
         if (peerEnded) handler.onEnd();
+        if (this.retiring) retire();
       },
     };
   }

@@ -1,4 +1,5 @@
 import type { Clock } from "./clock.ts";
+import type { Compression } from "./compression.ts";
 import type { Files } from "./files.ts";
 import type { Passwords, Processes } from "./processes.ts";
 import type { Network } from "./sockets.ts";
@@ -8,6 +9,7 @@ export interface Platform {
   readonly network: Network;
   readonly files: Files;
   readonly clock: Clock;
+  readonly compression: Compression;
   readonly processes: Processes;
   readonly passwords: Passwords;
 }

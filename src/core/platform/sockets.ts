@@ -16,6 +16,10 @@ export interface SocketHandler {
  */
 export interface Socket {
   handler: SocketHandler;
+  /** True from a write that could not finish until `onDrain`. */
+  readonly congested: boolean;
+  /** Bytes that the system has not taken yet. */
+  readonly buffered: number;
   write(bytes: Uint8Array): boolean;
   /** Sends Latin-1 text, bytes and more text as one packet where they fit. */
   writeFramed(before: string, bytes?: Uint8Array, after?: string): boolean;
@@ -39,8 +43,6 @@ export interface NetworkSocket extends Socket {
   afterClose: (() => void) | undefined;
   /** Notices a reset that a paused socket would otherwise sleep through. */
   checkPeer(): void;
-  /** True from a write that could not finish until `onDrain`. */
-  readonly congested: boolean;
   /**
    * Sends as much of a file as it can without waiting, and returns the count.
    * After a 0 on a socket that is not congested, the caller reads and writes.

@@ -7,18 +7,23 @@ import { Fields } from "../http/fields.ts";
 import { sendStatus } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 import type { Services } from "../server/services.ts";
+import { asksForWebSocket } from "../websocket/handshake.ts";
 import { Origins } from "./origins.ts";
+import { Reserved } from "./reserved.ts";
 import type { Route } from "./rewrites.ts";
+import { Sockets } from "./sockets.ts";
 
 /** Answers for a server's local domains, by method. */
 export class Local {
   readonly origins: Origins;
   /** The value of `Allow`. */
   readonly methods: string;
+  readonly reserved: Reserved;
   private readonly services: Services;
   private readonly settings: ServerSettings;
   private readonly files: FileServer;
   private readonly commands: CommandRunner;
+  private readonly sockets: Sockets;
 
   constructor(services: Services, settings: ServerSettings, configFile: string | undefined) {
     this.services = services;
@@ -27,6 +32,8 @@ export class Local {
     this.methods = ["GET", "HEAD", "OPTIONS", ...Object.keys(settings.commands)].join(", ");
     this.files = new FileServer(services, settings, configFile);
     this.commands = new CommandRunner(services, settings);
+    this.sockets = new Sockets(services, settings, this.origins, this.commands);
+    this.reserved = new Reserved(services, this.sockets);
   }
 
   answer(exchange: Exchange, route: Route): void {
@@ -34,8 +41,9 @@ export class Local {
     const expectation = fields.get("expect");
     if (expectation !== undefined && expectation.toLowerCase() !== "100-continue") {
       sendStatus(exchange, 417, "The only expectation supported is 100-continue.");
-    } else if (method === "GET" || method === "HEAD") this.files.serve(exchange, route);
-    else if (method === "POST" || method === "PUT" || method === "DELETE") {
+    } else if (method === "GET" || method === "HEAD") {
+      if (!asksForWebSocket(exchange.request) || !this.sockets.open(exchange, route)) this.files.serve(exchange, route);
+    } else if (method === "POST" || method === "PUT" || method === "DELETE") {
       this.runCommand(exchange, route, this.settings.commands[method]);
     } else if (method === "OPTIONS") exchange.send(new ResponseHead(204, Fields.of({ Allow: this.methods }), 0));
     else sendStatus(exchange, 405, `${method} is not supported here.`, { Allow: this.methods });
@@ -47,19 +55,12 @@ export class Local {
 
   private runCommand(exchange: Exchange, route: Route, command: string | undefined): void {
     if (command === undefined) sendStatus(exchange, 403, `This server runs no command for ${exchange.request.method}.`);
-    else if (this.admitsOrigin(exchange))
+    else if (this.origins.admit(exchange))
       this.commands.run(
         exchange,
         route,
         command,
         (start) => new HttpCommand(exchange, this.services.platform.clock, start),
       );
-  }
-
-  private admitsOrigin(exchange: Exchange): boolean {
-    if (this.origins.mayAct(exchange)) return true;
-    exchange.note = "another origin, which cors.origins does not name";
-    sendStatus(exchange, 403, "Pages from other sites may not do this.");
-    return false;
   }
 }

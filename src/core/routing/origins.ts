@@ -1,6 +1,7 @@
 import type { CorsSettings } from "../config/settings.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
+import { sendStatus } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 
 const EXPOSED = "Accept-Ranges, Content-Range, Content-Length, ETag, Last-Modified";
@@ -22,12 +23,26 @@ export class Origins {
     this.listed = new Set(settings?.origins);
   }
 
-  /** Whether the request may run a command or open a socket. `*` opens files to every site, and nothing more. */
-  mayAct(exchange: Exchange): boolean {
+  /** Whether the request comes from no page, one of our own, or a named origin. `*` opens files to every site, and no more. */
+  trusts(exchange: Exchange): boolean {
     const { fields } = exchange.request;
     const origin = fields.get("origin")?.toLowerCase();
     if (origin === undefined) return !/^(?:cross|same)-site$/.test(fields.get("sec-fetch-site") ?? "");
     return origin === ownOrigin(exchange) || (origin !== "*" && this.listed.has(origin));
+  }
+
+  /** As `trusts`, but answers a request that it does not. */
+  admit(exchange: Exchange): boolean {
+    if (this.trusts(exchange)) return true;
+    exchange.note = "another origin, which cors.origins does not name";
+    sendStatus(exchange, 403, "Pages from other sites may not do this.");
+    return false;
+  }
+
+  /** Browsers send cookies with every handshake, whether or not `cors` allows them. */
+  mayUseCredentials(exchange: Exchange): boolean {
+    const origin = exchange.request.fields.get("origin")?.toLowerCase();
+    return origin === undefined || origin === ownOrigin(exchange) || this.settings?.credentials === true;
   }
 
   /** Adds the CORS headers to whatever response follows. Returns true if it has answered a preflight. */

@@ -11,6 +11,7 @@ import { BlockList } from "./block-list.ts";
 import { Domains } from "./domains.ts";
 import { HostMap, urlHost } from "./hosts.ts";
 import { Local } from "./local.ts";
+import { RESERVED_PREFIX } from "./reserved.ts";
 import { ResponseHeaders } from "./response-headers.ts";
 import { plainRoute, Rewrites } from "./rewrites.ts";
 
@@ -77,6 +78,8 @@ export class Site {
     exchange.extra = this.headers.get(host);
     const guard = this.guards.get(host);
     if (guard?.allows(client) === false) return forbid(exchange);
+    // A page must not borrow its visitor's address to read what only that address may see.
+    if (exchange.carriedForPage && guard?.checksAddress && !this.local.origins.admit(exchange)) return;
     // A preflight never carries credentials, so it is answered before anyone is asked for them.
     if (destination === "local" && this.local.origins.apply(exchange, this.local.methods)) return;
     if (guard === undefined) this.deliver(exchange, host, destination);
@@ -91,6 +94,8 @@ export class Site {
 
   private deliver(exchange: Exchange, host: string, destination: App | "local"): void {
     const asked = plainRoute(exchange.request.target);
+    if (destination === "local" && asked.path.startsWith(RESERVED_PREFIX))
+      return this.local.reserved.answer(exchange, asked.path);
     const route = this.rewrites.empty ? asked : (this.rewrites.get(host)?.apply(asked) ?? asked);
     if (destination === "local") this.local.answer(exchange, route);
     else new ProxyCall(exchange, destination, route.path + route.query, host).start();

@@ -36,3 +36,8 @@ export class Connection implements Timed {
     this.door?.onDeadline();
   }
 }
+
+/** For a connection whose new owner keeps its own time. */
+export function quietDoor(retire: () => void): Door {
+  return { onDeadline() {}, retire };
+}

@@ -8,7 +8,7 @@ import { normalAddress } from "../routing/addresses.ts";
 import { hostOfAuthority } from "../routing/hosts.ts";
 import { ByteCollector } from "../text/bytes.ts";
 import { type ClientHello, HANDSHAKE_RECORD, MAX_HELLO_BYTES, parseClientHello } from "./client-hello.ts";
-import type { Connection, Door } from "./connection.ts";
+import { type Connection, type Door, quietDoor } from "./connection.ts";
 import type { Entrance } from "./entrance.ts";
 
 /** Reads a new connection's first bytes, and hands it to the door that they ask for. */
@@ -112,7 +112,7 @@ export class Greeting implements SocketHandler, Door {
     app.dialRaw({
       onConnect: (upstream) => {
         if (this.state === "closed") return upstream.destroy();
-        connection.door = { onDeadline() {}, retire: () => connection.socket.end() };
+        connection.door = quietDoor(() => connection.socket.end());
         const client = splice(connection.socket, upstream, this.entrance);
         connection.socket.handler = client;
         connection.socket.resume();

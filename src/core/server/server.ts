@@ -1,20 +1,13 @@
 import { Certificates } from "../certificates/certificates.ts";
 import type { Settings } from "../config/settings.ts";
-import type { Log } from "../platform/log.ts";
-import type { Platform } from "../platform/platform.ts";
 import type { Listener } from "../platform/sockets.ts";
 import { Site } from "../routing/site.ts";
 import { Entrance } from "./entrance.ts";
 import { bindAddresses, hasOnePort, listen } from "./listen.ts";
-import { Services } from "./services.ts";
+import { type ServerOptions, Services } from "./services.ts";
 
-export interface ServerOptions {
-  readonly platform: Platform;
-  readonly log: Log;
-  readonly dataFolder: string;
-  /** Other processes listen on the same ports. */
-  readonly shared?: boolean;
-}
+/** How long requests get to finish at a stop. */
+export const STOP_SECONDS = 10;
 
 export interface Ports {
   readonly open: number;
@@ -39,7 +32,7 @@ export class Server {
   static async start(settings: Settings, options: ServerOptions): Promise<Server> {
     const { platform, log, dataFolder } = options;
     const certificates = await Certificates.open({ ...platform, log, folder: dataFolder });
-    const server = new Server(new Services(platform, log, certificates, dataFolder), options.shared ?? false);
+    const server = new Server(new Services(options, certificates), options.shared ?? false);
     try {
       for (const each of settings.servers) await server.open(new Site(server.services, each, settings.file));
     } catch (error) {
@@ -50,7 +43,7 @@ export class Server {
   }
 
   /** Stops accepting, gives requests `seconds` to finish, and releases everything. */
-  async close(seconds: number): Promise<void> {
+  async close(seconds = STOP_SECONDS): Promise<void> {
     for (const listener of this.listeners.splice(0)) listener.close();
     await Promise.all(this.entrances.splice(0).map((entrance) => entrance.retire(seconds)));
     for (const site of this.sites.splice(0)) site.close();

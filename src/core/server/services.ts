@@ -1,10 +1,22 @@
 import { Throttle } from "../auth/throttle.ts";
 import type { Certificates } from "../certificates/certificates.ts";
+import { Assets } from "../files/assets.ts";
 import { FileCache } from "../files/file-cache.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Child } from "../platform/processes.ts";
+import type { WebSocketHandler } from "../websocket/api.ts";
 import { Ticker } from "./ticker.ts";
+
+export interface ServerOptions {
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly dataFolder: string;
+  /** Other processes listen on the same ports. */
+  readonly shared?: boolean;
+  /** By canonical path. */
+  readonly socketHandlers?: ReadonlyMap<string, WebSocketHandler>;
+}
 
 /** What one server of the configuration has open. */
 export interface Census {
@@ -18,12 +30,16 @@ export class Services {
   readonly log: Log;
   readonly certificates: Certificates;
   readonly dataFolder: string;
+  readonly socketHandlers: ReadonlyMap<string, WebSocketHandler>;
+  readonly assets: Assets;
   readonly ticker: Ticker;
   readonly throttle: Throttle;
   readonly fileCache = new FileCache();
   private readonly censuses = new Map<string, Census>();
 
-  constructor(platform: Platform, log: Log, certificates: Certificates, dataFolder: string) {
+  constructor({ platform, log, dataFolder, socketHandlers }: ServerOptions, certificates: Certificates) {
+    this.socketHandlers = socketHandlers ?? new Map();
+    this.assets = new Assets(platform.clock.now());
     this.platform = platform;
     this.log = log;
     this.certificates = certificates;

@@ -1,31 +1,23 @@
 // File names are bytes. A byte that is not part of valid UTF-8 is carried in a
 // string as the lone surrogate U+DC00 + byte (as in PEP 383), so nothing is lost.
 
+import { strictUtf8Text, utf8Bytes } from "./bytes.ts";
+
 const ESCAPE_BASE = 0xdc00;
 const ESCAPED_BYTE = /[\udc80-\udcff]/u;
-const strict = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-const encoder = new TextEncoder();
 
 export function hasRawBytes(name: string): boolean {
   return ESCAPED_BYTE.test(name);
 }
 
-function decodeStrictly(bytes: Uint8Array): string | undefined {
-  try {
-    return strict.decode(bytes);
-  } catch {
-    return undefined;
-  }
-}
-
 export function nameFromBytes(bytes: Uint8Array): string {
-  const whole = decodeStrictly(bytes);
+  const whole = strictUtf8Text(bytes);
   if (whole !== undefined) return whole;
   let name = "";
   for (let at = 0; at < bytes.length; ) {
     const lead = bytes[at] as number;
     const width = lead < 0x80 ? 1 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
-    const character = decodeStrictly(bytes.subarray(at, at + width));
+    const character = strictUtf8Text(bytes.subarray(at, at + width));
     name += character ?? String.fromCharCode(ESCAPE_BASE + lead);
     at += character === undefined ? 1 : width;
   }
@@ -33,10 +25,10 @@ export function nameFromBytes(bytes: Uint8Array): string {
 }
 
 export function nameToBytes(name: string): Uint8Array {
-  if (!hasRawBytes(name)) return encoder.encode(name);
+  if (!hasRawBytes(name)) return utf8Bytes(name);
   return Uint8Array.from(
     [...name].flatMap((character) =>
-      hasRawBytes(character) ? [character.charCodeAt(0) - ESCAPE_BASE] : [...encoder.encode(character)],
+      hasRawBytes(character) ? [character.charCodeAt(0) - ESCAPE_BASE] : [...utf8Bytes(character)],
     ),
   );
 }

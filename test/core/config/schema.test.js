@@ -2,14 +2,15 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import { test } from "node:test";
 import { Validator } from "@cfworker/json-schema";
-import { schemaText } from "../../../scripts/schema.ts";
+import { schemaText, shapeText } from "../../../scripts/schema.ts";
 import { classic, loadText, server } from "./helpers.js";
 
 const read = (name) => fs.readFileSync(new URL(`../../../${name}`, import.meta.url), "utf8");
 const accepts = (value) => new Validator(JSON.parse(read("config.schema.json")), "7").validate(value).valid;
 
-test("config.schema.json is current (node --import tsx scripts/schema.ts)", () => {
+test("the JSON Schema and the library's type are current (npm run schema)", () => {
   assert.deepEqual(JSON.parse(read("config.schema.json")), JSON.parse(schemaText()));
+  assert.equal(read("src/core/config/shape.ts"), shapeText());
 });
 
 test("the JSON Schema accepts the inherited format and refuses mistakes", () => {

@@ -64,3 +64,8 @@ export const command = field(v.string("a shell command, in double quotes"), (val
   if (/[\0\b\f]|\r(?!\n)|(?:^|[\s"'])(?:[a-z]:|\.\.?|~)[\n\t]\S/i.test(value)) throw swallowedBackslash(value);
   return trim(value);
 });
+
+export const socketCommand = field(v.string("a shell command, in double quotes"), (value, warn) => {
+  if (trim(value) !== "") return command.parse(value, warn);
+  throw new BadValue("the command is empty", "Write one, or remove the path.");
+});

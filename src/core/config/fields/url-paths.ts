@@ -36,3 +36,9 @@ export const referrer = field(v.string("a domain name or a URL, in double quotes
   const path = parseUrlPath(rest.replace(/\*$/, ""));
   return { host: parseHostPattern(host), path: path === "/" ? "" : path };
 });
+
+export const socketPath = field(PATH, (value) => {
+  const path = parseUrlPath(trim(value));
+  if (!path.startsWith("/_portico/")) return path;
+  throw new BadValue(`${quote(path)} is one of Portico's own paths`, "Choose one outside /_portico/.");
+});

@@ -1,0 +1,151 @@
+import { latin1Bytes, utf8Text } from "../../core/text/bytes.ts";
+import {
+  HEADER_BYTES,
+  INITIAL_WINDOW,
+  readUint32,
+  Type,
+  uint32Text,
+  type WireFrame,
+  type WireRequest,
+  type WireResponse,
+} from "../../core/websocket/wire.ts";
+import type { Session, Stream } from "./session.ts";
+
+const MAX_DATA_BYTES = 64 * 1024;
+/** A body that is being read gets a wider window, to fill a long path. */
+const READING_WINDOW = 4 * INITIAL_WINDOW;
+
+export interface Answer extends WireResponse {
+  readonly body: ReadableStream<Uint8Array>;
+}
+
+/** One request on a session. */
+export class Call implements Stream {
+  readonly answer: Promise<Answer>;
+  private readonly session: Session;
+  private readonly signal: AbortSignal;
+  private readonly id: number;
+  private readonly body: ReadableStream<Uint8Array>;
+  private readonly upload: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  private readonly chunks: Uint8Array[] = [];
+  private controller!: ReadableStreamDefaultController<Uint8Array>;
+  private resolve!: (answer: Answer) => void;
+  private reject!: (error: unknown) => void;
+  private state: "flying" | "ended" | "over" = "flying";
+  private wanted = false;
+  private consumed = 0;
+  private granted = INITIAL_WINDOW;
+  private sendWindow = INITIAL_WINDOW;
+  private onCredit: (() => void) | undefined;
+
+  constructor(
+    session: Session,
+    request: WireRequest,
+    upload: ReadableStream<Uint8Array> | undefined,
+    signal: AbortSignal,
+  ) {
+    this.session = session;
+    this.signal = signal;
+    this.answer = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+    // With no queue of its own, the stream asks only for what its reader wants, and only that earns credit.
+    this.body = new ReadableStream<Uint8Array>(
+      {
+        start: (controller) => {
+          this.controller = controller;
+        },
+        pull: () => {
+          this.wanted = true;
+          this.deliver();
+        },
+        cancel: (reason) => this.fail(reason),
+      },
+      { highWaterMark: 0 },
+    );
+    this.upload = upload?.getReader();
+    this.id = session.begin(this, request);
+    signal.addEventListener("abort", this.onAbort);
+    if (this.upload !== undefined) this.sendBody(this.upload).catch((error: unknown) => this.fail(error));
+  }
+
+  onFrame({ type, payload }: WireFrame): void {
+    if (type === Type.response) this.resolve({ ...JSON.parse(utf8Text(payload)), body: this.body });
+    else if (type === Type.data) this.chunks.push(payload);
+    else if (type === Type.end) this.land();
+    else if (type === Type.cancel) this.onDrop(new TypeError("The server cut the request"));
+    else if (type === Type.credit) {
+      this.sendWindow += readUint32(payload, 0);
+      this.onCredit?.();
+    }
+    this.deliver();
+  }
+
+  onDrop(error: unknown): void {
+    if (this.state === "over") return;
+    this.land();
+    this.state = "over";
+    this.chunks.length = 0;
+    this.signal.removeEventListener("abort", this.onAbort);
+    this.reject(error);
+    this.controller.error(error);
+  }
+
+  private readonly onAbort = (): void => this.fail(this.signal.reason);
+
+  private fail(error: unknown): void {
+    if (this.state === "flying") this.session.send(Type.cancel, this.id);
+    this.onDrop(error);
+  }
+
+  /** The server has no more to do with this request. */
+  private land(): void {
+    if (this.state !== "flying") return;
+    this.state = "ended";
+    this.upload?.cancel().catch(() => {});
+    this.onCredit?.();
+    this.session.forget(this.id);
+  }
+
+  private deliver(): void {
+    if (!this.wanted || this.state === "over") return;
+    const chunk = this.chunks.shift();
+    if (chunk !== undefined) {
+      this.wanted = false;
+      this.consumed += chunk.length;
+      this.grant();
+      this.controller.enqueue(chunk);
+    } else if (this.state === "ended") {
+      this.state = "over";
+      this.signal.removeEventListener("abort", this.onAbort);
+      this.controller.close();
+    }
+  }
+
+  private grant(): void {
+    const credit = this.consumed + READING_WINDOW - this.granted;
+    if (this.state !== "flying" || credit < INITIAL_WINDOW) return;
+    this.granted += credit;
+    this.session.send(Type.credit, this.id, latin1Bytes(uint32Text(credit)));
+  }
+
+  private async sendBody(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
+    const most = Math.max(1, Math.min(MAX_DATA_BYTES, (this.session.hello?.message ?? 0) - HEADER_BYTES));
+    for (let next = await reader.read(); !next.done; next = await reader.read()) {
+      if (!ArrayBuffer.isView(next.value)) throw new TypeError("A request's body must be a stream of bytes");
+      for (let rest = next.value; rest.length > 0 && this.state === "flying"; ) {
+        const count = Math.min(rest.length, this.sendWindow, most);
+        if (count > 0) this.session.send(Type.data, this.id, rest.subarray(0, count));
+        else {
+          await new Promise<void>((resolve) => {
+            this.onCredit = resolve;
+          });
+        }
+        this.sendWindow -= count;
+        rest = rest.subarray(count);
+      }
+    }
+    if (this.state === "flying") this.session.send(Type.end, this.id);
+  }
+}

@@ -1,0 +1,119 @@
+// Written by `npm run schema` from schema.ts.
+
+export type ServerConfig = {
+  /** The server's name, for people to read. */
+  readonly server_name: string;
+  /** The ports to listen on. */
+  readonly ports: {
+    /** The port for HTTP and WS. 0 takes any free port. */
+    readonly open: number | string;
+    /** The port for HTTPS and WSS. It may be the same as `open`. */
+    readonly secure: number | string;
+  };
+  /** The address or addresses to listen on. Default: every interface. */
+  readonly bind?: string | ReadonlyArray<string>;
+  /** Names and addresses that are served from the web root. Default: localhost and this machine's addresses. */
+  readonly domain_local?: ReadonlyArray<string>;
+  /** Folders. A relative path starts at this file's folder, and ~ is your home. */
+  readonly path?: {
+    /** The folder to serve. Default: lib/assets/<server> beside this file. */
+    readonly web_root?: string;
+    /** The folder to write to. Default: lib/assets/<server> beside this file. */
+    readonly storage?: string;
+  };
+  /** How the web root is served. */
+  readonly files?: {
+    /** List a folder that has no index.html. Default: true. */
+    readonly listing?: boolean | string;
+    /** Serve names that start with a dot. Default: false. */
+    readonly dotfiles?: boolean | string;
+    /** Follow links that leave the web root. Default: false. */
+    readonly follow_symlinks?: boolean | string;
+  };
+  /** Domains to proxy, each with its app. `<domain>.secure` names another app for TLS clients. */
+  readonly redirect_domain?: Readonly<Record<string, readonly [string | null, number | string] | string | {
+    /** The app's URL: http://, https://, tls:// or unix:. */
+    readonly to: string | ReadonlyArray<string>;
+    /** Check the certificate of an https:// app. Default: true. */
+    readonly verify?: boolean | string;
+    /** A PEM file of roots to trust in place of the system's. */
+    readonly ca?: string;
+  }>>;
+  /** For each domain, a path or `prefix*` and the path that is served in its place. */
+  readonly redirect_internal?: Readonly<Record<string, Readonly<Record<string, string>>>>;
+  /** Requests to drop without an answer. */
+  readonly block_list?: {
+    /** Requested hosts. */
+    readonly host?: ReadonlyArray<string>;
+    /** Client addresses and CIDR ranges. */
+    readonly ip?: ReadonlyArray<string>;
+    /** Referring hosts, or URLs that the referrer starts with. */
+    readonly referrer?: ReadonlyArray<string>;
+  };
+  /** Commands for methods on local domains. A method with none gets 403. */
+  readonly http?: {
+    /** The shell command for POST. */
+    readonly post?: string;
+    /** The shell command for PUT. */
+    readonly put?: string;
+    /** The shell command for DELETE. */
+    readonly delete?: string;
+  };
+  /** For each path, a shell command to start for each WebSocket. */
+  readonly websocket?: Readonly<Record<string, string>>;
+  /** Turns CONNECT on. */
+  readonly connect?: {
+    /** The targets that a tunnel may reach, such as "*.example.test:443". */
+    readonly allow: ReadonlyArray<string>;
+  };
+  /** What pages from other origins may do. */
+  readonly cors?: {
+    /** Origins whose pages may use local domains. "*" lets any page read files. */
+    readonly origins: ReadonlyArray<string>;
+    /** Let those pages send cookies and sign-ins. Default: false. */
+    readonly credentials?: boolean | string;
+  };
+  /** Who may use each domain. "*" is for those that have no entry, and for CONNECT. */
+  readonly auth?: Readonly<Record<string, {
+    /** Names with their bcrypt hashes, from `portico hash-password`. */
+    readonly users?: Readonly<Record<string, string>>;
+    /** A service to ask about each request, such as Authelia or oauth2-proxy. */
+    readonly forward?: string;
+    /** The only client addresses and CIDR ranges that are let in. */
+    readonly allow_ip?: ReadonlyArray<string>;
+  }>>;
+  /** Response headers for each domain, or "*" for all. */
+  readonly headers?: Readonly<Record<string, Readonly<Record<string, string | number>>>>;
+  /** Sizes, counts and timeouts. */
+  readonly limits?: {
+    /** The largest request head. Default: 65536. */
+    readonly head_bytes?: number | string;
+    /** Time to finish a TLS handshake or a request head. Default: 30. */
+    readonly head_seconds?: number | string;
+    /** Time that a connection may wait between requests. Default: 75. */
+    readonly idle_seconds?: number | string;
+    /** Time that a client may neither send the body it owes nor read. Default: 300. */
+    readonly stall_seconds?: number | string;
+    /** Time to reach an app. Default: 10. */
+    readonly connect_seconds?: number | string;
+    /** Time for an app to begin its answer. Default: 300. */
+    readonly upstream_seconds?: number | string;
+    /** Connections open at once, in each worker. Default: 20000. */
+    readonly connections?: number | string;
+    /** Commands running at once, in each worker. Default: 32. */
+    readonly commands?: number | string;
+    /** Time that a command may run. Default: 3600. */
+    readonly command_seconds?: number | string;
+    /** The largest WebSocket message, declared, assembled or inflated. Default: 16777216. */
+    readonly message_bytes?: number | string;
+    /** What may wait for a WebSocket's peer before it is closed. Default: 16777216. */
+    readonly socket_buffer_bytes?: number | string;
+    /** Requests in flight on one WebSocket. Default: 128. */
+    readonly socket_requests?: number | string;
+    /** Silence after which a WebSocket is pinged, and the time to answer. Default: 20. */
+    readonly ping_seconds?: number | string;
+  };
+};
+
+/** Servers by name. Only `$schema` may be a string. */
+export type Config = Readonly<Record<string, ServerConfig>> | ({ $schema: string } & Record<string, ServerConfig | string>);

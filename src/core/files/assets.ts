@@ -1,0 +1,52 @@
+import type { Exchange } from "../http/exchange.ts";
+import { Fields } from "../http/fields.ts";
+import { sendFault } from "../http/pages.ts";
+import { utf8Bytes } from "../text/bytes.ts";
+import { sendFromMemory } from "./file-response.ts";
+import { mediaTypeOf } from "./media-types.ts";
+import { Representation } from "./representation.ts";
+
+const SOURCES: ReadonlyMap<string, () => Promise<{ default: string }>> = new Map([
+  ["client.js", () => import("embed:browser/client/index.ts")],
+]);
+
+interface Asset {
+  readonly representation: Representation;
+  readonly content: Uint8Array;
+}
+
+/** Our own scripts and styles, which are built into the program. */
+export class Assets {
+  private readonly loaded = new Map<string, Promise<Asset>>();
+  private readonly headers = Fields.of({ "Cache-Control": "no-cache" });
+  private readonly startedAt: number;
+
+  constructor(now: number) {
+    this.startedAt = now;
+  }
+
+  /** False if there is none of that name. */
+  send(exchange: Exchange, name: string): boolean {
+    const source = SOURCES.get(name);
+    if (source === undefined) return false;
+    const asset = this.loaded.get(name) ?? source().then(({ default: text }) => this.describe(name, utf8Bytes(text)));
+    this.loaded.set(name, asset);
+    exchange.addHeaders(this.headers);
+    asset
+      .then(({ representation, content }) => sendFromMemory(exchange, representation, content))
+      .catch((error: unknown) => sendFault(exchange, error));
+    return true;
+  }
+
+  private describe(name: string, content: Uint8Array): Asset {
+    const info = {
+      kind: "file",
+      size: content.length,
+      modifiedMs: this.startedAt,
+      changedMs: 0,
+      device: 0,
+      inode: 0,
+    } as const;
+    return { representation: new Representation(mediaTypeOf(name), info, this.startedAt, content), content };
+  }
+}

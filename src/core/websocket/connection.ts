@@ -1,0 +1,277 @@
+import { errorText } from "../errors.ts";
+import type { Exchange } from "../http/exchange.ts";
+import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import type { Services } from "../server/services.ts";
+import type { Timed } from "../server/ticker.ts";
+import { joinBytes, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
+import type { ServerSocket, SocketRequest, WebSocketHandler } from "./api.ts";
+import { CloseCode, FrameError, frameHeader, isSendableCode, MAX_CONTROL_BYTES, Opcode } from "./frames.ts";
+import { type Message, type MessageEvents, MessageReader } from "./messages.ts";
+
+const CLOSING_SECONDS = 5;
+/** With this much unsent we stop reading, which slows a peer that asks faster than it reads. */
+const SLOW_PEER_BYTES = 1 << 20;
+/** Smaller messages gain nothing from compression, and larger ones would hold up the event loop. */
+const DEFLATED_SIZES = { min: 256, max: 1 << 20 };
+const ASCII = /^[\0-\x7f]*$/;
+
+export interface Agreement {
+  readonly protocol: string;
+  /** Our window for permessage-deflate, if it was agreed. */
+  readonly windowBits: number | undefined;
+}
+
+/** One open WebSocket (RFC 6455), from the server's side. */
+export class WebSocketConnection implements ServerSocket, SocketHandler, MessageEvents, Timed {
+  readonly protocol: string;
+  deadline = Number.POSITIVE_INFINITY;
+  /** What to do at a stop in place of closing at once. */
+  retire: (() => void) | undefined = undefined;
+  private readonly services: Services;
+  private readonly opening: Exchange;
+  private readonly socket: Socket;
+  private events: WebSocketHandler = {};
+  private readonly reader: MessageReader;
+  private readonly windowBits: number | undefined;
+  /** `closing`: our close frame has left. `closed`: the handler has been told. */
+  private state: "open" | "closing" | "closed" = "open";
+  private input = NO_BYTES;
+  private paused = false;
+  private inflating = false;
+  private reading = false;
+  private peerEnded = false;
+  private heard = true;
+  private suspect = false;
+  /** What was unsent at the last look, plus what has been written since. */
+  private unsentIfStuck = 0;
+
+  constructor(services: Services, opening: Exchange, socket: Socket, agreement: Agreement) {
+    this.services = services;
+    this.opening = opening;
+    this.socket = socket;
+    this.protocol = agreement.protocol;
+    this.windowBits = agreement.windowBits;
+    const compression = agreement.windowBits === undefined ? undefined : services.platform.compression;
+    this.reader = new MessageReader(this, opening.gateway.limits.messageBytes, compression);
+  }
+
+  get request(): SocketRequest {
+    const { request, client, user } = this.opening;
+    const headers: Record<string, string> = Object.create(null);
+    request.fields.forEach((_name, _value, key) => {
+      headers[key] ??= request.fields.get(key) ?? "";
+    });
+    return { url: request.target, headers, address: client.address, user };
+  }
+
+  get bufferedAmount(): number {
+    return this.socket.buffered;
+  }
+
+  begin(events: WebSocketHandler): void {
+    this.events = events;
+    this.deadline = this.services.ticker.deadlineIn(this.opening.gateway.limits.pingSeconds);
+    this.services.ticker.watch(this);
+    this.guard(() => this.events.open?.(this));
+  }
+
+  send(message: string | ArrayBuffer | ArrayBufferView): boolean {
+    if (this.state !== "open") return false;
+    if (typeof message === "string" && message.length < DEFLATED_SIZES.min && ASCII.test(message)) {
+      return this.write(frameHeader(Opcode.text, message.length) + message, undefined);
+    }
+    const opcode = typeof message === "string" ? Opcode.text : Opcode.binary;
+    const bytes = bytesOf(message);
+    const deflated = this.deflate(bytes);
+    return this.write(frameHeader(opcode, (deflated ?? bytes).length, deflated !== undefined), deflated ?? bytes);
+  }
+
+  /** One uncompressed binary message of Latin-1 text and bytes, without joining them first. */
+  sendParts(before: string, bytes: Uint8Array | undefined, after = ""): boolean {
+    const length = before.length + (bytes?.length ?? 0) + after.length;
+    return this.state === "open" && this.write(frameHeader(Opcode.binary, length) + before, bytes, after);
+  }
+
+  close(code: number = CloseCode.normal, reason = ""): void {
+    if (!isSendableCode(code))
+      throw new RangeError(`${code} can't be sent as a close code; use 1000, or 3000 to 4999.`);
+    if (this.state !== "open") return;
+    this.sendClose(code, reason);
+    this.resume();
+  }
+
+  goAway(): void {
+    this.close(CloseCode.goingAway, "the server is stopping");
+  }
+
+  pause(): void {
+    this.paused = this.state === "open";
+    this.advance();
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.advance();
+  }
+
+  onData(bytes: Uint8Array): void {
+    this.heard = true;
+    if (this.state === "closed") return;
+    this.input = this.input.length === 0 ? bytes : joinBytes([this.input, bytes]);
+    this.advance();
+  }
+
+  onMessage(message: Message | Promise<Message>): void {
+    if (message instanceof Promise) return this.awaitMessage(message);
+    if (this.state === "open") this.guard(() => this.events.message?.(this, message));
+  }
+
+  onPing(payload: Uint8Array): void {
+    if (this.state === "open") this.write(frameHeader(Opcode.pong, payload.length), payload);
+  }
+
+  onCloseFrame(code: number, reason: string): void {
+    if (this.state === "open") this.sendClose(code, "");
+    this.finish(code, reason);
+  }
+
+  onDrain(): void {
+    if (this.state === "open") this.guard(() => this.events.drain?.(this));
+    else this.deadline = this.services.ticker.deadlineIn(CLOSING_SECONDS);
+    this.advance();
+  }
+
+  onEnd(): void {
+    this.peerEnded = true;
+    this.advance();
+  }
+
+  onClose(): void {
+    this.finish(CloseCode.abnormal, "");
+    this.services.ticker.forget(this);
+  }
+
+  /** A peer that was silent, or read nothing, for two periods running is taken for dead. */
+  onDeadline(): void {
+    const { buffered } = this.socket;
+    const lifeless = buffered > 0 ? buffered >= this.unsentIfStuck : !this.heard && !this.paused;
+    if (this.state !== "open") return this.socket.destroy();
+    if (lifeless && this.suspect) return this.socket.reset();
+    this.suspect = lifeless;
+    this.unsentIfStuck = buffered;
+    if (!this.heard) this.write(frameHeader(Opcode.ping, 0), undefined);
+    this.heard = false;
+    this.deadline = this.services.ticker.deadlineIn(this.opening.gateway.limits.pingSeconds);
+  }
+
+  private get held(): boolean {
+    return (
+      this.paused ||
+      this.inflating ||
+      (this.state === "open" && this.socket.congested && this.socket.buffered > SLOW_PEER_BYTES)
+    );
+  }
+
+  /** Handlers call back into this, so it loops instead of recursing. */
+  private advance(): void {
+    if (this.reading) return;
+    const { input } = this;
+    let at = 0;
+    this.reading = true;
+    try {
+      while (at < input.length && this.state !== "closed" && !this.held) at = this.reader.read(input, at);
+    } catch (error) {
+      this.fail(error);
+    }
+    this.reading = false;
+    this.input = at === input.length || this.state === "closed" ? NO_BYTES : input.subarray(at);
+    if (this.held && this.state !== "closed") return this.socket.pause();
+    this.socket.resume();
+    if (this.peerEnded) this.finish(CloseCode.abnormal, "");
+  }
+
+  private awaitMessage(message: Promise<Message>): void {
+    this.inflating = true;
+    message
+      .then(
+        (inflated) => this.onMessage(inflated),
+        (error: unknown) => this.fail(error),
+      )
+      .finally(() => {
+        this.inflating = false;
+        this.advance();
+      });
+  }
+
+  // Each message stands alone (no_context_takeover), so an idle socket holds no compressor. zlib has no 8-bit window.
+  private deflate(bytes: Uint8Array): Uint8Array | undefined {
+    const { windowBits = 0 } = this;
+    if (windowBits < 9 || bytes.length < DEFLATED_SIZES.min || bytes.length > DEFLATED_SIZES.max) return undefined;
+    const deflated = this.services.platform.compression.deflateRaw(bytes, windowBits).subarray(0, -4);
+    return deflated.length < bytes.length ? deflated : undefined;
+  }
+
+  private write(before: string, bytes: Uint8Array | undefined, after = ""): boolean {
+    const { socket } = this;
+    if (socket.congested && socket.buffered > this.opening.gateway.limits.socketBufferBytes) {
+      this.services.log.message(
+        "warn",
+        `A WebSocket of ${this.opening.client.address} was closed for not reading (limits.socket_buffer_bytes).`,
+      );
+      this.state = "closing";
+      socket.reset();
+      return false;
+    }
+    this.unsentIfStuck += before.length + (bytes?.length ?? 0) + after.length;
+    return socket.writeFramed(before, bytes, after);
+  }
+
+  private sendClose(code: number, reason: string): void {
+    const payload = new Uint8Array(MAX_CONTROL_BYTES);
+    payload.set([code >> 8, code & 0xff]);
+    const length = code === CloseCode.none ? 0 : 2 + new TextEncoder().encodeInto(reason, payload.subarray(2)).written;
+    this.socket.writeFramed(frameHeader(Opcode.close, length), payload.subarray(0, length));
+    this.state = "closing";
+    this.awaitEnd();
+  }
+
+  private awaitEnd(): void {
+    const { pingSeconds } = this.opening.gateway.limits;
+    this.deadline = this.services.ticker.deadlineIn(this.socket.congested ? 2 * pingSeconds : CLOSING_SECONDS);
+  }
+
+  private fail(error: unknown): void {
+    const { code, message } = error instanceof FrameError ? error : { code: CloseCode.internal, message: "" };
+    if (!(error instanceof FrameError))
+      this.services.log.message("error", `A WebSocket handler failed: ${errorText(error)}`);
+    if (this.state === "open") this.sendClose(code, message);
+    this.finish(code, message);
+  }
+
+  /** The server is the one to close the connection (RFC 6455 section 7.1.1). */
+  private finish(code: number, reason: string): void {
+    if (this.state === "closed") return;
+    this.state = "closed";
+    this.socket.resume();
+    this.socket.end();
+    this.awaitEnd();
+    this.guard(() => this.events.close?.(this, code, reason));
+  }
+
+  private guard(call: () => unknown): void {
+    try {
+      const result = call();
+      if (result instanceof Promise) result.catch((error: unknown) => this.fail(error));
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+}
+
+function bytesOf(message: string | ArrayBuffer | ArrayBufferView): Uint8Array {
+  if (typeof message === "string") return utf8Bytes(message);
+  if (message instanceof Uint8Array) return message;
+  if (message instanceof ArrayBuffer) return new Uint8Array(message);
+  if (ArrayBuffer.isView(message)) return new Uint8Array(message.buffer, message.byteOffset, message.byteLength);
+  throw new TypeError("A message must be a string or bytes.");
+}
