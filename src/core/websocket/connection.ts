@@ -5,6 +5,7 @@ import type { Services } from "../server/services.ts";
 import type { Timed } from "../server/ticker.ts";
 import { joinBytes, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
 import type { ServerSocket, SocketRequest, WebSocketHandler } from "./api.ts";
+import { Backlog, SLICE_BYTES } from "./backlog.ts";
 import { CloseCode, FrameError, frameHeader, isSendableCode, MAX_CONTROL_BYTES, Opcode } from "./frames.ts";
 import { type Message, type MessageEvents, MessageReader } from "./messages.ts";
 
@@ -36,6 +37,8 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   /** `closing`: our close frame has left. `closed`: the handler has been told. */
   private state: "open" | "closing" | "closed" = "open";
   private input = NO_BYTES;
+  /** Exists only while the socket is congested. */
+  private backlog: Backlog | undefined = undefined;
   private paused = false;
   private inflating = false;
   private reading = false;
@@ -65,7 +68,7 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   }
 
   get bufferedAmount(): number {
-    return this.socket.buffered;
+    return this.socket.buffered + (this.backlog?.size ?? 0);
   }
 
   begin(events: WebSocketHandler): void {
@@ -136,8 +139,10 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   }
 
   onDrain(): void {
-    if (this.state === "open") this.guard(() => this.events.drain?.(this));
-    else this.deadline = this.services.ticker.deadlineIn(CLOSING_SECONDS);
+    this.suspect = false;
+    this.flush();
+    if (this.state !== "open") this.awaitEnd();
+    else if (!this.socket.congested) this.guard(() => this.events.drain?.(this));
     this.advance();
   }
 
@@ -147,19 +152,21 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   }
 
   onClose(): void {
+    this.backlog = undefined;
     this.finish(CloseCode.abnormal, "");
     this.services.ticker.forget(this);
   }
 
   /** A peer that was silent, or read nothing, for two periods running is taken for dead. */
   onDeadline(): void {
-    const { buffered } = this.socket;
+    const buffered = this.bufferedAmount;
     const lifeless = buffered > 0 ? buffered >= this.unsentIfStuck : !this.heard && !this.paused;
     if (this.state !== "open") return this.socket.destroy();
     if (lifeless && this.suspect) return this.socket.reset();
     this.suspect = lifeless;
     this.unsentIfStuck = buffered;
-    if (!this.heard) this.write(frameHeader(Opcode.ping, 0), undefined);
+    // A ping would only queue behind the rest, and could be the write that overflows the buffer.
+    if (!this.heard && !this.socket.congested) this.write(frameHeader(Opcode.ping, 0), undefined);
     this.heard = false;
     this.deadline = this.services.ticker.deadlineIn(this.opening.gateway.limits.pingSeconds);
   }
@@ -168,7 +175,7 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
     return (
       this.paused ||
       this.inflating ||
-      (this.state === "open" && this.socket.congested && this.socket.buffered > SLOW_PEER_BYTES)
+      (this.state === "open" && this.socket.congested && this.bufferedAmount > SLOW_PEER_BYTES)
     );
   }
 
@@ -213,7 +220,7 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
 
   private write(before: string, bytes: Uint8Array | undefined, after = ""): boolean {
     const { socket } = this;
-    if (socket.congested && socket.buffered > this.opening.gateway.limits.socketBufferBytes) {
+    if (socket.congested && this.bufferedAmount > this.opening.gateway.limits.socketBufferBytes) {
       this.services.log.message(
         "warn",
         `A WebSocket of ${this.opening.client.address} was closed for not reading (limits.socket_buffer_bytes).`,
@@ -223,14 +230,31 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
       return false;
     }
     this.unsentIfStuck += before.length + (bytes?.length ?? 0) + after.length;
-    return socket.writeFramed(before, bytes, after);
+    return this.enqueue(before, bytes, after);
+  }
+
+  private enqueue(before: string, bytes: Uint8Array | undefined, after: string): boolean {
+    const { socket } = this;
+    if (!socket.congested && (bytes === undefined || bytes.length <= SLICE_BYTES))
+      return socket.writeFramed(before, bytes, after);
+    this.backlog ??= new Backlog();
+    this.backlog.add(before, bytes, after);
+    this.flush();
+    return !socket.congested;
+  }
+
+  private flush(): void {
+    this.backlog?.flush(this.socket);
+    if (this.backlog?.size !== 0) return;
+    this.backlog = undefined;
+    if (this.state === "closed") this.socket.end();
   }
 
   private sendClose(code: number, reason: string): void {
     const payload = new Uint8Array(MAX_CONTROL_BYTES);
     payload.set([code >> 8, code & 0xff]);
     const length = code === CloseCode.none ? 0 : 2 + new TextEncoder().encodeInto(reason, payload.subarray(2)).written;
-    this.socket.writeFramed(frameHeader(Opcode.close, length), payload.subarray(0, length));
+    this.enqueue(frameHeader(Opcode.close, length), payload.subarray(0, length), "");
     this.state = "closing";
     this.awaitEnd();
   }
@@ -253,7 +277,7 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
     if (this.state === "closed") return;
     this.state = "closed";
     this.socket.resume();
-    this.socket.end();
+    if (this.backlog === undefined) this.socket.end();
     this.awaitEnd();
     this.guard(() => this.events.close?.(this, code, reason));
   }

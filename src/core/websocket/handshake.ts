@@ -28,7 +28,7 @@ export function asksForWebSocket(request: RequestHead): boolean {
 function agreeToDeflate(header: string | undefined): { windowBits: number; answer: string } | undefined {
   for (const offer of splitTokens(header)) {
     const [name, ...parameters] = offer.split(";").map((part) => trimSpaces(part));
-    const names = new Set(parameters.map((parameter) => parameter.replace(/\s*=.*/, "")));
+    const names = new Set(parameters.map((parameter) => parameter.split(/[\s=]/, 1)[0]));
     if (name !== "permessage-deflate" || names.size < parameters.length) continue;
     if (!parameters.every((parameter) => DEFLATE_PARAMETER.test(parameter))) continue;
     const bits = /server_max_window_bits\D+(\d+)/.exec(offer)?.[1];
