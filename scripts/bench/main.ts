@@ -9,6 +9,8 @@ import { stopAll } from "./processes.ts";
 
 const GROUPS: Record<string, () => Promise<{ run(bench: Bench): Promise<void> }>> = {
   http: () => import("./http.ts"),
+  websocket: () => import("./websocket.ts"),
+  listing: () => import("./listing.ts"),
   glob: () => import("./glob.ts"),
   start: () => import("./start.ts"),
 };
