@@ -6,6 +6,10 @@ import { files } from "./node/files.ts";
 import { PasswordThread } from "./node/passwords.ts";
 import { processes } from "./node/processes.ts";
 
+async function openDisk(): ReturnType<Platform["openDisk"]> {
+  return (await import("./glob/disk.ts")).createDisk({ blocking: false, piecemeal: true, fs: undefined });
+}
+
 /** The platform for the runtime that we are on. */
 export async function createPlatform(log: Log): Promise<Platform> {
   const onFault = (error: unknown): void =>
@@ -17,5 +21,13 @@ export async function createPlatform(log: Log): Promise<Platform> {
     typeof Bun === "undefined"
       ? (await import("./node/network.ts")).NodeNetwork
       : (await import("./bun/network.ts")).BunNetwork;
-  return { network: new Network(onFault), files, clock, compression, processes, passwords: new PasswordThread() };
+  return {
+    network: new Network(onFault),
+    files,
+    clock,
+    compression,
+    processes,
+    passwords: new PasswordThread(),
+    openDisk,
+  };
 }

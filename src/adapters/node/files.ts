@@ -3,7 +3,7 @@ import fs from "node:fs";
 import os from "node:os";
 import paths from "node:path";
 import { codedError, errorCode } from "../../core/errors.ts";
-import type { FileInfo, FileKind, Files, FolderEntry, OpenFile } from "../../core/platform/files.ts";
+import type { FileInfo, FileKind, Files, OpenFile } from "../../core/platform/files.ts";
 import { nameFromBytes } from "../../core/text/file-names.ts";
 import { createAtomically, replaceAtomically } from "./atomic-write.ts";
 import { nativePath } from "./native-path.ts";
@@ -67,15 +67,10 @@ async function read(path: string, maxBytes: number): Promise<Uint8Array> {
   }
 }
 
-async function list(folder: string): Promise<FolderEntry[]> {
-  const entries = await fs.promises.readdir(nativePath(folder), { withFileTypes: true });
-  if (!entries.some(({ name }) => name.includes("\ufffd"))) {
-    return entries.map((entry) => ({ name: entry.name, kind: kindOf(entry) }));
-  }
-  const kinds = new Map(entries.map((entry) => [entry.name, kindOf(entry)]));
-  const names = await fs.promises.readdir(nativePath(folder), { encoding: "buffer" });
-  // "link" makes the caller look the entry up, which is right for any name of unknown kind.
-  return names.map(nameFromBytes).map((name) => ({ name, kind: kinds.get(name) ?? "link" }));
+function watch(folder: string, onChange: (name: string | undefined) => void, onFailure: () => void): () => void {
+  const watcher = fs.watch(nativePath(folder), { persistent: false }, (_event, name) => onChange(name ?? undefined));
+  watcher.on("error", onFailure);
+  return () => watcher.close();
 }
 
 export const files: Files = {
@@ -99,7 +94,7 @@ export const files: Files = {
   },
   open,
   openRecent,
-  list,
+  watch,
   read,
   makeFolder: async (path, mode) => void (await fs.promises.mkdir(path, { recursive: true, mode })),
   replace: replaceAtomically,

@@ -14,9 +14,9 @@ export class DescriptorFile implements OpenFile {
     this.info = info;
   }
 
-  async read(position: number, length: number): Promise<Uint8Array> {
+  async read(position: number, length: number, into?: Uint8Array): Promise<Uint8Array> {
     if (this.closed) throw new Error("the file is closed");
-    const buffer = Buffer.allocUnsafeSlow(length);
+    const buffer = into !== undefined && into.length >= length ? into : Buffer.allocUnsafeSlow(length);
     let filled = 0;
     this.users++;
     try {

@@ -1,7 +1,8 @@
+import { errorText } from "../errors.ts";
 import { resolveAuth, resolveCors } from "./access.ts";
 import { resolveLimits } from "./limits.ts";
 import type { Paths } from "./paths.ts";
-import type { Problems } from "./problems.ts";
+import type { KeyPath, Problems } from "./problems.ts";
 import { resolveProxies } from "./proxies.ts";
 import { mapTable } from "./read.ts";
 import type { ServerDraft } from "./schema.ts";
@@ -32,6 +33,8 @@ export async function resolveServer(
       listing: files?.listing ?? true,
       dotfiles: files?.dotfiles ?? false,
       followSymlinks: files?.follow_symlinks ?? false,
+      hide: await checkGlobs(files?.hide ?? [], [name, "files", "hide"], problems),
+      fallback: files?.fallback,
     },
     proxies: await resolveProxies(draft, paths, problems),
     rewrites: mapTable(draft.redirect_internal, (rules) => mapTable(rules, (target) => target)),
@@ -43,4 +46,16 @@ export async function resolveServer(
     headers: mapTable(draft.headers, (values) => mapTable(values, (value) => value)),
     limits: resolveLimits(draft.limits),
   };
+}
+
+async function checkGlobs(patterns: string[], key: KeyPath, problems: Problems): Promise<string[]> {
+  for (const [index, pattern] of patterns.entries()) {
+    const { HiddenPaths } = await import("../files/hidden-paths.ts");
+    try {
+      new HiddenPaths([pattern]);
+    } catch (error) {
+      problems.error([...key, index], errorText(error).replace(/\.$/, ""), "Correct the pattern.");
+    }
+  }
+  return patterns;
 }

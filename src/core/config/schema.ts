@@ -10,7 +10,7 @@ import {
   userName,
 } from "./fields/access.ts";
 import { addressRange, bindAddresses, domain, proxiedDomain } from "./fields/hosts.ts";
-import { command, filePath, flag, listeningPort, socketCommand, text } from "./fields/scalars.ts";
+import { command, filePath, flag, hidePattern, listeningPort, socketCommand, text } from "./fields/scalars.ts";
 import { targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
 import { referrer, socketPath, urlPath, urlPathPattern } from "./fields/url-paths.ts";
 import { limits } from "./limits.ts";
@@ -39,6 +39,11 @@ const files = section({
   listing: optional(flag, "List a folder that has no index.html. Default: true."),
   dotfiles: optional(flag, "Serve names that start with a dot. Default: false."),
   follow_symlinks: optional(flag, "Follow links that leave the web root. Default: false."),
+  hide: optional(
+    list(hidePattern),
+    "Globs for what is neither served nor listed. One with no slash holds at any depth.",
+  ),
+  fallback: optional(urlPath, "The file to serve for unknown page URLs, such as a single-page app's /index.html."),
 });
 
 const commands = section({

@@ -81,6 +81,9 @@ export interface FileSettings {
   readonly listing: boolean;
   readonly dotfiles: boolean;
   readonly followSymlinks: boolean;
+  readonly hide: readonly string[];
+  /** A percent-encoded path. */
+  readonly fallback: string | undefined;
 }
 
 export interface ProxySettings {

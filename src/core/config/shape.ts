@@ -29,6 +29,10 @@ export type ServerConfig = {
     readonly dotfiles?: boolean | string;
     /** Follow links that leave the web root. Default: false. */
     readonly follow_symlinks?: boolean | string;
+    /** Globs for what is neither served nor listed. One with no slash holds at any depth. */
+    readonly hide?: ReadonlyArray<string>;
+    /** The file to serve for unknown page URLs, such as a single-page app's /index.html. */
+    readonly fallback?: string;
   };
   /** Domains to proxy, each with its app. `<domain>.secure` names another app for TLS clients. */
   readonly redirect_domain?: Readonly<Record<string, readonly [string | null, number | string] | string | {
@@ -112,6 +116,16 @@ export type ServerConfig = {
     readonly socket_requests?: number | string;
     /** Silence after which a WebSocket is pinged, and the time to answer. Default: 20. */
     readonly ping_seconds?: number | string;
+    /** Searches that run at once, and as many plain listings. Default: 4. */
+    readonly searches?: number | string;
+    /** Entries that one listing, search or ZIP may walk. Default: 500000. */
+    readonly search_entries?: number | string;
+    /** Time that one listing or search may take. Default: 15. */
+    readonly search_seconds?: number | string;
+    /** ZIP downloads at once. Default: 16. */
+    readonly zips?: number | string;
+    /** Folders watched at once for live pages. Default: 1000. */
+    readonly watchers?: number | string;
   };
 };
 

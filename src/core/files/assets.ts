@@ -6,8 +6,13 @@ import { sendFromMemory } from "./file-response.ts";
 import { mediaTypeOf } from "./media-types.ts";
 import { Representation } from "./representation.ts";
 
+const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><rect width="32" height="32" rx="7" fill="#1f5fbf"/><path d="M5 13 16 6l11 7zm3 2h3v8H8zm6.5 0h3v8h-3zM21 15h3v8h-3zM5 24h22v2.5H5z" fill="#fff"/></svg>`;
+
 const SOURCES: ReadonlyMap<string, () => Promise<{ default: string }>> = new Map([
   ["client.js", () => import("embed:browser/client/index.ts")],
+  ["listing.js", () => import("embed:browser/listing/main.ts")],
+  ["listing.css", () => import("embed:browser/listing/style.css")],
+  ["icon.svg", async () => ({ default: ICON })],
 ]);
 
 interface Asset {

@@ -18,6 +18,7 @@ export class FilePump implements Responder {
   private readonly clock: Clock;
   /** A read or a pause between turns is under way, and will call `pump` itself. */
   private busy = false;
+  private lastRead: Uint8Array | undefined;
 
   constructor(exchange: Exchange, file: OpenFile, parts: Part[], clock: Clock) {
     this.exchange = exchange;
@@ -71,7 +72,7 @@ export class FilePump implements Responder {
     const length = Math.min(READ_BYTES, range.end - range.start);
     this.busy = true;
     this.file
-      .read(range.start, length)
+      .read(range.start, length, this.exchange.holdsWrites ? undefined : this.lastRead)
       .then((bytes) => {
         if (bytes.length < length) {
           sendFailure(
@@ -81,6 +82,7 @@ export class FilePump implements Responder {
             "the file shrank while being sent",
           );
         } else {
+          this.lastRead = bytes;
           this.advance(range, length);
           this.exchange.write(bytes);
         }

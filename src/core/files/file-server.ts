@@ -1,15 +1,17 @@
 import type { ServerSettings } from "../config/settings.ts";
 import type { Exchange } from "../http/exchange.ts";
+import { Fields } from "../http/fields.ts";
 import { HTML, sendFault, sendRedirect, sendStatus, sendText, simplePage } from "../http/pages.ts";
+import type { Listings } from "../listing/listings.ts";
 import type { OpenFile } from "../platform/files.ts";
 import { plainRoute, type Route } from "../routing/rewrites.ts";
-import { canonicalPath, decodePath, encodePath, removeDotSegments } from "../routing/url-path.ts";
+import { canonicalPath, decodePath, removeDotSegments } from "../routing/url-path.ts";
 import type { Services } from "../server/services.ts";
 import { escapeHtml } from "../text/html.ts";
+import { asksForPage } from "./fallback.ts";
 import { type KnownFile, MAX_CACHED_FILE_BYTES, Shelf } from "./file-cache.ts";
 import { FilePump } from "./file-pump.ts";
 import { beginFileResponse, sendFromMemory } from "./file-response.ts";
-import { sendListing } from "./listing.ts";
 import { mediaTypeOf } from "./media-types.ts";
 import { Representation, sameVersion } from "./representation.ts";
 import { type Found, type Refused, refusalFor, WebRoot } from "./web-root.ts";
@@ -23,6 +25,7 @@ export class FileServer {
   private readonly settings: ServerSettings;
   private readonly root: WebRoot;
   private readonly shelf: Shelf;
+  private listings: Promise<Listings> | undefined;
 
   constructor(services: Services, settings: ServerSettings, configFile: string | undefined) {
     this.services = services;
@@ -41,6 +44,11 @@ export class FileServer {
       .catch((error: unknown) => sendFault(exchange, error));
   }
 
+  /** Ends the responses that would otherwise never end. */
+  retire(): void {
+    void this.listings?.then((listings) => listings.retire());
+  }
+
   close(): void {
     this.shelf.clear();
   }
@@ -51,25 +59,39 @@ export class FileServer {
     const found = await this.root.find(names);
     if ("status" in found) {
       const rootIsMissing = names.length === 0 && found.status === 404 && found.note === undefined;
-      return rootIsMissing && this.settings.webRootIsDefault ? this.welcome(exchange) : refuse(exchange, found);
+      return rootIsMissing && this.settings.webRootIsDefault
+        ? this.welcome(exchange)
+        : this.miss(exchange, names, found);
     }
-    if (found.info.kind === "directory") return this.serveFolder(exchange, route, names, found);
+    if (found.info.kind === "directory") return this.serveFolder(exchange, route, found);
     if (removeDotSegments(route.path).endsWith("/")) return refuse(exchange, NOTHING_THERE);
     return this.serveFile(exchange, route.path, found);
   }
 
-  private async serveFolder(exchange: Exchange, route: Route, names: string[], folder: Found): Promise<void> {
+  private async serveFolder(exchange: Exchange, route: Route, folder: Found): Promise<void> {
     const location = slashRedirect(exchange, route);
     if (location !== undefined) return sendRedirect(exchange, 301, location);
-    const index = await this.root.find([...names, INDEX]);
+    const index = await this.root.find([...folder.names, INDEX]);
     if ("info" in index && index.info.kind === "file") {
       return this.serveFile(exchange, route.path.endsWith("/") ? route.path : `${route.path}/`, index);
     }
     if ("status" in index && index.note !== undefined) return refuse(exchange, index);
     if (!this.settings.files.listing)
-      return refuse(exchange, { status: 404, note: "no index.html, and files.listing is off" });
-    const linkBase = route.aliased ? encodePath(["", ...names, ""].join("/")) : "";
-    return sendListing(exchange, this.services.platform.files, this.root, { ...folder, names, linkBase });
+      return this.miss(exchange, folder.names, { status: 404, note: "no index.html, and files.listing is off" });
+    this.listings ??= import("../listing/listings.ts").then(({ Listings }) =>
+      Listings.open(this.services.platform, this.settings, this.root),
+    );
+    return (await this.listings).answer(exchange, route, folder);
+  }
+
+  private async miss(exchange: Exchange, names: readonly string[], refusal: Refused): Promise<void> {
+    const { fallback } = this.settings.files;
+    if (fallback === undefined || refusal.status !== 404) return refuse(exchange, refusal);
+    exchange.addHeaders(Fields.of({ Vary: "Accept, Sec-Fetch-Dest" }));
+    if (!asksForPage(names, exchange.request.fields)) return refuse(exchange, refusal);
+    const shell = await this.root.find(decodePath(fallback) ?? []);
+    if ("info" in shell && shell.info.kind === "file") return this.serveFile(exchange, fallback, shell);
+    refuse(exchange, { status: 404, note: "the file that files.fallback names is not there" });
   }
 
   private async serveFile(exchange: Exchange, key: string, found: Found): Promise<void> {

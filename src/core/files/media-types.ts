@@ -9,10 +9,14 @@ const OVERRIDES: ReadonlyMap<string, string> = new Map([
 ]);
 const ALSO_TEXT = /^application\/(?:json|toml|x-sh|x-subrip)$/;
 
-export function mediaTypeOf(name: string): string {
+export function registeredTypeOf(name: string): string | undefined {
   const dot = name.lastIndexOf(".");
   const extension = dot === -1 ? "" : name.slice(dot + 1).toLowerCase();
-  const type = OVERRIDES.get(extension) ?? mime.getType(extension);
-  if (type === null) return PLAIN_TEXT;
+  return OVERRIDES.get(extension) ?? mime.getType(extension) ?? undefined;
+}
+
+export function mediaTypeOf(name: string): string {
+  const type = registeredTypeOf(name);
+  if (type === undefined) return PLAIN_TEXT;
   return type.startsWith("text/") || ALSO_TEXT.test(type) ? `${type}; charset=utf-8` : type;
 }

@@ -2,14 +2,17 @@ import type { FileSettings } from "../config/settings.ts";
 import { errorCode } from "../errors.ts";
 import type { FileInfo, Files } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
+import type { HiddenPaths } from "./hidden-paths.ts";
 
 /** How long the real paths of the root and of the secrets are taken as known. */
 const BOUNDS_MS = 1000;
+const RECHECK_MS = 1;
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EINVAL", "EILSEQ"]);
 // Separators, streams and devices.
 const UNSAFE_ON_WINDOWS = /[\\:]|[. ]$|^(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)/i;
 
 export interface Found {
+  readonly names: readonly string[];
   /** As asked for, links unresolved. */
   readonly path: string;
   readonly realPath: string;
@@ -41,6 +44,7 @@ export class WebRoot {
   private readonly settings: FileSettings;
   private readonly secrets: Secrets;
   private bounds: Promise<Bounds> | undefined;
+  private hidden: Promise<HiddenPaths> | undefined;
   private boundsReadAt = 0;
 
   constructor(platform: Platform, folder: string, settings: FileSettings, secrets: Secrets) {
@@ -59,15 +63,44 @@ export class WebRoot {
     try {
       const realPath = await this.files.realPath(path);
       // The root may be a link that a deploy has just moved, so a refusal gets a second look.
-      const note =
-        this.whyOutOfBounds(realPath, await this.currentBounds(BOUNDS_MS)) &&
-        this.whyOutOfBounds(realPath, await this.currentBounds(0));
+      let bounds = await this.currentBounds(BOUNDS_MS);
+      if (this.whyOutOfBounds(realPath, bounds) !== undefined) bounds = await this.currentBounds(RECHECK_MS);
+      const note = this.whyOutOfBounds(realPath, bounds);
       if (note !== undefined) return { status: 404, note };
       const info = await this.files.stat(realPath);
-      return info.kind === "other" ? { status: 404, note: undefined } : { path, realPath, info };
+      if (info.kind === "other") return { status: 404, note: undefined };
+      const hidden = await this.hiddenPaths();
+      const isHidden = (each: readonly string[] | undefined): boolean =>
+        each !== undefined &&
+        each.length > 0 &&
+        hidden?.inside(each.slice(0, -1))(each.at(-1) ?? "", info.kind === "directory") === true;
+      if (isHidden(names) || isHidden(this.namesBelow(bounds.root, realPath)))
+        return { status: 404, note: "it is in files.hide" };
+      return { names, path, realPath, info };
     } catch (error) {
       return refusalFor(error);
     }
+  }
+
+  /** What `find` would say of each child of a folder, without asking the disk. It is not for links. */
+  async childRule(folder: Found): Promise<(name: string, isFolder: boolean) => boolean> {
+    const [bounds, hidden] = [await this.currentBounds(BOUNDS_MS), await this.hiddenPaths()];
+    const spellings = [folder.names, this.namesBelow(bounds.root, folder.realPath) ?? folder.names];
+    const tests = hidden === undefined ? [] : spellings.map((names) => hidden.inside(names));
+    const prefix = folder.realPath.endsWith(this.files.separator)
+      ? folder.realPath
+      : folder.realPath + this.files.separator;
+    const nearSecret = [bounds.data, ...bounds.config].some((secret) => secret.startsWith(prefix));
+    return (name, isFolder) =>
+      this.whyHidden([name]) === undefined &&
+      !(nearSecret && this.whyOutOfBounds(prefix + name, bounds)) &&
+      !tests.some((hides) => hides(name, isFolder));
+  }
+
+  private hiddenPaths(): Promise<HiddenPaths> | undefined {
+    const { hide } = this.settings;
+    if (hide.length > 0) this.hidden ??= import("./hidden-paths.ts").then(({ HiddenPaths }) => new HiddenPaths(hide));
+    return this.hidden;
   }
 
   private whyHidden(names: readonly string[]): string | undefined {

@@ -85,6 +85,11 @@ export abstract class Exchange {
     return this.status !== 0 && this.unsent === undefined;
   }
 
+  /** Whether bytes that were written may still be in use. When not, the writer can fill them again. */
+  get holdsWrites(): boolean {
+    return true;
+  }
+
   /** True between a write that returned false and `onDrain`. */
   abstract get congested(): boolean;
   /** Starts the flow of the request body. */

@@ -36,6 +36,10 @@ export class Http1Exchange extends Exchange {
     return this.socket.congested;
   }
 
+  override get holdsWrites(): boolean {
+    return this.socket.buffered > 0;
+  }
+
   readBody(sink: BodySink): void {
     if (this.done) return;
     if (this.request.bodyLength === 0) {

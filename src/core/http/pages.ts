@@ -8,6 +8,7 @@ import { reasonFor } from "./status.ts";
 
 export const PLAIN_TEXT = "text/plain; charset=utf-8";
 export const HTML = "text/html; charset=utf-8";
+export const JSON_TYPE = "application/json; charset=utf-8";
 
 type Headers = Readonly<Record<string, string>>;
 
@@ -18,6 +19,14 @@ export function typedFields(type: string, headers: Headers = {}): Fields {
 export function sendText(exchange: Exchange, status: number, type: string, text: string, headers?: Headers): void {
   const body = utf8Bytes(text);
   exchange.send(ResponseHead.sized(status, typedFields(type, headers), body.length), body);
+}
+
+/** Lets one of our pages load our own script and style, and nothing from elsewhere. */
+export function pagePolicy(nonce: string): Headers {
+  const own = `script-src 'nonce-${nonce}'; style-src 'nonce-${nonce}'; img-src 'self' data:; media-src 'self'; connect-src 'self'`;
+  return {
+    "Content-Security-Policy": `default-src 'none'; ${own}; form-action 'self'; base-uri 'none'; frame-ancestors 'self'`,
+  };
 }
 
 /** A small page of our own. `body` is HTML. */

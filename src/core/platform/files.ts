@@ -14,14 +14,9 @@ export interface OpenFile {
   readonly descriptor: number;
   readonly info: FileInfo;
   /** Fewer bytes than asked for only at the end of the file. */
-  read(position: number, length: number): Promise<Uint8Array>;
+  read(position: number, length: number, into?: Uint8Array): Promise<Uint8Array>;
   /** Waits for reads under way. May be called more than once. */
   close(): void;
-}
-
-export interface FolderEntry {
-  readonly name: string;
-  readonly kind: FileKind;
 }
 
 /**
@@ -42,7 +37,8 @@ export interface Files {
   open(path: string): Promise<OpenFile>;
   /** Blocks, as `statRecent` does. */
   openRecent(path: string): OpenFile | undefined;
-  list(folder: string): Promise<FolderEntry[]>;
+  /** Tells of changes directly in a folder, by name where that is known. Returns the way to stop. */
+  watch(folder: string, onChange: (name: string | undefined) => void, onFailure: () => void): () => void;
   /** Fails with `EFBIG` past `maxBytes`. */
   read(path: string, maxBytes: number): Promise<Uint8Array>;
   /** Makes the parents too; an existing folder is fine. */

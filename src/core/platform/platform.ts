@@ -1,3 +1,4 @@
+import type { Disk } from "../glob/disk.ts";
 import type { Clock } from "./clock.ts";
 import type { Compression } from "./compression.ts";
 import type { Files } from "./files.ts";
@@ -12,4 +13,6 @@ export interface Platform {
   readonly compression: Compression;
   readonly processes: Processes;
   readonly passwords: Passwords;
+  /** The disk for directory walks, which reads large folders in pieces. */
+  openDisk(): Promise<Disk>;
 }

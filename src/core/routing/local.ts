@@ -49,6 +49,10 @@ export class Local {
     else sendStatus(exchange, 405, `${method} is not supported here.`, { Allow: this.methods });
   }
 
+  retire(): void {
+    this.files.retire();
+  }
+
   close(): void {
     this.files.close();
   }

@@ -86,6 +86,11 @@ export class Site {
     else guard.signIn(exchange, () => this.deliver(exchange, host, destination));
   }
 
+  /** Ends the feeds, which would hold up a stop. */
+  retire(): void {
+    this.local.retire();
+  }
+
   close(): void {
     this.local.close();
     this.guards.close();

@@ -45,6 +45,7 @@ export class Server {
   /** Stops accepting, gives requests `seconds` to finish, and releases everything. */
   async close(seconds = STOP_SECONDS): Promise<void> {
     for (const listener of this.listeners.splice(0)) listener.close();
+    for (const site of this.sites) site.retire();
     await Promise.all(this.entrances.splice(0).map((entrance) => entrance.retire(seconds)));
     for (const site of this.sites.splice(0)) site.close();
     await this.services.close();

@@ -69,3 +69,9 @@ export const socketCommand = field(v.string("a shell command, in double quotes")
   if (trim(value) !== "") return command.parse(value, warn);
   throw new BadValue("the command is empty", "Write one, or remove the path.");
 });
+
+export const hidePattern = field(v.string("a glob, in double quotes"), (value) => {
+  const pattern = trim(value);
+  if (!/^!(?!\()/.test(pattern)) return pattern;
+  throw new BadValue(`${quote(pattern)} is a negation`, 'List only what is to be hidden; "\\\\!" matches a plain "!".');
+});

@@ -1,0 +1,48 @@
+import { connect, type Link } from "./client/index.ts";
+
+let link: Promise<Link | undefined> | undefined;
+
+/** Goes over the page's one socket, or over HTTP where something in between won't pass a WebSocket. */
+export async function ask(url: string, signal?: AbortSignal): Promise<Response> {
+  link ??= connect("/_portico/socket").catch(() => undefined);
+  const { pathname, search } = new URL(url, location.href);
+  const response = await ((await link)?.fetch ?? fetch)(pathname + search, { signal });
+  if (response.ok) return response;
+  // Our refusals are a status line, then a sentence.
+  throw new Error((await response.text()).split("\n")[1] || response.statusText);
+}
+
+/** A response's JSON lines, in the batches that they arrive in. */
+export async function* jsonLines<Line>(response: Response): AsyncGenerator<Line[]> {
+  const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
+  let partial = "";
+  for (let next = await reader?.read(); next !== undefined && !next.done; next = await reader?.read()) {
+    const lines = (partial + next.value).split("\n");
+    partial = lines.pop() ?? "";
+    yield lines.map((line) => JSON.parse(line));
+  }
+}
+
+/** Follows a feed while the page is in view, and takes it up again whenever it ends. */
+export async function follow<Line>(url: string, onLines: (lines: Line[]) => void, onLost?: () => void): Promise<never> {
+  for (let pause = 250; ; pause = Math.min(pause * 2, 10_000)) {
+    while (document.hidden)
+      await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+    const watching = new AbortController();
+    document.addEventListener("visibilitychange", () => watching.abort(), { signal: watching.signal });
+    try {
+      for await (const lines of jsonLines<Line>(await ask(url, watching.signal))) {
+        pause = 250;
+        onLines(lines);
+      }
+    } catch {
+      if (!watching.signal.aborted) onLost?.();
+    }
+    watching.abort();
+    await new Promise((resolve) => setTimeout(resolve, pause));
+  }
+}
+
+export function element<Found extends HTMLElement>(selector: string, within: ParentNode = document): Found {
+  return within.querySelector(selector) as Found;
+}

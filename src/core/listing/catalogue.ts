@@ -1,0 +1,78 @@
+import { sameVersion } from "../files/representation.ts";
+import type { Found } from "../files/web-root.ts";
+import type { Exchange } from "../http/exchange.ts";
+import type { Cancel } from "../platform/clock.ts";
+import type { FileInfo } from "../platform/files.ts";
+import { Gate } from "./gate.ts";
+import { type Item, sortInSlices } from "./order.ts";
+import type { Selection } from "./query.ts";
+import { type Grounds, needsStats, Scan } from "./scan.ts";
+
+/** A large result is kept a little while, so that its later pages need no walk. */
+const SNAPSHOT = { minItems: 2000, count: 2, ms: 30_000 };
+/** As for cached files: a folder this fresh could change again without its timestamps showing it. */
+const SETTLE_MS = 2100;
+
+export interface Sorted {
+  readonly items: readonly Item[];
+  readonly truncated: string | undefined;
+}
+
+interface Snapshot extends Sorted {
+  /** Set if the result depends on nothing but the folder's names, and so holds while this does. */
+  readonly version: FileInfo | undefined;
+  readonly stopExpiry: Cancel;
+}
+
+/** Finds and sorts a selection's entries, a few selections at a time. */
+export class Catalogue {
+  private readonly grounds: Grounds;
+  /** Apart, so that searches can't keep anyone from browsing. */
+  private readonly gates: Record<"listing" | "search", Gate>;
+  private readonly snapshots = new Map<string, Snapshot>();
+
+  constructor(grounds: Grounds) {
+    this.grounds = grounds;
+    this.gates = { listing: new Gate(grounds.limits.searches), search: new Gate(grounds.limits.searches) };
+  }
+
+  gateFor({ depth }: Selection): Gate {
+    return this.gates[depth === 1 ? "listing" : "search"];
+  }
+
+  /** `continues` means that the client has seen an earlier page, and is better served by the same result. */
+  async sorted(exchange: Exchange, folder: Found, selection: Selection, continues: boolean): Promise<Sorted> {
+    const key = JSON.stringify([folder.path, selection]);
+    const kept = (): Sorted | undefined => {
+      const snapshot = this.snapshots.get(key);
+      const unchanged = snapshot?.version !== undefined && sameVersion(snapshot.version, folder.info);
+      return unchanged || (continues && snapshot?.version === undefined) ? snapshot : undefined;
+    };
+    return kept() ?? this.gateFor(selection).run(async () => kept() ?? this.walk(exchange, folder, selection, key));
+  }
+
+  private async walk(exchange: Exchange, folder: Found, selection: Selection, key: string): Promise<Sorted> {
+    const { clock } = this.grounds.platform;
+    const settled = clock.now() - folder.info.changedMs > SETTLE_MS;
+    const scan = new Scan(this.grounds, folder, selection);
+    const found: Item[] = [];
+    for await (const batch of scan.items(this.grounds.limits.searchSeconds)) {
+      if (exchange.done) return { items: [], truncated: undefined };
+      found.push(...batch);
+    }
+    const sorted = { items: await sortInSlices(found, selection, scan.pacer), truncated: scan.truncated };
+    this.drop(key);
+    if (found.length >= SNAPSHOT.minItems) {
+      if (this.snapshots.size >= SNAPSHOT.count) this.drop(this.snapshots.keys().next().value ?? "");
+      const exact = settled && selection.depth === 1 && !needsStats(selection) && scan.truncated === undefined;
+      const stopExpiry = clock.after(SNAPSHOT.ms, () => this.drop(key));
+      this.snapshots.set(key, { ...sorted, version: exact ? folder.info : undefined, stopExpiry });
+    }
+    return sorted;
+  }
+
+  private drop(key: string): void {
+    this.snapshots.get(key)?.stopExpiry();
+    this.snapshots.delete(key);
+  }
+}

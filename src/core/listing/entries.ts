@@ -1,0 +1,70 @@
+import { mediaTypeOf, registeredTypeOf } from "../files/media-types.ts";
+import type { Found } from "../files/web-root.ts";
+import { namesOf } from "../glob/paths.ts";
+import { encodePath } from "../routing/url-path.ts";
+import { utf8Bytes, utf8Text } from "../text/bytes.ts";
+import { hasRawBytes } from "../text/file-names.ts";
+import type { Item } from "./order.ts";
+import { Pacer } from "./pacer.ts";
+import { type EntryJson, type Kind, MAX_COUNTED } from "./rows.ts";
+import type { Grounds } from "./scan.ts";
+import { VisibleDisk } from "./visible-disk.ts";
+
+/** Counting what is in each subfolder stops after this long, so that it can't hold up the page. */
+const COUNTING_MS = 250;
+const ARCHIVE = /\.(?:zip|tar|t?gz|bz2|xz|zst|7z|rar|iso|dmg|deb|rpm)$/i;
+const SOURCE = /\.(?:py|rs|go|rb|sh|tsx|toml|ya?ml|nfo|cfg|srt|lock|sql|kt|swift)$/i;
+
+function kindOf(name: string): Kind {
+  const type = mediaTypeOf(name);
+  if (ARCHIVE.test(name)) return "archive";
+  if (SOURCE.test(name)) return "text";
+  const family = (["video", "audio", "image"] as const).find((each) => type.startsWith(each));
+  if (family !== undefined) return family;
+  if (/^text\/html|pdf|document|epub|msword/.test(type)) return "document";
+  const unknown = name.includes(".") && registeredTypeOf(name) === undefined;
+  return type.includes("charset") && !unknown ? "text" : "file";
+}
+
+async function countItems({ root, disk }: Grounds, folder: Found): Promise<number | undefined> {
+  let count = 0;
+  let batch = await new VisibleDisk(root, disk, 512).list(["", ...folder.names, ""].join("/"));
+  for (; !(batch instanceof Error); batch = await batch.rest.read()) {
+    count += batch.entries.length;
+    if (count >= MAX_COUNTED) batch.rest?.close();
+    if (batch.rest === undefined || count >= MAX_COUNTED) return Math.min(count, MAX_COUNTED);
+  }
+  return undefined;
+}
+
+/** Looks each item up afresh, under the same rule as a GET, and leaves out those that have gone. */
+export async function describeItems(
+  grounds: Grounds,
+  folder: Found,
+  items: readonly Item[],
+  details: boolean,
+): Promise<EntryJson[]> {
+  const { clock } = grounds.platform;
+  const countUntil = clock.elapsed() + COUNTING_MS;
+  let counting: Promise<unknown> = Promise.resolve();
+  const entries = await new Pacer(clock).map(items, async (item): Promise<EntryJson[]> => {
+    const names = namesOf(item.path);
+    const found = await grounds.root.find([...folder.names, ...names]);
+    if ("status" in found) return [];
+    const isFolder = found.info.kind === "directory";
+    const raw = names.join("/");
+    // Bytes that are not UTF-8 can't be shown; the link keeps them.
+    const path = hasRawBytes(raw) ? utf8Text(utf8Bytes(raw)) : raw;
+    const name = path.slice(path.lastIndexOf("/") + 1);
+    const entry: EntryJson = {
+      ...{ name, path, href: encodePath(raw) + (isFolder ? "/" : ""), type: isFolder ? "directory" : "file" },
+      size: isFolder ? 0 : found.info.size,
+      modified: new Date(Math.max(-8.64e15, Math.min(8.64e15, Math.floor(found.info.modifiedMs)))).toISOString(),
+    };
+    if (!details || !isFolder) return [details ? { ...entry, kind: kindOf(name) } : entry];
+    const count = counting.then(() => (clock.elapsed() < countUntil ? countItems(grounds, found) : undefined));
+    counting = count;
+    return [{ ...entry, kind: "folder", items: await count }];
+  });
+  return entries.flat();
+}

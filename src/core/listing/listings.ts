@@ -1,0 +1,121 @@
+import type { ServerSettings } from "../config/settings.ts";
+import type { Found, WebRoot } from "../files/web-root.ts";
+import { BodyWriter } from "../http/body-writer.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { beginLines, jsonLines } from "../http/feed.ts";
+import { HTML, JSON_TYPE, pagePolicy, sendStatus, sendText } from "../http/pages.ts";
+import type { Platform } from "../platform/platform.ts";
+import { plainRoute, type Route } from "../routing/rewrites.ts";
+import { decodePath, encodePath } from "../routing/url-path.ts";
+import { Catalogue } from "./catalogue.ts";
+import { describeItems } from "./entries.ts";
+import { Busy, Gate } from "./gate.ts";
+import { cursorAfter, indexAfter } from "./order.ts";
+import { linkWith, listingPage } from "./page.ts";
+import { BadParameter, type Query, readQuery } from "./query.ts";
+import type { PageJson } from "./rows.ts";
+import { type Grounds, Scan } from "./scan.ts";
+import { Watchers } from "./watchers.ts";
+import { ZipDownload } from "./zip.ts";
+
+const HEADERS = { "Cache-Control": "no-cache", Vary: "Accept" };
+
+/** Everything that a folder with no index.html answers. */
+export class Listings {
+  private readonly grounds: Grounds;
+  private readonly title: string;
+  private readonly catalogue: Catalogue;
+  private readonly watchers: Watchers;
+  private readonly zips: Gate;
+
+  static async open(platform: Platform, settings: ServerSettings, root: WebRoot): Promise<Listings> {
+    return new Listings({ platform, root, disk: await platform.openDisk(), limits: settings.limits }, settings.title);
+  }
+
+  private constructor(grounds: Grounds, title: string) {
+    this.grounds = grounds;
+    this.title = title;
+    this.catalogue = new Catalogue(grounds);
+    this.watchers = new Watchers(grounds);
+    this.zips = new Gate(grounds.limits.zips, 0);
+  }
+
+  async answer(exchange: Exchange, route: Route, folder: Found): Promise<void> {
+    try {
+      const query = readQuery(route.query, exchange.request.fields.get("accept") ?? "");
+      const { format, selection } = query;
+      if (format === "events") await this.watchers.add(exchange, folder);
+      else if (format === "ndjson")
+        await this.catalogue.gateFor(selection).run(() => this.stream(exchange, folder, query));
+      else if (format === "zip") {
+        await this.zips.run(() =>
+          new ZipDownload(this.grounds, exchange).send(folder, selection, folder.names.at(-1) ?? this.title),
+        );
+      } else await this.page(exchange, route, folder, query);
+    } catch (error) {
+      if (error instanceof BadParameter) return sendStatus(exchange, 400, error.message);
+      if (!(error instanceof Busy)) throw error;
+      exchange.note = "too many at once (limits.searches, limits.zips or limits.watchers)";
+      sendStatus(exchange, 503, "Too many listings, searches or downloads are under way. Try again shortly.", {
+        "Retry-After": "1",
+      });
+    }
+  }
+
+  retire(): void {
+    this.watchers.endAll();
+  }
+
+  private async page(exchange: Exchange, route: Route, folder: Found, query: Query): Promise<void> {
+    const { selection, cursor, offset, limit, details } = query;
+    const { items, truncated } = await this.catalogue.sorted(
+      exchange,
+      folder,
+      selection,
+      cursor !== undefined || offset > 0,
+    );
+    const first = offset + (cursor === undefined ? 0 : indexAfter(items, cursor, selection));
+    const last = first + limit < items.length ? items[first + limit - 1] : undefined;
+    const page: PageJson = {
+      entries: await describeItems(this.grounds, folder, items.slice(first, first + limit), details),
+      next:
+        last === undefined
+          ? null
+          : linkWith(query, { cursor: cursorAfter(last), ...(query.format === "json" && { format: "json" }) }),
+      truncated,
+      total: details ? items.length : undefined,
+    };
+    if (query.format === "json") return sendText(exchange, 200, JSON_TYPE, JSON.stringify(page), HEADERS);
+    const crumbs = route.aliased ? folder.names : (decodePath(plainRoute(exchange.request.target).path) ?? []);
+    const base = route.aliased ? encodePath(["", ...folder.names, ""].join("/")) : "";
+    const nonce = crypto.randomUUID();
+    const html = listingPage({ title: this.title, crumbs, base }, query, page, first, nonce);
+    sendText(exchange, 200, HTML, html, { ...HEADERS, ...pagePolicy(nonce) });
+  }
+
+  /** Entries as they are found, then one line that says whether a bound cut them short. */
+  private async stream(exchange: Exchange, folder: Found, { selection, limit, details }: Query): Promise<void> {
+    const { limits, platform } = this.grounds;
+    const scan = new Scan(this.grounds, folder, selection);
+    const writer = new BodyWriter(exchange);
+    // A reader that stalls must not keep its place at the gate.
+    const stopTimer = platform.clock.after(limits.searchSeconds * 2000, () =>
+      exchange.cancel("the search's reader stalled"),
+    );
+    let room = limit;
+    beginLines(exchange);
+    exchange.flush();
+    try {
+      for await (const items of scan.items(limits.searchSeconds)) {
+        if (items.length > 0)
+          await writer.write(jsonLines(await describeItems(this.grounds, folder, items.slice(0, room), details)));
+        room -= items.length;
+        if (room < 0) scan.truncated = `Only the first ${limit} are shown.`;
+        if (room < 0 || exchange.done) break;
+      }
+      exchange.end(jsonLines([{ done: true, truncated: scan.truncated }]));
+    } finally {
+      stopTimer();
+    }
+  }
+}

@@ -1,0 +1,86 @@
+import { escapeHtml } from "../text/html.ts";
+import { type Query, SORTS } from "./query.ts";
+import { countText, type PageJson, rowHtml } from "./rows.ts";
+
+const COLUMNS = { name: "Name", type: "Type", size: "Size", date: "Modified" };
+
+export interface Whereabouts {
+  /** The server's name, which stands for the top folder. */
+  readonly title: string;
+  /** The folders from the top down to this one. */
+  readonly crumbs: readonly string[];
+  /** What goes before a relative link, if the page's URL is not the folder's own. */
+  readonly base: string;
+}
+
+/** The query with some parameters changed, back at its first page. */
+export function linkWith({ parameters }: Query, changes: Readonly<Record<string, string>>): string {
+  const changed = new URLSearchParams(parameters);
+  for (const name of ["cursor", "offset"]) changed.delete(name);
+  for (const [name, value] of Object.entries(changes)) changed.set(name, value);
+  return `?${changed}`;
+}
+
+function breadcrumbs({ title, crumbs, base }: Whereabouts): string {
+  const link = (name: string, index: number): string => {
+    const text = `<bdi>${escapeHtml(name)}</bdi>`;
+    if (index === crumbs.length) return `<li aria-current="page"><h1>${text}</h1></li>`;
+    return `<li><a href="${escapeHtml(base)}${"../".repeat(crumbs.length - index)}">${text}</a></li>`;
+  };
+  return [title, ...crumbs].map(link).join("");
+}
+
+function headings(query: Query): string {
+  const { sort, descending } = query.selection;
+  return SORTS.map((column) => {
+    // The first click puts the largest or the newest on top.
+    const order = (column === sort ? !descending : column === "size" || column === "date") ? "desc" : "asc";
+    const state = column === sort ? ` aria-sort="${descending ? "descending" : "ascending"}"` : "";
+    const href = escapeHtml(linkWith(query, { sort: column, order }));
+    return `<th scope="col" class="${column}"${state}><a href="${href}">${COLUMNS[column]}</a></th>`;
+  }).join("");
+}
+
+/** Complete without its script, which only makes it live. `first` is the index of the page's first entry. */
+export function listingPage(where: Whereabouts, query: Query, page: PageJson, first: number, nonce: string): string {
+  const { parameters } = query;
+  const { entries, next, total = 0, truncated = "" } = page;
+  const search = parameters.get("search") || parameters.get("q") || parameters.get("glob") || "";
+  const rows = entries.map((entry, at) =>
+    rowHtml(entry, first + at, where.base, `${entry.modified.slice(0, 16).replace("T", " ")} UTC`),
+  );
+  const kept = ["sort", "order"].filter((name) => parameters.has(name));
+  return `<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<title>${escapeHtml([where.crumbs.at(-1), where.title].filter(Boolean).join(" · "))}</title>
+<link rel="icon" href="/_portico/icon.svg">
+<link rel="stylesheet" href="/_portico/listing.css" nonce="${nonce}">
+<script type="module" src="/_portico/listing.js" nonce="${nonce}"></script>
+</head>
+<body>
+<header>
+<nav aria-label="Breadcrumbs"><ol>${breadcrumbs(where)}</ol></nav>
+<div class="tools">
+<form role="search">
+<input type="search" name="search" value="${escapeHtml(search)}" maxlength="250" autocomplete="off" autocapitalize="off" spellcheck="false" placeholder="Search here and below, or *.jpg" aria-label="Search this folder and those below it">
+${kept.map((name) => `<input type="hidden" name="${name}" value="${escapeHtml(parameters.get(name) ?? "")}">`).join("")}
+</form>
+<a class="button" id="zip" href="${escapeHtml(linkWith(query, { format: "zip" }))}" rel="nofollow" download><span>Download </span>ZIP</a>
+</div>
+</header>
+<main>
+<p id="summary" role="status">${countText(total, search === "" ? "item" : "result")}${truncated && `. ${escapeHtml(truncated)}`}</p>
+<table aria-label="Files" aria-rowcount="${total + 1}" data-base="${escapeHtml(where.base)}">
+<thead><tr aria-rowindex="1">${headings(query)}</tr></thead>
+<tbody>${rows.join("\n")}</tbody>
+</table>
+${next === null ? "" : `<p id="more"><a class="button" rel="next" href="${escapeHtml(next)}">Next page</a></p>`}
+</main>
+</body>
+</html>
+`;
+}

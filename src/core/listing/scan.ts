@@ -1,0 +1,89 @@
+import type { Limits } from "../config/settings.ts";
+import type { Found, WebRoot } from "../files/web-root.ts";
+import type { Disk } from "../glob/disk.ts";
+import { iterateBatches } from "../glob/drive.ts";
+import { Plan } from "../glob/plan.ts";
+import type { FileInfo } from "../platform/files.ts";
+import type { Platform } from "../platform/platform.ts";
+import { type Item, itemOf } from "./order.ts";
+import { Pacer } from "./pacer.ts";
+import { fold, type Selection } from "./query.ts";
+import { VisibleDisk } from "./visible-disk.ts";
+
+/** What all the scans of one web root share. */
+export interface Grounds {
+  readonly platform: Platform;
+  readonly root: WebRoot;
+  readonly disk: Disk;
+  readonly limits: Limits;
+}
+
+export function needsStats({ minSize, maxSize, after, before, sort }: Selection): boolean {
+  return (minSize ?? maxSize ?? after ?? before) !== undefined || sort === "size" || sort === "date";
+}
+
+function withinBounds({ kind, size, modifiedMs }: FileInfo, { minSize, maxSize, after, before }: Selection): boolean {
+  if ((minSize ?? maxSize) !== undefined && kind !== "file") return false;
+  return !(
+    size < Number(minSize) ||
+    size > Number(maxSize) ||
+    modifiedMs <= Number(after) ||
+    modifiedMs >= Number(before)
+  );
+}
+
+/** One bounded walk below a folder. */
+export class Scan {
+  /** Which bound cut the walk short, as a sentence. */
+  truncated: string | undefined;
+  readonly pacer: Pacer;
+  private readonly grounds: Grounds;
+  private readonly folder: Found;
+  private readonly selection: Selection;
+
+  constructor(grounds: Grounds, folder: Found, selection: Selection) {
+    this.grounds = grounds;
+    this.folder = folder;
+    this.selection = selection;
+    this.pacer = new Pacer(grounds.platform.clock);
+  }
+
+  /** Batches, perhaps empty, in the order found. */
+  async *items(seconds: number): AsyncGenerator<Item[], void, void> {
+    const { platform, root, limits } = this.grounds;
+    const { pattern, nocase, depth, weight } = this.selection;
+    const disk = new VisibleDisk(root, this.grounds.disk, Math.min(512, Math.ceil(1024 / weight)));
+    const cwd = ["", ...this.folder.names].join("/") || "/";
+    // The disk has hidden what is to be hidden, and a folder that can't be read is an empty one.
+    const settings = { cwd, platform: "linux", dot: true, mark: true, nonegate: true, listing: true, onError() {} };
+    const deadline = platform.clock.elapsed() + seconds * 1000;
+    for await (const paths of iterateBatches(new Plan(pattern, { ...settings, nocase, maxDepth: depth }), disk)) {
+      yield await this.select(paths as string[]);
+      if (disk.walked > limits.searchEntries)
+        this.truncated = `It stopped after ${limits.searchEntries} entries (limits.search_entries).`;
+      else if (platform.clock.elapsed() > deadline)
+        this.truncated = `It stopped after ${seconds} seconds (limits.search_seconds).`;
+      if (this.truncated !== undefined) return;
+      await this.pacer.breathe();
+    }
+  }
+
+  private async select(found: string[]): Promise<Item[]> {
+    const { selection } = this;
+    const { text, sort } = selection;
+    const nameOf = (path: string): string =>
+      text?.includes("/") ? path : path.slice(path.lastIndexOf("/", path.length - 2) + 1);
+    const paths = text === undefined ? found : found.filter((path) => fold(nameOf(path)).includes(text));
+    if (!needsStats(selection)) return paths.map((path) => itemOf(path, 0, selection));
+    const { files } = this.grounds.platform;
+    const infos = await this.pacer.map(paths, (path) =>
+      files.stat(`${this.folder.path}/${path}`).catch(() => undefined),
+    );
+    return paths.flatMap((path, at) => {
+      const info = infos[at];
+      if (info === undefined || !withinBounds(info, selection)) return [];
+      const size = info.kind === "file" && sort === "size" ? info.size : 0;
+      return [itemOf(path, sort === "date" ? Math.floor(info.modifiedMs) : size, selection)];
+    });
+  }
+}

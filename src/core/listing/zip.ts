@@ -1,0 +1,87 @@
+import { type Found, refusalFor } from "../files/web-root.ts";
+import { namesOf } from "../glob/paths.ts";
+import { BodyWriter } from "../http/body-writer.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { typedFields } from "../http/pages.ts";
+import { ResponseHead } from "../http/response.ts";
+import type { OpenFile } from "../platform/files.ts";
+import { encodePath } from "../routing/url-path.ts";
+import { ByteCollector } from "../text/bytes.ts";
+import type { Selection } from "./query.ts";
+import { type Grounds, Scan } from "./scan.ts";
+import { centralHeader, dataDescriptor, endRecords, isLarge, localHeader, type ZipEntry } from "./zip-format.ts";
+
+const READ_BYTES = 512 * 1024;
+
+/** Streams a selection as a ZIP. Only the table of contents, which comes last, is held in memory. */
+export class ZipDownload {
+  private readonly grounds: Grounds;
+  private readonly exchange: Exchange;
+  private readonly writer: BodyWriter;
+  private readonly contents = new ByteCollector();
+  private count = 0;
+  private offset = 0;
+
+  constructor(grounds: Grounds, exchange: Exchange) {
+    this.grounds = grounds;
+    this.exchange = exchange;
+    this.writer = new BodyWriter(exchange);
+  }
+
+  async send(folder: Found, selection: Selection, name: string): Promise<void> {
+    const { exchange } = this;
+    const plain = name.replace(/[^\w .()-]/g, "_");
+    const disposition = `attachment; filename="${plain}.zip"; filename*=UTF-8''${encodePath(name.replaceAll("/", "_"))}.zip`;
+    const fields = typedFields("application/zip", { "Content-Disposition": disposition, "Cache-Control": "no-store" });
+    exchange.respond(new ResponseHead(200, fields, UNKNOWN_LENGTH));
+    if (exchange.request.method === "HEAD") return exchange.end();
+    const scan = new Scan(this.grounds, folder, selection);
+    for await (const items of scan.items(Number.POSITIVE_INFINITY)) {
+      for (const { path } of items)
+        if (!exchange.done) await this.add(path, await this.grounds.root.find([...folder.names, ...namesOf(path)]));
+      if (exchange.done) return;
+    }
+    // An archive that lacks files must not look whole.
+    if (scan.truncated !== undefined) return exchange.abort(`the ZIP is incomplete. ${scan.truncated}`);
+    const [start, contents] = [this.offset, this.contents.take()];
+    for (let at = 0; at < contents.length; at += READ_BYTES) await this.write(contents.subarray(at, at + READ_BYTES));
+    exchange.end(endRecords(this.count, start, contents.length));
+  }
+
+  private async add(name: string, found: Found | { readonly status: number }): Promise<void> {
+    if ("status" in found || name.endsWith("/") !== (found.info.kind === "directory")) return;
+    const file = name.endsWith("/")
+      ? undefined
+      : await this.grounds.platform.files.open(found.realPath).catch(refusalFor);
+    if (file !== undefined && "status" in file) return;
+    const { modifiedMs, size } = (file ?? found).info;
+    const entry: ZipEntry = { name, modifiedMs, offset: this.offset, large: isLarge(size) };
+    try {
+      await this.write(localHeader(entry));
+      const [crc, length] = file === undefined ? [0, 0] : await this.copy(file);
+      if (file !== undefined) await this.write(dataDescriptor(entry, crc, length));
+      this.contents.add(centralHeader(entry, crc, length));
+      this.count++;
+    } finally {
+      file?.close();
+    }
+  }
+
+  private async copy(file: OpenFile): Promise<[crc: number, length: number]> {
+    let [crc, length] = [0, 0];
+    while (length < file.info.size && !this.exchange.done) {
+      const bytes = await file.read(length, Math.min(READ_BYTES, file.info.size - length));
+      if (bytes.length === 0) throw new Error("a file shrank while it was being put in a ZIP");
+      crc = this.grounds.platform.compression.crc32(bytes, crc);
+      length += bytes.length;
+      await this.write(bytes);
+    }
+    return [crc, length];
+  }
+
+  private write(bytes: Uint8Array): Promise<void> {
+    this.offset += bytes.length;
+    return this.writer.write(bytes);
+  }
+}
