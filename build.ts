@@ -15,6 +15,7 @@ const CLI = path.join(ROOT, "src/cli/main.ts");
 const LIBRARY = {
   index: "src/adapters/library.ts",
   client: "src/browser/client/index.ts",
+  "client-node": "src/adapters/node/client.ts",
   glob: "src/adapters/glob/index.ts",
 };
 

@@ -1,10 +1,11 @@
 // The `portico` entry.
 import process from "node:process";
 import { loadConfigObject } from "../core/config/load.ts";
-import { ConfigError } from "../core/config/problems.ts";
+import { ConfigError, isObject, type Problem } from "../core/config/problems.ts";
 import type { Config } from "../core/config/shape.ts";
 import type { AccessRecord, Level, Log } from "../core/platform/log.ts";
 import { canonicalPath } from "../core/routing/url-path.ts";
+import { settlePorts } from "../core/server/listen.ts";
 import { Server } from "../core/server/server.ts";
 import { latin1Text, utf8Bytes } from "../core/text/bytes.ts";
 import type { WebSocketHandler } from "../core/websocket/api.ts";
@@ -14,7 +15,7 @@ import { createPlatform } from "./platform.ts";
 export type { Problem } from "../core/config/problems.ts";
 export type { Config, ServerConfig } from "../core/config/shape.ts";
 export { PorticoError } from "../core/errors.ts";
-export type { AccessRecord } from "../core/platform/log.ts";
+export type { AccessRecord, Level } from "../core/platform/log.ts";
 export type { ServerSocket, SocketRequest, WebSocketHandler } from "../core/websocket/api.ts";
 export { ConfigError };
 
@@ -36,21 +37,41 @@ export interface RunningServer {
   close(): Promise<void>;
 }
 
-function socketHandlers(byPath: ServeOptions["websocket"] = {}): Map<string, WebSocketHandler> {
-  const wrong = Object.entries(byPath).filter(
-    ([path, handler]) => !/^\/(?!_portico\/)[^?#]*$/.test(path) || typeof handler !== "object" || handler === null,
+const OPTION_TYPES = new Map(
+  Object.entries({ data: "string", websocket: "object", log: "function", access: "function" }),
+);
+
+function isHandler(value: unknown): boolean {
+  if (!isObject(value)) return false;
+  const { open, message, drain, close, protocols = [] } = value;
+  return (
+    Array.isArray(protocols) &&
+    [open, message, drain, close].every((event) => event === undefined || typeof event === "function")
   );
-  if (wrong.length > 0) {
-    const problem = {
-      line: undefined,
-      message: "this is not a path with a handler",
-      fix: 'Write it like "/echo": { message() {} }, outside /_portico/.',
-    };
-    throw new ConfigError(
-      "The options object",
-      wrong.map(([path]) => ({ ...problem, key: `websocket[${JSON.stringify(path)}]` })),
-    );
+}
+
+function checkOptions(options: unknown): void {
+  const problems: Problem[] = [];
+  const add = (key: string, message: string, fix: string): void =>
+    void problems.push({ line: undefined, key, message, fix });
+  const given = isObject(options) ? options : {};
+  if (given !== options) add("", "it is not an object", "Leave it out, or give an object.");
+  for (const [key, value] of Object.entries(given)) {
+    const type = OPTION_TYPES.get(key);
+    if (type === undefined) add(key, "there is no such option", `Use ${[...OPTION_TYPES.keys()].join(", ")}.`);
+    else if (value !== undefined && !(type === "object" ? isObject(value) : typeof value === type)) {
+      add(key, "this has the wrong type", `Give a plain ${type}.`);
+    }
   }
+  for (const [path, handler] of Object.entries(isObject(given.websocket) ? given.websocket : {})) {
+    if (/^\/(?!_portico\/)[^?#]*$/.test(path) && isHandler(handler)) continue;
+    const fix = 'Write it like "/echo": { message() {} }, outside /_portico/.';
+    add(`websocket[${JSON.stringify(path)}]`, "this is not a path with a handler", fix);
+  }
+  if (problems.length > 0) throw new ConfigError("The options object", problems);
+}
+
+function socketHandlers(byPath: ServeOptions["websocket"] = {}): Map<string, WebSocketHandler> {
   return new Map(
     Object.entries(byPath).map(([path, handler]) => [canonicalPath(latin1Text(utf8Bytes(path))), handler]),
   );
@@ -62,7 +83,8 @@ function harmless<Arguments extends unknown[]>(
 ): (...args: Arguments) => void {
   return (...args) => {
     try {
-      callback?.(...args);
+      const result: unknown = callback?.(...args);
+      if (result instanceof Promise) result.catch(() => {});
     } catch {
       // There is nowhere left to report it.
     }
@@ -71,21 +93,24 @@ function harmless<Arguments extends unknown[]>(
 
 /** Starts the servers of `config`, the same object as config.json. Relative paths start at the working folder. */
 export async function serve(config: Config, options: ServeOptions = {}): Promise<RunningServer> {
+  checkOptions(options);
   const log: Log = { access: options.access && harmless(options.access), message: harmless(options.log) };
   const platform = await createPlatform(log);
   const handlers = socketHandlers(options.websocket);
   const { settings, warnings } = await loadConfigObject(platform.files, config, process.cwd());
   for (const warning of warnings) log.message("warn", warning);
-  const server = await Server.start(settings, {
+  // Commands and redirects name the ports, so a 0 has to become a number first.
+  const server = await Server.start(await settlePorts(platform.network, settings), {
     platform,
     log,
     dataFolder: dataFolder(options.data),
     socketHandlers: handlers,
   });
+  let closed: Promise<void> | undefined;
   return {
     get ports() {
       return Object.fromEntries(server.ports);
     },
-    close: () => server.close(),
+    close: () => (closed ??= server.close()),
   };
 }

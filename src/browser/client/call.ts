@@ -15,6 +15,11 @@ const MAX_DATA_BYTES = 64 * 1024;
 /** A body that is being read gets a wider window, to fill a long path. */
 const READING_WINDOW = 4 * INITIAL_WINDOW;
 
+interface Reader {
+  read(): Promise<{ done: boolean; value?: unknown }>;
+  cancel(): Promise<void>;
+}
+
 export interface Answer extends WireResponse {
   readonly body: ReadableStream<Uint8Array>;
 }
@@ -26,7 +31,7 @@ export class Call implements Stream {
   private readonly signal: AbortSignal;
   private readonly id: number;
   private readonly body: ReadableStream<Uint8Array>;
-  private readonly upload: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  private readonly upload: Reader | undefined;
   private readonly chunks: Uint8Array[] = [];
   private controller!: ReadableStreamDefaultController<Uint8Array>;
   private resolve!: (answer: Answer) => void;
@@ -64,8 +69,8 @@ export class Call implements Stream {
       },
       { highWaterMark: 0 },
     );
-    this.upload = upload?.getReader();
     this.id = session.begin(this, request);
+    this.upload = upload?.getReader();
     signal.addEventListener("abort", this.onAbort);
     if (this.upload !== undefined) this.sendBody(this.upload).catch((error: unknown) => this.fail(error));
   }
@@ -73,8 +78,11 @@ export class Call implements Stream {
   onFrame({ type, payload }: WireFrame): void {
     if (type === Type.response) this.resolve({ ...JSON.parse(utf8Text(payload)), body: this.body });
     else if (type === Type.data) this.chunks.push(payload);
-    else if (type === Type.end) this.land();
-    else if (type === Type.cancel) this.onDrop(new TypeError("The server cut the request"));
+    else if (type === Type.end) {
+      // This does nothing once the response has come.
+      this.reject(new TypeError("The server ended the request without a response"));
+      this.land();
+    } else if (type === Type.cancel) this.onDrop(new TypeError("The server cut the request"));
     else if (type === Type.credit) {
       this.sendWindow += readUint32(payload, 0);
       this.onCredit?.();
@@ -130,11 +138,12 @@ export class Call implements Stream {
     this.session.send(Type.credit, this.id, latin1Bytes(uint32Text(credit)));
   }
 
-  private async sendBody(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
+  private async sendBody(reader: Reader): Promise<void> {
     const most = Math.max(1, Math.min(MAX_DATA_BYTES, (this.session.hello?.message ?? 0) - HEADER_BYTES));
     for (let next = await reader.read(); !next.done; next = await reader.read()) {
       if (!ArrayBuffer.isView(next.value)) throw new TypeError("A request's body must be a stream of bytes");
-      for (let rest = next.value; rest.length > 0 && this.state === "flying"; ) {
+      const { buffer, byteOffset, byteLength } = next.value;
+      for (let rest = new Uint8Array(buffer, byteOffset, byteLength); rest.length > 0 && this.state === "flying"; ) {
         const count = Math.min(rest.length, this.sendWindow, most);
         if (count > 0) this.session.send(Type.data, this.id, rest.subarray(0, count));
         else {

@@ -22,9 +22,7 @@ export interface Link {
 
 function standardSocket(url: string, protocol: string): object {
   if (typeof WebSocket !== "undefined") return new WebSocket(url, protocol);
-  throw new TypeError(
-    "This runtime has no WebSocket; run Node 20 with --experimental-websocket, or give the `socket` option",
-  );
+  throw new TypeError('This runtime has no WebSocket; import "portico/client", or give the `socket` option');
 }
 
 /** Keeps a session open, and holds requests until it has room for them. */
@@ -59,11 +57,18 @@ class Line {
       const onAbort = (): void => turn.fail(signal.reason);
       const turn = {
         start(session: Session): void {
-          leave();
-          resolve(new Call(session, request, body, signal).answer);
+          try {
+            // A signal that several requests share frees one's place before it has told the others.
+            signal.throwIfAborted();
+            leave();
+            resolve(new Call(session, request, body, signal).answer);
+          } catch (error) {
+            turn.fail(error);
+          }
         },
         fail(error: unknown): void {
           leave();
+          body?.cancel(error).catch(() => {});
           reject(error);
         },
       };
@@ -105,10 +110,11 @@ class Line {
 /** Opens a link to `wss://host/_portico/socket`. In a page, the URL may be relative. */
 export async function connect(url: string | URL, options: ConnectOptions = {}): Promise<Link> {
   const { href } = new URL(url, (globalThis as { location?: { href: string } }).location?.href);
-  const base = new URL("/", href.replace(/^ws/, "http"));
+  if (!/^(?:ws|http)s?:/.test(href)) throw new TypeError("A link's URL must start with ws:// or wss://");
+  const { origin } = new URL(href.replace(/^ws/, "http"));
   const line = new Line(
     () => (options.socket ?? standardSocket)(href.replace(/^http/, "ws"), SUBPROTOCOL) as SocketLike,
   );
   await line.open();
-  return { fetch: (input, init) => fetchThrough(line.send, base, input, init), close: () => line.close() };
+  return { fetch: (input, init) => fetchThrough(line.send, origin, input, init), close: () => line.close() };
 }

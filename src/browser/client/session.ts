@@ -1,12 +1,27 @@
 import { joinBytes, latin1Bytes, utf8Bytes, utf8Text } from "../../core/text/bytes.ts";
-import { type Hello, MAX_ID, Type, type WireFrame, wireFrames, wireHeader } from "../../core/websocket/wire.ts";
+import {
+  HEADER_BYTES,
+  type Hello,
+  MAX_ID,
+  Type,
+  type WireFrame,
+  wireFrames,
+  wireHeader,
+} from "../../core/websocket/wire.ts";
+
+export interface SocketEvent {
+  readonly data?: unknown;
+  readonly code?: number;
+  readonly reason?: string;
+  readonly message?: string;
+}
 
 /** The part of `WebSocket` that the client uses. */
 export interface SocketLike {
   binaryType: string;
   send(data: Uint8Array): void;
   close(): void;
-  addEventListener(type: string, listener: (event: { data?: unknown; code?: number; reason?: string }) => void): void;
+  addEventListener(type: string, listener: (event: SocketEvent) => void): void;
 }
 
 export interface Stream {
@@ -42,7 +57,7 @@ export class Session {
     socket.addEventListener("close", ({ code, reason }) =>
       this.drop(`The socket closed (${code}${reason ? `: ${reason}` : ""})`),
     );
-    socket.addEventListener("error", () => this.drop("The socket failed"));
+    socket.addEventListener("error", ({ message }) => this.drop(`The socket failed${message ? `: ${message}` : ""}`));
   }
 
   get hasRoom(): boolean {
@@ -50,8 +65,13 @@ export class Session {
   }
 
   begin(stream: Stream, request: object): number {
+    const head = utf8Bytes(JSON.stringify(request));
+    // The server would close the socket, and every other request with it.
+    if (HEADER_BYTES + head.length > (this.hello?.message ?? 0)) {
+      throw new TypeError("The request's URL and headers are larger than the server's limits.message_bytes");
+    }
     this.streams.set(++this.lastId, stream);
-    this.send(Type.request, this.lastId, utf8Bytes(JSON.stringify(request)));
+    this.send(Type.request, this.lastId, head);
     return this.lastId;
   }
 

@@ -1,7 +1,9 @@
 import { type BodySink, type Client, Exchange } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { sendFailure } from "../http/pages.ts";
 import type { RequestHead } from "../http/request.ts";
 import type { ResponseHead } from "../http/response.ts";
+import type { Timed } from "../server/ticker.ts";
 import { ByteCollector } from "../text/bytes.ts";
 import type { Carrier } from "./carrier.ts";
 import { INITIAL_WINDOW, Type, uint32Text, WireError, wireHeader } from "./wire.ts";
@@ -9,7 +11,8 @@ import { INITIAL_WINDOW, Type, uint32Text, WireError, wireHeader } from "./wire.
 const MAX_DATA_BYTES = 128 * 1024;
 
 /** One request on a carrier, with flow control of its own in both directions. */
-export class CarriedExchange extends Exchange {
+export class CarriedExchange extends Exchange implements Timed {
+  deadline = Number.POSITIVE_INFINITY;
   private readonly carrier: Carrier;
   private readonly id: number;
   // The response.
@@ -50,6 +53,7 @@ export class CarriedExchange extends Exchange {
 
   onData(bytes: Uint8Array): void {
     if (this.bodyEnded) throw new WireError("data came after the end of a body");
+    if (bytes.length === 0) return;
     this.received += bytes.length;
     if (this.received > this.granted) throw new WireError("data came beyond the window");
     const { bodyLength } = this.request;
@@ -66,6 +70,7 @@ export class CarriedExchange extends Exchange {
   }
 
   onCredit(count: number): void {
+    if (count === 0) return;
     this.sendWindow += count;
     this.onRoom();
   }
@@ -73,6 +78,16 @@ export class CarriedExchange extends Exchange {
   /** The window or the socket has room again. */
   onRoom(): void {
     if (this.blocked && this.pump("") && !this.done) this.responder?.onDrain();
+  }
+
+  /** The socket's pings can't tell that one request on it has been abandoned. */
+  onDeadline(): void {
+    if (this.awaitsCredit) this.stop("the client stopped reading (limits.stall_seconds)");
+    else if (this.awaitsBody) {
+      const note = "the request body stopped arriving (limits.stall_seconds)";
+      sendFailure(this, 408, `The request was refused: ${note}.`, note);
+      this.responder?.onCancel();
+    }
   }
 
   /** Also for a response that has been produced whole and still waits for the client's credit. */
@@ -97,6 +112,18 @@ export class CarriedExchange extends Exchange {
     this.incoming.take();
   }
 
+  private get awaitsCredit(): boolean {
+    return this.sendWindow === 0 && this.outgoing.length > 0;
+  }
+
+  private get awaitsBody(): boolean {
+    return this.sink !== undefined && this.bodyFlows && !this.bodyEnded && !this.done;
+  }
+
+  private noteProgress(): void {
+    this.deadline = this.gateway.ticker.deadlineIn(this.gateway.limits.stallSeconds);
+  }
+
   /** Sends what the window allows, a small response as one message. Returns whether more would be welcome. */
   private pump(head: string): boolean {
     const { carrier, id, outgoing } = this;
@@ -109,6 +136,7 @@ export class CarriedExchange extends Exchange {
       if (ends) carrier.forget(id);
       before = "";
     } while (outgoing.length > 0 && this.sendWindow > 0 && !carrier.congested);
+    this.noteProgress();
     this.blocked = outgoing.length > 0 || carrier.congested;
     return !this.blocked;
   }
@@ -126,8 +154,9 @@ export class CarriedExchange extends Exchange {
   private feed(): void {
     const { sink } = this;
     if (sink === undefined || this.done || !this.bodyFlows) return;
+    this.noteProgress();
     if (this.incoming.length > 0) this.bodyFlows = sink.onBody(this.incoming.take());
-    if (this.done) return;
+    if (this.done || this.sink === undefined) return;
     if (this.bodyEnded) {
       this.sink = undefined;
       sink.onBodyEnd(undefined);

@@ -22,8 +22,8 @@ import {
 /** A frame that holds JSON, as Latin-1 text. Escaping all but ASCII makes that the same as UTF-8. */
 function jsonFrame(type: number, id: number, value: object): string {
   const json = JSON.stringify(value).replace(
-    /[\x7f-\xff]/g,
-    (character) => `\\u00${character.charCodeAt(0).toString(16)}`,
+    /[\x7f-\uffff]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
   return wireHeader(type, id, json.length) + json;
 }
@@ -57,13 +57,12 @@ export class Carrier implements WebSocketHandler {
   }
 
   message(_socket: unknown, message: string | Uint8Array): void {
-    if (typeof message === "string") return this.socket.close(CloseCode.unsupported, "messages must be binary");
+    if (typeof message === "string") return this.fail(CloseCode.unsupported, "messages must be binary");
     try {
       for (const frame of wireFrames(message)) this.receive(frame);
     } catch (error) {
       if (!(error instanceof WireError)) throw error;
-      this.socket.close(CloseCode.protocol, error.message);
-      this.close();
+      this.fail(CloseCode.protocol, error.message);
     }
   }
 
@@ -107,8 +106,16 @@ export class Carrier implements WebSocketHandler {
   }
 
   forget(id: number): void {
+    const exchange = this.exchanges.get(id);
+    if (exchange === undefined) return;
     this.exchanges.delete(id);
+    this.gateway.ticker.forget(exchange);
     if (this.retiring) this.retire();
+  }
+
+  private fail(code: number, reason: string): void {
+    this.socket.close(code, reason);
+    this.close();
   }
 
   private receive({ type, id, payload }: WireFrame): void {
@@ -137,6 +144,7 @@ export class Carrier implements WebSocketHandler {
       const exchange = new CarriedExchange(this, id, request, this.client, hasBody);
       exchange.carriedForPage = this.fromBrowser;
       this.exchanges.set(id, exchange);
+      this.gateway.ticker.watch(exchange);
       this.gateway.handle(exchange);
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
