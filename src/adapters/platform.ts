@@ -29,5 +29,6 @@ export async function createPlatform(log: Log): Promise<Platform> {
     processes,
     passwords: new PasswordThread(),
     openDisk,
+    loadHttp2: async () => (await import("./node/http2-door.ts")).Http2Door,
   };
 }

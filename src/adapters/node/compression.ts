@@ -2,6 +2,7 @@ import process from "node:process";
 import { codedError, errorCode } from "../../core/errors.ts";
 import type { Compression } from "../../core/platform/compression.ts";
 import { ByteCollector, joinBytes } from "../../core/text/bytes.ts";
+import { open, supports } from "./compressor.ts";
 
 const MAX_BLOCKING_BYTES = 256 * 1024;
 const WINDOW_BYTES = 32 * 1024;
@@ -62,6 +63,8 @@ async function inflateAll(bytes: Uint8Array, maxBytes: number): Promise<Uint8Arr
 }
 
 export const compression: Compression = {
+  supports,
+  open,
   crc32: (bytes, soFar) => zlib().crc32(bytes, soFar) >>> 0,
 
   deflateRaw: (bytes, windowBits) =>

@@ -25,6 +25,7 @@ const LIMITS = {
   ],
   socketRequests: ["socket_requests", 128, COUNT, "Requests in flight on one WebSocket."],
   pingSeconds: ["ping_seconds", 20, SECONDS, "Silence after which a WebSocket is pinged, and the time to answer."],
+  streams: ["streams", 128, COUNT, "Requests in flight on one HTTP/2 connection."],
   searches: ["searches", 4, COUNT, "Searches that run at once, and as many plain listings."],
   searchEntries: ["search_entries", 500_000, COUNT, "Entries that one listing, search or ZIP may walk."],
   searchSeconds: ["search_seconds", 15, SECONDS, "Time that one listing or search may take."],

@@ -7,6 +7,7 @@ import { resolveProxies } from "./proxies.ts";
 import { mapTable } from "./read.ts";
 import type { ServerDraft } from "./schema.ts";
 import type { ServerSettings } from "./settings.ts";
+import { resolveTls } from "./tls.ts";
 
 /** Fills in the defaults. A required value is only ever absent after an error, when the result goes unused. */
 export async function resolveServer(
@@ -41,6 +42,7 @@ export async function resolveServer(
     commands: Object.fromEntries(commands.filter(([, command]) => command)),
     socketCommands: mapTable(draft.websocket, (command) => command),
     tunnels: draft.connect?.allow,
+    tls: await resolveTls(name, draft, paths, problems),
     cors: resolveCors(name, draft, problems),
     auth: resolveAuth(draft),
     headers: mapTable(draft.headers, (values) => mapTable(values, (value) => value)),

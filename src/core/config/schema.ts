@@ -15,6 +15,7 @@ import { targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
 import { referrer, socketPath, urlPath, urlPathPattern } from "./fields/url-paths.ts";
 import { limits } from "./limits.ts";
 import type { Read } from "./read.ts";
+import { tls } from "./tls.ts";
 
 // The one source of the input type, the messages and config.schema.json.
 // A new key is a line here and a line in resolve.ts; then `npm run schema`.
@@ -97,6 +98,7 @@ export const server = section({
   http: optional(commands, "Commands for methods on local domains. A method with none gets 403."),
   websocket: optional(table(socketPath, socketCommand), "For each path, a shell command to start for each WebSocket."),
   connect: optional(connect, "Turns CONNECT on."),
+  tls: optional(tls, "Certificates other than the local authority's, and the redirect to HTTPS."),
   cors: optional(cors, "What pages from other origins may do."),
   auth: optional(
     table(domainOrAll, auth),

@@ -1,5 +1,6 @@
 import type { AddressRange } from "../routing/addresses.ts";
 import type { Limits } from "./limits.ts";
+import type { TlsSettings } from "./tls.ts";
 
 // A configuration after validation: defaults filled in, paths absolute, and
 // hosts in normal form (see routing/hosts.ts), perhaps with a leading `*.`.
@@ -36,6 +37,7 @@ export interface ServerSettings {
   readonly socketCommands: ReadonlyMap<string, string>;
   /** `connect.allow`; undefined when CONNECT is off. */
   readonly tunnels: readonly TunnelTarget[] | undefined;
+  readonly tls: TlsSettings;
   readonly cors: CorsSettings | undefined;
   /** By domain or `*`. */
   readonly auth: ReadonlyMap<string, AuthSettings>;

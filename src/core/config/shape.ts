@@ -70,6 +70,11 @@ export type ServerConfig = {
     /** The targets that a tunnel may reach, such as "*.example.test:443". */
     readonly allow: ReadonlyArray<string>;
   };
+  /** Certificates other than the local authority's, and the redirect to HTTPS. */
+  readonly tls?: {
+    /** Send plain requests to HTTPS. Default: false. */
+    readonly redirect?: boolean | string;
+  };
   /** What pages from other origins may do. */
   readonly cors?: {
     /** Origins whose pages may use local domains. "*" lets any page read files. */
@@ -116,6 +121,8 @@ export type ServerConfig = {
     readonly socket_requests?: number | string;
     /** Silence after which a WebSocket is pinged, and the time to answer. Default: 20. */
     readonly ping_seconds?: number | string;
+    /** Requests in flight on one HTTP/2 connection. Default: 128. */
+    readonly streams?: number | string;
     /** Searches that run at once, and as many plain listings. Default: 4. */
     readonly searches?: number | string;
     /** Entries that one listing, search or ZIP may walk. Default: 500000. */

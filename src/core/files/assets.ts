@@ -1,8 +1,8 @@
+import type { Encoder, Variant } from "../compression/encoder.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { sendFault } from "../http/pages.ts";
 import { utf8Bytes } from "../text/bytes.ts";
-import { sendFromMemory } from "./file-response.ts";
 import { mediaTypeOf } from "./media-types.ts";
 import { Representation } from "./representation.ts";
 
@@ -15,18 +15,15 @@ const SOURCES: ReadonlyMap<string, () => Promise<{ default: string }>> = new Map
   ["icon.svg", async () => ({ default: ICON })],
 ]);
 
-interface Asset {
-  readonly representation: Representation;
-  readonly content: Uint8Array;
-}
-
 /** Our own scripts and styles, which are built into the program. */
 export class Assets {
-  private readonly loaded = new Map<string, Promise<Asset>>();
+  private readonly loaded = new Map<string, Promise<Variant>>();
   private readonly headers = Fields.of({ "Cache-Control": "no-cache" });
   private readonly startedAt: number;
+  private readonly encoder: Encoder;
 
-  constructor(now: number) {
+  constructor(encoder: Encoder, now: number) {
+    this.encoder = encoder;
     this.startedAt = now;
   }
 
@@ -38,12 +35,12 @@ export class Assets {
     this.loaded.set(name, asset);
     exchange.addHeaders(this.headers);
     asset
-      .then(({ representation, content }) => sendFromMemory(exchange, representation, content))
+      .then((plain) => this.encoder.sendAsset(exchange, plain))
       .catch((error: unknown) => sendFault(exchange, error));
     return true;
   }
 
-  private describe(name: string, content: Uint8Array): Asset {
+  private describe(name: string, content: Uint8Array): Variant {
     const info = {
       kind: "file",
       size: content.length,
@@ -52,6 +49,6 @@ export class Assets {
       device: 0,
       inode: 0,
     } as const;
-    return { representation: new Representation(mediaTypeOf(name), info, this.startedAt, content), content };
+    return { representation: Representation.of(mediaTypeOf(name), info, this.startedAt, content), content };
   }
 }

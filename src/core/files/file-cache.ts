@@ -16,6 +16,7 @@ const REFIND_MS = 60_000;
 const SETTLE_MS = { fine: 20, coarse: 2100 };
 
 export interface KnownFile {
+  readonly names: readonly string[];
   readonly path: string;
   readonly info: FileInfo;
   readonly representation: Representation;
@@ -89,12 +90,13 @@ export class Shelf {
   }
 
   /** `now` is the wall clock, and `at` the elapsed time, before the file was read. */
-  offer(key: string, { path, info, representation, content }: KnownFile, now: number, at: number): void {
+  offer(key: string, { names, path, info, representation, content }: KnownFile, now: number, at: number): void {
     const age = Math.abs(now - info.changedMs);
     if (representation.size !== info.size || age < SETTLE_MS[hasCoarseClock(info) ? "coarse" : "fine"]) return;
     const times = { changedAt: at - age, foundAt: at, checkedAt: at };
     this.cache.add({
       key: detached(key),
+      names: names.map(detached),
       path: detached(path),
       home: this.entries,
       info,

@@ -2,8 +2,9 @@ import type { Exchange, Responder } from "../http/exchange.ts";
 import { sendFailure, sendFault } from "../http/pages.ts";
 import type { Clock } from "../platform/clock.ts";
 import type { OpenFile } from "../platform/files.ts";
-import type { Part } from "./file-response.ts";
+import { beginFileResponse, type Part } from "./file-response.ts";
 import type { ByteRange } from "./ranges.ts";
+import type { Representation } from "./representation.ts";
 
 /** What one stalled download can hold in memory. */
 const READ_BYTES = 256 * 1024;
@@ -20,16 +21,20 @@ export class FilePump implements Responder {
   private busy = false;
   private lastRead: Uint8Array | undefined;
 
-  constructor(exchange: Exchange, file: OpenFile, parts: Part[], clock: Clock) {
+  private constructor(exchange: Exchange, file: OpenFile, parts: Part[], clock: Clock) {
     this.exchange = exchange;
     this.file = file;
     this.parts = parts;
     this.clock = clock;
   }
 
-  start(): void {
-    this.exchange.responder = this;
-    this.pump();
+  /** Answers the exchange as its conditions and ranges call for. */
+  static send(exchange: Exchange, file: OpenFile, representation: Representation, clock: Clock): void {
+    const parts = beginFileResponse(exchange, representation);
+    if (parts === undefined) return file.close();
+    const pump = new FilePump(exchange, file, parts, clock);
+    exchange.responder = pump;
+    pump.pump();
   }
 
   onDrain(): void {

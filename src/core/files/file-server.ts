@@ -1,9 +1,9 @@
+import { EncodedFiles } from "../compression/encoded-files.ts";
 import type { ServerSettings } from "../config/settings.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { HTML, sendFault, sendRedirect, sendStatus, sendText, simplePage } from "../http/pages.ts";
 import type { Listings } from "../listing/listings.ts";
-import type { OpenFile } from "../platform/files.ts";
 import { plainRoute, type Route } from "../routing/rewrites.ts";
 import { canonicalPath, decodePath, removeDotSegments } from "../routing/url-path.ts";
 import type { Services } from "../server/services.ts";
@@ -11,7 +11,7 @@ import { escapeHtml } from "../text/html.ts";
 import { asksForPage } from "./fallback.ts";
 import { type KnownFile, MAX_CACHED_FILE_BYTES, Shelf } from "./file-cache.ts";
 import { FilePump } from "./file-pump.ts";
-import { beginFileResponse, sendFromMemory } from "./file-response.ts";
+import { sendFromMemory } from "./file-response.ts";
 import { mediaTypeOf } from "./media-types.ts";
 import { Representation, sameVersion } from "./representation.ts";
 import { type Found, type Refused, refusalFor, WebRoot } from "./web-root.ts";
@@ -25,6 +25,7 @@ export class FileServer {
   private readonly settings: ServerSettings;
   private readonly root: WebRoot;
   private readonly shelf: Shelf;
+  private readonly encoded: EncodedFiles;
   private listings: Promise<Listings> | undefined;
 
   constructor(services: Services, settings: ServerSettings, configFile: string | undefined) {
@@ -33,13 +34,16 @@ export class FileServer {
     this.shelf = new Shelf(services.fileCache, services.platform.files);
     const secrets = { dataFolder: services.dataFolder, configFile };
     this.root = new WebRoot(services.platform, settings.webRoot, settings.files, secrets);
+    this.encoded = new EncodedFiles(services, this.root);
   }
 
   serve(exchange: Exchange, route: Route): void {
     const known = this.shelf.current(route.path, exchange.startedAt);
     const redirects = route.path.endsWith("/") && slashRedirect(exchange, route) !== undefined;
-    if (known !== undefined && !redirects && this.sendKnown(exchange, known)) return;
-    this.serveFromDisk(exchange, route)
+    const sent = known !== undefined && !redirects && this.sendKnown(exchange, known);
+    if (sent === true) return;
+    Promise.resolve(sent)
+      .then((done) => (done ? undefined : this.serveFromDisk(exchange, route)))
       .catch((error: unknown) => refuse(exchange, refusalFor(error)))
       .catch((error: unknown) => sendFault(exchange, error));
   }
@@ -97,7 +101,7 @@ export class FileServer {
   private async serveFile(exchange: Exchange, key: string, found: Found): Promise<void> {
     const { files, clock } = this.services.platform;
     const known = this.shelf.confirm(key, found.info, exchange.startedAt);
-    if (known !== undefined && this.sendKnown(exchange, known)) return;
+    if (known !== undefined && (await this.sendKnown(exchange, known))) return;
     const type = mediaTypeOf(found.path.slice(found.path.lastIndexOf(files.separator) + 1));
     const file = await files.open(found.realPath);
     const { info } = file;
@@ -108,29 +112,37 @@ export class FileServer {
     }
     const content =
       info.size > MAX_CACHED_FILE_BYTES ? undefined : await file.read(0, info.size).finally(() => file.close());
-    const representation = new Representation(type, info, now, content);
-    this.shelf.offer(key, { path: found.path, info, representation, content }, now, exchange.startedAt);
-    if (content === undefined) this.stream(exchange, file, representation);
+    const representation = Representation.of(type, info, now, content);
+    const fresh = { names: found.names, path: found.path, info, representation, content };
+    this.shelf.offer(key, fresh, now, exchange.startedAt);
+    let encoded = true;
+    try {
+      encoded = await this.encoded.send(exchange, fresh);
+    } finally {
+      if (encoded) file.close();
+    }
+    if (encoded) return;
+    if (content === undefined) FilePump.send(exchange, file, representation, clock);
     else sendFromMemory(exchange, representation, content);
   }
 
   /** False if the file turns out to have changed. */
-  private sendKnown(exchange: Exchange, { path, info, representation, content }: KnownFile): boolean {
+  private sendKnown(exchange: Exchange, known: KnownFile): boolean | Promise<boolean> {
+    const encoded = this.encoded.send(exchange, known);
+    if (typeof encoded === "boolean") return encoded || this.sendPlain(exchange, known);
+    return encoded.then((sent) => sent || this.sendPlain(exchange, known));
+  }
+
+  private sendPlain(exchange: Exchange, { path, info, representation, content }: KnownFile): boolean {
     if (content !== undefined) {
       sendFromMemory(exchange, representation, content);
       return true;
     }
     const file = this.services.platform.files.openRecent(path);
     const unchanged = file !== undefined && sameVersion(file.info, info);
-    if (unchanged) this.stream(exchange, file, representation);
+    if (unchanged) FilePump.send(exchange, file, representation, this.services.platform.clock);
     else file?.close();
     return unchanged;
-  }
-
-  private stream(exchange: Exchange, file: OpenFile, representation: Representation): void {
-    const parts = beginFileResponse(exchange, representation);
-    if (parts === undefined) file.close();
-    else new FilePump(exchange, file, parts, this.services.platform.clock).start();
   }
 
   private welcome(exchange: Exchange): void {

@@ -1,35 +1,64 @@
+import { isCompressible } from "../compression/negotiate.ts";
 import type { Fields } from "../http/fields.ts";
+import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { typedFields } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 import type { FileInfo } from "../platform/files.ts";
 
-/** One version of a file, as HTTP describes it. */
+/** One version of a file in one content coding, as HTTP describes it. */
 export class Representation {
   readonly type: string;
   readonly size: number;
   readonly etag: string;
   /** In whole seconds, and never in the future (RFC 9110 section 8.8.2.1). */
   readonly modifiedMs: number;
+  readonly compressible: boolean;
   /** The head of a plain 200. */
   readonly whole: ResponseHead;
+  private readonly coding: string | undefined;
 
-  constructor(type: string, info: FileInfo, now: number, content?: Uint8Array) {
+  private constructor(type: string, size: number, etag: string, modifiedMs: number, coding?: string) {
     this.type = type;
-    this.size = content?.length ?? info.size;
-    const marks = [this.size, info.modifiedMs * 1000, info.changedMs * 1000, info.inode];
-    if (content !== undefined && hasCoarseClock(info)) marks.push(hashOf(content));
-    this.etag = `"${marks.map((mark) => Math.floor(mark).toString(36)).join("-")}"`;
-    this.modifiedMs = Math.floor(Math.min(info.modifiedMs, now) / 1000) * 1000;
-    this.whole = ResponseHead.sized(200, this.fields(), this.size);
+    this.size = size;
+    this.etag = etag;
+    this.modifiedMs = modifiedMs;
+    this.coding = coding;
+    this.compressible = isCompressible(type);
+    this.whole =
+      size === UNKNOWN_LENGTH
+        ? new ResponseHead(200, this.fields(), size)
+        : ResponseHead.sized(200, this.fields(), size);
+  }
+
+  static of(type: string, info: FileInfo, now: number, content?: Uint8Array): Representation {
+    const size = content?.length ?? info.size;
+    const hash = content !== undefined && hasCoarseClock(info) ? `-${hashOf(content).toString(36)}` : "";
+    const modifiedMs = Math.floor(Math.min(info.modifiedMs, now) / 1000) * 1000;
+    return new Representation(type, size, `"${versionTag({ ...info, size })}${hash}"`, modifiedMs);
+  }
+
+  /** The same content in other bytes, which need a tag of their own (RFC 9110 section 8.8.3.3). */
+  encoded(coding: string, size: number, source = ""): Representation {
+    return new Representation(
+      this.type,
+      size,
+      `${this.etag.slice(0, -1)}-${coding}${source}"`,
+      this.modifiedMs,
+      coding,
+    );
   }
 
   fields(type = this.type): Fields {
-    return typedFields(type, {
-      ETag: this.etag,
-      "Last-Modified": new Date(this.modifiedMs).toUTCString(),
-      "Accept-Ranges": "bytes",
-    });
+    const fields = typedFields(type, { ETag: this.etag, "Last-Modified": new Date(this.modifiedMs).toUTCString() });
+    if (this.compressible) fields.add("Vary", "Accept-Encoding");
+    return this.coding === undefined
+      ? fields.add("Accept-Ranges", "bytes")
+      : fields.add("Content-Encoding", this.coding);
   }
+}
+
+export function versionTag({ size, modifiedMs, changedMs, inode }: FileInfo): string {
+  return [size, modifiedMs * 1000, changedMs * 1000, inode].map((mark) => Math.floor(mark).toString(36)).join("-");
 }
 
 /** Some file systems, and Deno, keep the change time in whole seconds. */

@@ -46,6 +46,10 @@ const SIZE_LINE = new RegExp(
 // A trailer must not be able to pass for a header that frames, routes or signs in (RFC 9110 section 6.5.1).
 const NOT_A_TRAILER = /^(?:content-length|transfer-encoding|host|connection|upgrade|te|trailer|authorization|cookie)$/;
 
+export function trailersOnly(fields: Fields): Fields {
+  return fields.remove((key) => NOT_A_TRAILER.test(key));
+}
+
 export class ChunkedDecoder implements BodyDecoder {
   offset = 0;
   trailers: Fields | undefined;
@@ -96,7 +100,7 @@ export class ChunkedDecoder implements BodyDecoder {
     const text = this.trailerReader.read(bytes, start, MAX_TRAILER_BYTES);
     this.offset = this.trailerReader.offset;
     if (text === undefined) return;
-    if (text.length > 2) this.trailers = parseFields(text, 0).remove((key) => NOT_A_TRAILER.test(key));
+    if (text.length > 2) this.trailers = trailersOnly(parseFields(text, 0));
     this.state = "done";
   }
 }

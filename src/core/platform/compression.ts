@@ -1,7 +1,17 @@
-/** Raw DEFLATE as RFC 7692 uses it: each message on its own, ending in a sync flush. */
+export type Coding = "br" | "zstd" | "gzip";
+
+/** Compresses in the thread pool. */
+export interface Compressor {
+  /** Gives the output so far. The next push waits for this one. */
+  push(bytes: Uint8Array, last: boolean): Promise<Uint8Array[]>;
+  close(): void;
+}
+
 export interface Compression {
+  supports(coding: Coding): boolean;
+  open(coding: Coding): Compressor;
   crc32(bytes: Uint8Array, soFar: number): number;
-  /** Blocks, so it is for small inputs. */
+  /** One message of RFC 7692, ending in a sync flush. Blocks, so it is for small inputs. */
   deflateRaw(bytes: Uint8Array, windowBits: number): Uint8Array;
   /** Small results come at once and large ones from another thread. Fails with `EFBIG` past `maxBytes`. */
   inflateRaw(bytes: Uint8Array, maxBytes: number): Uint8Array | Promise<Uint8Array>;

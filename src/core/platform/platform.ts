@@ -1,4 +1,5 @@
 import type { Disk } from "../glob/disk.ts";
+import type { DoorKind } from "../server/connection.ts";
 import type { Clock } from "./clock.ts";
 import type { Compression } from "./compression.ts";
 import type { Files } from "./files.ts";
@@ -15,4 +16,6 @@ export interface Platform {
   readonly passwords: Passwords;
   /** The disk for directory walks, which reads large folders in pieces. */
   openDisk(): Promise<Disk>;
+  /** The door for HTTP/2, which is built on the runtime's own codec. */
+  loadHttp2(): Promise<DoorKind>;
 }

@@ -1,5 +1,5 @@
 import type { Exchange } from "../http/exchange.ts";
-import { sendStatus } from "../http/pages.ts";
+import { sendStatus, sendText } from "../http/pages.ts";
 import type { Services } from "../server/services.ts";
 import type { Sockets } from "./sockets.ts";
 
@@ -21,6 +21,10 @@ export class Reserved {
     if (method !== "GET" && method !== "HEAD")
       sendStatus(exchange, 405, `${method} is not supported here.`, { Allow: "GET, HEAD" });
     else if (name === "socket") this.sockets.openCarrier(exchange);
+    else if (name === "ca.crt")
+      sendText(exchange, 200, "application/x-x509-ca-cert", this.services.certificates.rootPem, {
+        "Cache-Control": "no-cache",
+      });
     else if (!this.services.assets.send(exchange, name)) sendStatus(exchange, 404, "There is nothing at this address.");
   }
 }

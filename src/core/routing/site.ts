@@ -1,4 +1,5 @@
 import { Guards } from "../auth/guards.ts";
+import type { SiteCertificates } from "../certificates/site-certificates.ts";
 import type { ServerSettings } from "../config/settings.ts";
 import type { Client, Exchange } from "../http/exchange.ts";
 import { sendRedirect, sendStatus } from "../http/pages.ts";
@@ -18,6 +19,9 @@ import { plainRoute, Rewrites } from "./rewrites.ts";
 export type TlsAnswer =
   { readonly refusal: string } | { readonly passTo: App } | { readonly identity: Identity | Promise<Identity> };
 
+const CHALLENGE_PREFIX = "/.well-known/acme-challenge/";
+/** A phone needs the root before it can trust HTTPS. */
+const STAYS_PLAIN = new Set([`${RESERVED_PREFIX}ca.crt`]);
 const BLOCKED_HOST = "the host is in block_list.host";
 const UNLISTED = "the host is in neither domain_local nor redirect_domain";
 const NOT_ALLOWED = "the address is not in auth's allow_ip";
@@ -28,15 +32,20 @@ export class Site {
   readonly blockList: BlockList;
   readonly domains: Domains;
   readonly census: Census;
-  private readonly services: Services;
+  readonly certificates: SiteCertificates;
   private readonly rewrites: HostMap<Rewrites>;
   private readonly headers: ResponseHeaders;
   private readonly guards: Guards;
   private readonly local: Local;
   private readonly tunnels: Tunnels | undefined;
 
-  constructor(services: Services, settings: ServerSettings, configFile: string | undefined) {
-    this.services = services;
+  constructor(
+    services: Services,
+    settings: ServerSettings,
+    configFile: string | undefined,
+    certificates: SiteCertificates,
+  ) {
+    this.certificates = certificates;
     this.settings = settings;
     this.census = services.censusOf(settings.name);
     this.blockList = new BlockList(settings.block);
@@ -56,7 +65,7 @@ export class Site {
     if (destination !== "local" && destination.passesTls) {
       return this.guards.get(host)?.allows(client) === false ? refuse(NOT_ALLOWED) : { passTo: destination };
     }
-    return { identity: this.services.certificates.identityFor(host, { transient: !this.domains.names(host) }) };
+    return { identity: this.certificates.identityFor(host, !this.domains.names(host)) };
   }
 
   route(exchange: Exchange): void {
@@ -67,6 +76,14 @@ export class Site {
       return exchange.abort("the referrer is in block_list.referrer");
     }
     if (request.method === "CONNECT") return this.tunnel(exchange);
+    const isChallenge = request.target.startsWith(CHALLENGE_PREFIX);
+    if (isChallenge && this.certificates.answerChallenge(exchange, host, () => this.routeByDomain(exchange, host)))
+      return;
+    this.routeByDomain(exchange, host);
+  }
+
+  private routeByDomain(exchange: Exchange, host: string): void {
+    const { request, client } = exchange;
     const domain = this.domains.get(host);
     const destination = client.secure ? domain?.secure : domain?.open;
     if (destination === undefined) return exchange.abort(UNLISTED);
@@ -75,6 +92,8 @@ export class Site {
       if (client.secure) return sendStatus(exchange, 421, "This host needs a TLS connection of its own.");
       return this.sendToTls(exchange, host);
     }
+    if (this.settings.tls.redirect && !client.secure && !(destination === "local" && STAYS_PLAIN.has(request.target)))
+      return this.sendToTls(exchange, host);
     exchange.extra = this.headers.get(host);
     const guard = this.guards.get(host);
     if (guard?.allows(client) === false) return forbid(exchange);
@@ -92,6 +111,7 @@ export class Site {
   }
 
   close(): void {
+    this.certificates.close();
     this.local.close();
     this.guards.close();
     for (const app of this.domains.apps) app.close();

@@ -1,4 +1,4 @@
-import type { Client } from "../http/exchange.ts";
+import type { Client, Gateway } from "../http/exchange.ts";
 import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
 import type { Ticker, Timed } from "./ticker.ts";
 
@@ -8,6 +8,8 @@ export interface Door {
   /** Finish what is under way, take nothing new, and close. */
   retire(): void;
 }
+
+export type DoorKind = new (connection: Connection, gateway: Gateway) => Door & SocketHandler;
 
 /** An accepted socket, from its first byte to its close, whichever protocols it goes through. */
 export class Connection implements Timed {

@@ -18,7 +18,7 @@ export class Entrance implements Gateway {
   plain: boolean;
   secure: boolean;
   retired = false;
-  private readonly services: Services;
+  readonly services: Services;
   private onEmpty: (() => void) | undefined;
 
   constructor(services: Services, site: Site, speaks: { plain: boolean; secure: boolean }) {

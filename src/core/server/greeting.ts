@@ -8,7 +8,7 @@ import { normalAddress } from "../routing/addresses.ts";
 import { hostOfAuthority } from "../routing/hosts.ts";
 import { ByteCollector } from "../text/bytes.ts";
 import { type ClientHello, HANDSHAKE_RECORD, MAX_HELLO_BYTES, parseClientHello } from "./client-hello.ts";
-import { type Connection, type Door, quietDoor } from "./connection.ts";
+import { type Connection, type Door, type DoorKind, quietDoor } from "./connection.ts";
 import type { Entrance } from "./entrance.ts";
 
 /** Reads a new connection's first bytes, and hands it to the door that they ask for. */
@@ -57,11 +57,11 @@ export class Greeting implements SocketHandler, Door {
 
   private openPlain(bytes: Uint8Array): void {
     if (!this.entrance.plain) this.connection.client = { ...this.connection.client, misdirected: true };
-    this.openHttp1().onData(bytes);
+    this.open(Http1Connection).onData(bytes);
   }
 
-  private openHttp1(): Http1Connection {
-    const door = new Http1Connection(this.connection, this.entrance);
+  private open(Kind: DoorKind): SocketHandler {
+    const door = new Kind(this.connection, this.entrance);
     this.connection.enter(door);
     if (this.entrance.retired) door.retire();
     return door;
@@ -91,20 +91,22 @@ export class Greeting implements SocketHandler, Door {
     const answer = site.answerTls(host, client);
     if ("refusal" in answer) this.drop(answer.refusal);
     else if ("passTo" in answer) this.passThrough(answer.passTo, host);
-    else if (answer.identity instanceof Promise) {
-      answer.identity
-        .then((identity) => this.openTls(identity, hello))
+    else {
+      const wantsHttp2 = hello.protocols.includes("h2");
+      Promise.all([answer.identity, wantsHttp2 ? this.entrance.services.platform.loadHttp2() : undefined])
+        .then(([identity, Http2]) => this.openTls(identity, hello, Http2))
         .catch((error: unknown) => this.drop(`no certificate for ${host}: ${errorText(error)}`));
-    } else this.openTls(answer.identity, hello);
+    }
   }
 
-  private openTls(identity: Identity, hello: ClientHello): void {
+  private openTls(identity: Identity, hello: ClientHello, Http2: DoorKind | undefined): void {
     if (this.state === "closed") return;
-    const protocol = hello.protocols.includes("http/1.1") ? "http/1.1" : undefined;
-    this.openHttp1();
-    this.connection.socket.resume();
-    this.connection.socket.startTls({ identity, protocol }, this.received.take());
-    if (this.peerEnded) this.connection.socket.destroy();
+    const { socket } = this.connection;
+    if (this.peerEnded) return socket.destroy();
+    const protocol = Http2 !== undefined ? "h2" : hello.protocols.find((offer) => offer === "http/1.1");
+    this.open(Http2 ?? Http1Connection);
+    socket.resume();
+    socket.startTls({ identity, protocol }, this.received.take());
   }
 
   private passThrough(app: App, host: string): void {

@@ -1,4 +1,5 @@
 import { Certificates } from "../certificates/certificates.ts";
+import { SiteCertificates } from "../certificates/site-certificates.ts";
 import type { Settings } from "../config/settings.ts";
 import type { Listener } from "../platform/sockets.ts";
 import { Site } from "../routing/site.ts";
@@ -34,7 +35,11 @@ export class Server {
     const certificates = await Certificates.open({ ...platform, log, folder: dataFolder });
     const server = new Server(new Services(options, certificates), options.shared ?? false);
     try {
-      for (const each of settings.servers) await server.open(new Site(server.services, each, settings.file));
+      for (const each of settings.servers) {
+        const certificates = await SiteCertificates.prepare(server.services, each);
+        await server.open(new Site(server.services, each, settings.file, certificates));
+      }
+      for (const site of server.sites) site.certificates.start();
     } catch (error) {
       await server.close(0);
       throw error;

@@ -1,5 +1,6 @@
 import { Throttle } from "../auth/throttle.ts";
 import type { Certificates } from "../certificates/certificates.ts";
+import { Encoder } from "../compression/encoder.ts";
 import { Assets } from "../files/assets.ts";
 import { FileCache } from "../files/file-cache.ts";
 import type { Log } from "../platform/log.ts";
@@ -31,6 +32,7 @@ export class Services {
   readonly certificates: Certificates;
   readonly dataFolder: string;
   readonly socketHandlers: ReadonlyMap<string, WebSocketHandler>;
+  readonly encoder: Encoder;
   readonly assets: Assets;
   readonly ticker: Ticker;
   readonly throttle: Throttle;
@@ -39,7 +41,8 @@ export class Services {
 
   constructor({ platform, log, dataFolder, socketHandlers }: ServerOptions, certificates: Certificates) {
     this.socketHandlers = socketHandlers ?? new Map();
-    this.assets = new Assets(platform.clock.now());
+    this.encoder = new Encoder(platform.compression);
+    this.assets = new Assets(this.encoder, platform.clock.now());
     this.platform = platform;
     this.log = log;
     this.certificates = certificates;

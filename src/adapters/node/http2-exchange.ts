@@ -1,0 +1,152 @@
+import type { OutgoingHttpHeaders, ServerHttp2Stream } from "node:http2";
+import { errorText } from "../../core/errors.ts";
+import { trailersOnly } from "../../core/http/body-decoder.ts";
+import { type BodySink, type Client, Exchange, type Gateway } from "../../core/http/exchange.ts";
+import { Fields } from "../../core/http/fields.ts";
+import { UNKNOWN_LENGTH } from "../../core/http/framing.ts";
+import type { RequestHead } from "../../core/http/request.ts";
+import type { ResponseHead } from "../../core/http/response.ts";
+
+/** The runtimes refuse repeats of most headers, so only those that can't be joined stay apart. */
+export function headersOf(fields: Fields, first: OutgoingHttpHeaders = {}): OutgoingHttpHeaders {
+  const headers: Record<string, string | string[]> = Object.assign(Object.create(null), first);
+  fields.forEach((_name, value, key) => {
+    const earlier = headers[key];
+    if (earlier === undefined) headers[key] = value;
+    else
+      headers[key] =
+        key === "set-cookie" || key === "www-authenticate" ? [earlier, value].flat() : `${earlier}, ${value}`;
+  });
+  return headers;
+}
+
+/** One stream of an HTTP/2 connection. */
+export class Http2Exchange extends Exchange {
+  /** Whether anything has moved since the door last looked. */
+  moved = true;
+  private readonly stream: ServerHttp2Stream;
+  private blocked = false;
+  private awaitsBody = false;
+  private invited = false;
+  private trailers: Fields | undefined;
+
+  constructor(gateway: Gateway, request: RequestHead, client: Client, stream: ServerHttp2Stream) {
+    super(gateway, request, client);
+    this.stream = stream;
+    stream.on("drain", () => {
+      this.blocked = false;
+      this.moved = true;
+      if (!this.done) this.responder?.onDrain();
+    });
+  }
+
+  get congested(): boolean {
+    return this.blocked;
+  }
+
+  /** Whether the next move is the client's. */
+  get waitsForClient(): boolean {
+    return this.blocked || this.awaitsBody || this.done;
+  }
+
+  readBody(sink: BodySink): void {
+    const { stream } = this;
+    const { bodyLength } = this.request;
+    if (this.done) return;
+    if (bodyLength === 0) return sink.onBodyEnd(undefined);
+    let received = 0;
+    let trailers: Fields | undefined;
+    this.awaitsBody = true;
+    stream.on("trailers", (headers) => {
+      try {
+        trailers = trailersOnly(
+          Object.entries(headers).reduce((all, [name, value]) => all.addChecked(name, String(value)), new Fields()),
+        );
+      } catch (error) {
+        this.cancel(errorText(error));
+      }
+    });
+    stream.on("data", (bytes: Uint8Array) => {
+      received += bytes.length;
+      this.moved = true;
+      // An app must never be sent more than we told it to expect.
+      if (bodyLength !== UNKNOWN_LENGTH && received > bodyLength)
+        this.cancel("the body is longer than its Content-Length");
+      if (this.done || bytes.length === 0 || sink.onBody(bytes)) return;
+      this.awaitsBody = false;
+      stream.pause();
+    });
+    // A reset ends the readable side too, so a moment passes in which that can show.
+    stream.on("end", () =>
+      setImmediate(() => {
+        this.awaitsBody = false;
+        if (stream.aborted || stream.rstCode || received < bodyLength) this.cancel("the request body was cut short");
+        else if (!this.done) sink.onBodyEnd(trailers);
+      }),
+    );
+  }
+
+  resumeBody(): void {
+    if (this.done || !this.stream.isPaused()) return;
+    this.awaitsBody = !this.stream.readableEnded;
+    this.moved = true;
+    this.stream.resume();
+  }
+
+  inform({ status, fields }: ResponseHead): void {
+    if (this.done || this.committed) return;
+    if (status === 100 && (this.invited || !this.request.fields.tokens("expect").includes("100-continue"))) return;
+    this.invited ||= status === 100;
+    this.attempt(() => this.stream.additionalHeaders(headersOf(fields, { ":status": status })));
+  }
+
+  protected transmit(
+    head: ResponseHead | undefined,
+    bytes: Uint8Array | undefined,
+    last: boolean,
+    trailers: Fields | undefined,
+  ): boolean {
+    const { stream } = this;
+    this.moved = true;
+    this.trailers = trailers;
+    this.attempt(() => {
+      const endStream = head !== undefined && last && bytes === undefined && trailers === undefined;
+      if (head !== undefined) this.sendHead(head, endStream);
+      if (last && !endStream) stream.end(bytes);
+      else if (bytes !== undefined && !stream.write(bytes)) this.blocked = true;
+    });
+    return !this.blocked;
+  }
+
+  // Closing the stream would end it normally first, and the response would look whole.
+  protected cut(): void {
+    this.stream.destroy(new Error("cut"));
+  }
+
+  protected release(): void {
+    if (this.request.bodyLength !== 0 && this.stream.listenerCount("data") > 0) this.stream.resume();
+  }
+
+  private sendHead(head: ResponseHead, endStream: boolean): void {
+    const { stream } = this;
+    const waitForTrailers = !endStream && !this.bodyless && head.length === UNKNOWN_LENGTH;
+    if (waitForTrailers)
+      stream.once("wantTrailers", () =>
+        this.attempt(() => stream.sendTrailers(headersOf(this.trailers ?? new Fields()))),
+      );
+    const headers = headersOf(head.fields, { ":status": head.status });
+    headers.date ??= this.gateway.ticker.date;
+    stream.respond(headers, { endStream, waitForTrailers });
+  }
+
+  /** The runtimes throw for a stream that has just closed, and for a head that HTTP/2 can't carry. */
+  private attempt(send: () => void): void {
+    try {
+      send();
+    } catch (error) {
+      this.blocked = true;
+      this.note ??= errorText(error);
+      this.cut();
+    }
+  }
+}
