@@ -11,6 +11,7 @@ const GROUPS: Record<string, () => Promise<{ run(bench: Bench): Promise<void> }>
   http: () => import("./http.ts"),
   websocket: () => import("./websocket.ts"),
   listing: () => import("./listing.ts"),
+  http2: () => import("./http2.ts"),
   glob: () => import("./glob.ts"),
   start: () => import("./start.ts"),
 };
