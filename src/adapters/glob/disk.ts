@@ -8,9 +8,15 @@ import { type Calls, callsOf } from "./calls.ts";
 
 const BATCH = 1024;
 const TYPED = { withFileTypes: true };
-// Deno's handles keep one position for blocking reads and another for the rest.
-const ONE_WAY_ONLY = "Deno" in globalThis;
+const DENO = (globalThis as { Deno?: { readDir(path: string): AsyncIterable<DenoEntry> } }).Deno;
 const REPLACEMENT = "\ufffd";
+
+interface DenoEntry {
+  readonly name: string;
+  readonly isFile: boolean;
+  readonly isDirectory: boolean;
+  readonly isSymlink: boolean;
+}
 
 export interface DiskOptions {
   readonly blocking: boolean;
@@ -42,13 +48,13 @@ class NodeDisk implements Disk {
   list(folder: string): Outcome<Batch> {
     if (!this.piecemeal) return this.listWhole(folder);
     // Most file systems give a folder a size that grows with its names.
-    return then(this.stat(folder), ({ size }) =>
-      size > 0 && size <= 65536
-        ? this.listWhole(folder)
-        : then(this.call<nodeFs.Dir>("opendir", nativePath(folder), { bufferSize: BATCH }), (dir) =>
-            this.cursor(folder, dir).read(),
-          ),
-    );
+    return then(this.stat(folder), ({ size }) => {
+      if (size > 0 && size <= 65536) return this.listWhole(folder);
+      if (DENO !== undefined && this.lookahead > 0) return denoCursor(DENO.readDir(folder)).read();
+      return then(this.call<nodeFs.Dir>("opendir", nativePath(folder), { bufferSize: BATCH }), (dir) =>
+        this.cursor(folder, dir).read(),
+      );
+    });
   }
 
   lstat(path: string): Outcome<Stats> {
@@ -117,12 +123,29 @@ class NodeDisk implements Disk {
     const cursor: Cursor = {
       close,
       read: () =>
-        this.lookahead === 0 || ONE_WAY_ONLY
-          ? attempt(() => fill(dir.readSync()), failed)
-          : dir.read().then(fill).catch(failed),
+        this.lookahead === 0 ? attempt(() => fill(dir.readSync()), failed) : dir.read().then(fill).catch(failed),
     };
     return cursor;
   }
+}
+
+/** Deno's `opendir` either blocks for the whole folder, or keeps its descriptor when it is closed early. */
+function denoCursor(folder: AsyncIterable<DenoEntry>): Cursor {
+  const iterator = folder[Symbol.asyncIterator]();
+  const fill = async (): Promise<Batch> => {
+    const entries: Listed[] = [];
+    for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
+      const { name, isFile, isDirectory, isSymlink } = next.value;
+      entries.push({ name, isFile: () => isFile, isDirectory: () => isDirectory, isSymbolicLink: () => isSymlink });
+      if (entries.length === BATCH) return { entries, rest: cursor };
+    }
+    return { entries, rest: undefined };
+  };
+  const cursor: Cursor = {
+    close: () => void iterator.return?.().catch(() => {}),
+    read: () => fill().catch((error: Error) => error),
+  };
+  return cursor;
 }
 
 function attempt<Value>(action: () => Value, failed = (error: Error) => error): Value | Error {

@@ -7,7 +7,11 @@ export type Sort = (typeof SORTS)[number];
 const MAX_TEXT = 256;
 /** Matching time grows with the length of all of a pattern's brace expansions together. */
 const MAX_GLOB_WEIGHT = 1024;
+/** The parser reads on to the pattern's end from each `[` or `{` that is never closed. */
+const MAX_BRACKETS = 32;
 const MAX_LIMIT = 10_000;
+/** A page's HTML is built in one go. */
+const MAX_ROWS = 1000;
 const ISO_DATE = /^\d{4}-\d\d-\d\d(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+ -]\d\d:?\d\d)?)?$/;
 
 /** A query parameter with a value that we can't use. */
@@ -94,14 +98,21 @@ class Reader {
   }
 }
 
+function count(part: string, text: string): number {
+  return text.split(part).length - 1;
+}
+
 function weigh(name: string, pattern: string): number {
+  const tooCostly = (): Error =>
+    new BadParameter(name, "is too costly a pattern; use fewer braces, brackets or negations");
   try {
-    const length = expand(pattern, {}, Math.min(MAX_EXPANSIONS, MAX_GLOB_WEIGHT)).join("").length;
-    const negations = pattern.split("!(").length - 1;
+    if (count("{", pattern) > MAX_BRACKETS) throw tooCostly();
+    const expanded = expand(pattern, {}, Math.min(MAX_EXPANSIONS, MAX_GLOB_WEIGHT)).join("");
+    const { length } = expanded;
+    const negations = count("!(", pattern);
     // A negation tries every stretch of a name, and each one inside it would multiply that.
     const weight = negations === 0 ? length : length * 16;
-    if (weight > MAX_GLOB_WEIGHT || negations > 1)
-      throw new BadParameter(name, "is too costly a pattern; use fewer braces or negations");
+    if (weight > MAX_GLOB_WEIGHT || negations > 1 || count("[", expanded) > MAX_BRACKETS) throw tooCostly();
     if (parse(pattern, {}).some((row) => row[0] === "" || row.includes("..")))
       throw new BadParameter(name, "must stay inside this folder");
     return weight;
@@ -146,7 +157,10 @@ export function readQuery(query: string, accept: string): Query {
   return {
     format,
     selection: readSelection(read, format === "zip"),
-    limit: Math.min(MAX_LIMIT, read.number("limit", 1) ?? (format === "html" ? 250 : 1000)),
+    limit: Math.min(
+      format === "html" ? MAX_ROWS : MAX_LIMIT,
+      read.number("limit", 1) ?? (format === "html" ? 250 : 1000),
+    ),
     offset: read.number("offset") ?? 0,
     cursor: read.text("cursor", 16_384),
     details: format === "html" || read.choice("details", ["0", "1"]) === "1",

@@ -7,11 +7,24 @@ import type { Grounds } from "./scan.ts";
 
 /** Changes that come together are told once. */
 const GATHER_MS = 150;
+/** With this many changed at once, they are told without being looked up. */
+const MAX_NAMES = 64;
+const ITSELF = "";
+
+type Shows = (name: string, isFolder: boolean) => boolean;
 
 interface Watch {
+  readonly key: string;
+  readonly folder: Found;
+  readonly shows: Shows;
   readonly viewers: Set<Exchange>;
-  readonly stop: Cancel;
-  gathering: boolean;
+  /** What has changed and is not told yet. */
+  readonly names: Set<string>;
+  stop: Cancel;
+}
+
+function announce({ viewers }: Watch): void {
+  for (const viewer of viewers) if (!viewer.congested) viewer.write(jsonLines([{ event: "changed" }]));
 }
 
 /** Tells the pages that show a folder when it has changed. A folder that nobody looks at is not watched. */
@@ -30,7 +43,7 @@ export class Watchers {
       beginLines(exchange);
       return exchange.end();
     }
-    // A folder that was removed and made again needs a new watch.
+    // The path may lead to another folder by now, if a link on the way has moved.
     const key = `${folder.info.inode} ${folder.path}`;
     const watch = this.watches.get(key) ?? this.start(key, folder, shows);
     watch.viewers.add(exchange);
@@ -44,25 +57,54 @@ export class Watchers {
     for (const key of this.watches.keys()) this.end(key);
   }
 
-  private start(key: string, folder: Found, shows: (name: string, isFolder: boolean) => boolean): Watch {
-    const { platform, limits } = this.grounds;
-    if (this.watches.size >= limits.watchers) throw new Busy();
-    const onChange = (name: string | undefined): void => {
-      // Even the moment at which a hidden file changes is not for visitors to know.
-      if (watch.gathering || (name !== undefined && !(shows(name, false) && shows(name, true)))) return;
-      watch.gathering = true;
-      platform.clock.after(GATHER_MS, () => {
-        watch.gathering = false;
-        for (const viewer of watch.viewers) if (!viewer.congested) viewer.write(jsonLines([{ event: "changed" }]));
-      });
-    };
-    const watch: Watch = {
-      viewers: new Set(),
-      gathering: false,
-      stop: platform.files.watch(folder.realPath, onChange, () => this.end(key)),
-    };
+  private start(key: string, folder: Found, shows: Shows): Watch {
+    if (this.watches.size >= this.grounds.limits.watchers) throw new Busy();
+    const watch: Watch = { key, folder, shows, viewers: new Set(), names: new Set(), stop: () => {} };
+    this.arm(watch);
     this.watches.set(key, watch);
     return watch;
+  }
+
+  private arm(watch: Watch): void {
+    const { files, clock } = this.grounds.platform;
+    const { key, folder, shows } = watch;
+    const onChange = (name: string | undefined): void => {
+      // The folder's own removal is told under its own name.
+      const isOwn = name === undefined || folder.realPath.endsWith(files.separator + name);
+      if (!isOwn && !shows(name, false) && !shows(name, true)) return;
+      if (watch.names.size === 0) clock.after(GATHER_MS, () => void this.tell(watch).catch(() => this.end(key)));
+      if (isOwn || watch.names.size < MAX_NAMES) watch.names.add(isOwn ? ITSELF : name);
+    };
+    watch.stop = files.watch(folder.realPath, onChange, () => this.end(key));
+  }
+
+  private async tell(watch: Watch): Promise<void> {
+    const names = [...watch.names];
+    watch.names.clear();
+    if (names.includes(ITSELF)) return this.renew(watch);
+    const found = await Promise.all(names.map((name) => this.grounds.root.find([...watch.folder.names, name])));
+    // Even the moment at which a hidden file changes is not for visitors to know.
+    if (names.length >= MAX_NAMES || found.some((each) => "info" in each || each.note === undefined)) announce(watch);
+  }
+
+  /** A watch dies with its folder, and the one that takes its place may even have the same inode. */
+  private async renew(watch: Watch): Promise<void> {
+    const folder = await this.grounds.root.find(watch.folder.names);
+    if (watch.viewers.size === 0) return;
+    if ("status" in folder || folder.realPath !== watch.folder.realPath) {
+      announce(watch);
+      return this.end(watch.key);
+    }
+    watch.stop();
+    // Deno lets go of a path a moment later, and would take the new watch with the old.
+    watch.stop = this.grounds.platform.clock.after(GATHER_MS, () => {
+      try {
+        this.arm(watch);
+        announce(watch);
+      } catch {
+        this.end(watch.key);
+      }
+    });
   }
 
   private end(key: string): void {
