@@ -30,7 +30,7 @@ it("a ZIP passes 4 GiB in little memory", needsTool("unzip", "apt-get install un
   const file = path.join(tempFolder(), "a.zip");
   await saveSparsely(await site.stream("/?format=zip"), file);
   assert.match((await runTool("unzip", ["-l", file])).stdout, new RegExp(`${HUGE} .* huge\n.*later/é.txt`, "s"));
-  // unzip takes longer over 4 GiB of checksum than all the other listing tests together.
+  // unzip is slow over 4 GiB of checksum, so that entry is tested only with PORTICO_SLOW_TESTS=1.
   const skipped = process.env.PORTICO_SLOW_TESTS ? [] : ["-x", "huge"];
   const { status, stdout } = await runTool("unzip", ["-t", file, ...skipped]);
   assert.equal(status, 0, stdout);

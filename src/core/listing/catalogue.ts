@@ -4,7 +4,8 @@ import type { Exchange } from "../http/exchange.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { FileInfo } from "../platform/files.ts";
 import { Gate } from "./gate.ts";
-import { type Item, sortInSlices } from "./order.ts";
+import { type Item, leading, sortInSlices } from "./order.ts";
+import { Pacer } from "./pacer.ts";
 import type { Selection } from "./query.ts";
 import { type Grounds, needsStats, Scan } from "./scan.ts";
 
@@ -12,13 +13,23 @@ import { type Grounds, needsStats, Scan } from "./scan.ts";
 const SNAPSHOT = { minItems: 2000, count: 2, ms: 30_000 };
 /** As for cached files: a folder this fresh could change again without its timestamps showing it. */
 const SETTLE_MS = 2100;
+/** Up to this many from the top are picked out without sorting the rest. */
+const MAX_LEADING = 1000;
 
 export interface Sorted {
+  /** At least as many as were wanted, from the first on. */
   readonly items: readonly Item[];
+  readonly total: number;
   readonly truncated: string | undefined;
 }
 
-interface Snapshot extends Sorted {
+interface Walked {
+  readonly found: readonly Item[];
+  readonly truncated: string | undefined;
+  inOrder?: Promise<Item[]>;
+}
+
+interface Snapshot extends Walked {
   /** Set if the result depends on nothing but the folder's names, and so holds while this does. */
   readonly version: FileInfo | undefined;
   readonly stopExpiry: Cancel;
@@ -41,34 +52,55 @@ export class Catalogue {
   }
 
   /** `continues` means that the client has seen an earlier page, and is better served by the same result. */
-  async sorted(exchange: Exchange, folder: Found, selection: Selection, continues: boolean): Promise<Sorted> {
+  async sorted(
+    exchange: Exchange,
+    folder: Found,
+    selection: Selection,
+    continues: boolean,
+    wanted: number,
+  ): Promise<Sorted> {
     const key = JSON.stringify([folder.path, selection]);
-    const kept = (): Sorted | undefined => {
+    const kept = (): Walked | undefined => {
       const snapshot = this.snapshots.get(key);
       const unchanged = snapshot?.version !== undefined && sameVersion(snapshot.version, folder.info);
       return unchanged || (continues && snapshot?.version === undefined) ? snapshot : undefined;
     };
-    return kept() ?? this.gateFor(selection).run(async () => kept() ?? this.walk(exchange, folder, selection, key));
+    const ready = kept();
+    if (ready?.inOrder !== undefined) return this.order(ready, selection, wanted);
+    return this.gateFor(selection).run(async () =>
+      this.order(kept() ?? (await this.walk(exchange, folder, selection, key)), selection, wanted),
+    );
   }
 
-  private async walk(exchange: Exchange, folder: Found, selection: Selection, key: string): Promise<Sorted> {
+  private async order(walked: Walked, selection: Selection, wanted: number): Promise<Sorted> {
+    const { found, truncated } = walked;
+    const pacer = new Pacer(this.grounds.platform.clock);
+    if (wanted > MAX_LEADING) walked.inOrder ??= sortInSlices(found, selection, pacer);
+    return {
+      items: await (walked.inOrder ?? leading(found, wanted, selection, pacer)),
+      total: found.length,
+      truncated,
+    };
+  }
+
+  private async walk(exchange: Exchange, folder: Found, selection: Selection, key: string): Promise<Walked> {
     const { clock } = this.grounds.platform;
     const settled = clock.now() - folder.info.changedMs > SETTLE_MS;
     const scan = new Scan(this.grounds, folder, selection);
     const found: Item[] = [];
     for await (const batch of scan.items(this.grounds.limits.searchSeconds)) {
-      if (exchange.done) return { items: [], truncated: undefined };
+      if (exchange.done) return { found: [], truncated: undefined };
       found.push(...batch);
     }
-    const sorted = { items: await sortInSlices(found, selection, scan.pacer), truncated: scan.truncated };
+    const { truncated } = scan;
     this.drop(key);
-    if (found.length >= SNAPSHOT.minItems) {
-      if (this.snapshots.size >= SNAPSHOT.count) this.drop(this.snapshots.keys().next().value ?? "");
-      const exact = settled && selection.depth === 1 && !needsStats(selection) && scan.truncated === undefined;
-      const stopExpiry = clock.after(SNAPSHOT.ms, () => this.drop(key));
-      this.snapshots.set(key, { ...sorted, version: exact ? folder.info : undefined, stopExpiry });
-    }
-    return sorted;
+    if (found.length < SNAPSHOT.minItems) return { found, truncated };
+    if (this.snapshots.size >= SNAPSHOT.count) this.drop(this.snapshots.keys().next().value ?? "");
+    const exact = settled && selection.depth === 1 && !needsStats(selection) && truncated === undefined;
+    const stopExpiry = clock.after(SNAPSHOT.ms, () => this.drop(key));
+    const snapshot = { found, truncated, version: exact ? folder.info : undefined, stopExpiry };
+    this.snapshots.set(key, snapshot);
+    return snapshot;
   }
 
   private drop(key: string): void {

@@ -68,14 +68,15 @@ export class Listings {
 
   private async page(exchange: Exchange, route: Route, folder: Found, query: Query): Promise<void> {
     const { selection, cursor, offset, limit, details } = query;
-    const { items, truncated } = await this.catalogue.sorted(
+    const { items, total, truncated } = await this.catalogue.sorted(
       exchange,
       folder,
       selection,
       cursor !== undefined || offset > 0,
+      cursor === undefined ? offset + limit : Number.POSITIVE_INFINITY,
     );
     const first = offset + (cursor === undefined ? 0 : indexAfter(items, cursor, selection));
-    const last = first + limit < items.length ? items[first + limit - 1] : undefined;
+    const last = first + limit < total ? items[first + limit - 1] : undefined;
     const page: PageJson = {
       entries: await describeItems(this.grounds, folder, items.slice(first, first + limit), details),
       next:
@@ -83,7 +84,7 @@ export class Listings {
           ? null
           : linkWith(query, { cursor: cursorAfter(last), ...(query.format === "json" && { format: "json" }) }),
       truncated,
-      total: details ? items.length : undefined,
+      total: details ? total : undefined,
     };
     if (query.format === "json") return sendText(exchange, 200, JSON_TYPE, JSON.stringify(page), HEADERS);
     const crumbs = route.aliased ? folder.names : (decodePath(plainRoute(exchange.request.target).path) ?? []);

@@ -40,7 +40,7 @@ export function comparer({ descending }: Selection): (first: Item, second: Item)
 }
 
 /** A merge sort that can pause. */
-export async function sortInSlices(items: Item[], selection: Selection, pacer: Pacer): Promise<Item[]> {
+export async function sortInSlices(items: readonly Item[], selection: Selection, pacer: Pacer): Promise<Item[]> {
   const compare = comparer(selection);
   const runs: Item[][] = [];
   for (let at = 0; at < items.length; at += RUN) {
@@ -53,8 +53,27 @@ export async function sortInSlices(items: Item[], selection: Selection, pacer: P
     const taken = { left: 0, right: 0 };
     while (mergeSome(left, right, taken, merged, compare)) await pacer.breathe();
     runs.push(merged);
+    await pacer.breathe();
   }
   return runs[0] ?? [];
+}
+
+/** The first `count` in order, for a fraction of the cost of sorting them all. */
+export async function leading(
+  items: readonly Item[],
+  count: number,
+  selection: Selection,
+  pacer: Pacer,
+): Promise<Item[]> {
+  const compare = comparer(selection);
+  let best: Item[] = [];
+  for (let at = 0; at < items.length; at += RUN) {
+    const worst = best[count - 1];
+    const better = items.slice(at, at + RUN).filter((item) => worst === undefined || compare(item, worst) < 0);
+    best = best.concat(better).sort(compare).slice(0, count);
+    await pacer.breathe();
+  }
+  return best;
 }
 
 function mergeSome(
