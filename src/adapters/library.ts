@@ -2,10 +2,10 @@
 import process from "node:process";
 import { loadConfigObject } from "../core/config/load.ts";
 import { ConfigError, isObject, type Problem } from "../core/config/problems.ts";
+import type { Settings } from "../core/config/settings.ts";
 import type { Config } from "../core/config/shape.ts";
 import type { AccessRecord, Level, Log } from "../core/platform/log.ts";
 import { canonicalPath } from "../core/routing/url-path.ts";
-import { settlePorts } from "../core/server/listen.ts";
 import { Server } from "../core/server/server.ts";
 import { latin1Text, utf8Bytes } from "../core/text/bytes.ts";
 import type { WebSocketHandler } from "../core/websocket/api.ts";
@@ -33,6 +33,8 @@ export interface ServeOptions {
 export interface RunningServer {
   /** The ports in use, by server name. */
   readonly ports: Readonly<Record<string, { readonly open: number; readonly secure: number }>>;
+  /** Takes all of the new configuration, or rejects and keeps the old one. A port 0 keeps the port that it has. */
+  reload(config: Config): Promise<void>;
   /** Stops accepting, and resolves once requests have finished or been cut. */
   close(): Promise<void>;
 }
@@ -97,20 +99,28 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
   const log: Log = { access: options.access && harmless(options.access), message: harmless(options.log) };
   const platform = await createPlatform(log);
   const handlers = socketHandlers(options.websocket);
-  const { settings, warnings } = await loadConfigObject(platform.files, config, process.cwd());
-  for (const warning of warnings) log.message("warn", warning);
-  // Commands and redirects name the ports, so a 0 has to become a number first.
-  const server = await Server.start(await settlePorts(platform.network, settings), {
+  const load = async (given: Config): Promise<Settings> => {
+    const { settings, warnings } = await loadConfigObject(platform.files, given, process.cwd());
+    for (const warning of warnings) log.message("warn", warning);
+    return settings;
+  };
+  const server = await Server.start(await load(config), {
     platform,
     log,
     dataFolder: dataFolder(options.data),
     socketHandlers: handlers,
   });
-  let closed: Promise<void> | undefined;
+  let reloaded: Promise<unknown> = Promise.resolve();
   return {
     get ports() {
-      return Object.fromEntries(server.ports);
+      return Object.fromEntries(server.settings.servers.map(({ name, ports }) => [name, { ...ports }]));
     },
-    close: () => (closed ??= server.close()),
+    reload(next) {
+      // In the order of the calls, however long each takes to read.
+      const result = reloaded.then(async () => server.reload(await load(next)));
+      reloaded = result.catch(() => {});
+      return result;
+    },
+    close: () => server.close(),
   };
 }

@@ -2,18 +2,18 @@ import { ownAddresses } from "../adapters/node/shared-network.ts";
 import type { ServerSettings, Settings } from "../core/config/settings.ts";
 import { isLoopback } from "../core/routing/addresses.ts";
 import { urlHost } from "../core/routing/hosts.ts";
-import type { Ports } from "../core/server/server.ts";
 import { printable } from "../core/text/printable.ts";
 
 const MAX_HOSTS = 12;
 
 /** What a person needs after a start: the URLs to open, and the certificate to trust. */
-export function banner(settings: Settings, ports: ReadonlyMap<string, Ports>, rootPath: string): string {
-  const lines = settings.servers.flatMap((server) => describe(server, ports.get(server.name) ?? server.ports));
+export function banner(settings: Settings, rootPath: string): string {
+  const lines = settings.servers.flatMap(describe);
   return [...lines, `Root certificate: ${rootPath}`].map(printable).join("\n");
 }
 
-function describe(server: ServerSettings, { open, secure }: Ports): string[] {
+function describe(server: ServerSettings): string[] {
+  const { open, secure } = server.ports;
   const hosts = [...new Set([...(server.localDomains ?? defaultHosts(server)), ...server.proxies.keys()])];
   const rows = hosts
     .slice(0, MAX_HOSTS)

@@ -63,9 +63,9 @@ function readAddress(text: string): string {
 }
 
 /** The configuration that these options stand for, with the flags applied. */
-export async function loadSettings(options: ServeOptions): Promise<Loaded> {
+export async function loadSettings(options: ServeOptions): Promise<Loaded & { readonly fromFile: boolean }> {
   const loaded = options.folder === undefined ? await findConfig(options.config) : undefined;
-  if (loaded === undefined) return folderSettings(options);
+  if (loaded === undefined) return { ...(await folderSettings(options)), fromFile: false };
   const { servers } = loaded.settings;
   if (options.port !== undefined && servers.length > 1) {
     throw new UsageError("--port can't apply to several servers; set their ports in the configuration");
@@ -79,7 +79,7 @@ export async function loadSettings(options: ServeOptions): Promise<Loaded> {
       ports: { open: port, secure: secure === open ? port : secure },
     };
   });
-  return { ...loaded, settings: { ...loaded.settings, servers: overridden } };
+  return { ...loaded, settings: { ...loaded.settings, servers: overridden }, fromFile: true };
 }
 
 async function folderSettings({ folder = ".", port, bind = ["127.0.0.1"] }: ServeOptions): Promise<Loaded> {

@@ -1,19 +1,25 @@
 import process from "node:process";
+import { isatty } from "node:tty";
 import type { Settings } from "../core/config/settings.ts";
-import type { Ports } from "../core/server/server.ts";
+import { errorText } from "../core/errors.ts";
 import { banner } from "./banner.ts";
+import { versionOf, watchConfig } from "./config-watch.ts";
 import { ConsoleLog } from "./console-log.ts";
 import { loadSettings, readServeOptions, type ServeOptions } from "./serve-options.ts";
 import { startServer } from "./start-server.ts";
 
+/** One Ctrl-C can arrive twice: from the terminal, and from npm. */
+const REPEAT_MS = 1000;
+
 /** A running configuration, whether in this process or in workers. */
 export interface Serving {
-  readonly ports: ReadonlyMap<string, Ports>;
-  readonly rootPath: string;
+  /** What is in force, with no port 0 left in it. */
+  readonly settings: Settings;
+  reload(settings: Settings): Promise<void>;
   close(): Promise<void>;
 }
 
-async function start(settings: Settings, options: ServeOptions, log: ConsoleLog): Promise<Serving> {
+async function start(settings: Settings, options: ServeOptions, log: ConsoleLog): Promise<[Serving, rootPath: string]> {
   const { dataFolder, workers } = options;
   // Elsewhere, SO_REUSEPORT gives every connection to one listener.
   if (workers > 1 && (typeof Bun === "undefined" || process.platform === "linux")) {
@@ -21,24 +27,75 @@ async function start(settings: Settings, options: ServeOptions, log: ConsoleLog)
     return startWorkers({ settings, dataFolder, log: options.log }, workers, log);
   }
   if (workers > 1) log.message("warn", `Processes can't share a port on ${process.platform}; running one worker.`);
-  const server = await startServer(settings, log, dataFolder);
-  return {
-    ports: server.ports,
-    rootPath: server.services.certificates.rootPath,
-    close: () => server.close(),
+  const server = await startServer(settings, { log, dataFolder });
+  return [server, server.services.certificates.rootPath];
+}
+
+/** Gives the function that reloads. Calls that come during a reload make one more after it. */
+function reloader(serving: Promise<Serving>, options: ServeOptions, log: ConsoleLog): () => Promise<void> {
+  let state: "idle" | "reloading" | "asked again" = "idle";
+  return async () => {
+    const wasIdle = state === "idle";
+    for (state = "asked again"; wasIdle && state === "asked again"; ) {
+      state = "reloading";
+      try {
+        const running = await serving;
+        const { settings, warnings } = await loadSettings(options);
+        await running.reload(settings);
+        for (const warning of warnings) log.message("warn", warning);
+        log.message("info", "Reloaded the configuration.");
+      } catch (error) {
+        for (const line of `The configuration stays as it was. ${errorText(error)}`.split("\n"))
+          log.message("error", line);
+      }
+    }
+    if (wasIdle) state = "idle";
   };
 }
 
+/** Resolves at the first request to stop. A later one ends the process at once. */
+function stopRequested(onHangUp: () => void): Promise<void> {
+  const hadTerminal = isatty(1);
+  let askedAt: number | undefined;
+  return new Promise((resolve) => {
+    const stop = (): void => {
+      askedAt ??= performance.now();
+      if (performance.now() - askedAt > REPEAT_MS) process.exit(1);
+      resolve();
+    };
+    // SIGHUP also comes when the terminal is closed, which is no reason to serve on unseen.
+    process
+      .on("SIGINT", stop)
+      .on("SIGTERM", stop)
+      .on("SIGHUP", () => (hadTerminal && !isatty(1) ? stop() : onHangUp()));
+  });
+}
+
 export async function run(args: string[]): Promise<number> {
-  const options = readServeOptions(args);
-  const { settings, warnings } = await loadSettings(options);
+  const given = readServeOptions(args);
+  const version = await versionOf(given.config ?? "config.json");
+  const { settings, warnings, fromFile } = await loadSettings(given);
+  // A file that goes missing must be an error, never a reason to serve the folder instead.
+  const options = fromFile
+    ? { ...given, config: given.config ?? "config.json" }
+    : { ...given, folder: given.folder ?? "." };
   for (const warning of warnings) console.error(`warning: ${warning}`);
   const log = new ConsoleLog(options.log);
-  const stopped = new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve).on("SIGHUP", resolve));
-  const serving = await start(settings, options, log);
+  const started = start(settings, options, log);
+  const reload = reloader(
+    started.then(
+      ([serving]) => serving,
+      () => new Promise(() => {}),
+    ),
+    options,
+    log,
+  );
+  const stopped = stopRequested(reload);
+  const [serving, rootPath] = await started;
+  if (fromFile && settings.file !== undefined) void watchConfig(settings.file, version, reload);
   // Standard output holds nothing but JSON when that is the log's format.
   const print = options.log === "json" ? console.error : console.log;
-  print(banner(settings, serving.ports, serving.rootPath));
+  print(banner(serving.settings, rootPath));
   await stopped;
   await serving.close();
   await log.flush();

@@ -1,12 +1,13 @@
 import process from "node:process";
 import { createPlatform } from "../adapters/platform.ts";
 import type { Settings } from "../core/config/settings.ts";
-import type { Log } from "../core/platform/log.ts";
 import { Server } from "../core/server/server.ts";
+import type { ServerOptions } from "../core/server/services.ts";
 
 /** Starts serving in this process, which from then on outlives any one request's fault. */
-export async function startServer(settings: Settings, log: Log, dataFolder: string, shared = false): Promise<Server> {
-  const server = await Server.start(settings, { platform: await createPlatform(log), log, dataFolder, shared });
+export async function startServer(settings: Settings, options: Omit<ServerOptions, "platform">): Promise<Server> {
+  const { log } = options;
+  const server = await Server.start(settings, { ...options, platform: await createPlatform(log) });
   const report = (error: unknown): void =>
     log.message("error", `Unexpected failure: ${error instanceof Error ? error.stack : String(error)}`);
   process.on("uncaughtException", report).on("unhandledRejection", report);

@@ -8,7 +8,7 @@ import { PLAIN_TEXT } from "../../core/http/pages.ts";
 import { ProtocolError } from "../../core/http/protocol-error.ts";
 import { RequestParser } from "../../core/http/request.ts";
 import type { SocketHandler } from "../../core/platform/sockets.ts";
-import type { Connection, Door } from "../../core/server/connection.ts";
+import { type Connection, type Door, type Judge, reviewAll } from "../../core/server/connection.ts";
 import { Http2Exchange } from "./http2-exchange.ts";
 
 /** Far more than a browser cancels, and far less than a rapid-reset flood needs (CVE-2023-44487). */
@@ -97,6 +97,10 @@ export class Http2Door implements Door, SocketHandler {
   retire(): void {
     this.session?.close();
     if (this.streams.size === 0) this.connection.expireIn(1);
+  }
+
+  review(judge: Judge): undefined {
+    reviewAll(this.streams.values(), judge);
   }
 
   private begin(): void {

@@ -1,5 +1,5 @@
 import type { Settings } from "../../core/config/settings.ts";
-import type { ErrorCode } from "../../core/errors.ts";
+import type { Snapshot } from "../../core/status/metrics.ts";
 import type { LogMode } from "../console-log.ts";
 
 /** Marks a process as a worker. */
@@ -12,24 +12,19 @@ export interface Assignment {
   readonly log: LogMode;
 }
 
-export type ToWorker = { readonly type: "start"; readonly assignment: Assignment } | { readonly type: "stop" };
-
-export type ToSupervisor =
-  | { readonly type: "hello" }
-  | { readonly type: "ready" }
-  | { readonly type: "failed"; readonly code: ErrorCode; readonly message: string };
-
-/** JSON with maps and big integers. The runtimes' own structured messages don't all carry them. */
-export function encode(message: ToWorker | ToSupervisor): string {
-  return JSON.stringify(message, (_key, value: unknown) => {
-    if (value instanceof Map) return { $map: [...value] };
-    return typeof value === "bigint" ? { $bigint: String(value) } : value;
-  });
+/** What a supervisor can ask of a worker. */
+export interface WorkerCalls {
+  start(assignment: Assignment): Promise<void>;
+  /** The two halves of a reload. */
+  prepare(settings: Settings): Promise<void>;
+  conclude(commit: boolean): Promise<void>;
+  snapshot(server: string): Promise<Snapshot[]>;
+  stop(): Promise<void>;
 }
 
-export function decode<Message extends ToWorker | ToSupervisor>(text: unknown): Message {
-  return JSON.parse(String(text), (_key, value: { $map?: [unknown, unknown][]; $bigint?: string } | null) => {
-    if (value?.$map !== undefined) return new Map(value.$map);
-    return value?.$bigint === undefined ? value : BigInt(value.$bigint);
-  });
+/** What a worker can ask of its supervisor. */
+export interface SupervisorCalls {
+  /** The worker is listening for calls. */
+  hello(): Promise<void>;
+  gather(server: string): Promise<Snapshot[]>;
 }

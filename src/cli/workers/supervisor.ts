@@ -1,49 +1,48 @@
-import { type ChildProcess, spawn } from "node:child_process";
-import type { Cluster } from "node:cluster";
-import process from "node:process";
-import { PorticoError } from "../../core/errors.ts";
+import type { Settings } from "../../core/config/settings.ts";
+import { errorText } from "../../core/errors.ts";
 import type { Log } from "../../core/platform/log.ts";
-import { STOP_SECONDS } from "../../core/server/server.ts";
-import { type Assignment, decode, encode, type ToSupervisor, type ToWorker, WORKER_VARIABLE } from "./messages.ts";
+import type { Network } from "../../core/platform/sockets.ts";
+import { settlePorts } from "../../core/server/listen.ts";
+import { stopSecondsOf } from "../../core/server/server.ts";
+import type { Snapshot } from "../../core/status/metrics.ts";
+import type { Serving } from "../serve.ts";
+import type { Assignment } from "./messages.ts";
+import { WorkerProcess } from "./worker-process.ts";
 
 const FIRST_RETRY_MS = 100;
 const MAX_RETRY_MS = 10_000;
 /** A worker that lasted this long did not die of starting. */
 const HEALTHY_MS = 10_000;
+/** A worker that takes longer than this to answer is stuck, and is replaced. */
+const STUCK_MS = 30_000;
 
-/** Bun's workers each listen with SO_REUSEPORT; Node and Deno share a port through their cluster module. */
-function fork(): ChildProcess {
-  const marker = { [WORKER_VARIABLE]: "1" };
-  if (typeof Bun === "undefined") {
-    const worker = (process.getBuiltinModule("node:cluster") as unknown as Cluster).fork(marker);
-    worker.on("error", () => {});
-    return worker.process;
-  }
-  const script = Bun.main.includes("$bunfs") ? [] : [Bun.main];
-  return spawn(process.execPath, script, {
-    stdio: ["ignore", "inherit", "inherit", "ipc"],
-    env: { ...process.env, ...marker },
-  });
-}
-
-function tell(worker: ChildProcess, message: ToWorker): void {
-  if (worker.connected) worker.send(encode(message), () => {});
-}
-
-/** Keeps a number of worker processes serving. */
-export class Supervisor {
-  private readonly assignment: Assignment;
+/** Keeps a number of worker processes serving one configuration. */
+export class Supervisor implements Serving {
+  private assignment: Assignment;
+  private readonly network: Network;
   private readonly log: Log;
-  private readonly workers = new Map<ChildProcess, Promise<void>>();
+  private readonly workers = new Set<WorkerProcess>();
+  private readonly serving = new Set<WorkerProcess>();
+  /** Starts and reloads take turns, so that no worker can miss a reload. */
+  private turn: Promise<unknown> = Promise.resolve();
   private stopping = false;
 
-  constructor(assignment: Assignment, log: Log) {
+  constructor(assignment: Assignment, network: Network, log: Log) {
     this.assignment = assignment;
+    this.network = network;
     this.log = log;
+  }
+
+  get settings(): Settings {
+    return this.assignment.settings;
   }
 
   async start(count: number): Promise<void> {
     try {
+      this.assignment = {
+        ...this.assignment,
+        settings: await settlePorts(this.network, this.settings, undefined, true),
+      };
       await Promise.all(Array.from({ length: count }, () => this.launch(FIRST_RETRY_MS)));
     } catch (error) {
       await this.close();
@@ -51,52 +50,76 @@ export class Supervisor {
     }
   }
 
-  async close(): Promise<void> {
-    this.stopping = true;
-    for (const worker of this.workers.keys()) tell(worker, { type: "stop" });
-    const late = setTimeout(() => this.killAll(), (STOP_SECONDS + 5) * 1000);
-    await Promise.all(this.workers.values());
-    clearTimeout(late);
-  }
-
-  private killAll(): void {
-    for (const worker of this.workers.keys()) worker.kill("SIGKILL");
-  }
-
-  /** Resolves when the worker serves. */
-  private launch(retryMs: number): Promise<void> {
-    const worker = fork();
-    const born = performance.now();
-    return new Promise((resolve, reject) => {
-      const ended = new Promise<string>((done) => {
-        worker
-          .once("exit", (code, signal) => done(signal ?? `status ${code}`))
-          .on("error", (error) => done(error.message));
-      }).then((cause) => {
-        this.workers.delete(worker);
-        reject(new PorticoError("LISTEN", `A worker ended while starting (${cause}).`));
-        this.replace(worker, cause, performance.now() - born > HEALTHY_MS ? FIRST_RETRY_MS : retryMs);
-      });
-      this.workers.set(worker, ended);
-      worker.on("message", (text) => {
-        const message = decode<ToSupervisor>(text);
-        if (message.type === "ready") resolve();
-        else if (message.type === "failed") {
-          reject(new PorticoError(message.code, message.message));
-          tell(worker, { type: "stop" });
-        } else tell(worker, this.stopping ? { type: "stop" } : { type: "start", assignment: this.assignment });
-      });
+  /** Every worker takes the new configuration, or none does. */
+  reload(wanted: Settings): Promise<void> {
+    return this.inTurn(async () => {
+      const settings = await settlePorts(this.network, wanted, this.settings, true);
+      const prepared = await this.askAll(({ channel }) => channel.call("prepare", settings));
+      const failure = prepared.find((result) => result.status === "rejected");
+      if (failure === undefined) this.assignment = { ...this.assignment, settings };
+      await this.askAll(({ channel }) => channel.call("conclude", failure === undefined));
+      if (failure !== undefined) throw failure.reason;
     });
   }
 
-  private replace(worker: ChildProcess, cause: string, delayMs: number): void {
+  async close(): Promise<void> {
+    this.stopping = true;
+    const killAll = (): void => {
+      for (const { child } of this.workers) child.kill("SIGKILL");
+    };
+    const late = setTimeout(killAll, (stopSecondsOf(this.settings) + 5) * 1000);
+    await Promise.all([...this.workers].map((worker) => worker.stop()));
+    clearTimeout(late);
+  }
+
+  private inTurn(task: () => Promise<void>): Promise<void> {
+    const result = this.turn.then(task);
+    this.turn = result.catch(() => {});
+    return result;
+  }
+
+  private askAll<Result>(ask: (worker: WorkerProcess) => Promise<Result>): Promise<PromiseSettledResult<Result>[]> {
+    return Promise.allSettled(
+      [...this.serving].map((worker) => {
+        const stuck = setTimeout(() => worker.child.kill("SIGKILL"), STUCK_MS);
+        return ask(worker).finally(() => clearTimeout(stuck));
+      }),
+    );
+  }
+
+  private async gather(server: string): Promise<Snapshot[]> {
+    const answers = await this.askAll(({ channel }) => channel.call("snapshot", server));
+    return answers.flatMap((answer) => (answer.status === "fulfilled" ? answer.value : []));
+  }
+
+  /** Resolves when the worker serves. */
+  private async launch(retryMs: number): Promise<void> {
+    const worker = new WorkerProcess((server) => this.gather(server));
+    const born = performance.now();
+    this.workers.add(worker);
+    void worker.ended.then((cause) => {
+      this.workers.delete(worker);
+      this.serving.delete(worker);
+      this.replace(worker, cause, performance.now() - born > HEALTHY_MS ? FIRST_RETRY_MS : retryMs);
+    });
+    try {
+      await worker.ready;
+      await worker.channel.call("start", this.assignment);
+      this.serving.add(worker);
+    } catch (error) {
+      void worker.stop();
+      throw error;
+    }
+  }
+
+  private replace({ child }: WorkerProcess, cause: string, delayMs: number): void {
     if (this.stopping) return;
-    this.log.message("warn", `Worker ${worker.pid} ended (${cause}); starting another.`);
-    setTimeout(() => {
-      if (this.stopping) return;
-      this.launch(Math.min(delayMs * 2, MAX_RETRY_MS)).catch((error: Error) =>
-        this.log.message("error", error.message),
-      );
-    }, delayMs);
+    this.log.message("warn", `Worker ${child.pid} ended (${cause}); starting another.`);
+    const relaunch = async (): Promise<void> =>
+      this.stopping ? undefined : this.launch(Math.min(delayMs * 2, MAX_RETRY_MS));
+    setTimeout(
+      () => this.inTurn(relaunch).catch((error: unknown) => this.log.message("error", errorText(error))),
+      delayMs,
+    );
   }
 }

@@ -1,52 +1,60 @@
 import process from "node:process";
-import { PorticoError } from "../../core/errors.ts";
+import type { Settings } from "../../core/config/settings.ts";
+import type { Change } from "../../core/server/ports.ts";
 import type { Server } from "../../core/server/server.ts";
+import type { Snapshot } from "../../core/status/metrics.ts";
 import { ConsoleLog } from "../console-log.ts";
 import { startServer } from "../start-server.ts";
-import { type Assignment, decode, encode, type ToSupervisor, type ToWorker, WORKER_VARIABLE } from "./messages.ts";
+import { Channel } from "./channel.ts";
+import { type Assignment, type SupervisorCalls, WORKER_VARIABLE, type WorkerCalls } from "./messages.ts";
 
-function tell(message: ToSupervisor): void {
-  if (process.connected) process.send?.(encode(message));
-}
+class Worker implements WorkerCalls {
+  readonly supervisor: Channel<WorkerCalls, SupervisorCalls> = new Channel<WorkerCalls, SupervisorCalls>(
+    (text) => void (process.connected && process.send?.(text)),
+    this,
+  );
+  private log: ConsoleLog | undefined;
+  private server: Promise<Server> | undefined;
+  private change: Change | undefined;
 
-class Worker {
-  private running: Promise<{ server: Server; log: ConsoleLog } | undefined> | undefined;
-
-  onMessage(message: ToWorker): void {
-    if (message.type === "start") this.running = this.start(message.assignment);
-    else void this.stop();
+  async start({ settings, dataFolder, log }: Assignment): Promise<void> {
+    this.log = new ConsoleLog(log, "shared");
+    const gather = (server: string): Promise<Snapshot[]> => this.supervisor.call("gather", server);
+    this.server = startServer(settings, { log: this.log, dataFolder, shared: true, gather });
+    await this.server;
   }
 
-  private async start({ settings, dataFolder, log: mode }: Assignment) {
-    const log = new ConsoleLog(mode, "shared");
-    try {
-      const server = await startServer(settings, log, dataFolder, true);
-      tell({ type: "ready" });
-      return { server, log };
-    } catch (error) {
-      if (!(error instanceof PorticoError)) throw error;
-      tell({ type: "failed", code: error.code, message: error.message });
-      return undefined;
-    }
+  async prepare(settings: Settings): Promise<void> {
+    this.change = await (await this.server)?.prepare(settings);
   }
 
-  private async stop(): Promise<void> {
-    const running = await this.running;
-    await running?.server.close();
-    await running?.log.flush();
+  async conclude(commit: boolean): Promise<void> {
+    const { change } = this;
+    this.change = undefined;
+    await (commit ? change?.commit() : change?.abort());
+  }
+
+  async snapshot(name: string): Promise<Snapshot[]> {
+    const server = await this.server;
+    return server === undefined ? [] : [server.services.snapshot(name)];
+  }
+
+  async stop(): Promise<void> {
+    await (await this.server?.catch(() => undefined))?.close();
+    await this.log?.flush();
     process.exit(0);
   }
 }
 
 /** Serves until the supervisor says to stop, or is gone. */
 export function runWorker(): Promise<number> {
-  const worker = new Worker();
+  const { supervisor } = new Worker();
   // Commands that we start must not take themselves for workers.
   delete process.env[WORKER_VARIABLE];
-  process.on("message", (text) => worker.onMessage(decode<ToWorker>(text)));
+  process.on("message", (text) => supervisor.receive(text));
   process.on("disconnect", () => process.exit(1));
   // A terminal or a service manager signals the whole group, and the supervisor decides for all.
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => {});
-  tell({ type: "hello" });
+  void supervisor.call("hello");
   return new Promise(() => {});
 }

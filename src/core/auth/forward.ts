@@ -92,7 +92,12 @@ export class ForwardAuth {
   constructor(services: Services, limits: Limits, settings: ForwardAuthSettings) {
     const patience = { ...limits, upstreamSeconds: Math.min(limits.upstreamSeconds, ANSWER_SECONDS) };
     this.settings = settings;
-    this.app = new App(services, patience, { to: [settings.service], verify: true, ca: undefined }, "open");
+    this.app = new App(
+      services,
+      patience,
+      { to: [settings.service], verify: true, ca: undefined, health: undefined },
+      { domain: settings.authority, entry: "open" },
+    );
     this.gateway = { limits, ticker: services.ticker, handle() {}, finished() {}, refused() {} };
   }
 

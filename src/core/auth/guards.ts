@@ -11,10 +11,14 @@ import { ForwardAuth } from "./forward.ts";
 /** One entry of `auth`. A request must pass every check that it has. */
 export class Guard {
   private readonly allowed: AddressSet | undefined;
+  private readonly users: AuthSettings["users"];
+  private readonly service: string | undefined;
   private readonly basic: BasicAuth | undefined;
   private readonly forward: ForwardAuth | undefined;
 
   constructor(services: Services, server: ServerSettings, { allowed, users, forward }: AuthSettings) {
+    this.users = users;
+    this.service = forward && forward.authority + forward.target;
     this.allowed = allowed && new AddressSet(allowed);
     this.basic = users && new BasicAuth(services, users, server.title);
     this.forward = forward && new ForwardAuth(services, server.limits, forward);
@@ -31,10 +35,29 @@ export class Guard {
   /** Calls `proceed`, now or later, or else answers the exchange. */
   signIn(exchange: Exchange, proceed: () => void): void {
     const { basic, forward } = this;
-    if (basic !== undefined || forward !== undefined) exchange.request.fields.remove(isIdentity);
-    const afterBasic = forward === undefined ? proceed : () => forward.signIn(exchange, proceed);
+    if (basic === undefined && forward === undefined) return proceed();
+    exchange.request.fields.remove(isIdentity);
+    exchange.clearance = "pending";
+    const afterBasic = (): void => {
+      const { user } = exchange;
+      const cleared = (): void => {
+        exchange.clearance = { user, hash: this.users?.get(user ?? ""), service: this.service };
+        proceed();
+      };
+      if (forward === undefined) cleared();
+      else forward.signIn(exchange, cleared);
+    };
     if (basic === undefined) afterBasic();
     else basic.signIn(exchange, afterBasic);
+  }
+
+  /** For an exchange that an earlier configuration let in. One that is still signing in finishes under that one. */
+  stillAdmits({ client, clearance }: Exchange): boolean {
+    if (!this.allows(client) || clearance === "pending") return this.allows(client);
+    const knowsUser =
+      this.users === undefined ||
+      (clearance?.hash !== undefined && this.users.get(clearance.user ?? "") === clearance.hash);
+    return knowsUser && (this.service === undefined || this.service === clearance?.service);
   }
 
   close(): void {

@@ -3,8 +3,8 @@ import type { Representation } from "../files/representation.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { typedFields } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
-import { Busy, Gate } from "../listing/gate.ts";
 import type { Coding, Compression } from "../platform/compression.ts";
+import { Busy, Gate } from "../server/gate.ts";
 import { joinBytes, utf8Bytes } from "../text/bytes.ts";
 import { acceptedCodings, MIN_COMPRESSED_BYTES } from "./negotiate.ts";
 

@@ -45,6 +45,17 @@ export function checkRouting(server: ServerSettings, draft: ServerDraft, problem
     const message = "no domain is local or proxied, so every request is dropped";
     problems.warn([server.name, "domain_local"], message, "Add a domain, or remove the key to serve localhost.");
   }
+  if (
+    server.proxyProtocol &&
+    (draft.trusted_proxies ?? []).length === 0 &&
+    !problems.failedAt([server.name, "trusted_proxies", 0])
+  ) {
+    problems.error(
+      [server.name, "proxy_protocol"],
+      "no peer is trusted to send the header",
+      'List the load balancer in "trusted_proxies".',
+    );
+  }
   const blocked = hostSet(server.block.hosts);
   for (const domain of domains.filter((each) => blocked.get(each))) {
     problems.warn(

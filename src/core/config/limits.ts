@@ -13,6 +13,7 @@ const LIMITS = {
   stallSeconds: ["stall_seconds", 300, SECONDS, "Time that a client may neither send the body it owes nor read."],
   connectSeconds: ["connect_seconds", 10, SECONDS, "Time to reach an app."],
   upstreamSeconds: ["upstream_seconds", 300, SECONDS, "Time for an app to begin its answer."],
+  stopSeconds: ["stop_seconds", 8, SECONDS, "Time that requests get to finish at a stop."],
   connections: ["connections", 20000, COUNT, "Connections open at once, in each worker."],
   commands: ["commands", 32, COUNT, "Commands running at once, in each worker."],
   commandSeconds: ["command_seconds", 3600, SECONDS, "Time that a command may run."],

@@ -36,7 +36,14 @@ async function resolveApp(draft: AppDraft, path: KeyPath, paths: Paths, problems
     problems.warn([...path, key], "this has no effect", 'Remove it, or use an https:// URL with "verify" left on.');
   }
   const ca = options.ca === undefined ? undefined : await paths.certificates(options.ca, [...path, "ca"]);
-  return { to, verify, ca };
+  if (options.health !== undefined && to[0]?.kind === "tls") {
+    problems.error(
+      [...path, "health"],
+      "Portico sends no requests to a tls:// app",
+      "Remove it; connecting is the check.",
+    );
+  }
+  return { to, verify, ca, health: options.health };
 }
 
 function checkTarget(target: Target, server: ServerDraft, path: KeyPath, problems: Problems): void {

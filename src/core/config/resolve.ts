@@ -46,6 +46,8 @@ export async function resolveServer(
     cors: resolveCors(name, draft, problems),
     auth: resolveAuth(draft),
     headers: mapTable(draft.headers, (values) => mapTable(values, (value) => value)),
+    trustedProxies: draft.trusted_proxies ?? [],
+    proxyProtocol: draft.proxy_protocol ?? false,
     limits: resolveLimits(draft.limits),
   };
 }

@@ -12,7 +12,7 @@ import {
 import { addressRange, bindAddresses, domain, proxiedDomain } from "./fields/hosts.ts";
 import { command, filePath, flag, hidePattern, listeningPort, socketCommand, text } from "./fields/scalars.ts";
 import { targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
-import { referrer, socketPath, urlPath, urlPathPattern } from "./fields/url-paths.ts";
+import { referrer, socketPath, urlPath, urlPathPattern, urlTarget } from "./fields/url-paths.ts";
 import { limits } from "./limits.ts";
 import type { Read } from "./read.ts";
 import { tls } from "./tls.ts";
@@ -69,7 +69,8 @@ const auth = section({
 });
 
 const appOptions = section({
-  to: required(targetUrls, "The app's URL: http://, https://, tls:// or unix:."),
+  to: required(targetUrls, "The app's URL (http://, https://, tls:// or unix:), or a list of them to balance over."),
+  health: optional(urlTarget, "A path that answers with a status under 400 while the app is fit for requests."),
   verify: optional(flag, "Check the certificate of an https:// app. Default: true."),
   ca: optional(filePath, "A PEM file of roots to trust in place of the system's."),
 });
@@ -108,6 +109,8 @@ export const server = section({
     table(domainOrAll, table(headerName, headerValue)),
     'Response headers for each domain, or "*" for all.',
   ),
+  trusted_proxies: optional(list(addressRange), "Peers whose X-Forwarded-* headers are believed."),
+  proxy_protocol: optional(flag, "Trusted peers open each connection with a PROXY header. Default: false."),
   limits: optional(limits, "Sizes, counts and timeouts."),
 });
 

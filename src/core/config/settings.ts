@@ -43,6 +43,8 @@ export interface ServerSettings {
   readonly auth: ReadonlyMap<string, AuthSettings>;
   /** By domain or `*`, then by name. */
   readonly headers: ReadonlyMap<string, ReadonlyMap<string, string>>;
+  readonly trustedProxies: readonly AddressRange[];
+  readonly proxyProtocol: boolean;
   readonly limits: Limits;
 }
 
@@ -95,12 +97,14 @@ export interface ProxySettings {
 }
 
 export interface AppSettings {
-  /** Never empty. A `tls` target stands alone. */
+  /** Never empty. Either all are `tls` targets, or none. */
   readonly to: readonly Target[];
   /** Whether `https` targets have their certificate checked. */
   readonly verify: boolean;
   /** The PEM text of the file that `ca` names. */
   readonly ca: string | undefined;
+  /** Path and query. */
+  readonly health: string | undefined;
 }
 
 export type Target =

@@ -36,8 +36,10 @@ export type ServerConfig = {
   };
   /** Domains to proxy, each with its app. `<domain>.secure` names another app for TLS clients. */
   readonly redirect_domain?: Readonly<Record<string, readonly [string | null, number | string] | string | {
-    /** The app's URL: http://, https://, tls:// or unix:. */
+    /** The app's URL (http://, https://, tls:// or unix:), or a list of them to balance over. */
     readonly to: string | ReadonlyArray<string>;
+    /** A path that answers with a status under 400 while the app is fit for requests. */
+    readonly health?: string;
     /** Check the certificate of an https:// app. Default: true. */
     readonly verify?: boolean | string;
     /** A PEM file of roots to trust in place of the system's. */
@@ -93,6 +95,10 @@ export type ServerConfig = {
   }>>;
   /** Response headers for each domain, or "*" for all. */
   readonly headers?: Readonly<Record<string, Readonly<Record<string, string | number>>>>;
+  /** Peers whose X-Forwarded-* headers are believed. */
+  readonly trusted_proxies?: ReadonlyArray<string>;
+  /** Trusted peers open each connection with a PROXY header. Default: false. */
+  readonly proxy_protocol?: boolean | string;
   /** Sizes, counts and timeouts. */
   readonly limits?: {
     /** The largest request head. Default: 65536. */
@@ -107,6 +113,8 @@ export type ServerConfig = {
     readonly connect_seconds?: number | string;
     /** Time for an app to begin its answer. Default: 300. */
     readonly upstream_seconds?: number | string;
+    /** Time that requests get to finish at a stop. Default: 8. */
+    readonly stop_seconds?: number | string;
     /** Connections open at once, in each worker. Default: 20000. */
     readonly connections?: number | string;
     /** Commands running at once, in each worker. Default: 32. */

@@ -12,6 +12,8 @@ const SOURCES: ReadonlyMap<string, () => Promise<{ default: string }>> = new Map
   ["client.js", () => import("embed:browser/client/index.ts")],
   ["listing.js", () => import("embed:browser/listing/main.ts")],
   ["listing.css", () => import("embed:browser/listing/style.css")],
+  ["status.js", () => import("embed:browser/status/main.ts")],
+  ["status.css", () => import("embed:browser/status/style.css")],
   ["icon.svg", async () => ({ default: ICON })],
 ]);
 

@@ -83,7 +83,7 @@ export class FileServer {
     if (!this.settings.files.listing)
       return this.miss(exchange, folder.names, { status: 404, note: "no index.html, and files.listing is off" });
     this.listings ??= import("../listing/listings.ts").then(({ Listings }) =>
-      Listings.open(this.services.platform, this.settings, this.root),
+      Listings.open(this.services, this.settings, this.root),
     );
     return (await this.listings).answer(exchange, route, folder);
   }

@@ -1,5 +1,6 @@
 import type { Limits } from "../config/settings.ts";
-import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import type { Socket } from "../platform/sockets.ts";
+import type { TunnelHandler } from "../server/connection.ts";
 import type { Ticker } from "../server/ticker.ts";
 import type { Fields } from "./fields.ts";
 import { statusAllowsBody } from "./framing.ts";
@@ -12,9 +13,18 @@ export interface Client {
   readonly secure: boolean;
   /** The client spoke plain HTTP to a port that is for TLS only. */
   readonly misdirected: boolean;
+  /** A proxy stands between us and the client. */
+  readonly relayed: boolean;
+  /** The host and port that the client asked a trusted proxy for. */
+  readonly authority: string | undefined;
   /** Our own address on the connection, in normal form. It costs a system call. */
   reached(): string;
 }
+
+/** What a sign-in rested on, so that a reload can tell whether it still holds. */
+export type Clearance =
+  | "pending"
+  | { readonly user: string | undefined; readonly hash: string | undefined; readonly service: string | undefined };
 
 export interface BodySink {
   /** After a false, nothing more comes until `Exchange.resumeBody`. */
@@ -45,8 +55,8 @@ export interface Gateway {
 /** A connection after a `101` or a `CONNECT`. */
 export interface Tunnel {
   readonly socket: Socket;
-  /** Hands the connection's events to `handler`, beginning with those that came early. `retire` is called at a stop. */
-  start(handler: SocketHandler, retire?: () => void): void;
+  /** Hands the connection's events to `handler`, beginning with those that came early. */
+  start(handler: TunnelHandler): void;
 }
 
 /** One request and its response, whichever door it came through. Every call after the end is harmless. */
@@ -59,6 +69,10 @@ export abstract class Exchange {
   /** Set on whatever response is sent. It may be shared, so it is replaced and never changed. */
   extra: Fields | undefined = undefined;
   user: string | undefined = undefined;
+  /** The configured name that it was routed by. */
+  domain: string | undefined = undefined;
+  /** Set if it had to sign in. */
+  clearance: Clearance | undefined = undefined;
   /** The credentials that `user` came from, which have been taken out of the request. */
   credentials: string | undefined = undefined;
   /** It came over a page's socket, where no browser keeps one origin from reading another. */

@@ -1,8 +1,8 @@
 import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
-import { type Connection, type Door, quietDoor } from "../server/connection.ts";
+import { type Connection, type Door, type Judge, reviewAll } from "../server/connection.ts";
 import { joinBytes, NO_BYTES } from "../text/bytes.ts";
 import { type BodyDecoder, ChunkedDecoder, checkChunks, LengthDecoder } from "./body-decoder.ts";
-import type { Gateway, Tunnel } from "./exchange.ts";
+import type { Exchange, Gateway, Tunnel } from "./exchange.ts";
 import { UNKNOWN_LENGTH } from "./framing.ts";
 import { HeadReader } from "./head-reader.ts";
 import { Http1Exchange } from "./http1-exchange.ts";
@@ -17,6 +17,8 @@ const MAX_EMPTY_LINES = 8;
 /** How long a refused client, or any client of a server that is stopping, gets to close its side. */
 const SHORT_LINGER_SECONDS = 2;
 const PROBE_SECONDS = 0.2;
+/** At a stop, a request may already be on its way to an idle connection. */
+const LAST_REQUEST_SECONDS = 0.25;
 const CHECK_SECONDS = 1;
 
 /** Reads requests from one socket and lets one exchange at a time answer. */
@@ -96,6 +98,10 @@ export class Http1Connection implements SocketHandler, Door {
     else this.advance();
   }
 
+  review(judge: Judge): undefined {
+    if (this.exchange !== undefined) reviewAll([this.exchange], judge);
+  }
+
   resumeBody(): void {
     this.bodyFlows = true;
     this.advance();
@@ -127,7 +133,7 @@ export class Http1Connection implements SocketHandler, Door {
     this.close();
   }
 
-  surrender(): Tunnel {
+  surrender(exchange: Exchange): Tunnel {
     const { socket, peerEnded } = this;
     const early = this.input.subarray(this.offset);
     this.state = "surrendered";
@@ -135,13 +141,11 @@ export class Http1Connection implements SocketHandler, Door {
     this.connection.expireIn(Number.POSITIVE_INFINITY);
     return {
       socket,
-      start: (handler, retire = () => socket.end()) => {
-        socket.handler = handler;
-        this.connection.door = quietDoor(retire);
-        socket.resume();
+      start: (handler) => {
+        const door = this.connection.enterTunnel(handler, exchange);
         if (early.length > 0) handler.onData(early);
         if (peerEnded) handler.onEnd();
-        if (this.retiring) retire();
+        if (this.retiring) door.retire();
       },
     };
   }
@@ -225,7 +229,8 @@ export class Http1Connection implements SocketHandler, Door {
   private waitForRequest(): void {
     const { limits } = this.gateway;
     const { started } = this.heads;
-    if (this.peerEnded || (this.retiring && !started && !this.awaitsHead)) this.close();
+    if (this.peerEnded) this.close();
+    else if (this.retiring && !started) this.connection.expireIn(LAST_REQUEST_SECONDS);
     else if (!this.awaitsHead) {
       // The time for a head runs from its first byte, and more bytes don't extend it.
       this.awaitsHead = started || this.body !== undefined;

@@ -77,7 +77,7 @@ export class Http1Exchange extends Exchange {
     if (this.done) return undefined;
     this.respond(head);
     this.socket.writeFramed(`${this.startOf(this.takeHead() ?? head)}\r\n`);
-    const tunnel = this.connection.surrender();
+    const tunnel = this.connection.surrender(this);
     this.finish();
     return tunnel;
   }

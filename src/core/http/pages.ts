@@ -29,6 +29,22 @@ export function pagePolicy(nonce: string): Headers {
   };
 }
 
+/** One of our pages up to the start of its body. `assets` names its style and script. */
+export function pageStart(title: string, assets: string, nonce: string): string {
+  return `<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<title>${escapeHtml(title)}</title>
+<link rel="icon" href="/_portico/icon.svg">
+<link rel="stylesheet" href="/_portico/${assets}.css" nonce="${nonce}">
+<script type="module" src="/_portico/${assets}.js" nonce="${nonce}"></script>
+</head>
+<body>`;
+}
+
 /** A small page of our own. `body` is HTML. */
 export function simplePage(title: string, body: string): string {
   return `<!doctype html>

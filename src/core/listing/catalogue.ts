@@ -3,7 +3,7 @@ import type { Found } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { FileInfo } from "../platform/files.ts";
-import { Gate } from "./gate.ts";
+import { Gate } from "../server/gate.ts";
 import { type Item, leading, sortInSlices } from "./order.ts";
 import { Pacer } from "./pacer.ts";
 import type { Selection } from "./query.ts";

@@ -1,15 +1,16 @@
+import type { Encoder } from "../compression/encoder.ts";
 import type { ServerSettings } from "../config/settings.ts";
 import type { Found, WebRoot } from "../files/web-root.ts";
 import { BodyWriter } from "../http/body-writer.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
-import { HTML, JSON_TYPE, pagePolicy, sendStatus, sendText } from "../http/pages.ts";
-import type { Platform } from "../platform/platform.ts";
+import { HTML, JSON_TYPE, pagePolicy, sendStatus } from "../http/pages.ts";
 import { plainRoute, type Route } from "../routing/rewrites.ts";
 import { decodePath, encodePath } from "../routing/url-path.ts";
+import { Busy, Gate } from "../server/gate.ts";
+import type { Services } from "../server/services.ts";
 import { Catalogue } from "./catalogue.ts";
 import { describeItems } from "./entries.ts";
-import { Busy, Gate } from "./gate.ts";
 import { cursorAfter, indexAfter } from "./order.ts";
 import { linkWith, listingPage } from "./page.ts";
 import { BadParameter, type Query, readQuery } from "./query.ts";
@@ -23,16 +24,22 @@ const HEADERS = { "Cache-Control": "no-cache", Vary: "Accept" };
 /** Everything that a folder with no index.html answers. */
 export class Listings {
   private readonly grounds: Grounds;
+  private readonly encoder: Encoder;
   private readonly title: string;
   private readonly catalogue: Catalogue;
   private readonly watchers: Watchers;
   private readonly zips: Gate;
 
-  static async open(platform: Platform, settings: ServerSettings, root: WebRoot): Promise<Listings> {
-    return new Listings({ platform, root, disk: await platform.openDisk(), limits: settings.limits }, settings.title);
+  static async open({ platform, encoder }: Services, settings: ServerSettings, root: WebRoot): Promise<Listings> {
+    return new Listings(
+      { platform, root, disk: await platform.openDisk(), limits: settings.limits },
+      encoder,
+      settings.title,
+    );
   }
 
-  private constructor(grounds: Grounds, title: string) {
+  private constructor(grounds: Grounds, encoder: Encoder, title: string) {
+    this.encoder = encoder;
     this.grounds = grounds;
     this.title = title;
     this.catalogue = new Catalogue(grounds);
@@ -86,12 +93,12 @@ export class Listings {
       truncated,
       total: details ? total : undefined,
     };
-    if (query.format === "json") return sendText(exchange, 200, JSON_TYPE, JSON.stringify(page), HEADERS);
+    if (query.format === "json") return this.encoder.sendPage(exchange, JSON_TYPE, JSON.stringify(page), HEADERS);
     const crumbs = route.aliased ? folder.names : (decodePath(plainRoute(exchange.request.target).path) ?? []);
     const base = route.aliased ? encodePath(["", ...folder.names, ""].join("/")) : "";
     const nonce = crypto.randomUUID();
     const html = listingPage({ title: this.title, crumbs, base }, query, page, first, nonce);
-    sendText(exchange, 200, HTML, html, { ...HEADERS, ...pagePolicy(nonce) });
+    return this.encoder.sendPage(exchange, HTML, html, { ...HEADERS, ...pagePolicy(nonce) });
   }
 
   /** Entries as they are found, then one line that says whether a bound cut them short. */

@@ -1,3 +1,4 @@
+import { pageStart } from "../http/pages.ts";
 import { escapeHtml } from "../text/html.ts";
 import { type Query, SORTS } from "./query.ts";
 import { countText, type PageJson, rowHtml } from "./rows.ts";
@@ -50,18 +51,7 @@ export function listingPage(where: Whereabouts, query: Query, page: PageJson, fi
     rowHtml(entry, first + at, where.base, `${entry.modified.slice(0, 16).replace("T", " ")} UTC`),
   );
   const kept = ["sort", "order"].filter((name) => parameters.has(name));
-  return `<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="color-scheme" content="light dark">
-<title>${escapeHtml([where.crumbs.at(-1), where.title].filter(Boolean).join(" · "))}</title>
-<link rel="icon" href="/_portico/icon.svg">
-<link rel="stylesheet" href="/_portico/listing.css" nonce="${nonce}">
-<script type="module" src="/_portico/listing.js" nonce="${nonce}"></script>
-</head>
-<body>
+  return `${pageStart([where.crumbs.at(-1), where.title].filter(Boolean).join(" · "), "listing", nonce)}
 <header>
 <nav aria-label="Breadcrumbs"><ol>${breadcrumbs(where)}</ol></nav>
 <div class="tools">

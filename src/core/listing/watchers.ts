@@ -2,7 +2,7 @@ import type { Found } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
 import type { Cancel } from "../platform/clock.ts";
-import { Busy } from "./gate.ts";
+import { Busy } from "../server/gate.ts";
 import type { Grounds } from "./scan.ts";
 
 /** Changes that come together are told once. */

@@ -63,5 +63,5 @@ export function forwardedHead(exchange: Exchange, target: string, host: string, 
   if (request.bodyLength === UNKNOWN_LENGTH) head += "Transfer-Encoding: chunked\r\n";
   if (upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${upgrade}\r\n`;
   const scheme = client.secure ? "https" : "http";
-  return `${head}X-Forwarded-For: ${client.address}\r\nX-Forwarded-Proto: ${scheme}\r\nX-Forwarded-Host: ${authority}\r\n\r\n`;
+  return `${head}X-Forwarded-For: ${client.address}\r\nX-Forwarded-Proto: ${scheme}\r\nX-Forwarded-Host: ${client.authority ?? authority}\r\n\r\n`;
 }

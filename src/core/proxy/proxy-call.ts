@@ -7,6 +7,7 @@ import { upgradeOffer } from "../http/request.ts";
 import { CONTINUE, type ParsedResponse, ResponseHead } from "../http/response.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
+import type { Load } from "../server/services.ts";
 import type { App } from "./app.ts";
 import type { Failure } from "./dial.ts";
 import { forwardedHead, hopByHopOf, isForwardingClaim, isIdentity } from "./forwarding.ts";
@@ -32,6 +33,8 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   private readonly upgrade: string | undefined;
   private readonly head: string;
   private upstream: Upstream;
+  private tried: Upstream[] | undefined = undefined;
+  private over = false;
   private connection: UpstreamConnection | undefined = undefined;
   private stopWaiting: Cancel | undefined = undefined;
 
@@ -44,11 +47,12 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     // A pipe that carries HTTP/2 would let requests reach the app without being routed.
     this.upgrade = offer !== undefined && /\bh2c?\b/i.test(offer) ? undefined : offer;
     this.head = forwardedHead(exchange, target, host, this.upgrade);
-    this.upstream = app.choose();
+    this.upstream = app.choose() as Upstream;
   }
 
   start(): void {
     this.exchange.responder = this;
+    this.upstream.load.active++;
     this.connect(true);
   }
 
@@ -101,14 +105,14 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     const tunnel = this.upgrade === undefined ? undefined : this.exchange.upgrade(head);
     if (tunnel === undefined) {
       socket.destroy();
-      this.onFailure({
+      this.giveUp({
         phase: "response",
         timedOut: false,
         note: `${this.upstream.label}: it switched protocols unasked`,
       });
       return;
     }
-    const client = splice(tunnel.socket, socket, this.app);
+    const client = splice(tunnel.socket, socket, this.app, releaser(this.upstream.load));
     if (early.length > 0) socket.handler.onData(early);
     tunnel.start(client);
   }
@@ -132,18 +136,33 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
 
   onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void {
     this.connection = undefined;
-    this.stopWaiting?.();
+    this.release();
     this.exchange.end(last, trailers);
   }
 
   onBroken(failure: Failure, stale: boolean): void {
     this.connection = undefined;
     if (stale && this.replayable) this.connect(false);
-    else this.onFailure(failure);
+    else if (this.replayable && !failure.timedOut && !this.answered) this.onFailure(failure);
+    else this.giveUp(failure);
   }
 
-  onFailure({ phase, timedOut, note }: Failure): void {
-    this.stopWaiting?.();
+  /** Nothing has been sent, or nothing that can't be sent again, so another address may have the request. */
+  onFailure(failure: Failure): void {
+    const { upstream } = this;
+    this.tried = [...(this.tried ?? []), upstream];
+    if (failure.phase !== "response") upstream.health.report(failure.note);
+    const next = this.app.choose(this.tried);
+    if (next === undefined) return this.giveUp(failure);
+    upstream.doubt();
+    upstream.load.active--;
+    next.load.active++;
+    this.upstream = next;
+    this.connect(true);
+  }
+
+  private giveUp({ phase, timedOut, note }: Failure): void {
+    this.release();
     this.upstream.doubt();
     const what = timedOut ? "did not answer in time" : WHAT_FAILED[phase];
     const detail = `Portico is working, but the app behind ${this.host} ${what}. Portico's log has the details.`;
@@ -151,9 +170,19 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   }
 
   onCancel(): void {
-    this.stopWaiting?.();
+    this.release();
     this.connection?.close();
     this.connection = undefined;
+  }
+
+  private release(): void {
+    this.stopWaiting?.();
+    if (!this.over) this.upstream.load.active--;
+    this.over = true;
+  }
+
+  private get answered(): boolean {
+    return this.exchange.status !== 0;
   }
 
   private get sendsChunks(): boolean {
@@ -172,6 +201,11 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     if (idle !== undefined) this.onOpen(idle);
     else this.stopWaiting = this.upstream.open(tlsName, this);
   }
+}
+
+// Made out here, so that a pipe does not keep its whole request in memory.
+function releaser(load: Load): () => void {
+  return () => void load.active--;
 }
 
 function relayed({ status, reason, fields, length }: ParsedResponse): ResponseHead {

@@ -8,6 +8,7 @@ type Timing = Pick<Gateway, "ticker" | "limits">;
 class Direction implements SocketHandler, Timed {
   deadline = Number.POSITIVE_INFINITY;
   opposite: Direction = this;
+  afterClose: (() => void) | undefined = undefined;
   private readonly from: Socket;
   private readonly to: Socket;
   private readonly timing: Timing;
@@ -46,6 +47,7 @@ class Direction implements SocketHandler, Timed {
 
   onClose(): void {
     this.closed = true;
+    this.afterClose?.();
     this.timing.ticker.forget(this);
     if (this.opposite.closed) return;
     this.to.resume();
@@ -69,11 +71,12 @@ class Direction implements SocketHandler, Timed {
  * Joins two sockets into a raw pipe, half-close included, and returns the
  * handler for `client`. Only a stalled or half-closed pipe has a deadline.
  */
-export function splice(client: Socket, upstream: Socket, timing: Timing): SocketHandler {
+export function splice(client: Socket, upstream: Socket, timing: Timing, afterClose?: () => void): SocketHandler {
   const inbound = new Direction(client, upstream, timing);
   const outbound = new Direction(upstream, client, timing);
   inbound.opposite = outbound;
   outbound.opposite = inbound;
+  outbound.afterClose = afterClose;
   upstream.handler = outbound;
   client.keepAlive();
   upstream.keepAlive();

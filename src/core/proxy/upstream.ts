@@ -1,9 +1,11 @@
-import type { AppSettings, Target } from "../config/settings.ts";
+import type { Target } from "../config/settings.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { ClientTls, Endpoint } from "../platform/sockets.ts";
 import { isLoopback, normalAddress } from "../routing/addresses.ts";
+import type { Load } from "../server/services.ts";
 import type { App } from "./app.ts";
 import { Dial, type DialEvents, describeEndpoint, type Failure } from "./dial.ts";
+import { Health } from "./health.ts";
 import { UpstreamConnection } from "./upstream-connection.ts";
 
 const MAX_IDLE = 256;
@@ -23,23 +25,22 @@ export interface OpenEvents {
 export class Upstream {
   readonly app: App;
   readonly label: string;
+  readonly load: Load;
+  readonly health = new Health(this);
   private readonly target: Target;
   private readonly endpoint: Endpoint;
-  private readonly settings: AppSettings;
-  private readonly entry: "open" | "secure";
   /** Most recently used last. */
   private readonly idle: UpstreamConnection[] = [];
   private plainUntil = 0;
   private spokeTls = false;
   private closed = false;
 
-  constructor(app: App, target: Target, settings: AppSettings, entry: "open" | "secure") {
+  constructor(app: App, target: Target) {
     this.app = app;
     this.target = target;
     this.endpoint = target.kind === "unix" ? { path: target.path } : { host: target.host, port: target.port };
     this.label = describeEndpoint(this.endpoint);
-    this.settings = settings;
-    this.entry = entry;
+    this.load = app.services.loadOf(this.label);
   }
 
   /** The name to use in a TLS handshake for this request, or undefined for plain HTTP. */
@@ -98,7 +99,7 @@ export class Upstream {
   }
 
   dial(tlsName: string | undefined, events: DialEvents, handshakeSeconds?: number): Dial {
-    const { verify, ca } = this.settings;
+    const { verify, ca } = this.app.settings;
     const tls: ClientTls | undefined =
       tlsName === undefined ? undefined : { name: tlsName, verify: verify && this.target.kind === "https", ca };
     const options = { endpoint: this.endpoint, tls, seconds: this.app.limits.connectSeconds, handshakeSeconds };
@@ -107,12 +108,13 @@ export class Upstream {
 
   close(): void {
     this.closed = true;
+    this.health.close();
     for (const connection of this.idle.splice(0)) connection.close();
   }
 
   /** Only traffic that stays on this machine may lose its encryption unasked. */
   private mayBePlain(): boolean {
-    if (this.target.kind !== "pair" || this.entry === "secure") return false;
+    if (this.target.kind !== "pair" || this.app.place.entry === "secure") return false;
     const { host } = this.target;
     if (host === "" || host === "localhost" || isLoopback(host)) return true;
     return this.app.services.platform.network.ownAddresses().some((address) => normalAddress(address) === host);

@@ -1,46 +1,54 @@
-import type { ServerSettings } from "../config/settings.ts";
-import { App } from "../proxy/app.ts";
-import type { Services } from "../server/services.ts";
+import type { AppSettings, ServerSettings } from "../config/settings.ts";
+import type { Platform } from "../platform/platform.ts";
 import { isAddress, isLoopback, normalAddress } from "./addresses.ts";
 import { HostMap } from "./hosts.ts";
 
 /** Interfaces come and go, so an unknown address has us look again, at most this often. */
 const ADDRESS_REFRESH_MS = 2000;
 
+export type Destination = AppSettings | "local";
+
 /** Where one domain's plain and TLS requests go. */
 export interface Domain {
-  readonly open: App | "local" | undefined;
-  readonly secure: App | "local";
+  /** As configured, so there are only so many. */
+  readonly name: string;
+  readonly open: Destination | undefined;
+  readonly secure: Destination;
 }
 
-const LOCAL: Domain = { open: "local", secure: "local" };
+function local(name: string): Domain {
+  return { name, open: "local", secure: "local" };
+}
+
+export function passesTls(destination: Destination): destination is AppSettings {
+  return destination !== "local" && destination.to[0]?.kind === "tls";
+}
 
 /** `domain_local` and `redirect_domain` as one table. */
 export class Domains {
-  readonly apps: App[] = [];
-  private readonly services: Services;
+  readonly all: readonly Domain[];
+  private readonly platform: Platform;
   private readonly table: HostMap<Domain>;
-  private readonly ownIsLocal: boolean;
+  /** Set when the machine's own addresses are local. */
+  private readonly machine: Domain | undefined;
   private readonly firstAddress: string | undefined;
   private own = new Set<string>();
   private ownReadAt = Number.NEGATIVE_INFINITY;
 
-  constructor(services: Services, settings: ServerSettings) {
-    this.services = services;
-    this.ownIsLocal = settings.localDomains === undefined;
-    const entries = new Map((settings.localDomains ?? ["localhost"]).map((name) => [name, LOCAL]));
-    for (const [name, proxy] of settings.proxies) {
-      const open = proxy.open && new App(services, settings.limits, proxy.open, "open");
-      const secure = proxy.secure && new App(services, settings.limits, proxy.secure, "secure");
-      this.apps.push(...[open, secure].filter((app) => app !== undefined));
-      entries.set(name, { open: open ?? entries.get(name)?.open, secure: secure ?? open ?? "local" });
+  constructor(platform: Platform, settings: ServerSettings) {
+    const entries = new Map((settings.localDomains ?? ["localhost"]).map((name) => [name, local(name)]));
+    this.platform = platform;
+    this.machine = settings.localDomains === undefined ? entries.get("localhost") : undefined;
+    for (const [name, { open, secure }] of settings.proxies) {
+      entries.set(name, { name, open: open ?? entries.get(name)?.open, secure: secure ?? open ?? "local" });
     }
+    this.all = [...entries.values()];
     this.table = new HostMap(entries);
     this.firstAddress = [...entries.keys()].find(isAddress);
   }
 
   get(host: string): Domain | undefined {
-    return this.table.get(host) ?? (this.ownIsLocal && this.isOwn(host) ? LOCAL : undefined);
+    return this.table.get(host) ?? (this.machine !== undefined && this.isOwn(host) ? this.machine : undefined);
   }
 
   /** False for a name that only a wildcard covers, of which there is no end. */
@@ -55,10 +63,10 @@ export class Domains {
 
   private isOwn(host: string): boolean {
     if (isLoopback(host) || this.own.has(host)) return true;
-    const { ticker, platform } = this.services;
-    if (!isAddress(host) || ticker.now - this.ownReadAt < ADDRESS_REFRESH_MS) return false;
-    this.ownReadAt = ticker.now;
-    this.own = new Set(platform.network.ownAddresses().map((address) => normalAddress(address) ?? address));
+    const { clock, network } = this.platform;
+    if (!isAddress(host) || clock.elapsed() - this.ownReadAt < ADDRESS_REFRESH_MS) return false;
+    this.ownReadAt = clock.elapsed();
+    this.own = new Set(network.ownAddresses().map((address) => normalAddress(address) ?? address));
     return this.own.has(host);
   }
 }

@@ -9,7 +9,6 @@ import { ResponseHead } from "../http/response.ts";
 import type { Services } from "../server/services.ts";
 import { asksForWebSocket } from "../websocket/handshake.ts";
 import { Origins } from "./origins.ts";
-import { Reserved } from "./reserved.ts";
 import type { Route } from "./rewrites.ts";
 import { Sockets } from "./sockets.ts";
 
@@ -18,12 +17,11 @@ export class Local {
   readonly origins: Origins;
   /** The value of `Allow`. */
   readonly methods: string;
-  readonly reserved: Reserved;
+  readonly sockets: Sockets;
   private readonly services: Services;
   private readonly settings: ServerSettings;
   private readonly files: FileServer;
   private readonly commands: CommandRunner;
-  private readonly sockets: Sockets;
 
   constructor(services: Services, settings: ServerSettings, configFile: string | undefined) {
     this.services = services;
@@ -33,7 +31,6 @@ export class Local {
     this.files = new FileServer(services, settings, configFile);
     this.commands = new CommandRunner(services, settings);
     this.sockets = new Sockets(services, settings, this.origins, this.commands);
-    this.reserved = new Reserved(services, this.sockets);
   }
 
   answer(exchange: Exchange, route: Route): void {

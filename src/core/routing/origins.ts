@@ -8,8 +8,14 @@ const EXPOSED = "Accept-Ranges, Content-Range, Content-Length, ETag, Last-Modifi
 const PREFLIGHT_SECONDS = "600";
 
 function ownOrigin({ request, client }: Exchange): string {
-  const authority = request.authority.toLowerCase();
+  const authority = (client.authority ?? request.authority).toLowerCase();
   return client.secure ? `https://${authority.replace(/:443$/, "")}` : `http://${authority.replace(/:80$/, "")}`;
+}
+
+/** True also for a request that names no origin. */
+export function isSameOrigin(exchange: Exchange): boolean {
+  const origin = exchange.request.fields.get("origin")?.toLowerCase();
+  return origin === undefined || origin === ownOrigin(exchange);
 }
 
 /** What pages from other origins may do on local domains (the Fetch standard's CORS protocol). */
@@ -41,8 +47,7 @@ export class Origins {
 
   /** Browsers send cookies with every handshake, whether or not `cors` allows them. */
   mayUseCredentials(exchange: Exchange): boolean {
-    const origin = exchange.request.fields.get("origin")?.toLowerCase();
-    return origin === undefined || origin === ownOrigin(exchange) || this.settings?.credentials === true;
+    return isSameOrigin(exchange) || this.settings?.credentials === true;
   }
 
   /** Adds the CORS headers to whatever response follows. Returns true if it has answered a preflight. */

@@ -1,147 +1,168 @@
-import { Guards } from "../auth/guards.ts";
+import { type Guard, Guards } from "../auth/guards.ts";
 import type { SiteCertificates } from "../certificates/site-certificates.ts";
-import type { ServerSettings } from "../config/settings.ts";
+import type { AppSettings, ServerSettings } from "../config/settings.ts";
 import type { Client, Exchange } from "../http/exchange.ts";
 import { sendRedirect, sendStatus } from "../http/pages.ts";
 import type { Identity } from "../platform/sockets.ts";
-import type { App } from "../proxy/app.ts";
+import { type App, Apps } from "../proxy/app.ts";
 import { ProxyCall } from "../proxy/proxy-call.ts";
 import { Tunnels } from "../proxy/tunnels.ts";
+import type { Judge } from "../server/connection.ts";
 import type { Census, Services } from "../server/services.ts";
-import { BlockList } from "./block-list.ts";
-import { Domains } from "./domains.ts";
-import { HostMap, urlHost } from "./hosts.ts";
+import { Status } from "../status/status.ts";
+import { type Destination, passesTls } from "./domains.ts";
 import { Local } from "./local.ts";
-import { RESERVED_PREFIX } from "./reserved.ts";
+import { Reserved } from "./reserved.ts";
 import { ResponseHeaders } from "./response-headers.ts";
-import { plainRoute, Rewrites } from "./rewrites.ts";
+import { HEALTH_PATH, isReserved, Router, type Verdict } from "./router.ts";
+import { TrustedProxies } from "./trusted-proxies.ts";
 
 export type TlsAnswer =
   { readonly refusal: string } | { readonly passTo: App } | { readonly identity: Identity | Promise<Identity> };
 
 const CHALLENGE_PREFIX = "/.well-known/acme-challenge/";
-/** A phone needs the root before it can trust HTTPS. */
-const STAYS_PLAIN = new Set([`${RESERVED_PREFIX}ca.crt`]);
-const BLOCKED_HOST = "the host is in block_list.host";
-const UNLISTED = "the host is in neither domain_local nor redirect_domain";
 const NOT_ALLOWED = "the address is not in auth's allow_ip";
 
-/** One server of the configuration: decides, for each request, who answers it. */
-export class Site {
+/** One server of the configuration: carries out what its router decides. */
+export class Site implements Judge {
   readonly settings: ServerSettings;
-  readonly blockList: BlockList;
-  readonly domains: Domains;
+  readonly router: Router;
+  readonly proxies: TrustedProxies;
   readonly census: Census;
   readonly certificates: SiteCertificates;
-  private readonly rewrites: HostMap<Rewrites>;
+  private readonly apps: Apps;
   private readonly headers: ResponseHeaders;
   private readonly guards: Guards;
   private readonly local: Local;
-  private readonly tunnels: Tunnels | undefined;
+  private readonly status: Status;
+  private readonly reserved: Reserved;
+  private readonly tunnels: Tunnels;
 
+  /** Starts nothing, so that a reload can still be called off. */
   constructor(
     services: Services,
     settings: ServerSettings,
     configFile: string | undefined,
     certificates: SiteCertificates,
   ) {
-    this.certificates = certificates;
     this.settings = settings;
+    this.certificates = certificates;
     this.census = services.censusOf(settings.name);
-    this.blockList = new BlockList(settings.block);
-    this.domains = new Domains(services, settings);
-    this.rewrites = new HostMap([...settings.rewrites].map(([name, rules]) => [name, new Rewrites(rules)]));
+    this.router = new Router(services.platform, settings);
+    this.proxies = new TrustedProxies(settings);
+    this.apps = new Apps(services, settings);
     this.headers = new ResponseHeaders(settings.headers);
     this.guards = new Guards(services, settings);
     this.local = new Local(services, settings, configFile);
-    this.tunnels = settings.tunnels && new Tunnels(services, settings.limits, settings.tunnels);
+    this.status = new Status(services, { settings, certificates, domains: this.router.domains.all, apps: this.apps });
+    this.reserved = new Reserved(services, this.local.sockets, this.status);
+    this.tunnels = new Tunnels(services, settings.limits, settings.tunnels ?? []);
+  }
+
+  start(): void {
+    this.certificates.start();
+    this.apps.start();
   }
 
   answerTls(host: string, client: Client): TlsAnswer {
-    const refuse = (why: string): TlsAnswer => ({ refusal: `TLS for ${JSON.stringify(host)}: ${why}` });
-    if (this.blockList.blocksHost(host)) return refuse(BLOCKED_HOST);
-    const destination = this.domains.get(host)?.secure;
-    if (destination === undefined) return refuse(UNLISTED);
-    if (destination !== "local" && destination.passesTls) {
-      return this.guards.get(host)?.allows(client) === false ? refuse(NOT_ALLOWED) : { passTo: destination };
-    }
-    return { identity: this.certificates.identityFor(host, !this.domains.names(host)) };
+    const refusal = this.forbidsTls(host, client);
+    if (refusal !== undefined) return { refusal: `TLS for ${JSON.stringify(host)}: ${refusal}` };
+    const destination = this.router.domains.get(host)?.secure ?? "local";
+    if (passesTls(destination)) return { passTo: this.apps.get(destination) };
+    return { identity: this.certificates.identityFor(host, !this.router.domains.names(host)) };
   }
 
   route(exchange: Exchange): void {
-    const { request, client } = exchange;
-    const host = request.host || this.domains.addressFor(client.reached());
-    if (this.blockList.blocksHost(host)) return exchange.abort(BLOCKED_HOST);
-    if (this.blockList.blocksReferrer(request.fields.get("referer"))) {
-      return exchange.abort("the referrer is in block_list.referrer");
-    }
-    if (request.method === "CONNECT") return this.tunnel(exchange);
-    const isChallenge = request.target.startsWith(CHALLENGE_PREFIX);
-    if (isChallenge && this.certificates.answerChallenge(exchange, host, () => this.routeByDomain(exchange, host)))
+    const { request } = exchange;
+    const verdict = this.router.decide(request, exchange.client);
+    const mayBeChallenge = verdict.kind !== "blocked" && request.target.startsWith(CHALLENGE_PREFIX);
+    if (
+      mayBeChallenge &&
+      this.certificates.answerChallenge(exchange, verdict.host, () => this.carryOut(exchange, verdict))
+    )
       return;
-    this.routeByDomain(exchange, host);
+    this.carryOut(exchange, verdict);
   }
 
-  private routeByDomain(exchange: Exchange, host: string): void {
+  forbids(exchange: Exchange, upgraded: boolean): string | undefined {
     const { request, client } = exchange;
-    const domain = this.domains.get(host);
-    const destination = client.secure ? domain?.secure : domain?.open;
-    if (destination === undefined) return exchange.abort(UNLISTED);
-    if (client.misdirected) return this.sendToTls(exchange, host);
-    if (destination !== "local" && destination.passesTls) {
-      if (client.secure) return sendStatus(exchange, 421, "This host needs a TLS connection of its own.");
-      return this.sendToTls(exchange, host);
+    const verdict = this.router.decide(request, client);
+    if ("why" in verdict) return verdict.why;
+    if (verdict.kind === "tunnel" && !this.tunnels.allows(request)) return "the target is not in connect.allow";
+    if (verdict.kind === "redirect" && upgraded) return "it is not encrypted";
+    if (verdict.kind === "serve" && verdict.destination === "local" && upgraded) {
+      const route = this.router.routeOf(request.target, verdict.host, "local");
+      if (!this.local.sockets.keeps(exchange, route)) return "its socket is gone, or closed to its origin";
     }
-    if (this.settings.tls.redirect && !client.secure && !(destination === "local" && STAYS_PLAIN.has(request.target)))
-      return this.sendToTls(exchange, host);
+    const guard = verdict.kind === "tunnel" ? this.guards.forAll : this.guards.get(verdict.host);
+    return guard?.stillAdmits(exchange) === false ? "auth no longer lets it in" : undefined;
+  }
+
+  forbidsTls(host: string, client: Client): string | undefined {
+    const answer = this.router.decideTls(host);
+    if ("why" in answer) return answer.why;
+    return passesTls(answer.destination) && this.guards.get(host)?.allows(client) === false ? NOT_ALLOWED : undefined;
+  }
+
+  /** Ends the feeds, which would hold up a stop, and which must be asked for again under new rules. */
+  retire(): void {
+    this.local.retire();
+    this.status.retire();
+  }
+
+  /** Requests under way go on. */
+  close(): void {
+    this.retire();
+    this.certificates.close();
+    this.local.close();
+    this.guards.close();
+    this.apps.close();
+  }
+
+  private carryOut(exchange: Exchange, verdict: Verdict): void {
+    switch (verdict.kind) {
+      case "serve":
+        exchange.domain = verdict.domain.name;
+        return this.serve(exchange, verdict.host, verdict.destination);
+      case "tunnel":
+        return this.tunnel(exchange, this.guards.forAll);
+      case "redirect":
+        return sendRedirect(exchange, 308, verdict.location);
+      case "misdirected":
+        return sendStatus(exchange, 421, "This host needs a TLS connection of its own.");
+      default:
+        return exchange.abort(verdict.why);
+    }
+  }
+
+  private serve(exchange: Exchange, host: string, destination: Destination): void {
+    const { origins, methods } = this.local;
+    // A load balancer can't sign in, and learns nothing from the answer that it could not from the port.
+    const guard =
+      destination === "local" && exchange.request.target === HEALTH_PATH ? undefined : this.guards.get(host);
     exchange.extra = this.headers.get(host);
-    const guard = this.guards.get(host);
-    if (guard?.allows(client) === false) return forbid(exchange);
+    if (guard?.allows(exchange.client) === false) return forbid(exchange);
     // A page must not borrow its visitor's address to read what only that address may see.
-    if (exchange.carriedForPage && guard?.checksAddress && !this.local.origins.admit(exchange)) return;
+    if (exchange.carriedForPage && guard?.checksAddress && !origins.admit(exchange)) return;
     // A preflight never carries credentials, so it is answered before anyone is asked for them.
-    if (destination === "local" && this.local.origins.apply(exchange, this.local.methods)) return;
+    if (destination === "local" && origins.apply(exchange, methods)) return;
     if (guard === undefined) this.deliver(exchange, host, destination);
     else guard.signIn(exchange, () => this.deliver(exchange, host, destination));
   }
 
-  /** Ends the feeds, which would hold up a stop. */
-  retire(): void {
-    this.local.retire();
+  private deliver(exchange: Exchange, host: string, destination: AppSettings | "local"): void {
+    const { target } = exchange.request;
+    const route = this.router.routeOf(target, host, destination);
+    if (destination !== "local")
+      new ProxyCall(exchange, this.apps.get(destination), route.path + route.query, host).start();
+    else if (isReserved(target, destination)) this.reserved.answer(exchange, route);
+    else this.local.answer(exchange, route);
   }
 
-  close(): void {
-    this.certificates.close();
-    this.local.close();
-    this.guards.close();
-    for (const app of this.domains.apps) app.close();
-  }
-
-  private deliver(exchange: Exchange, host: string, destination: App | "local"): void {
-    const asked = plainRoute(exchange.request.target);
-    if (destination === "local" && asked.path.startsWith(RESERVED_PREFIX))
-      return this.local.reserved.answer(exchange, asked.path);
-    const route = this.rewrites.empty ? asked : (this.rewrites.get(host)?.apply(asked) ?? asked);
-    if (destination === "local") this.local.answer(exchange, route);
-    else new ProxyCall(exchange, destination, route.path + route.query, host).start();
-  }
-
-  private tunnel(exchange: Exchange): void {
-    const { tunnels } = this;
-    const guard = this.guards.forAll;
-    if (tunnels === undefined) exchange.abort("CONNECT is off; connect.allow lists the targets that it may reach");
-    else if (exchange.client.misdirected) exchange.abort("plain HTTP was sent to ports.secure");
-    else if (guard === undefined) tunnels.open(exchange);
-    else if (guard.allows(exchange.client)) guard.signIn(exchange, () => tunnels.open(exchange));
+  private tunnel(exchange: Exchange, guard: Guard | undefined): void {
+    if (guard === undefined) this.tunnels.open(exchange);
+    else if (guard.allows(exchange.client)) guard.signIn(exchange, () => this.tunnels.open(exchange));
     else forbid(exchange);
-  }
-
-  private sendToTls(exchange: Exchange, host: string): void {
-    const { request, client } = exchange;
-    const { secure } = this.settings.ports;
-    const usual = secure === 443 ? urlHost(host) : `${urlHost(host)}:${secure}`;
-    const authority = client.misdirected && /:\d+$/.test(request.authority) ? request.authority : usual;
-    sendRedirect(exchange, 308, `https://${authority}${request.target === "*" ? "/" : request.target}`);
   }
 }
 

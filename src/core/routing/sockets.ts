@@ -9,6 +9,7 @@ import { type Accept, asksForWebSocket, negotiate, offeredProtocols } from "../w
 import { SUBPROTOCOL } from "../websocket/wire.ts";
 import type { Origins } from "./origins.ts";
 import type { Route } from "./rewrites.ts";
+import { RESERVED_PREFIX } from "./router.ts";
 import { canonicalPath } from "./url-path.ts";
 
 /** The WebSockets of local domains: the library's handlers, commands, and the one that carries HTTP. */
@@ -46,6 +47,14 @@ export class Sockets {
     return (handler ?? command) !== undefined;
   }
 
+  /** Whether a socket that is open could still be opened. */
+  keeps(exchange: Exchange, route: Route): boolean {
+    const path = canonicalPath(route.path);
+    const exists =
+      path === `${RESERVED_PREFIX}socket` || this.services.socketHandlers.has(path) || this.commandsByPath.has(path);
+    return exists && this.origins.trusts(exchange);
+  }
+
   openCarrier(exchange: Exchange): void {
     if (!asksForWebSocket(exchange.request))
       sendStatus(exchange, 426, "This is a WebSocket.", { Upgrade: "websocket" });
@@ -56,7 +65,7 @@ export class Sockets {
         }
         accept((socket) => {
           const carrier = new Carrier(socket, exchange, this.origins.mayUseCredentials(exchange));
-          socket.retire = () => carrier.retire();
+          socket.carrier = carrier;
           return carrier;
         });
       });

@@ -1,53 +1,61 @@
 import type { Limits } from "../config/settings.ts";
 import type { Client, Exchange, Gateway } from "../http/exchange.ts";
 import { sendFault } from "../http/pages.ts";
+import type { AccessRecord } from "../platform/log.ts";
 import type { NetworkSocket } from "../platform/sockets.ts";
 import { normalAddress } from "../routing/addresses.ts";
+import { BLOCKED_ADDRESS } from "../routing/router.ts";
 import type { Site } from "../routing/site.ts";
 import { Connection } from "./connection.ts";
 import { Greeting } from "./greeting.ts";
+import { ProxyGreeting } from "./proxy-greeting.ts";
 import type { Services } from "./services.ts";
 import type { Ticker } from "./ticker.ts";
 
-/** One listening port: admits its connections, and passes their requests to the site. */
+/** A port's place in the configuration. It may be for both plain HTTP and TLS. */
+export interface Role {
+  readonly site: Site;
+  readonly plain: boolean;
+  readonly secure: boolean;
+}
+
+/** One listening socket: admits its connections, and passes their requests to whichever site has it now. */
 export class Entrance implements Gateway {
   readonly ticker: Ticker;
-  readonly connections = new Set<Connection>();
-  site: Site;
-  /** Which of plain HTTP and TLS the port is for; it may be both. */
-  plain: boolean;
-  secure: boolean;
-  retired = false;
   readonly services: Services;
+  readonly connections = new Set<Connection>();
+  role: Role;
+  site: Site;
+  limits: Limits;
+  retired = false;
   private onEmpty: (() => void) | undefined;
 
-  constructor(services: Services, site: Site, speaks: { plain: boolean; secure: boolean }) {
+  constructor(services: Services, role: Role) {
     this.services = services;
     this.ticker = services.ticker;
-    this.site = site;
-    this.plain = speaks.plain;
-    this.secure = speaks.secure;
-  }
-
-  get limits(): Limits {
-    return this.site.settings.limits;
+    this.role = role;
+    this.site = role.site;
+    this.limits = role.site.settings.limits;
   }
 
   accept(socket: NetworkSocket): void {
+    const address = normalAddress(socket.remoteAddress) ?? "";
+    const reached = (): string => normalAddress(socket.localAddress) ?? "";
     const client: Client = {
-      address: normalAddress(socket.remoteAddress) ?? "",
+      address,
       secure: false,
       misdirected: false,
-      reached: () => normalAddress(socket.localAddress) ?? "",
+      relayed: false,
+      authority: undefined,
+      reached,
     };
     const refusal = this.refusalOf(client);
     if (refusal !== undefined) {
       this.refused(client, 0, refusal);
-      socket.destroy();
-      return;
+      return socket.destroy();
     }
     const connection = new Connection(socket, client, this.ticker);
-    const { census } = this.site;
+    const { census, proxies } = this.site;
     census.connections++;
     this.connections.add(connection);
     this.ticker.watch(connection);
@@ -57,13 +65,16 @@ export class Entrance implements Gateway {
       this.ticker.forget(connection);
       if (this.connections.size === 0) this.onEmpty?.();
     };
-    connection.enter(new Greeting(connection, this));
+    connection.enter(
+      new (proxies.speakProxyProtocol && proxies.has(address) ? ProxyGreeting : Greeting)(connection, this),
+    );
     connection.expireIn(this.limits.headSeconds);
   }
 
   handle(exchange: Exchange): void {
     exchange.startedAt = this.services.platform.clock.elapsed();
     try {
+      exchange.client = this.site.proxies.clientOf(exchange);
       this.site.route(exchange);
     } catch (error) {
       sendFault(exchange, error);
@@ -72,7 +83,7 @@ export class Entrance implements Gateway {
 
   finished(exchange: Exchange): void {
     const { client, request } = exchange;
-    this.services.log.access?.({
+    this.record(exchange.domain, {
       client: client.address,
       secure: client.secure,
       host: request.authority,
@@ -87,8 +98,35 @@ export class Entrance implements Gateway {
   }
 
   refused({ address, secure }: Client, status: number, note: string): void {
-    const request = { host: "", method: "", target: "", bytes: 0, ms: 0, user: undefined };
-    this.services.log.access?.({ ...request, client: address, secure, status, note });
+    this.record(undefined, {
+      client: address,
+      secure,
+      host: "",
+      method: "",
+      target: "",
+      status,
+      bytes: 0,
+      ms: 0,
+      user: undefined,
+      note,
+    });
+  }
+
+  /** Open connections stay, except for what the new rules forbid. */
+  assume(role: Role): void {
+    this.role = role;
+    this.site = role.site;
+    this.limits = role.site.settings.limits;
+    for (const connection of this.connections) {
+      const blocked = this.site.router.blockList.blocksAddress(connection.client.address);
+      const why = blocked ? BLOCKED_ADDRESS : connection.door?.review?.(this.site);
+      if (why !== undefined) this.expel(connection, why);
+    }
+  }
+
+  /** For a server that a reload has removed. */
+  expelAll(): void {
+    for (const connection of this.connections) this.expel(connection, "its server is gone");
   }
 
   /** Lets requests finish for up to `seconds`, then cuts what is left. */
@@ -106,9 +144,19 @@ export class Entrance implements Gateway {
     cancel();
   }
 
+  private expel(connection: Connection, why: string): void {
+    this.refused(connection.client, 0, `after a reload, ${why}`);
+    connection.socket.reset();
+  }
+
+  private record(domain: string | undefined, record: AccessRecord): void {
+    this.site.census.metrics.count(domain, record, this.ticker.wallTime);
+    this.services.log.access?.(record);
+  }
+
   private refusalOf({ address }: Client): string | undefined {
     if (address === "") return "the client left before it was accepted";
-    if (this.site.blockList.blocksAddress(address)) return "the address is in block_list.ip";
+    if (this.site.router.blockList.blocksAddress(address)) return BLOCKED_ADDRESS;
     if (this.site.census.connections >= this.limits.connections) return "too many connections (limits.connections)";
     return undefined;
   }

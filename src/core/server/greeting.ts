@@ -1,14 +1,14 @@
 import { errorText } from "../errors.ts";
 import { Http1Connection } from "../http/http1-connection.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
-import type { Identity, SocketHandler } from "../platform/sockets.ts";
+import type { Identity, Socket, SocketHandler } from "../platform/sockets.ts";
 import type { App } from "../proxy/app.ts";
 import { splice } from "../proxy/splice.ts";
 import { normalAddress } from "../routing/addresses.ts";
 import { hostOfAuthority } from "../routing/hosts.ts";
 import { ByteCollector } from "../text/bytes.ts";
 import { type ClientHello, HANDSHAKE_RECORD, MAX_HELLO_BYTES, parseClientHello } from "./client-hello.ts";
-import { type Connection, type Door, type DoorKind, quietDoor } from "./connection.ts";
+import type { Connection, Door, DoorKind } from "./connection.ts";
 import type { Entrance } from "./entrance.ts";
 
 /** Reads a new connection's first bytes, and hands it to the door that they ask for. */
@@ -56,7 +56,7 @@ export class Greeting implements SocketHandler, Door {
   }
 
   private openPlain(bytes: Uint8Array): void {
-    if (!this.entrance.plain) this.connection.client = { ...this.connection.client, misdirected: true };
+    if (!this.entrance.role.plain) this.connection.client = { ...this.connection.client, misdirected: true };
     this.open(Http1Connection).onData(bytes);
   }
 
@@ -69,7 +69,7 @@ export class Greeting implements SocketHandler, Door {
 
   private readHello(): void {
     try {
-      if (!this.entrance.secure) throw new ProtocolError("TLS was sent to ports.open; use ports.secure");
+      if (!this.entrance.role.secure) throw new ProtocolError("TLS was sent to ports.open; use ports.secure");
       const hello = parseClientHello(this.received.view());
       if (hello !== undefined) this.answer(hello);
     } catch (error) {
@@ -86,7 +86,7 @@ export class Greeting implements SocketHandler, Door {
     // Clients send no name when they ask for an address (RFC 6066 section 3), though some send the address.
     const host =
       hello.name === undefined
-        ? site.domains.addressFor(client.reached())
+        ? site.router.domains.addressFor(client.reached())
         : (normalAddress(hello.name) ?? hostOfAuthority(hello.name) ?? "");
     const answer = site.answerTls(host, client);
     if ("refusal" in answer) this.drop(answer.refusal);
@@ -111,18 +111,17 @@ export class Greeting implements SocketHandler, Door {
 
   private passThrough(app: App, host: string): void {
     const { connection } = this;
-    app.dialRaw({
-      onConnect: (upstream) => {
-        if (this.state === "closed") return upstream.destroy();
-        connection.door = quietDoor(() => connection.socket.end());
-        const client = splice(connection.socket, upstream, this.entrance);
-        connection.socket.handler = client;
-        connection.socket.resume();
-        client.onData(this.received.take());
-        if (this.peerEnded) client.onEnd();
-      },
-      onFailure: (failure) => this.drop(`TLS for ${host} could not be passed on: ${failure.note}`),
-    });
+    const onConnect = (upstream: Socket, release: () => void): void => {
+      if (this.state === "closed") {
+        release();
+        return upstream.destroy();
+      }
+      const client = splice(connection.socket, upstream, this.entrance, release);
+      connection.enterTunnel(client, host);
+      client.onData(this.received.take());
+      if (this.peerEnded) client.onEnd();
+    };
+    app.dialRaw(onConnect, (failure) => this.drop(`TLS for ${host} could not be passed on: ${failure.note}`));
   }
 
   private drop(reason: string): void {

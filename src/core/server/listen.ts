@@ -3,11 +3,26 @@ import { errorCode, errorText, PorticoError } from "../errors.ts";
 import type { Listener, ListenOptions, Network, NetworkSocket } from "../platform/sockets.ts";
 import { urlHost } from "../routing/hosts.ts";
 
-/** The addresses to listen on, where undefined is every interface. */
-export function bindAddresses({ bind }: ServerSettings): readonly (string | undefined)[] {
+/** One socket to listen on. */
+export interface Place {
+  /** Undefined means every interface. */
+  readonly address: string | undefined;
+  readonly port: number;
+  readonly plain: boolean;
+  readonly secure: boolean;
+}
+
+function bindAddresses({ bind }: ServerSettings): readonly (string | undefined)[] {
   // `::` takes IPv4 too, so listening on anything beside it would collide.
   if (bind === undefined || bind.includes("::")) return [undefined];
   return bind.includes("0.0.0.0") ? bind.filter((address) => address === "0.0.0.0" || address.includes(":")) : bind;
+}
+
+export function placesOf(server: ServerSettings): Place[] {
+  const { open, secure } = server.ports;
+  return bindAddresses(server).flatMap((address) =>
+    [...new Set([open, secure])].map((port) => ({ address, port, plain: port === open, secure: port === secure })),
+  );
 }
 
 export async function listen(
@@ -27,13 +42,20 @@ export async function listen(
 }
 
 /**
- * Tries every port alone and replaces each 0 with a free one. Workers that
- * share ports would not notice a clash with another program that does too.
+ * Replaces each port 0 with the port that it stood for in `running`, or with a free one. With `tryAll`, new ports
+ * are tried too: workers that share ports would not notice a clash with another program that does the same.
  */
-export async function settlePorts(network: Network, settings: Settings): Promise<Settings> {
+export async function settlePorts(
+  network: Network,
+  settings: Settings,
+  running: Settings | undefined,
+  tryAll: boolean,
+): Promise<Settings> {
   const held: Listener[] = [];
-  const settle = async (server: ServerSettings, wanted: number): Promise<number> => {
-    let port = wanted;
+  const ours = new Set(running?.servers.flatMap(({ ports }) => [ports.open, ports.secure]));
+  const settle = async (server: ServerSettings, side: "open" | "secure"): Promise<number> => {
+    let port = server.ports[side] || (running?.servers.find(({ name }) => name === server.name)?.ports[side] ?? 0);
+    if (port !== 0 && (!tryAll || ours.has(port))) return port;
     for (const address of bindAddresses(server)) {
       const listener = await listen(network, { address, port, shared: false }, server.name, (socket) =>
         socket.destroy(),
@@ -46,18 +68,14 @@ export async function settlePorts(network: Network, settings: Settings): Promise
   try {
     const servers: ServerSettings[] = [];
     for (const server of settings.servers) {
-      const open = await settle(server, server.ports.open);
-      const secure = hasOnePort(server) ? open : await settle(server, server.ports.secure);
-      servers.push({ ...server, ports: { open, secure } });
+      const open = await settle(server, "open");
+      const single = server.ports.open === server.ports.secure && server.ports.open !== 0;
+      servers.push({ ...server, ports: { open, secure: single ? open : await settle(server, "secure") } });
     }
     return { ...settings, servers };
   } finally {
     for (const listener of held) listener.close();
   }
-}
-
-export function hasOnePort({ ports }: ServerSettings): boolean {
-  return ports.open === ports.secure && ports.open !== 0;
 }
 
 function advice(error: unknown, { port }: ListenOptions): string {

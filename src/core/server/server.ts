@@ -1,33 +1,30 @@
 import { Certificates } from "../certificates/certificates.ts";
 import { SiteCertificates } from "../certificates/site-certificates.ts";
 import type { Settings } from "../config/settings.ts";
-import type { Listener } from "../platform/sockets.ts";
+import { PorticoError } from "../errors.ts";
 import { Site } from "../routing/site.ts";
-import { Entrance } from "./entrance.ts";
-import { bindAddresses, hasOnePort, listen } from "./listen.ts";
+import { settlePorts } from "./listen.ts";
+import { type Change, Ports } from "./ports.ts";
 import { type ServerOptions, Services } from "./services.ts";
 
-/** How long requests get to finish at a stop. */
-export const STOP_SECONDS = 10;
-
-export interface Ports {
-  readonly open: number;
-  readonly secure: number;
+export function stopSecondsOf({ servers }: Settings): number {
+  return Math.max(0, ...servers.map(({ limits }) => limits.stopSeconds));
 }
 
 /** All the servers of one configuration, running. */
 export class Server {
-  /** The ports in use, by server name. */
-  readonly ports = new Map<string, Ports>();
   readonly services: Services;
-  private readonly shared: boolean;
-  private readonly sites: Site[] = [];
-  private readonly entrances: Entrance[] = [];
-  private readonly listeners: Listener[] = [];
+  /** What is in force, with no port 0 left in it. */
+  settings: Settings = { servers: [], file: undefined };
+  private readonly ports: Ports;
+  private sites: Site[] = [];
+  /** Reloads and the stop take turns. */
+  private turn: Promise<unknown> = Promise.resolve();
+  private closed: Promise<void> | undefined;
 
   private constructor(services: Services, shared: boolean) {
     this.services = services;
-    this.shared = shared;
+    this.ports = new Ports(services, shared);
   }
 
   static async start(settings: Settings, options: ServerOptions): Promise<Server> {
@@ -35,48 +32,59 @@ export class Server {
     const certificates = await Certificates.open({ ...platform, log, folder: dataFolder });
     const server = new Server(new Services(options, certificates), options.shared ?? false);
     try {
-      for (const each of settings.servers) {
-        const certificates = await SiteCertificates.prepare(server.services, each);
-        await server.open(new Site(server.services, each, settings.file, certificates));
-      }
-      for (const site of server.sites) site.certificates.start();
+      await server.reload(settings);
     } catch (error) {
-      await server.close(0);
+      await server.close();
       throw error;
     }
     return server;
   }
 
-  /** Stops accepting, gives requests `seconds` to finish, and releases everything. */
-  async close(seconds = STOP_SECONDS): Promise<void> {
-    for (const listener of this.listeners.splice(0)) listener.close();
-    for (const site of this.sites) site.retire();
-    await Promise.all(this.entrances.splice(0).map((entrance) => entrance.retire(seconds)));
-    for (const site of this.sites.splice(0)) site.close();
-    await this.services.close();
+  /** All of the new configuration takes effect, or none of it. */
+  reload(settings: Settings): Promise<void> {
+    const reloaded = this.turn.then(async () => (await this.prepare(settings)).commit());
+    this.turn = reloaded.catch(() => {});
+    return reloaded;
   }
 
-  private async open(site: Site): Promise<void> {
-    this.sites.push(site);
-    const { name, ports } = site.settings;
-    const single = hasOnePort(site.settings);
-    const open = await this.openPort(site, ports.open, { plain: true, secure: single });
-    const secure = single ? open : await this.openPort(site, ports.secure, { plain: false, secure: true });
-    this.ports.set(name, { open, secure });
-  }
-
-  private async openPort(site: Site, wanted: number, speaks: { plain: boolean; secure: boolean }): Promise<number> {
-    const entrance = new Entrance(this.services, site, speaks);
-    this.entrances.push(entrance);
-    let port = wanted;
-    for (const address of bindAddresses(site.settings)) {
-      const options = { address, port, shared: this.shared };
-      const listener = await listen(this.services.platform.network, options, site.settings.name, (socket) =>
-        entrance.accept(socket),
-      );
-      this.listeners.push(listener);
-      port = listener.port;
+  /** The half of a reload that can fail, for a caller that has other processes to agree with. */
+  async prepare(wanted: Settings): Promise<Change> {
+    if (this.closed !== undefined) throw new PorticoError("LISTEN", "The server has been closed.");
+    const { services } = this;
+    const settings = await settlePorts(services.platform.network, wanted, this.settings, false);
+    const sites: Site[] = [];
+    const discard = (): void => {
+      for (const site of sites) site.close();
+    };
+    try {
+      for (const server of settings.servers)
+        sites.push(new Site(services, server, settings.file, await SiteCertificates.prepare(services, server)));
+      const ports = await this.ports.prepare(sites);
+      return { commit: () => this.commit(settings, sites, ports), abort: () => ports.abort().finally(discard) };
+    } catch (error) {
+      discard();
+      throw error;
     }
-    return port;
+  }
+
+  /** Stops accepting, gives requests time to finish, and releases everything. */
+  close(): Promise<void> {
+    this.closed ??= this.turn.then(async () => {
+      const drained = this.ports.close(stopSecondsOf(this.settings));
+      for (const site of this.sites) site.retire();
+      await drained;
+      for (const site of this.sites) site.close();
+      await this.services.close();
+    });
+    return this.closed;
+  }
+
+  private commit(settings: Settings, sites: Site[], ports: Change): void {
+    const old = this.sites;
+    this.settings = settings;
+    this.sites = sites;
+    ports.commit();
+    for (const site of sites) site.start();
+    for (const site of old) site.close();
   }
 }

@@ -6,6 +6,7 @@ import { FileCache } from "../files/file-cache.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Child } from "../platform/processes.ts";
+import { Metrics, type Snapshot } from "../status/metrics.ts";
 import type { WebSocketHandler } from "../websocket/api.ts";
 import { Ticker } from "./ticker.ts";
 
@@ -15,6 +16,8 @@ export interface ServerOptions {
   readonly dataFolder: string;
   /** Other processes listen on the same ports. */
   readonly shared?: boolean;
+  /** Every worker's figures for one server. */
+  readonly gather?: (server: string) => Promise<Snapshot[]>;
   /** By canonical path. */
   readonly socketHandlers?: ReadonlyMap<string, WebSocketHandler>;
 }
@@ -23,6 +26,12 @@ export interface ServerOptions {
 export interface Census {
   connections: number;
   readonly commands: Set<Child>;
+  readonly metrics: Metrics;
+}
+
+/** The requests and pipes that an app's address has under way. */
+export interface Load {
+  active: number;
 }
 
 /** What every site of one running process shares. */
@@ -37,12 +46,15 @@ export class Services {
   readonly ticker: Ticker;
   readonly throttle: Throttle;
   readonly fileCache = new FileCache();
+  readonly gather: (server: string) => Promise<Snapshot[]>;
+  private readonly loads = new Map<string, Load>();
   private readonly censuses = new Map<string, Census>();
 
-  constructor({ platform, log, dataFolder, socketHandlers }: ServerOptions, certificates: Certificates) {
+  constructor({ platform, log, dataFolder, socketHandlers, gather }: ServerOptions, certificates: Certificates) {
     this.socketHandlers = socketHandlers ?? new Map();
     this.encoder = new Encoder(platform.compression);
     this.assets = new Assets(this.encoder, platform.clock.now());
+    this.gather = gather ?? (async (server) => [this.snapshot(server)]);
     this.platform = platform;
     this.log = log;
     this.certificates = certificates;
@@ -52,9 +64,21 @@ export class Services {
   }
 
   censusOf(server: string): Census {
-    const census = this.censuses.get(server) ?? { connections: 0, commands: new Set() };
+    const census = this.censuses.get(server) ?? { connections: 0, commands: new Set(), metrics: new Metrics() };
     this.censuses.set(server, census);
     return census;
+  }
+
+  /** Kept here so that a reload does not forget the connections that an address already has. */
+  loadOf(address: string): Load {
+    const load = this.loads.get(address) ?? { active: 0 };
+    this.loads.set(address, load);
+    return load;
+  }
+
+  snapshot(server: string): Snapshot {
+    const { metrics, connections, commands } = this.censusOf(server);
+    return metrics.snapshot(connections, commands.size);
   }
 
   killCommands(): void {

@@ -12,6 +12,8 @@ export interface Timed {
 export class Ticker {
   /** `Clock.elapsed` at the last tick. */
   now = 0;
+  /** `Clock.now` at the last tick. */
+  wallTime = 0;
   /** The current time as an HTTP date, and as a header line. */
   date = "";
   dateLine = "";
@@ -44,7 +46,8 @@ export class Ticker {
   private tick(): void {
     this.cancel = this.clock.after(TICK_MS, () => this.tick());
     this.now = this.clock.elapsed();
-    this.date = new Date(this.clock.now()).toUTCString();
+    this.wallTime = this.clock.now();
+    this.date = new Date(this.wallTime).toUTCString();
     this.dateLine = ["Date: ", this.date, "\r\n"].join("");
     for (const timed of this.watched) {
       if (timed.deadline > this.now) continue;

@@ -3,6 +3,8 @@ import { PLAIN_TEXT, typedFields } from "../http/pages.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
 import { RequestParser } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
+import { seemsRelayed } from "../routing/trusted-proxies.ts";
+import { type Judge, reviewAll } from "../server/connection.ts";
 import type { WebSocketHandler } from "./api.ts";
 import { CarriedExchange } from "./carried-exchange.ts";
 import { readCarriedRequest } from "./carried-request.ts";
@@ -46,7 +48,8 @@ export class Carrier implements WebSocketHandler {
     this.socket = socket;
     this.opening = opening;
     this.gateway = opening.gateway;
-    this.client = opening.client;
+    // The headers that showed a proxy are on the handshake alone.
+    this.client = { ...opening.client, relayed: seemsRelayed(opening) };
     this.lendsCredentials = lendsCredentials;
     this.fromBrowser = opening.request.fields.has("origin");
   }
@@ -79,6 +82,10 @@ export class Carrier implements WebSocketHandler {
 
   close(): void {
     for (const exchange of this.exchanges.values()) exchange.stop("the client left");
+  }
+
+  review(judge: Judge): void {
+    reviewAll(this.exchanges.values(), judge);
   }
 
   /** Lets the requests under way finish first. */

@@ -1,6 +1,7 @@
 import { errorText } from "../errors.ts";
 import type { Exchange } from "../http/exchange.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import type { Judge } from "../server/connection.ts";
 import type { Services } from "../server/services.ts";
 import type { Timed } from "../server/ticker.ts";
 import { joinBytes, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
@@ -26,8 +27,8 @@ export interface Agreement {
 export class WebSocketConnection implements ServerSocket, SocketHandler, MessageEvents, Timed {
   readonly protocol: string;
   deadline = Number.POSITIVE_INFINITY;
-  /** What to do at a stop in place of closing at once. */
-  retire: (() => void) | undefined = undefined;
+  /** Set when the socket carries requests, which get their say at a stop or a reload. */
+  carrier: { retire(): void; review(judge: Judge): void } | undefined = undefined;
   private readonly services: Services;
   private readonly opening: Exchange;
   private readonly socket: Socket;
@@ -101,6 +102,15 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
     if (this.state !== "open") return;
     this.sendClose(code, reason);
     this.resume();
+  }
+
+  onRetire(): void {
+    if (this.carrier === undefined) this.goAway();
+    else this.carrier.retire();
+  }
+
+  onReview(judge: Judge): void {
+    this.carrier?.review(judge);
   }
 
   goAway(): void {

@@ -78,6 +78,6 @@ export async function negotiate(
       windowBits: deflate?.windowBits,
     });
     socket.begin(handler(socket));
-    tunnel.start(socket, socket.retire ?? (() => socket.goAway()));
+    tunnel.start(socket);
   };
 }

@@ -106,7 +106,7 @@ for (const [extra, expected] of [
   [proxy("localhost:3000"), /not the URL/],
   [proxy("http://a.test/admin"), /has a path/],
   [proxy("http://me:secret@a.test"), /: the URL has a user name/],
-  [proxy({ to: ["http://a.test", "http://b.test"] }), /exactly one/],
+  [proxy({ to: ["http://a.test", "tls://b.test"] }), /mixed/],
   [proxy({ to: "https://a.test", verfy: false }), /Did you mean "verify"/],
   [proxy({ to: "https://a.test", ca: "none.pem" }), /does not exist/],
   [proxy(["", 8080]), /loop/],

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { it } from "node:test";
-import { Busy, Gate } from "../../../src/core/listing/gate.ts";
 import { readQuery } from "../../../src/core/listing/query.ts";
 import { Scan } from "../../../src/core/listing/scan.ts";
+import { Busy, Gate } from "../../../src/core/server/gate.ts";
 
 const file = (name) => ({ name, isFile: () => true, isDirectory: () => false, isSymbolicLink: () => false });
 const LONG_NAMES = Array.from({ length: 100 }, (_, n) => file(String(n).padStart(255, "a")));

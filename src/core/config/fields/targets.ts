@@ -26,10 +26,12 @@ function parseTargetUrl(value: string): Target {
 
 export const targetUrl = field(v.string("a URL"), parseTargetUrl);
 
-export const targetUrls = field(v.union([v.string(), v.array(v.string())], "a URL or a list of one URL"), (value) => {
+export const targetUrls = field(v.union([v.string(), v.array(v.string())], "a URL or a list of them"), (value) => {
   const urls = [value].flat();
-  if (urls.length !== 1) throw new BadValue(`${urls.length} URLs are listed`, "Give exactly one.");
-  return urls.map(parseTargetUrl);
+  if (urls.length === 0) throw new BadValue("the list is empty", URL_FIX);
+  const targets = urls.map(parseTargetUrl);
+  if (new Set(targets.map(({ kind }) => kind === "tls")).size === 1) return targets;
+  throw new BadValue("tls:// is mixed with other kinds of URL", "Pass TLS through to all of them, or to none.");
 });
 
 export const targetPair = field(

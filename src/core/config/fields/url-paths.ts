@@ -42,3 +42,9 @@ export const socketPath = field(PATH, (value) => {
   if (!path.startsWith("/_portico/")) return path;
   throw new BadValue(`${quote(path)} is one of Portico's own paths`, "Choose one outside /_portico/.");
 });
+
+/** A path that may have a query. */
+export const urlTarget = field(PATH, (value) => {
+  const [path = "", ...query] = trim(value).split("?");
+  return [parseUrlPath(path), ...query.map((part) => part.replace(/[^!-~]+/g, percentEncode))].join("?");
+});

@@ -1,0 +1,59 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import type { Cluster } from "node:cluster";
+import process from "node:process";
+import { PorticoError } from "../../core/errors.ts";
+import { Channel } from "./channel.ts";
+import { type SupervisorCalls, WORKER_VARIABLE, type WorkerCalls } from "./messages.ts";
+
+/** Bun's workers each listen with SO_REUSEPORT; Node and Deno share a port through their cluster module. */
+function fork(): ChildProcess {
+  const marker = { [WORKER_VARIABLE]: "1" };
+  if (typeof Bun === "undefined") {
+    const worker = (process.getBuiltinModule("node:cluster") as unknown as Cluster).fork(marker);
+    worker.on("error", () => {});
+    return worker.process;
+  }
+  const script = Bun.main.includes("$bunfs") ? [] : [Bun.main];
+  return spawn(process.execPath, script, {
+    stdio: ["ignore", "inherit", "inherit", "ipc"],
+    env: { ...process.env, ...marker },
+  });
+}
+
+/** One worker, as its supervisor sees it. */
+export class WorkerProcess {
+  readonly child = fork();
+  readonly channel: Channel<SupervisorCalls, WorkerCalls>;
+  /** Resolves once it takes calls, or has ended. */
+  readonly ready: Promise<unknown>;
+  /** Resolves with the cause. */
+  readonly ended: Promise<string>;
+
+  constructor(gather: SupervisorCalls["gather"]) {
+    const { child } = this;
+    let greeted = (): void => {};
+    this.channel = new Channel<SupervisorCalls, WorkerCalls>(
+      (text) => void (child.connected && child.send(text, () => {})),
+      { gather, hello: async () => greeted() },
+    );
+    this.ended = new Promise<string>((resolve) => {
+      child
+        .once("exit", (code, signal) => resolve(signal ?? `status ${code}`))
+        .on("error", (error) => resolve(error.message));
+    }).then((cause) => {
+      this.channel.end(new PorticoError("LISTEN", `A worker ended (${cause}).`));
+      return cause;
+    });
+    this.ready = new Promise<void>((resolve) => {
+      greeted = resolve;
+      void this.ended.then(() => resolve());
+    });
+    child.on("message", (text) => this.channel.receive(text));
+  }
+
+  async stop(): Promise<void> {
+    await this.ready;
+    this.channel.call("stop").catch(() => {});
+    await this.ended;
+  }
+}

@@ -1,0 +1,59 @@
+import type { ServerSettings } from "../config/settings.ts";
+import type { Client, Exchange } from "../http/exchange.ts";
+import { splitTokens } from "../http/fields.ts";
+import { isForwardingClaim } from "../proxy/forwarding.ts";
+import { AddressSet, normalAddress } from "./addresses.ts";
+import { hostOfAuthority } from "./hosts.ts";
+
+/** Whether anything suggests that a proxy stands before the client, believed or not. */
+export function seemsRelayed({ client, request }: Exchange): boolean {
+  let claimed = client.relayed;
+  request.fields.forEach((_name, _value, key) => {
+    claimed ||= key === "via" || key === "cf-connecting-ip" || key === "true-client-ip" || isForwardingClaim(key);
+  });
+  return claimed;
+}
+
+/** The peers that may say who their clients are. */
+export class TrustedProxies {
+  readonly speakProxyProtocol: boolean;
+  private readonly addresses: AddressSet;
+
+  constructor({ trustedProxies, proxyProtocol }: ServerSettings) {
+    this.addresses = new AddressSet(trustedProxies);
+    this.speakProxyProtocol = proxyProtocol;
+  }
+
+  has(address: string): boolean {
+    return this.addresses.has(address);
+  }
+
+  /** The client behind a request, by the `X-Forwarded-*` headers of a trusted peer. */
+  clientOf({ client, request }: Exchange): Client {
+    if (this.addresses.empty) return client;
+    const { fields } = request;
+    const hops = fields.get("x-forwarded-for");
+    const scheme = fields.tokens("x-forwarded-proto").at(-1);
+    const named = fields.tokens("x-forwarded-host").at(-1);
+    if ((hops ?? scheme ?? named) === undefined || !this.has(client.address)) return client;
+    return {
+      ...client,
+      relayed: true,
+      address: this.firstUntrusted(splitTokens(hops), client.address),
+      secure: scheme === undefined ? client.secure : scheme === "https" || scheme === "wss",
+      authority: named !== undefined && hostOfAuthority(named) ? named : undefined,
+    };
+  }
+
+  // Each proxy appends its own peer, so everything left of the last stranger is that stranger's invention.
+  private firstUntrusted(hops: readonly string[], peer: string): string {
+    let address = peer;
+    for (let at = hops.length - 1; at >= 0 && this.has(address); at--) {
+      const hop = hops[at] as string;
+      const claimed = normalAddress(hop) ?? normalAddress(hop.replace(/:\d+$/, ""));
+      if (claimed === undefined) break;
+      address = claimed;
+    }
+    return address;
+  }
+}

@@ -1,0 +1,109 @@
+import { pageStart } from "../http/pages.ts";
+import { escapeHtml } from "../text/html.ts";
+import type { Seen } from "./metrics.ts";
+import { plots, shortNumber } from "./plot.ts";
+import type { AppReport, CertificateReport, Report } from "./report.ts";
+
+const DAY_MS = 86_400_000;
+const SOON_DAYS = 14;
+
+/** Cells are HTML. */
+function table(title: string, headings: readonly string[], rows: readonly (readonly string[])[], none: string): string {
+  const head = headings.map((heading) => `<th scope="col">${heading}</th>`).join("");
+  const body = rows.map((cells) => `<tr>${cells.map((cell) => `<td>${cell}</td>`).join("")}</tr>`).join("");
+  const content =
+    rows.length === 0
+      ? `<p class="card none">${none}</p>`
+      : `<div class="card" tabindex="0" role="region" aria-label="${title}"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
+  return `<h2>${title}</h2>${content}`;
+}
+
+function state(good: boolean | undefined, text: string, detail?: string): string {
+  const style = good === undefined ? "unknown" : good ? "good" : "bad";
+  return `<span class="state ${style}">${escapeHtml(text)}</span>${detail ? ` <small>${escapeHtml(detail)}</small>` : ""}`;
+}
+
+function appState({ up, problem, label }: AppReport): string {
+  return state(up, up === undefined ? "Checking" : up ? "Answers" : "Down", problem?.replace(`${label}: `, ""));
+}
+
+function domains({ domains: all, webRoot, figures, omitted }: Report): string {
+  const rows = all.flatMap(({ name, apps }) => {
+    const requests = shortNumber(figures.meters.get(name)?.statuses.reduce((total, count) => total + count) ?? 0);
+    if (apps.length === 0)
+      return [[escapeHtml(name), `<code>${escapeHtml(webRoot)}</code>`, state(undefined, "Files"), requests]];
+    return apps.map((app, at) => [
+      at === 0 ? escapeHtml(name) : "",
+      `<code>${escapeHtml(app.label)}</code>`,
+      appState(app),
+      at === 0 ? requests : "",
+    ]);
+  });
+  const more = omitted > 0 ? `<p class="none">${omitted} more are not shown.</p>` : "";
+  return table("Domains", ["Domain", "Goes to", "State", "Requests"], rows, "No domain is configured.") + more;
+}
+
+function expiry({ notAfter, problem }: CertificateReport, now: number): string {
+  if (notAfter === undefined) return state(problem === undefined ? undefined : false, "Not issued", problem);
+  const days = Math.floor((notAfter - now) / DAY_MS);
+  return state(
+    days >= SOON_DAYS && problem === undefined,
+    days < 0 ? "Expired" : `${shortNumber(days)} days left`,
+    problem,
+  );
+}
+
+function timeOf({ time }: Seen): string {
+  const text = new Date(time).toISOString();
+  return `<time datetime="${text}">${text.slice(11, 19)} UTC</time>`;
+}
+
+function requestOf({ record: { method, host, target } }: Seen): string {
+  return `<code>${escapeHtml(`${method} ${host}${target}`)}</code>`;
+}
+
+/** The parts of the page that change, by their ids. */
+export function statusSections(report: Report): Record<string, string> {
+  const { figures, certificates, now } = report;
+  const down = report.domains.flatMap(({ apps }) => apps).filter(({ up }) => up === false).length;
+  const recent = figures.recent.toReversed().map((seen) => {
+    const { client, status, ms, note } = seen.record;
+    return [
+      timeOf(seen),
+      escapeHtml(client),
+      requestOf(seen),
+      state(status >= 500 ? false : status < 400 || undefined, String(status), note),
+      `${shortNumber(ms)} ms`,
+    ];
+  });
+  const drops = figures.drops
+    .toReversed()
+    .map((seen) => [timeOf(seen), escapeHtml(seen.record.client), requestOf(seen), escapeHtml(seen.record.note ?? "")]);
+  const certificateRows = certificates.map((each) => [
+    escapeHtml(each.name),
+    escapeHtml(each.source),
+    each.notAfter === undefined ? "" : new Date(each.notAfter).toISOString().slice(0, 10),
+    expiry(each, now),
+  ]);
+  return {
+    summary: `${state(down === 0, down === 0 ? "Serving" : `${down} down`)}<span>Open connections: <b>${shortNumber(figures.connections)}</b></span><span>Running commands: <b>${figures.commands}</b></span>`,
+    plots: plots(figures.history, now),
+    domains: domains(report),
+    certificates: table("Certificates", ["Name", "From", "Expires", "State"], certificateRows, "None yet."),
+    recent: table("Recent requests", ["Time", "Client", "Request", "Status", "Took"], recent, "None yet."),
+    drops: table("Recent drops", ["Time", "Client", "Request", "Reason"], drops, "Nothing has been dropped."),
+  };
+}
+
+export function statusPage(report: Report, nonce: string): string {
+  const title = escapeHtml(report.title);
+  const sections = Object.entries(statusSections(report)).map(([id, html]) => `<div id="${id}">${html}</div>`);
+  return `${pageStart(`Status · ${report.title}`, "status", nonce)}
+<header><h1>${title} <span>status</span></h1><p id="link" role="status"></p></header>
+<main>
+${sections.join("\n")}
+</main>
+</body>
+</html>
+`;
+}

@@ -1,0 +1,34 @@
+import type { Snapshot } from "./metrics.ts";
+
+export interface AppReport {
+  readonly label: string;
+  /** `undefined` until it has been tried. */
+  readonly up: boolean | undefined;
+  readonly problem: string | undefined;
+}
+
+export interface DomainReport {
+  readonly name: string;
+  /** Empty for a domain that is served from the web root. */
+  readonly apps: readonly AppReport[];
+}
+
+export interface CertificateReport {
+  readonly name: string;
+  readonly source: string;
+  readonly notAfter: number | undefined;
+  readonly problem?: string | undefined;
+}
+
+/** All that the status page and the metrics say of one server. */
+export interface Report {
+  readonly server: string;
+  readonly title: string;
+  readonly webRoot: string;
+  readonly now: number;
+  readonly domains: readonly DomainReport[];
+  /** How many more domains there are than are shown. */
+  readonly omitted: number;
+  readonly certificates: readonly CertificateReport[];
+  readonly figures: Snapshot;
+}
