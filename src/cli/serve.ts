@@ -21,8 +21,9 @@ export interface Serving {
 
 async function start(settings: Settings, options: ServeOptions, log: ConsoleLog): Promise<[Serving, rootPath: string]> {
   const { dataFolder, workers } = options;
-  // Elsewhere, SO_REUSEPORT gives every connection to one listener.
-  if (workers > 1 && (typeof Bun === "undefined" || process.platform === "linux")) {
+  // Outside Linux, SO_REUSEPORT gives every connection to one listener, and only Node has another way.
+  const canShare = process.platform === "linux" || !("Bun" in globalThis || "Deno" in globalThis);
+  if (workers > 1 && canShare) {
     const { startWorkers } = await import("./workers/start-workers.ts");
     return startWorkers({ settings, dataFolder, log: options.log }, workers, log);
   }

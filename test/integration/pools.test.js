@@ -46,7 +46,7 @@ onEachRuntime("pools", (runtime) => {
   it("send a GET elsewhere when an address hangs up on it, but never a POST", async (t) => {
     const site = await pool(t, runtime, [(await rawApp()).port, (await named("a")).port]);
     assert.equal(await names(site), "a");
-    assert.match(await names(site, { method: "POST", body: "x" }), /^502[^]*,a$/);
+    assert.match(await names(site, { method: "POST", body: "x" }), /^502.*,a$/s);
   });
 
   it("follow the health path", async (t) => {

@@ -34,7 +34,7 @@ export class NodeNetwork implements Network, SocketContext {
       );
       return new Promise((resolve, reject) => {
         server.once("error", reject);
-        server.listen({ host, port: options.port, backlog: BACKLOG, exclusive: !options.shared }, () => {
+        server.listen({ host, port: options.port, backlog: BACKLOG, ...sharing(options) }, () => {
           server.off("error", reject).on("error", this.onFault);
           resolve({ port: (server.address() as net.AddressInfo).port, close: () => void server.close() });
         });
@@ -87,6 +87,11 @@ export class NodeNetwork implements Network, SocketContext {
     stream.on("_tlsError", () => stream.destroy());
     return stream;
   }
+}
+
+// Deno's cluster module can lose its place when it passes connections and messages at the same time.
+function sharing({ shared }: ListenOptions): { exclusive: boolean; reusePort?: boolean } {
+  return shared && "Deno" in globalThis ? { exclusive: true, reusePort: true } : { exclusive: !shared };
 }
 
 function clientOptions({ name, verify, ca }: ClientTls): tls.ConnectionOptions {

@@ -5,7 +5,7 @@ import { PorticoError } from "../../core/errors.ts";
 import { Channel } from "./channel.ts";
 import { type SupervisorCalls, WORKER_VARIABLE, type WorkerCalls } from "./messages.ts";
 
-/** Bun's workers each listen with SO_REUSEPORT; Node and Deno share a port through their cluster module. */
+/** The cluster module knows how to start Node or Deno again with the same flags, and shares Node's ports. */
 function fork(): ChildProcess {
   const marker = { [WORKER_VARIABLE]: "1" };
   if (typeof Bun === "undefined") {
