@@ -65,14 +65,16 @@ describe("WebSocket flow", { concurrency: true }, () => {
     const server = sharedLibraryServer(runtime, { limits: { ping_seconds: 1, socket_buffer_bytes: 1 << 20 } });
 
     it("keeps a peer that takes several ping periods to read one message", async () => {
-      const peer = await Peer.open(server, `/large?${24 << 20}`);
+      const peer = await Peer.open(server, `/large?${36 << 20}`);
       peer.answersPings = true;
       const start = Date.now();
       peer.socket.on("data", () => {
+        // The server can't see progress through the last megabytes, which the kernel holds.
+        if (peer.socket.bytesRead > 24 << 20) return;
         const ahead = start + peer.socket.bytesRead / BYTES_PER_MS - Date.now();
         if (ahead > 0) sleep(ahead, peer.socket.pause()).then((socket) => socket.resume());
       });
-      await peer.gets(BINARY, Buffer.alloc(24 << 20));
+      await peer.gets(BINARY, Buffer.alloc(36 << 20));
     });
   });
 });

@@ -75,7 +75,7 @@ test("a damaged, foreign or misplaced leaf is reissued", async (t) => {
   const [good, misplaced, alien] = [path, other.path, foreign.path].map((file) => fs.readFileSync(file, "utf8"));
   const keyAt = (text) => text.indexOf("-----BEGIN PRIVATE");
   const wrongKey = good.slice(0, keyAt(good)) + misplaced.slice(keyAt(misplaced));
-  const badKeys = [...damaged(good, "PRIVATE KEY")].filter((_, index) => index % 16 === 8);
+  const badKeys = [...damaged(good, "PRIVATE KEY")].filter((_, index) => index % 16 === 9);
   for (const text of ["", good.slice(0, -60), misplaced, alien, wrongKey, ...badKeys]) {
     fs.writeFileSync(path, text);
     const certificates = await open();
