@@ -4,11 +4,13 @@ import { dataFolder } from "../adapters/node/data-location.ts";
 import { files } from "../adapters/node/files.ts";
 import { ownAddresses } from "../adapters/node/shared-network.ts";
 import { Certificates, type PreparedCertificate } from "../core/certificates/certificates.ts";
-import { certificateNames } from "../core/certificates/names.ts";
+import { type Constraints, parseConstraint, permits } from "../core/certificates/constraints.ts";
+import { certificateNames, checkConstraints } from "../core/certificates/names.ts";
 import type { Settings } from "../core/config/settings.ts";
-import type { Log } from "../core/platform/log.ts";
-import { PLACE_FLAGS, readArguments } from "./arguments.ts";
+import { PorticoError } from "../core/errors.ts";
+import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
 import { findConfig } from "./config-file.ts";
+import { WARNINGS_ONLY } from "./console-log.ts";
 
 const LOOPBACK_NAMES = ["localhost", "127.0.0.1", "::1"];
 
@@ -28,16 +30,44 @@ function table(prepared: PreparedCertificate[]): string {
   return row("Name", "Expires", "Certificate and key") + rows.join("");
 }
 
+function parseConstraints(lists: string[]): string[] {
+  const entries = lists
+    .flatMap((list) => list.split(","))
+    .map((text) => {
+      const constraint = parseConstraint(text.trim());
+      if (constraint !== undefined) return constraint;
+      throw new UsageError(
+        `--constrain has ${JSON.stringify(text)}; list domains or ranges, as in .lan,192.168.0.0/16`,
+      );
+    });
+  return [...new Set(entries)];
+}
+
+/** Opens the local authority for a command, making its root if there is none. */
+export function openAuthority(folder: string, constraints?: Constraints): Promise<Certificates> {
+  return Certificates.open({ files, clock, log: WARNINGS_ONLY, folder, constraints });
+}
+
 /** `portico certificate`: issues what the configuration needs, and lists it. */
 export async function run(args: string[]): Promise<number> {
-  const { values } = readArguments(args, PLACE_FLAGS);
+  const { values } = readArguments(args, { ...PLACE_FLAGS, constrain: { type: "string", multiple: true } });
+  const wanted = values.constrain && parseConstraints(values.constrain);
   const config = await findConfig(values.config);
-  const log: Log = { access: undefined, message: (_, text) => console.error(`warning: ${text}`) };
-  for (const warning of config?.warnings ?? []) log.message("warn", warning);
-  const certificates = await Certificates.open({ files, clock, log, folder: dataFolder(values.data) });
+  for (const warning of config?.warnings ?? []) WARNINGS_ONLY.message("warn", warning);
+  const certificates = await openAuthority(dataFolder(values.data), wanted);
+  const { rootPath, constraints } = certificates;
+  const scope = constraints === undefined ? "any name" : `only ${constraints.join(", ")}`;
   try {
-    const prepared = await certificates.prepare(config ? configuredNames(config.settings) : LOOPBACK_NAMES);
-    process.stdout.write(`Root certificate: ${certificates.rootPath}\n\n${table(prepared)}`);
+    if (wanted !== undefined && String(wanted.toSorted()) !== String(constraints?.toSorted())) {
+      const fix = `move ${certificates.data.path("ca")} away, run this again, and trust the new root on every device`;
+      throw new PorticoError("CONFIG", `The root ${rootPath} exists, and signs for ${scope}. To replace it, ${fix}.`);
+    }
+    for (const server of config?.settings.servers ?? []) checkConstraints(server, constraints, rootPath);
+    const names = config ? configuredNames(config.settings) : LOOPBACK_NAMES;
+    const prepared = await certificates.prepare(names.filter((name) => permits(constraints, name)));
+    process.stdout.write(
+      `Root certificate: ${rootPath}\n${constraints ? `It signs for ${scope}.\n` : ""}\n${table(prepared)}`,
+    );
     return prepared.every(({ path }) => path !== undefined) ? 0 : 1;
   } finally {
     await certificates.close();

@@ -1,4 +1,17 @@
-import type { AppSettings, AuthSettings, ProxySettings, ServerSettings, Target } from "../core/config/settings.ts";
+import { dataFolder } from "../adapters/node/data-location.ts";
+import { files } from "../adapters/node/files.ts";
+import { readConstraints } from "../core/certificates/constraints.ts";
+import { checkConstraints } from "../core/certificates/names.ts";
+import { ROOT_CERTIFICATE, readRootCertificate } from "../core/certificates/root.ts";
+import type {
+  AppSettings,
+  AuthSettings,
+  ProxySettings,
+  ServerSettings,
+  Settings,
+  Target,
+} from "../core/config/settings.ts";
+import { DataFolder } from "../core/data-folder.ts";
 import { urlHost } from "../core/routing/hosts.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
@@ -10,15 +23,26 @@ const MAX_COLUMN = 40;
 
 /** `portico check`: validates the configuration and prints the routing table. */
 export async function run(args: string[]): Promise<number> {
-  const loaded = await findConfig(readArguments(args, PLACE_FLAGS).values.config);
+  const { values } = readArguments(args, PLACE_FLAGS);
+  const loaded = await findConfig(values.config);
   if (loaded === undefined)
     throw new UsageError("There is no config.json in this folder. Name one with --config FILE.");
   const { settings, warnings } = loaded;
   for (const warning of warnings) console.error(`warning: ${warning}`);
+  await checkAgainstRoot(settings, dataFolder(values.data));
   for (const server of settings.servers) console.log(`${describeServer(server).map(printable).join("\n")}\n`);
   const caveat = warnings.length === 0 ? "" : `, with ${count(warnings.length, "warning")}`;
   console.log(`The configuration is valid${caveat}.`);
   return 0;
+}
+
+/** The data folder may be another user's, which says nothing about the configuration. */
+async function checkAgainstRoot({ servers }: Settings, folder: string): Promise<void> {
+  const root = await DataFolder.open(files, folder)
+    .then(readRootCertificate)
+    .catch(() => undefined);
+  const constraints = readConstraints(root?.nameConstraints);
+  for (const server of servers) checkConstraints(server, constraints, files.resolve(folder, ROOT_CERTIFICATE));
 }
 
 function describeServer(server: ServerSettings): string[] {
@@ -51,6 +75,9 @@ function routes(server: ServerSettings): Row[] {
     ...[...server.socketCommands].map(([path, command]): Row => [`WebSocket ${path}`, `command ${command}`]),
     ...(server.tunnels ?? []).map(({ host, port }): Row => ["CONNECT", `tunnel to ${urlHost(host)}:${port}`]),
     ...[...server.auth].map(([domain, auth]): Row => [domain, describeAuth(auth)]),
+    ...server.tls.certificates.map(({ paths, chain }): Row => [chain.names.join(", "), `certificate ${paths.cert}`]),
+    ...(server.tls.acme?.domains ?? []).map((name): Row => [name, `certificate from ${server.tls.acme?.directory}`]),
+    ...(server.tls.redirect ? [["plain HTTP", "redirect to HTTPS"] as const] : []),
     ["any other host", "drop"],
   ];
 }

@@ -5,6 +5,9 @@ import { LogOutput } from "./log-output.ts";
 export const LOG_MODES = ["text", "json", "off"] as const;
 export type LogMode = (typeof LOG_MODES)[number];
 
+/** For a command that serves nothing. */
+export const WARNINGS_ONLY: Log = { access: undefined, message: (_, text) => console.error(`warning: ${text}`) };
+
 /** Access lines go to standard output and all else to standard error. `off` silences the first only. */
 export class ConsoleLog implements Log {
   readonly access: ((record: AccessRecord) => void) | undefined;

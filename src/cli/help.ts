@@ -4,6 +4,9 @@ Usage:
   portico [serve] [DIR]    Serve ./config.json; without one, or given DIR, serve that folder on loopback
   portico check            Validate the configuration and print its routing table
   portico certificate      Issue certificates ahead of time and list them
+    --constrain .lan,.test   Make a root that can sign only for those names
+  portico trust            Add the root to this machine's trust stores
+    --uninstall, --dry-run, --store system|nss
   portico glob PATTERN...  Print the paths that match, or run a command on them (see portico glob --help)
   portico hash-password    Hash a password for "auth"; asks for it, or reads standard input
   portico yt_config SERVER Write yt-dlp files that download into that server's storage (--force overwrites edits)

@@ -13,6 +13,7 @@ const SUBCOMMANDS: ReadonlyMap<string, () => Promise<Subcommand>> = new Map([
   ["serve", () => import("./serve.ts")],
   ["check", () => import("./check.ts")],
   ["certificate", () => import("./certificate.ts")],
+  ["trust", () => import("./trust.ts")],
   ["hash-password", () => import("./hash-password.ts")],
   ["yt_config", () => import("./yt-config.ts")],
 ]);

@@ -5,6 +5,7 @@ import { utf8Text } from "../core/text/bytes.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
 import { findConfig } from "./config-file.ts";
+import { shellQuote } from "./shell.ts";
 
 const MEDIA = {
   audio: ["--format bestaudio/best", "--extract-audio", "--audio-format mp3", "--audio-quality 0"],
@@ -18,11 +19,6 @@ const SCOPES = {
 const COMMON = ["--ignore-config", "--embed-metadata", "--newline"];
 const SEAL = /^# portico: ([\da-f]+)\n/m;
 
-/** yt-dlp splits its files as a POSIX shell would. */
-function shellQuote(text: string): string {
-  return `'${text.replaceAll("'", `'"'"'`)}'`;
-}
-
 function digest(text: string): string {
   return createHash("sha256").update(text).digest("hex").slice(0, 16);
 }
@@ -30,6 +26,7 @@ function digest(text: string): string {
 /** The digest line tells a file as we wrote it from one that was edited, whatever the storage path was then. */
 function configText(storage: string, options: string[]): string {
   const head = "# coding: utf-8\n";
+  // yt-dlp splits its files as a POSIX shell would.
   // The folder goes in --paths, which unlike --output takes % as itself; "home:" keeps a colon from naming a type.
   const body = `${[`--paths ${shellQuote(`home:${storage}`)}`, ...options, ...COMMON].join("\n")}\n`;
   return `${head}# portico: ${digest(head + body)}\n${body}`;

@@ -143,8 +143,7 @@ onEachRuntime("reload", (runtime) => {
           reloading = false;
           await loads;
         }
-        for (const report of reports)
-          assert.match(report, /^(?!.*(?:Socket errors|Non-2xx)).*[1-9]\d* requests in/s);
+        for (const report of reports) assert.match(report, /^(?!.*(?:Socket errors|Non-2xx)).*[1-9]\d* requests in/s);
         await until("the last config", async () => (await site.request("/")).headers["x-count"] === "99");
         socket.send("still");
         await Promise.all([

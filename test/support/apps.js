@@ -86,14 +86,18 @@ export function echoApp({ identity, ...place } = {}) {
 }
 
 /** `{ key, cert, ca }` for the names and addresses, from a throwaway authority that has nothing to do with Portico. */
-export async function newIdentity(...names) {
+export function newIdentity(...names) {
+  return identityUntil(Date.now() + 86_400_000, ...names);
+}
+
+export async function identityUntil(expiry, ...names) {
   const x509 = await import("@peculiar/x509");
   const algorithm = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
   const newKeys = () => crypto.subtle.generateKey(algorithm, true, ["sign", "verify"]);
   const [authority, leaf] = [await newKeys(), await newKeys()];
   const issuer = `CN=Test authority ${crypto.randomUUID()}`;
   const issue = async (subject, { publicKey }, extension) => {
-    const validity = { notBefore: new Date(Date.now() - 3_600_000), notAfter: new Date(Date.now() + 86_400_000) };
+    const validity = { notBefore: new Date(Date.now() - 3_600_000), notAfter: new Date(expiry) };
     const signing = { signingKey: authority.privateKey, signingAlgorithm: algorithm };
     const fields = { subject, issuer, publicKey, extensions: [extension], ...validity, ...signing };
     return `${(await x509.X509CertificateGenerator.create(fields)).toString("pem")}\n`;

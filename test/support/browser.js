@@ -23,14 +23,15 @@ function homeTrusting(rootPaths) {
 }
 
 /**
- * A Playwright page in a Chromium that closes with the test `t`, and trusts the root certificate files in `trust`.
+ * A Playwright page in a Chromium that closes with the test `t`, and trusts the root certificate files in `trust`,
+ * or what the folder `home` does.
  * It reaches loopback only: `.test` names lead there, and no other name resolves.
  */
-export async function openBrowser(t, { trust = [], ...contextOptions } = {}) {
+export async function openBrowser(t, { trust = [], home = homeTrusting(trust), ...contextOptions } = {}) {
   const { chromium } = await import("playwright-core");
   const browser = await chromium.launch({
     executablePath: findTool("chromium"),
-    env: { PATH: process.env.PATH, HOME: homeTrusting(trust) },
+    env: { PATH: process.env.PATH, HOME: home },
     args: [
       "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
       "--no-proxy-server",

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import fs from "node:fs";
 import net from "node:net";
 import path from "node:path";
@@ -37,6 +38,7 @@ class Site {
     const defaults = { server_name: "Site", bind: "127.0.0.1", domain_local: [HOST], path: { web_root: "www" } };
     const site = { ...defaults, ports: this.ports, ...config };
     this.ports = site.ports;
+    this.address = site.bind?.startsWith?.("127.") ? site.bind : "127.0.0.1";
     writeTree(this.root, files);
     writeTree(this.folder, { "config.json": JSON.stringify({ ...others, site }, null, 2), ...beside });
     await this.start();
@@ -73,7 +75,7 @@ class Site {
   /** Options as for `stream` in client.js; `secure` uses the TLS port and verifies against the root. */
   stream(target, { secure = false, ...options } = {}) {
     const door = secure ? { port: this.ports.secure, ca: this.ca } : { port: this.ports.open };
-    return stream(target, { host: HOST, ...door, ...options });
+    return stream(target, { host: HOST, address: this.address, ...door, ...options });
   }
 
   /** `{ status, headers, rawHeaders, trailers, body, text, json }` */
@@ -82,9 +84,23 @@ class Site {
   }
 
   /** Other options are those of node:net or node:tls. */
-  wire({ secure = false, host = HOST, address = "127.0.0.1", ...options } = {}) {
+  wire({ secure = false, host = HOST, address = this.address, ...options } = {}) {
     if (!secure) return new Wire(net.connect({ host: address, port: this.ports.open, ...options }));
     return new Wire(tls.connect({ host: address, port: this.ports.secure, ...verifying(host, this.ca), ...options }));
+  }
+
+  /** The certificate that is served for `host`, unverified. */
+  async certificate(host) {
+    const socket = tls.connect({
+      host: this.address,
+      port: this.ports.secure,
+      servername: host,
+      rejectUnauthorized: false,
+    });
+    await once(socket, "secureConnect");
+    const certificate = socket.getPeerX509Certificate();
+    socket.destroy();
+    return certificate;
   }
 
   /** Waits for a line of output, and gives it. */

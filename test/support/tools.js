@@ -1,4 +1,4 @@
-import { execFile } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import { listenError } from "./ports.js";
@@ -6,7 +6,7 @@ import { listenError } from "./ports.js";
 const hasIPv6 = (await listenError(0, "::1")) === undefined;
 
 export function findTool(name) {
-  const folders = (process.env.PATH ?? "").split(path.delimiter).filter(Boolean);
+  const folders = [...(process.env.PATH ?? "").split(path.delimiter).filter(Boolean), "/usr/sbin"];
   return folders.map((folder) => path.join(folder, name)).find((file) => fs.existsSync(file));
 }
 
@@ -38,6 +38,16 @@ export function runTool(name, args, { env, input, ...options } = {}) {
     );
     child.stdin.on("error", () => {}).end(input);
   });
+}
+
+/** Starts an outside server, which ends with the test file: `{ child, output }`. */
+export function startTool(name, args, env) {
+  const child = spawn(findTool(name), args, { env, stdio: ["ignore", "pipe", "pipe"] });
+  const tool = { child, output: "" };
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => (tool.output += text)).unref();
+  child.unref();
+  process.on("exit", () => child.kill("SIGKILL"));
+  return tool;
 }
 
 /** The fenced blocks in one language on a page of the manual. */

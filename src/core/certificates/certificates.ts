@@ -4,11 +4,13 @@ import type { Clock } from "../platform/clock.ts";
 import type { Files } from "../platform/files.ts";
 import type { Log } from "../platform/log.ts";
 import type { Identity } from "../platform/sockets.ts";
+import { type Constraints, permits, readConstraints } from "./constraints.ts";
 import { type Leaf, LeafStore } from "./leaf-store.ts";
 import { isCertifiable } from "./names.ts";
 import { openRoot, ROOT_CERTIFICATE, type Root } from "./root.ts";
+import type { CertificateState } from "./state.ts";
 import { TRANSIENT_LIMITS, TransientLeaves } from "./transient-leaves.ts";
-import { isFreshAt, isValidAt, leafValidity } from "./validity.ts";
+import { dayOf, isFreshAt, isValidAt, leafValidity } from "./validity.ts";
 
 /** Leaves room in the runtime's thread pool, which has four threads, for serving files. */
 const PREPARED_AT_ONCE = 2;
@@ -19,6 +21,8 @@ export interface CertificatesOptions {
   readonly clock: Clock;
   readonly log: Log;
   readonly folder: string;
+  /** For a root that has yet to be made. */
+  readonly constraints?: Constraints;
 }
 
 export interface PreparedCertificate {
@@ -36,6 +40,8 @@ function refusal(name: string, reason: string): PorticoError {
 export class Certificates {
   readonly rootPath: string;
   readonly rootPem: string;
+  readonly constraints: Constraints;
+  readonly data: DataFolder;
   private readonly root: Root;
   private readonly clock: Clock;
   private readonly log: Log;
@@ -49,6 +55,8 @@ export class Certificates {
   private constructor({ clock, log }: CertificatesOptions, data: DataFolder, root: Root) {
     this.rootPath = data.path(ROOT_CERTIFICATE);
     this.rootPem = root.pem;
+    this.constraints = readConstraints(root.certificate.nameConstraints);
+    this.data = data;
     this.root = root;
     this.clock = clock;
     this.log = log;
@@ -58,12 +66,12 @@ export class Certificates {
 
   static async open(options: CertificatesOptions): Promise<Certificates> {
     const data = await DataFolder.open(options.files, options.folder);
-    const root = await openRoot(data, options.clock.now());
+    const root = await openRoot(data, options.clock.now(), options.constraints);
     // Only a warning, as the clock may be what is wrong.
     if (!isValidAt(root.certificate, options.clock.now())) {
       options.log.message(
         "warn",
-        `The root certificate is not valid on ${new Date(options.clock.now()).toISOString().slice(0, 10)}. ` +
+        `The root certificate is not valid on ${dayOf(options.clock.now())}. ` +
           `Set the clock; if it is right, move ${data.path("ca")} away to get a new root.`,
       );
     }
@@ -97,6 +105,14 @@ export class Certificates {
     return prepared;
   }
 
+  /** The root, and the configured names that have been asked for so far. */
+  describe(wanted: (name: string) => boolean): CertificateState[] {
+    const leaves = [...this.configured].filter(([name]) => wanted(name));
+    return [["(root)", this.root.certificate] as const, ...leaves].map(([name, { notAfter }]) => {
+      return { name, source: "local", notAfter, problem: undefined };
+    });
+  }
+
   /** Starts nothing more, and resolves once nothing is being written. */
   async close(): Promise<void> {
     this.closed = true;
@@ -124,6 +140,8 @@ export class Certificates {
     if (shared !== undefined) return shared;
     if (this.closed) throw refusal(name, "the server is stopping");
     if (!isCertifiable(name)) throw refusal(name, "it is neither a domain name nor an address");
+    if (!permits(this.constraints, name))
+      throw refusal(name, `the root is constrained to ${this.constraints?.join(", ")}`);
     if (transient && !this.transient.admit()) {
       const limit = `${TRANSIENT_LIMITS.burst} at once, then ${TRANSIENT_LIMITS.perSecond} a second`;
       throw refusal(name, `too many new names under a wildcard (${limit}). Try again, or list it in the configuration`);

@@ -1,3 +1,5 @@
+import ipaddr from "ipaddr.js";
+import { normalAddress } from "../routing/addresses.ts";
 import { type Bytes, type Element, elements, fromPem, sameBytes, tagged, toHex } from "./encoding.ts";
 
 export const KEY_ALGORITHM = { name: "ECDSA", namedCurve: "P-256" } as const;
@@ -12,7 +14,12 @@ const OCTET_STRING = 0x04;
 const UTC_TIME = 0x17;
 const SEQUENCE = 0x30;
 const EXTENSIONS = 0xa3;
+const VERSION = 0xa0;
+export const DNS_NAME = 0x82;
+export const IP_ADDRESS = 0x87;
+const COMMON_NAME = "550403";
 const SUBJECT_ALT_NAME = "551d11";
+const NAME_CONSTRAINTS = "551d1e";
 const COORDINATE_BYTES = 32;
 
 export interface Validity {
@@ -20,41 +27,59 @@ export interface Validity {
   readonly notAfter: number;
 }
 
-export interface Certificate extends Validity {
-  readonly der: Bytes;
+/** What any certificate says, whatever its algorithms. */
+export interface Contents extends Validity {
   readonly issuer: Bytes;
   readonly subject: Bytes;
-  readonly altNames: Element[];
-  readonly publicKey: Key;
+  /** The hosts that it is for, in normal form. */
+  readonly names: string[];
+  readonly nameConstraints: Element | undefined;
+  readonly publicKeyInfo: Element;
   readonly signed: Bytes;
+}
+
+/** One of the local authority's. */
+export interface Certificate extends Contents {
+  readonly der: Bytes;
+  readonly publicKey: Key;
   readonly signature: Bytes;
 }
 
-function fields(sequence: Element | undefined): Element[] {
+export function fieldsOf(sequence: Element | undefined): Element[] {
   return elements(tagged(SEQUENCE, sequence).content);
 }
 
-/** Reads an ECDSA P-256 certificate (RFC 5280 section 4.1), and throws on anything else. */
-export async function readCertificate(pem: string): Promise<Certificate> {
-  const der = fromPem("CERTIFICATE", pem);
-  const [body, algorithm, signature] = fields(elements(der)[0]);
-  const [, , signedAlgorithm, issuer, validity, subject, publicKey, extensions] = fields(body);
+/** RFC 5280 section 4.1. Throws if it is malformed. */
+export function readContents(der: Bytes): Contents {
+  const [body, algorithm] = fieldsOf(elements(der)[0]);
+  const all = fieldsOf(body);
+  const [, signedAlgorithm, issuer, validity, subject, publicKeyInfo] = all.slice(all[0]?.tag === VERSION ? 1 : 0);
   if (!sameBytes(tagged(SEQUENCE, algorithm).whole, tagged(SEQUENCE, signedAlgorithm).whole)) {
     throw new Error("its two signature algorithms differ");
   }
-  const [notBefore, notAfter] = fields(validity);
+  const [notBefore, notAfter] = fieldsOf(validity);
+  const extensions = readExtensions(all.find(({ tag }) => tag === EXTENSIONS));
   return {
-    der,
     issuer: tagged(SEQUENCE, issuer).whole,
     subject: tagged(SEQUENCE, subject).whole,
     notBefore: readTime(notBefore),
     notAfter: readTime(notAfter),
-    altNames: readAltNames(extensions),
-    publicKey: await crypto.subtle.importKey("spki", tagged(SEQUENCE, publicKey).whole, KEY_ALGORITHM, false, [
-      "verify",
-    ]),
+    names: readNames(extensions(SUBJECT_ALT_NAME), subject),
+    nameConstraints: extensions(NAME_CONSTRAINTS),
+    publicKeyInfo: tagged(SEQUENCE, publicKeyInfo),
     signed: tagged(SEQUENCE, body).whole,
-    signature: readSignature(signature),
+  };
+}
+
+/** Reads an ECDSA P-256 certificate, and throws on anything else. */
+export async function readCertificate(pem: string): Promise<Certificate> {
+  const der = fromPem("CERTIFICATE", pem);
+  const contents = readContents(der);
+  return {
+    ...contents,
+    der,
+    publicKey: await crypto.subtle.importKey("spki", contents.publicKeyInfo.whole, KEY_ALGORITHM, false, ["verify"]),
+    signature: readSignature(fieldsOf(elements(der)[0])[2]),
   };
 }
 
@@ -66,17 +91,32 @@ function readTime(time: Element | undefined): number {
   return Date.parse(text.replace(/(....)(..)(..)(..)(..)(..)/, "$1-$2-$3T$4:$5:$6"));
 }
 
-function readAltNames(extensions: Element | undefined): Element[] {
-  const all = fields(elements(tagged(EXTENSIONS, extensions).content)[0]).map(fields);
-  const found = all.find(([id]) => id !== undefined && toHex(id.content) === SUBJECT_ALT_NAME);
-  return found === undefined ? [] : fields(elements(tagged(OCTET_STRING, found.at(-1)).content)[0]);
+function readExtensions(extensions: Element | undefined): (id: string) => Element | undefined {
+  const all = extensions === undefined ? [] : fieldsOf(elements(extensions.content)[0]).map(fieldsOf);
+  return (wanted) => {
+    const found = all.find(([id]) => id !== undefined && toHex(id.content) === wanted);
+    return found && elements(tagged(OCTET_STRING, found.at(-1)).content)[0];
+  };
+}
+
+/** The common name counts only when there is no alternative name, as it does for curl. */
+function readNames(altNames: Element | undefined, subject: Element | undefined): string[] {
+  const nameIn = ({ content }: Element): string => new TextDecoder().decode(content).toLowerCase().replace(/\.$/, "");
+  if (altNames === undefined) {
+    const attributes = fieldsOf(subject).flatMap(({ content }) => elements(content).map(fieldsOf));
+    return attributes.flatMap(([id, value]) => (id && value && toHex(id.content) === COMMON_NAME ? nameIn(value) : []));
+  }
+  return fieldsOf(altNames).flatMap((name) => {
+    if (name.tag === IP_ADDRESS) return normalAddress(ipaddr.fromByteArray([...name.content]).toString()) ?? [];
+    return name.tag === DNS_NAME ? nameIn(name) : [];
+  });
 }
 
 /** X.509 holds r and s as DER integers; WebCrypto wants them side by side at full width. */
 function readSignature(signature: Element | undefined): Bytes {
   const bits = tagged(BIT_STRING, signature).content;
   if (bits[0] !== 0) throw new Error("malformed signature");
-  const integers = fields(elements(bits.subarray(1))[0]);
+  const integers = fieldsOf(elements(bits.subarray(1))[0]);
   const raw = new Uint8Array(2 * COORDINATE_BYTES);
   for (const index of [0, 1]) {
     const { content } = tagged(INTEGER, integers[index]);

@@ -1,8 +1,17 @@
 // The X.509 library is slow to load, so this module is only ever imported dynamically.
 import "@abraham/reflection";
+import { AsnConvert } from "@peculiar/asn1-schema";
+import {
+  GeneralName,
+  GeneralSubtree,
+  GeneralSubtrees,
+  id_ce_nameConstraints,
+  NameConstraints,
+} from "@peculiar/asn1-x509";
 import * as x509 from "@peculiar/x509";
 import type { Identity } from "../platform/sockets.ts";
 import { isAddress } from "../routing/addresses.ts";
+import { type Constraints, NO_DOMAIN } from "./constraints.ts";
 import { toHex, toPem } from "./encoding.ts";
 import { KEY_ALGORITHM, type Key, SIGNATURE_ALGORITHM, type Validity } from "./inspect.ts";
 import type { Root } from "./root.ts";
@@ -18,8 +27,31 @@ interface Request {
   readonly issuer?: { readonly name: x509.Name; readonly key: Key };
 }
 
-async function issue({ subject, validity, extensions, issuer }: Request): Promise<Identity> {
+export interface NewKey {
+  readonly publicKey: Key;
+  readonly privateKey: Key;
+  readonly pem: string;
+}
+
+export async function newKey(): Promise<NewKey> {
   const { publicKey, privateKey } = await crypto.subtle.generateKey(KEY_ALGORITHM, true, ["sign", "verify"]);
+  const pem = toPem("PRIVATE KEY", new Uint8Array(await crypto.subtle.exportKey("pkcs8", privateKey)));
+  return { publicKey, privateKey, pem };
+}
+
+/** PKCS #10, for another authority to sign. */
+export async function signingRequest(name: string, keys: NewKey): Promise<Uint8Array> {
+  const request = await x509.Pkcs10CertificateRequestGenerator.create({
+    name: name.length > MAX_COMMON_NAME ? [] : [{ CN: [name] }],
+    keys,
+    signingAlgorithm: SIGNATURE_ALGORITHM,
+    extensions: [new x509.SubjectAlternativeNameExtension([{ type: "dns", value: name }])],
+  });
+  return new Uint8Array(request.rawData);
+}
+
+async function issue({ subject, validity, extensions, issuer }: Request): Promise<Identity> {
+  const { publicKey, privateKey, pem } = await newKey();
   const certificate = await x509.X509CertificateGenerator.create({
     subject,
     issuer: issuer?.name ?? subject,
@@ -30,13 +62,26 @@ async function issue({ subject, validity, extensions, issuer }: Request): Promis
     signingAlgorithm: SIGNATURE_ALGORITHM,
     extensions: [...extensions, await x509.SubjectKeyIdentifierExtension.create(publicKey)],
   });
-  return {
-    cert: toPem("CERTIFICATE", new Uint8Array(certificate.rawData)),
-    key: toPem("PRIVATE KEY", new Uint8Array(await crypto.subtle.exportKey("pkcs8", privateKey))),
-  };
+  return { cert: toPem("CERTIFICATE", new Uint8Array(certificate.rawData)), key: pem };
 }
 
-export function issueRoot(validity: Validity): Promise<Identity> {
+// A kind of name that is not mentioned is not constrained (RFC 5280 section 4.2.1.10), so both kinds always are.
+function nameConstraints(constraints: readonly string[]): x509.Extension {
+  const subtrees = (names: Partial<GeneralName>[]): GeneralSubtrees =>
+    new GeneralSubtrees(names.map((name) => new GeneralSubtree({ base: new GeneralName(name) })));
+  const ranges = constraints.filter((each) => each.includes("/"));
+  const domains = constraints.filter((each) => !ranges.includes(each));
+  const extension = new NameConstraints({
+    permittedSubtrees: subtrees([
+      ...(domains.length > 0 ? domains : [NO_DOMAIN]).map((dNSName) => ({ dNSName })),
+      ...ranges.map((iPAddress) => ({ iPAddress })),
+    ]),
+    excludedSubtrees: ranges.length > 0 ? undefined : subtrees([{ iPAddress: "0.0.0.0/0" }, { iPAddress: "::/0" }]),
+  });
+  return new x509.Extension(id_ce_nameConstraints, true, AsnConvert.serialize(extension));
+}
+
+export function issueRoot(validity: Validity, constraints: Constraints): Promise<Identity> {
   // Trust stores confuse roots that share a subject.
   const suffix = toHex(crypto.getRandomValues(new Uint8Array(4)));
   return issue({
@@ -45,6 +90,7 @@ export function issueRoot(validity: Validity): Promise<Identity> {
     extensions: [
       new x509.BasicConstraintsExtension(true, 0, true),
       new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign | x509.KeyUsageFlags.cRLSign, true),
+      ...(constraints === undefined ? [] : [nameConstraints(constraints)]),
     ],
   });
 }

@@ -1,15 +1,10 @@
-import ipaddr from "ipaddr.js";
 import { type DataFolder, PRIVATE_FILE } from "../data-folder.ts";
 import { errorText } from "../errors.ts";
 import type { Log } from "../platform/log.ts";
 import type { Identity } from "../platform/sockets.ts";
-import { isAddress } from "../routing/addresses.ts";
-import { fromPem, sameBytes, shortHash, toPem } from "./encoding.ts";
-import { type Certificate, isKeyOf, isSignedBy, readCertificate, readPrivateKey, type Validity } from "./inspect.ts";
+import { fileNameFor, fromPem, toPem } from "./encoding.ts";
+import { isKeyOf, isSignedBy, readCertificate, readPrivateKey, type Validity } from "./inspect.ts";
 import type { Root } from "./root.ts";
-
-const DNS_NAME = 0x82;
-const IP_ADDRESS = 0x87;
 
 export interface Leaf extends Validity {
   readonly identity: Identity;
@@ -17,18 +12,8 @@ export interface Leaf extends Validity {
   readonly path: string | undefined;
 }
 
-/** Short, and free of dots and colons: Windows reserves `con.test` and forbids `::1`. The hash keeps names apart. */
 async function fileName(name: string): Promise<string> {
-  const readable = name.slice(0, 48).replace(/[^a-z0-9-]/g, "_");
-  return `certificates/local/${readable}-${await shortHash(new TextEncoder().encode(name))}.pem`;
-}
-
-function isFor(certificate: Certificate, name: string): boolean {
-  const address = isAddress(name);
-  const wanted = address ? ipaddr.parse(name).toByteArray() : new TextEncoder().encode(name);
-  return certificate.altNames.some(
-    ({ tag, content }) => tag === (address ? IP_ADDRESS : DNS_NAME) && sameBytes(wanted, content),
-  );
+  return `certificates/local/${await fileNameFor(name)}.pem`;
 }
 
 /** A certificate shares one file with its key, so that no crash or second writer can part them. */
@@ -68,7 +53,7 @@ export class LeafStore {
     if (text === undefined) return undefined;
     const certificate = await readCertificate(text);
     const key = fromPem("PRIVATE KEY", text);
-    if (!isFor(certificate, name) || !(await isSignedBy(certificate, this.root.certificate))) return undefined;
+    if (!certificate.names.includes(name) || !(await isSignedBy(certificate, this.root.certificate))) return undefined;
     if (!(await isKeyOf(certificate, await readPrivateKey(key)))) return undefined;
     const identity = { cert: toPem("CERTIFICATE", certificate.der), key: toPem("PRIVATE KEY", key) };
     return { identity, path: this.data.path(file), notBefore: certificate.notBefore, notAfter: certificate.notAfter };

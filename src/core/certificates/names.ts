@@ -1,26 +1,52 @@
 import type { ServerSettings } from "../config/settings.ts";
+import { PorticoError } from "../errors.ts";
 import { normalAddress } from "../routing/addresses.ts";
 import { HostMap } from "../routing/hosts.ts";
+import { spellingsOf } from "./chain.ts";
+import { type Constraints, permits } from "./constraints.ts";
 
 const DNS_NAME = /^[a-z0-9_-]+(?:\.[a-z0-9_-]+)*$/;
 const MAX_DNS_NAME = 253;
 const LINK_LOCAL = /^fe[89ab].:/;
+const MAX_NAMES_SHOWN = 10;
 
 /** True for one concrete host in normal form; never for a wildcard. */
 export function isCertifiable(name: string): boolean {
   return name.includes(":") ? normalAddress(name) === name : name.length <= MAX_DNS_NAME && DNS_NAME.test(name);
 }
 
-/** The names whose certificates are worth issuing before a client asks. */
-export function certificateNames(server: ServerSettings, ownAddresses: string[]): string[] {
-  // Browsers can't open a link-local address, and a container host has dozens.
-  const addresses = ownAddresses.flatMap((text) => normalAddress(text) ?? []).filter((own) => !LINK_LOCAL.test(own));
-  const local = server.localDomains ?? ["localhost", ...addresses];
+/** The server's names, wildcards among them, whose TLS rests on the local authority alone. */
+function localNames(server: ServerSettings, unlisted: readonly string[]): string[] {
+  const { certificates, acme } = server.tls;
   const blocked = new HostMap(server.block.hosts.map((host) => [host, true] as const));
+  const covered = new Set([...certificates.flatMap(({ chain }) => chain.names), ...(acme?.domains ?? [])]);
   const passesThrough = (name: string): boolean => {
     const proxy = server.proxies.get(name);
     return (proxy?.secure ?? proxy?.open)?.to[0]?.kind === "tls";
   };
-  const names = new Set([...local, ...server.proxies.keys()]);
-  return [...names].filter((name) => isCertifiable(name) && !blocked.get(name) && !passesThrough(name));
+  return [...new Set([...(server.localDomains ?? unlisted), ...server.proxies.keys()])].filter(
+    (name) => !blocked.get(name) && !passesThrough(name) && !spellingsOf(name).some((each) => covered.has(each)),
+  );
+}
+
+/** The names whose certificates are worth issuing before a client asks. */
+export function certificateNames(server: ServerSettings, ownAddresses: string[]): string[] {
+  // Browsers can't open a link-local address, and a container host has dozens.
+  const addresses = ownAddresses.flatMap((text) => normalAddress(text) ?? []).filter((own) => !LINK_LOCAL.test(own));
+  return localNames(server, ["localhost", ...addresses]).filter(isCertifiable);
+}
+
+/** Throws if the configuration lists a name that the root may not sign for. */
+export function checkConstraints(server: ServerSettings, constraints: Constraints, rootPath: string): void {
+  if (constraints === undefined) return;
+  const outside = localNames(server, []).filter((name) => !permits(constraints, name));
+  if (outside.length === 0) return;
+  const more = outside.length > MAX_NAMES_SHOWN ? ` and ${outside.length - MAX_NAMES_SHOWN} more` : "";
+  const names = outside.slice(0, MAX_NAMES_SHOWN).map((name) => JSON.stringify(name));
+  throw new PorticoError(
+    "CONFIG",
+    `Server ${JSON.stringify(server.name)} has ${names.join(", ")}${more}, but the root ${rootPath} is constrained to ` +
+      `${constraints.join(", ")}. Remove or rename what is outside, give it a certificate in "tls", ` +
+      "or move the root's folder away and make a root with wider constraints.",
+  );
 }

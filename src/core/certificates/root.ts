@@ -1,5 +1,6 @@
 import { type DataFolder, PRIVATE_FILE, PUBLIC_FILE } from "../data-folder.ts";
 import { errorText, PorticoError } from "../errors.ts";
+import type { Constraints } from "./constraints.ts";
 import { fromPem, shortHash, toPem } from "./encoding.ts";
 import { type Certificate, isKeyOf, isSignedBy, type Key, readCertificate, readPrivateKey } from "./inspect.ts";
 import { rootValidity } from "./validity.ts";
@@ -18,7 +19,17 @@ export interface Root {
   readonly key: Key;
 }
 
-export async function openRoot(data: DataFolder, now: number): Promise<Root> {
+/** Needs no key, and writes nothing. Undefined if there is no root yet. */
+export async function readRootCertificate(data: DataFolder): Promise<Certificate | undefined> {
+  const text = await data.read(ROOT_CERTIFICATE);
+  if (text === undefined) return undefined;
+  return readCertificate(text).catch((error: unknown) => {
+    throw rootError(data, ROOT_CERTIFICATE, `is damaged (${errorText(error)})`);
+  });
+}
+
+/** `constraints` are for a root that has yet to be made. */
+export async function openRoot(data: DataFolder, now: number, constraints: Constraints): Promise<Root> {
   const existing = await loadRoot(data);
   if (existing !== undefined) {
     // A folder that has a root is usable even when it can't be written.
@@ -26,7 +37,7 @@ export async function openRoot(data: DataFolder, now: number): Promise<Root> {
     return existing;
   }
   await data.prepare();
-  await proposeRoot(data, now);
+  await proposeRoot(data, now, constraints);
   const root = await loadRoot(data);
   if (root === undefined) throw rootError(data, ROOT_KEY, "is missing");
   return root;
@@ -36,9 +47,9 @@ async function pendingName(key: string): Promise<string> {
   return `ca/pending-${await shortHash(new TextEncoder().encode(key))}.crt`;
 }
 
-async function proposeRoot(data: DataFolder, now: number): Promise<void> {
+async function proposeRoot(data: DataFolder, now: number, constraints: Constraints): Promise<void> {
   const { issueRoot } = await import("./issue.ts");
-  const { cert, key } = await issueRoot(rootValidity(now));
+  const { cert, key } = await issueRoot(rootValidity(now), constraints);
   const pending = await pendingName(key);
   await data.replace(pending, cert, PUBLIC_FILE);
   if (!(await data.create(ROOT_KEY, key, PRIVATE_FILE))) await data.discard(pending);

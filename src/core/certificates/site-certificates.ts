@@ -1,33 +1,73 @@
 import type { ServerSettings } from "../config/settings.ts";
 import type { Exchange } from "../http/exchange.ts";
+import { sendFault, sendText } from "../http/pages.ts";
 import type { Identity } from "../platform/sockets.ts";
 import type { Services } from "../server/services.ts";
+import type { Renewer } from "./acme/renewer.ts";
+import { checkConstraints } from "./names.ts";
+import { OwnCertificates } from "./own-certificates.ts";
+import type { CertificateState } from "./state.ts";
+import { isValidAt } from "./validity.ts";
 
-/** Chooses the certificate for each name of one server. */
+export const CHALLENGE_PREFIX = "/.well-known/acme-challenge/";
+
+/** Chooses the certificate for each name of one server: its own, then ACME's, then the local authority's. */
 export class SiteCertificates {
   private readonly services: Services;
+  private readonly own: OwnCertificates;
+  private readonly renewer: Renewer | undefined;
 
-  private constructor(services: Services) {
+  private constructor(services: Services, own: OwnCertificates, renewer: Renewer | undefined) {
     this.services = services;
+    this.own = own;
+    this.renewer = renewer;
   }
 
   /** Changes nothing, so that a reload can still be called off. Throws `PorticoError`. */
-  static async prepare(services: Services, _settings: ServerSettings): Promise<SiteCertificates> {
-    return new SiteCertificates(services);
+  static async prepare(services: Services, settings: ServerSettings): Promise<SiteCertificates> {
+    const { certificates, acme } = settings.tls;
+    checkConstraints(settings, services.certificates.constraints, services.certificates.rootPath);
+    const renewer = acme && (await (await import("./acme/renewer.ts")).Renewer.prepare(services, acme));
+    return new SiteCertificates(services, new OwnCertificates(services, certificates), renewer);
   }
 
   /** Begins background work, once the server's ports are open. */
-  start(): void {}
+  start(): void {
+    this.own.start();
+    this.renewer?.addUser(this);
+  }
 
   /** `transient` is for a name that only a wildcard matched. */
   identityFor(host: string, transient: boolean): Identity | Promise<Identity> {
-    return this.services.certificates.identityFor(host, { transient });
+    const now = this.services.platform.clock.now();
+    const own = this.own.find(host, now);
+    const chain = own !== undefined && isValidAt(own, now) ? own : (this.renewer?.find(host, now) ?? own);
+    return chain?.identity ?? this.services.certificates.identityFor(host, { transient });
   }
 
-  /** For a request under /.well-known/acme-challenge/. True if it takes it, and then answers or calls `otherwise`. */
-  answerChallenge(_exchange: Exchange, _host: string, _otherwise: () => void): boolean {
-    return false;
+  /** For a request under `CHALLENGE_PREFIX`. One that is not ours goes `otherwise`, as an app may use ACME too. */
+  answerChallenge(exchange: Exchange, host: string, otherwise: () => void): void {
+    const answer = this.renewer?.proofFor(host, exchange.request.target.slice(CHALLENGE_PREFIX.length));
+    if (answer === undefined) return otherwise();
+    answer
+      .then((proof) => {
+        if (proof !== undefined) sendText(exchange, 200, "application/octet-stream", proof);
+        else if (!exchange.done) otherwise();
+      })
+      .catch((error: unknown) => sendFault(exchange, error));
   }
 
-  close(): void {}
+  /** The local authority serves every server, so `isOurs` picks from its names. */
+  describe(isOurs: (name: string) => boolean): CertificateState[] {
+    return [
+      ...this.own.describe(),
+      ...(this.renewer?.describe() ?? []),
+      ...this.services.certificates.describe(isOurs),
+    ];
+  }
+
+  close(): void {
+    this.own.close();
+    this.renewer?.removeUser(this);
+  }
 }

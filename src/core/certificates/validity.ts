@@ -23,7 +23,15 @@ export function isValidAt({ notBefore, notAfter }: Validity, now: number): boole
   return notBefore <= now && now < notAfter;
 }
 
-/** Valid, with more than a third of its life ahead. */
-export function isFreshAt({ notBefore, notAfter }: Validity, now: number): boolean {
-  return notBefore <= now && now < notAfter - (notAfter - notBefore) / 3;
+/** When a third of its life is left. */
+export function renewalTime({ notBefore, notAfter }: Validity): number {
+  return notAfter - (notAfter - notBefore) / 3;
+}
+
+export function isFreshAt(validity: Validity, now: number): boolean {
+  return validity.notBefore <= now && now < renewalTime(validity);
+}
+
+export function dayOf(time: number): string {
+  return new Date(time).toISOString().slice(0, 10);
 }

@@ -7,6 +7,7 @@ import type { ServerDraft } from "./schema.ts";
 import type { ServerSettings } from "./settings.ts";
 
 const SIDES = ["open", "secure"] as const;
+const ROUTE_IT = "Add it to domain_local or redirect_domain.";
 
 export function checkSharedPorts(servers: readonly ServerSettings[], problems: Problems): void {
   const usersByPort = new Map<number, ServerSettings[]>();
@@ -67,12 +68,21 @@ export function checkRouting(server: ServerSettings, draft: ServerDraft, problem
   const rules = [draft.redirect_internal, draft.auth, draft.headers].flatMap((table) =>
     [...(table ?? [])].map(([domain, { path }]) => ({ domain, path })),
   );
-  if (rules.length === 0) return;
+  const { certificates, acme } = server.tls;
+  if (rules.length + certificates.length === 0 && acme === undefined) return;
   const isRouted = routedTest(domains, server.localDomains === undefined);
   for (const { domain, path } of rules) {
     if (domain === EVERY_DOMAIN || isRouted(domain)) continue;
     const message = `nothing routes ${quote(domain)}, so these rules never apply`;
-    problems.warn(path, message, "Add it to domain_local or redirect_domain.");
+    problems.warn(path, message, ROUTE_IT);
+  }
+  for (const domain of acme?.domains.filter((each) => !isRouted(each)) ?? []) {
+    const message = `nothing routes ${quote(domain)}, so its certificate is never used`;
+    problems.warn([server.name, "tls", "acme", "domains"], message, ROUTE_IT);
+  }
+  for (const { paths, chain } of certificates.filter(({ chain }) => !chain.names.some(isRouted))) {
+    const message = `${quote(paths.cert)} is for ${quote(chain.names.join(", "))}, which nothing routes`;
+    problems.warn([server.name, "tls", "certificates"], message, ROUTE_IT);
   }
 }
 

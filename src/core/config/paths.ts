@@ -21,7 +21,7 @@ export function whyUnreadable(error: unknown): string {
 
 /** Resolves and checks the paths of one configuration. */
 export class Paths {
-  private readonly files: Files;
+  readonly files: Files;
   private readonly baseFolder: string;
   private readonly problems: Problems;
   private readonly texts = new Map<string, Promise<string>>();

@@ -42,7 +42,7 @@ export async function resolveServer(
     commands: Object.fromEntries(commands.filter(([, command]) => command)),
     socketCommands: mapTable(draft.websocket, (command) => command),
     tunnels: draft.connect?.allow,
-    tls: await resolveTls(name, draft, paths, problems),
+    tls: await resolveTls(name, draft.tls, paths, problems),
     cors: resolveCors(name, draft, problems),
     auth: resolveAuth(draft),
     headers: mapTable(draft.headers, (values) => mapTable(values, (value) => value)),

@@ -76,6 +76,26 @@ export type ServerConfig = {
   readonly tls?: {
     /** Send plain requests to HTTPS. Default: false. */
     readonly redirect?: boolean | string;
+    /** Your own certificates, each used for the names in it. */
+    readonly certificates?: ReadonlyArray<{
+      /** A PEM file with the certificate, then the rest of its chain. */
+      readonly cert: string;
+      /** A PEM file with its RSA or EC key, not encrypted. */
+      readonly key: string;
+    }>;
+    /** Certificates from Let's Encrypt or another ACME authority. */
+    readonly acme?: {
+      /** The names to get certificates for. Listing one accepts the authority's terms. */
+      readonly domains: ReadonlyArray<string>;
+      /** Where the authority can reach you. */
+      readonly email?: string;
+      /** The authority's directory URL. Default: Let's Encrypt. */
+      readonly directory?: string;
+      /** A PEM file of roots to trust for the directory, in place of the system's. */
+      readonly ca?: string;
+      /** A shell command that sets and removes TXT records. With it, DNS-01 replaces HTTP-01. */
+      readonly dns_command?: string;
+    };
   };
   /** What pages from other origins may do. */
   readonly cors?: {

@@ -1,22 +1,132 @@
-import { optional, section } from "./declare.ts";
-import { flag } from "./fields/scalars.ts";
+import * as v from "valibot";
+import { type Chain, ChainFault } from "../certificates/chain.ts";
+import { type OwnFiles, readOwnFiles, whyOutOfDate } from "../certificates/own-files.ts";
+import { isAddress } from "../routing/addresses.ts";
+import { field, list, optional, required, section } from "./declare.ts";
+import { domain } from "./fields/hosts.ts";
+import { command, filePath, flag, trim } from "./fields/scalars.ts";
 import type { Paths } from "./paths.ts";
-import type { Problems } from "./problems.ts";
-import type { ServerDraft } from "./schema.ts";
+import { BadValue, type KeyPath, type Problems, quote } from "./problems.ts";
+import type { Read } from "./read.ts";
+
+const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 
 export interface TlsSettings {
   readonly redirect: boolean;
+  readonly certificates: readonly OwnCertificateSettings[];
+  readonly acme: AcmeSettings | undefined;
 }
+
+export interface OwnCertificateSettings {
+  readonly paths: OwnFiles;
+  /** What the files held when the configuration was read. */
+  readonly chain: Chain;
+}
+
+export interface AcmeSettings {
+  readonly domains: readonly string[];
+  readonly email: string | undefined;
+  readonly directory: string;
+  /** The PEM text of the file that `ca` names. */
+  readonly ca: string | undefined;
+  readonly dnsCommand: string | undefined;
+  /** Where `dnsCommand` runs. */
+  readonly folder: string;
+}
+
+const acmeDomain = field(v.string("a domain name, in double quotes"), (value, warn) => {
+  const name = domain.parse(value, warn);
+  if (!isAddress(name)) return name;
+  throw new BadValue(`${quote(value)} is an address`, "List domain names; the local authority covers addresses.");
+});
+
+const email = field(v.string("an email address, in double quotes"), (value) => {
+  const address = trim(value).replace(/^mailto:/i, "");
+  if (/^[^\s@,;?<>]+@[^\s@,;?<>]+$/.test(address)) return address;
+  throw new BadValue(`${quote(value)} is not one email address`, 'Write it like "admin@example.test".');
+});
+
+const directory = field(v.string("an https:// URL"), (value) => {
+  const url = URL.canParse(trim(value)) ? new URL(trim(value)) : undefined;
+  if (url?.protocol === "https:" && url.username === "" && url.password === "") return url.href;
+  throw new BadValue("this is not an https:// URL without a user name", `Write it like "${LETS_ENCRYPT}".`);
+});
+
+const ownFiles = section({
+  cert: required(filePath, "A PEM file with the certificate, then the rest of its chain."),
+  key: required(filePath, "A PEM file with its RSA or EC key, not encrypted."),
+});
+
+const acme = section({
+  domains: required(list(acmeDomain), "The names to get certificates for. Listing one accepts the authority's terms."),
+  email: optional(email, "Where the authority can reach you."),
+  directory: optional(directory, "The authority's directory URL. Default: Let's Encrypt."),
+  ca: optional(filePath, "A PEM file of roots to trust for the directory, in place of the system's."),
+  dns_command: optional(
+    command,
+    "A shell command that sets and removes TXT records. With it, DNS-01 replaces HTTP-01.",
+  ),
+});
 
 export const tls = section({
   redirect: optional(flag, "Send plain requests to HTTPS. Default: false."),
+  certificates: optional(list(ownFiles), "Your own certificates, each used for the names in it."),
+  acme: optional(acme, "Certificates from Let's Encrypt or another ACME authority."),
 });
 
 export async function resolveTls(
-  _name: string,
-  draft: ServerDraft,
-  _paths: Paths,
-  _problems: Problems,
+  name: string,
+  draft: Read<typeof tls> | undefined,
+  paths: Paths,
+  problems: Problems,
 ): Promise<TlsSettings> {
-  return { redirect: draft.tls?.redirect ?? false };
+  const certificates: OwnCertificateSettings[] = [];
+  for (const [index, written] of (draft?.certificates ?? []).entries()) {
+    const own = await resolveOwn(written, [name, "tls", "certificates", index], paths, problems);
+    if (own !== undefined) certificates.push(own);
+  }
+  return {
+    redirect: draft?.redirect ?? false,
+    certificates,
+    acme: draft?.acme && (await resolveAcme(draft.acme, [name, "tls", "acme"], paths, problems)),
+  };
+}
+
+async function resolveOwn(
+  { cert, key }: Read<typeof ownFiles>,
+  at: KeyPath,
+  paths: Paths,
+  problems: Problems,
+): Promise<OwnCertificateSettings | undefined> {
+  if (cert === undefined || key === undefined) return undefined;
+  const files = { cert: paths.absolute(cert), key: paths.absolute(key) };
+  try {
+    const chain = await readOwnFiles(paths.files, files);
+    const why = whyOutOfDate(chain, Date.now());
+    // Only a warning: one old certificate must not keep every other site down after a reboot.
+    if (why !== undefined)
+      problems.warn([...at, "cert"], `${quote(files.cert)} ${why}, so clients refuse it`, "Replace the file.");
+    return { paths: files, chain };
+  } catch (error) {
+    if (!(error instanceof ChainFault)) throw error;
+    problems.error([...at, error.file], `${quote(files[error.file])} ${error.message}`, error.fix);
+    return undefined;
+  }
+}
+
+async function resolveAcme(
+  draft: Read<typeof acme>,
+  at: KeyPath,
+  paths: Paths,
+  problems: Problems,
+): Promise<AcmeSettings | undefined> {
+  const domains = [...new Set(draft.domains)];
+  for (const wildcard of draft.dns_command ? [] : domains.filter((name) => name.startsWith("*."))) {
+    const message = `${quote(wildcard)} is a wildcard, which only DNS-01 can prove`;
+    problems.error([...at, "domains"], message, 'Add "dns_command", or list each name.');
+  }
+  const ca = draft.ca === undefined ? undefined : await paths.certificates(draft.ca, [...at, "ca"]);
+  if (domains.length === 0) return undefined;
+  const { email, directory = LETS_ENCRYPT, dns_command: dnsCommand } = draft;
+  return { domains, email, directory, ca, dnsCommand, folder: paths.absolute(".") };
 }

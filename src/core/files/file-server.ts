@@ -14,7 +14,7 @@ import { FilePump } from "./file-pump.ts";
 import { sendFromMemory } from "./file-response.ts";
 import { mediaTypeOf } from "./media-types.ts";
 import { Representation, sameVersion } from "./representation.ts";
-import { type Found, type Refused, refusalFor, WebRoot } from "./web-root.ts";
+import { type Found, type Refused, refusalFor, type Secrets, WebRoot } from "./web-root.ts";
 
 const INDEX = "index.html";
 const NOTHING_THERE: Refused = { status: 404, note: undefined };
@@ -28,11 +28,10 @@ export class FileServer {
   private readonly encoded: EncodedFiles;
   private listings: Promise<Listings> | undefined;
 
-  constructor(services: Services, settings: ServerSettings, configFile: string | undefined) {
+  constructor(services: Services, settings: ServerSettings, secrets: Secrets) {
     this.services = services;
     this.settings = settings;
     this.shelf = new Shelf(services.fileCache, services.platform.files);
-    const secrets = { dataFolder: services.dataFolder, configFile };
     this.root = new WebRoot(services.platform, settings.webRoot, settings.files, secrets);
     this.encoded = new EncodedFiles(services, this.root);
   }

@@ -1,4 +1,4 @@
-import type { FileSettings } from "../config/settings.ts";
+import type { FileSettings, Settings } from "../config/settings.ts";
 import { errorCode } from "../errors.ts";
 import type { FileInfo, Files } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
@@ -29,11 +29,19 @@ interface Bounds {
   readonly root: string;
   readonly data: string;
   readonly config: readonly string[];
+  readonly keys: readonly string[];
 }
 
 export interface Secrets {
   readonly dataFolder: string;
   readonly configFile: string | undefined;
+  readonly keyFiles: readonly string[];
+}
+
+/** Every server's, as one server's web root may hold another's keys. */
+export function secretsOf({ file, servers }: Settings, dataFolder: string): Secrets {
+  const keyFiles = servers.flatMap(({ tls }) => tls.certificates.map(({ paths }) => paths.key));
+  return { dataFolder, configFile: file, keyFiles };
 }
 
 /** The one rule for what a visitor may see under a web root. */
@@ -90,7 +98,7 @@ export class WebRoot {
     const prefix = folder.realPath.endsWith(this.files.separator)
       ? folder.realPath
       : folder.realPath + this.files.separator;
-    const nearSecret = [bounds.data, ...bounds.config].some((secret) => secret.startsWith(prefix));
+    const nearSecret = [bounds.data, ...bounds.config, ...bounds.keys].some((secret) => secret.startsWith(prefix));
     return (name, isFolder) =>
       this.whyHidden([name]) === undefined &&
       !(nearSecret && this.whyOutOfBounds(prefix + name, bounds)) &&
@@ -115,16 +123,13 @@ export class WebRoot {
     return undefined;
   }
 
-  private whyOutOfBounds(realPath: string, { root, data, config }: Bounds): string | undefined {
+  private whyOutOfBounds(realPath: string, { root, data, config, keys }: Bounds): string | undefined {
     if (this.namesBelow(data, realPath) !== undefined) return "the data folder is never served";
     // An editor's backup holds the same secrets.
-    if (
-      config.some(
-        (file) => realPath.startsWith(file) && /^(?:~|\.(?:bak|old|orig|save|tmp))?$/.test(realPath.slice(file.length)),
-      )
-    ) {
-      return "the config file is never served";
-    }
+    const isCopyOf = (file: string): boolean =>
+      realPath.startsWith(file) && /^(?:~|\.(?:bak|old|orig|save|tmp))?$/.test(realPath.slice(file.length));
+    if (config.some(isCopyOf)) return "the config file is never served";
+    if (keys.some(isCopyOf)) return "a key of tls.certificates is never served";
     const names = this.namesBelow(root, realPath);
     if (names !== undefined) return this.whyHidden(names);
     return this.settings.followSymlinks ? undefined : "a link leaves the web root; files.follow_symlinks allows that";
@@ -149,15 +154,15 @@ export class WebRoot {
   private async readBounds(): Promise<Bounds> {
     const { files } = this;
     const real = (path: string): Promise<string> => files.realPath(path).catch(() => path);
-    const { dataFolder, configFile } = this.secrets;
-    const [root, data] = await Promise.all([real(this.folder), real(dataFolder)]);
-    if (configFile === undefined) return { root, data, config: [] };
     // The second form holds while an editor has the file moved away.
-    const beside = files.resolve(
-      await real(files.resolve(configFile, "..")),
-      configFile.split(files.separator).pop() ?? "",
-    );
-    return { root, data, config: [await real(configFile), beside] };
+    const spellings = async (file: string): Promise<string[]> => [
+      await real(file),
+      files.resolve(await real(files.resolve(file, "..")), file.split(files.separator).pop() ?? ""),
+    ];
+    const { dataFolder, configFile, keyFiles } = this.secrets;
+    const [root, data] = await Promise.all([real(this.folder), real(dataFolder)]);
+    const config = configFile === undefined ? [] : await spellings(configFile);
+    return { root, data, config, keys: (await Promise.all(keyFiles.map(spellings))).flat() };
   }
 }
 

@@ -10,3 +10,17 @@ export interface Clock {
   /** Runs `task` once waiting I/O has had its turn. */
   soon(task: () => void): void;
 }
+
+/** Resolves after `ms`, or as soon as `signal` aborts. */
+export function sleep(clock: Clock, ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal?.aborted) return resolve();
+    const wake = (): void => {
+      cancel();
+      signal?.removeEventListener("abort", wake);
+      resolve();
+    };
+    const cancel = clock.after(Math.max(0, ms), wake);
+    signal?.addEventListener("abort", wake);
+  });
+}

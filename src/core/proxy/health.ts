@@ -1,45 +1,26 @@
+import { errorText } from "../errors.ts";
 import type { Cancel } from "../platform/clock.ts";
 import { urlHost } from "../routing/hosts.ts";
+import { ask } from "./ask.ts";
 import type { Upstream } from "./upstream.ts";
-import type { ResponseReader, UpstreamConnection } from "./upstream-connection.ts";
 
 const PROBE_EVERY_MS = 2000;
 const PROBE_SECONDS = 5;
 
 /** Asks once whether an address answers: by its `health` path, or else by connecting. Gives what is wrong, if anything. */
-export function probe(upstream: Upstream): Promise<string | undefined> {
-  const { settings, place, services } = upstream.app;
-  return new Promise((resolve) => {
-    let connection: UpstreamConnection | undefined;
-    const finish = (problem?: string): void => {
-      stopTimer();
-      stopOpening();
-      connection?.close();
-      resolve(problem);
-    };
-    const reader: ResponseReader = {
-      ...{ method: "GET", onInterim() {}, onContent() {}, onLull() {}, onComplete() {}, onWritable() {} },
-      onResponse: ({ status }) =>
-        finish(status < 400 ? undefined : `${upstream.label}: ${settings.health} answered ${status}`),
-      onSwitch: () => finish(`${upstream.label}: ${settings.health} answered 101`),
-      onBroken: ({ note }) => finish(note),
-    };
-    const host = place.domain.startsWith("*") ? "localhost" : place.domain;
-    const stopTimer = services.platform.clock.after(PROBE_SECONDS * 1000, () =>
-      finish(`${upstream.label}: no answer in ${PROBE_SECONDS} s`),
-    );
-    const stopOpening = upstream.open(upstream.tlsName(place.entry === "secure", host), {
-      onFailure: ({ note }) => finish(note),
-      onOpen(opened) {
-        connection = opened;
-        if (settings.health === undefined) return finish();
-        opened.lend(reader);
-        opened.socket.writeFramed(
-          `GET ${settings.health} HTTP/1.1\r\nHost: ${urlHost(host)}\r\nUser-Agent: Portico\r\nConnection: close\r\n\r\n`,
-        );
-      },
-    });
-  });
+export async function probe(upstream: Upstream): Promise<string | undefined> {
+  const { settings, place } = upstream.app;
+  const host = place.domain.startsWith("*") ? "localhost" : place.domain;
+  const tlsName = upstream.tlsName(place.entry === "secure", host);
+  const request =
+    settings.health &&
+    `GET ${settings.health} HTTP/1.1\r\nHost: ${urlHost(host)}\r\nUser-Agent: Portico\r\nConnection: close\r\n\r\n`;
+  try {
+    const { status = 0 } = (await ask(upstream, { tlsName, request, seconds: PROBE_SECONDS, maxBodyBytes: 0 })) ?? {};
+    return status < 400 ? undefined : `${upstream.label}: ${settings.health} answered ${status}`;
+  } catch (error) {
+    return errorText(error);
+  }
 }
 
 /** Whether one address answers. It is probed while it has a `health` path, or is down in a pool. */

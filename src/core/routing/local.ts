@@ -2,6 +2,7 @@ import { CommandRunner } from "../commands/command-runner.ts";
 import { HttpCommand } from "../commands/http-command.ts";
 import type { ServerSettings } from "../config/settings.ts";
 import { FileServer } from "../files/file-server.ts";
+import type { Secrets } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { sendStatus } from "../http/pages.ts";
@@ -23,12 +24,12 @@ export class Local {
   private readonly files: FileServer;
   private readonly commands: CommandRunner;
 
-  constructor(services: Services, settings: ServerSettings, configFile: string | undefined) {
+  constructor(services: Services, settings: ServerSettings, secrets: Secrets) {
     this.services = services;
     this.settings = settings;
     this.origins = new Origins(settings.cors);
     this.methods = ["GET", "HEAD", "OPTIONS", ...Object.keys(settings.commands)].join(", ");
-    this.files = new FileServer(services, settings, configFile);
+    this.files = new FileServer(services, settings, secrets);
     this.commands = new CommandRunner(services, settings);
     this.sockets = new Sockets(services, settings, this.origins, this.commands);
   }

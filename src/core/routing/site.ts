@@ -1,6 +1,7 @@
 import { type Guard, Guards } from "../auth/guards.ts";
-import type { SiteCertificates } from "../certificates/site-certificates.ts";
+import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-certificates.ts";
 import type { AppSettings, ServerSettings } from "../config/settings.ts";
+import type { Secrets } from "../files/web-root.ts";
 import type { Client, Exchange } from "../http/exchange.ts";
 import { sendRedirect, sendStatus } from "../http/pages.ts";
 import type { Identity } from "../platform/sockets.ts";
@@ -20,7 +21,6 @@ import { TrustedProxies } from "./trusted-proxies.ts";
 export type TlsAnswer =
   { readonly refusal: string } | { readonly passTo: App } | { readonly identity: Identity | Promise<Identity> };
 
-const CHALLENGE_PREFIX = "/.well-known/acme-challenge/";
 const NOT_ALLOWED = "the address is not in auth's allow_ip";
 
 /** One server of the configuration: carries out what its router decides. */
@@ -39,12 +39,7 @@ export class Site implements Judge {
   private readonly tunnels: Tunnels;
 
   /** Starts nothing, so that a reload can still be called off. */
-  constructor(
-    services: Services,
-    settings: ServerSettings,
-    configFile: string | undefined,
-    certificates: SiteCertificates,
-  ) {
+  constructor(services: Services, settings: ServerSettings, secrets: Secrets, certificates: SiteCertificates) {
     this.settings = settings;
     this.certificates = certificates;
     this.census = services.censusOf(settings.name);
@@ -53,8 +48,8 @@ export class Site implements Judge {
     this.apps = new Apps(services, settings);
     this.headers = new ResponseHeaders(settings.headers);
     this.guards = new Guards(services, settings);
-    this.local = new Local(services, settings, configFile);
-    this.status = new Status(services, { settings, certificates, domains: this.router.domains.all, apps: this.apps });
+    this.local = new Local(services, settings, secrets);
+    this.status = new Status(services, { settings, certificates, domains: this.router.domains, apps: this.apps });
     this.reserved = new Reserved(services, this.local.sockets, this.status);
     this.tunnels = new Tunnels(services, settings.limits, settings.tunnels ?? []);
   }
@@ -75,13 +70,8 @@ export class Site implements Judge {
   route(exchange: Exchange): void {
     const { request } = exchange;
     const verdict = this.router.decide(request, exchange.client);
-    const mayBeChallenge = verdict.kind !== "blocked" && request.target.startsWith(CHALLENGE_PREFIX);
-    if (
-      mayBeChallenge &&
-      this.certificates.answerChallenge(exchange, verdict.host, () => this.carryOut(exchange, verdict))
-    )
-      return;
-    this.carryOut(exchange, verdict);
+    if (verdict.kind === "blocked" || !request.target.startsWith(CHALLENGE_PREFIX)) this.carryOut(exchange, verdict);
+    else this.certificates.answerChallenge(exchange, verdict.host, () => this.carryOut(exchange, verdict));
   }
 
   forbids(exchange: Exchange, upgraded: boolean): string | undefined {

@@ -2,6 +2,7 @@ import { Certificates } from "../certificates/certificates.ts";
 import { SiteCertificates } from "../certificates/site-certificates.ts";
 import type { Settings } from "../config/settings.ts";
 import { PorticoError } from "../errors.ts";
+import { secretsOf } from "../files/web-root.ts";
 import { Site } from "../routing/site.ts";
 import { settlePorts } from "./listen.ts";
 import { type Change, Ports } from "./ports.ts";
@@ -52,13 +53,14 @@ export class Server {
     if (this.closed !== undefined) throw new PorticoError("LISTEN", "The server has been closed.");
     const { services } = this;
     const settings = await settlePorts(services.platform.network, wanted, this.settings, false);
+    const secrets = secretsOf(settings, services.dataFolder);
     const sites: Site[] = [];
     const discard = (): void => {
       for (const site of sites) site.close();
     };
     try {
       for (const server of settings.servers)
-        sites.push(new Site(services, server, settings.file, await SiteCertificates.prepare(services, server)));
+        sites.push(new Site(services, server, secrets, await SiteCertificates.prepare(services, server)));
       const ports = await this.ports.prepare(sites);
       return { commit: () => this.commit(settings, sites, ports), abort: () => ports.abort().finally(discard) };
     } catch (error) {

@@ -1,4 +1,5 @@
 import { Throttle } from "../auth/throttle.ts";
+import type { Renewer } from "../certificates/acme/renewer.ts";
 import type { Certificates } from "../certificates/certificates.ts";
 import { Encoder } from "../compression/encoder.ts";
 import { Assets } from "../files/assets.ts";
@@ -47,6 +48,8 @@ export class Services {
   readonly throttle: Throttle;
   readonly fileCache = new FileCache();
   readonly gather: (server: string) => Promise<Snapshot[]>;
+  /** Those that run, each with its end. */
+  readonly renewers = new Map<Renewer, Promise<void>>();
   private readonly loads = new Map<string, Load>();
   private readonly censuses = new Map<string, Census>();
 
@@ -87,6 +90,7 @@ export class Services {
 
   async close(): Promise<void> {
     this.killCommands();
+    await Promise.all(this.renewers.values());
     this.ticker.stop();
     await this.certificates.close();
   }

@@ -1,3 +1,4 @@
+import { dayOf } from "../certificates/validity.ts";
 import { pageStart } from "../http/pages.ts";
 import { escapeHtml } from "../text/html.ts";
 import type { Seen } from "./metrics.ts";
@@ -82,7 +83,7 @@ export function statusSections(report: Report): Record<string, string> {
   const certificateRows = certificates.map((each) => [
     escapeHtml(each.name),
     escapeHtml(each.source),
-    each.notAfter === undefined ? "" : new Date(each.notAfter).toISOString().slice(0, 10),
+    each.notAfter === undefined ? "" : dayOf(each.notAfter),
     expiry(each, now),
   ]);
   return {

@@ -3,10 +3,11 @@ import type { ServerSettings } from "../config/settings.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
 import { HTML, pagePolicy, sendFault, sendStatus } from "../http/pages.ts";
+import { sleep } from "../platform/clock.ts";
 import type { Apps } from "../proxy/app.ts";
 import type { Upstream } from "../proxy/upstream.ts";
 import { isLoopback } from "../routing/addresses.ts";
-import type { Domain } from "../routing/domains.ts";
+import type { Domain, Domains } from "../routing/domains.ts";
 import { isSameOrigin } from "../routing/origins.ts";
 import { seemsRelayed } from "../routing/trusted-proxies.ts";
 import type { Services } from "../server/services.ts";
@@ -26,7 +27,7 @@ const SOURCES = { own: "tls.certificates", acme: "ACME", local: "Local authority
 
 interface Subject {
   readonly settings: ServerSettings;
-  readonly domains: readonly Domain[];
+  readonly domains: Domains;
   readonly apps: Apps;
   readonly certificates: SiteCertificates;
 }
@@ -85,7 +86,7 @@ export class Status {
       while (this.viewers.size > 0) {
         const line = jsonLines([statusSections(await this.report())]);
         for (const viewer of this.viewers) if (!viewer.congested) viewer.write(line);
-        await this.pause(FEED_MS);
+        await sleep(this.services.platform.clock, FEED_MS);
       }
     } catch (error) {
       for (const viewer of this.viewers) sendFault(viewer, error);
@@ -96,20 +97,20 @@ export class Status {
 
   private async report(): Promise<Report> {
     const { settings, domains, certificates } = this.subject;
-    const shown = domains
+    const shown = domains.all
       .slice(0, MAX_ROWS)
       .map((domain) => ({ name: domain.name, upstreams: this.upstreamsOf(domain) }));
     const probes = shown.flatMap(({ upstreams }) => upstreams.map(({ health }) => health.check(PROBE_AGE_MS)));
-    await Promise.race([Promise.all(probes), this.pause(PROBE_WAIT_MS)]);
-    const local = this.services.certificates.describe().map((each) => ({ ...each, source: "local" as const }));
+    await Promise.race([Promise.all(probes), sleep(this.services.platform.clock, PROBE_WAIT_MS)]);
     return {
       server: settings.name,
       title: settings.title,
       webRoot: settings.webRoot,
       figures: mergeSnapshots(await this.services.gather(settings.name)),
       now: this.services.platform.clock.now(),
-      omitted: domains.length - shown.length,
-      certificates: [...certificates.describe(), ...local]
+      omitted: domains.all.length - shown.length,
+      certificates: certificates
+        .describe((name) => domains.names(name))
         .slice(0, MAX_ROWS)
         .map((each) => ({ ...each, source: SOURCES[each.source] })),
       domains: shown.map(({ name, upstreams }) => ({
@@ -128,9 +129,5 @@ export class Status {
       app === undefined || app === "local" ? [] : this.subject.apps.get(app).upstreams,
     );
     return [...new Map(all.map((upstream) => [upstream.label, upstream])).values()];
-  }
-
-  private pause(ms: number): Promise<void> {
-    return new Promise((resolve) => this.services.platform.clock.after(ms, resolve));
   }
 }

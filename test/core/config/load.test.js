@@ -11,7 +11,7 @@ const rewrite = (rules) => ({ redirect_internal: { localhost: rules } });
 test("the inherited keys resolve, with warnings for a missing folder and an unrouted rule", async () => {
   const { settings, warnings } = await loadObject(classic);
   const [lab] = settings.servers;
-  const pair = (port) => ({ to: [{ kind: "pair", host: "", port }], verify: false, ca: undefined });
+  const pair = (port) => ({ to: [{ kind: "pair", host: "", port }], verify: false, ca: undefined, health: undefined });
   assert.deepEqual(lab.proxies, new Map([["tv.test", { open: pair(3002), secure: pair(3003) }]]));
   assert.deepEqual([lab.webRoot, lab.webRootIsDefault], [path.join(folder, "lib/assets/lab"), true]);
   assert.equal(lab.storage, path.join(folder, "uploads"));
@@ -24,7 +24,13 @@ test("the inherited keys resolve, with warnings for a missing folder and an unro
 test("absent, null and empty values mean the default", async () => {
   const home = await loadServer({ bind: "", files: null, http: { put: " " } });
   assert.deepEqual([home.bind, home.localDomains, home.commands, home.warnings], [undefined, undefined, {}, []]);
-  assert.deepEqual(home.files, { listing: true, dotfiles: false, followSymlinks: false });
+  assert.deepEqual(home.files, {
+    listing: true,
+    dotfiles: false,
+    followSymlinks: false,
+    hide: [],
+    fallback: undefined,
+  });
   assert.equal(home.limits.headBytes, 65536);
 });
 
@@ -75,7 +81,7 @@ test("every form of an app", async () => {
     [{ to: "https://nas.test", ca: "ca.pem" }, nas, true, pem],
   ]) {
     const { proxies, warnings } = await loadServer(proxy(app));
-    assert.deepEqual([proxies.get("app.test").open, warnings], [{ to: [target], verify, ca }, []]);
+    assert.deepEqual([proxies.get("app.test").open, warnings], [{ to: [target], verify, ca, health: undefined }, []]);
   }
 });
 
@@ -87,6 +93,10 @@ for (const [extra, expected] of [
   [{ bnid: "::1" }, /Did you mean "bind"/],
   [{ webRoot: "x" }, /"web_root" inside "path"/],
   [{ "\u001b[2J\u009b": 1 }, /\\u001b\[2J\\u009b/],
+  [{ tls: { acme: { domains: ["*.a.test"] } } }, /wildcard.*dns_command/],
+  [{ tls: { acme: { domains: ["127.0.0.1"] } } }, /is an address/],
+  [{ tls: { acme: { domains: ["a.test"], directory: "http://ca.test/" } } }, /not an https/],
+  [{ tls: { acme: { domains: ["a.test"], email: "a@b.test, c@d.test" } } }, /not one email/],
   [{ files: [] }, /Write an object/],
   [{ files: { listing: "maybe" } }, /true or false/],
   [{ limits: { idle_seconds: 0 } }, /seconds/],

@@ -1,0 +1,121 @@
+// The libraries behind this module are slow to load, so it is only ever imported dynamically.
+import { base64url } from "jose";
+import type * as v from "valibot";
+import type { AcmeSettings } from "../../config/tls.ts";
+import { sleep } from "../../platform/clock.ts";
+import type { Services } from "../../server/services.ts";
+import { utf8Text } from "../../text/bytes.ts";
+import { type Chain, ChainFault, readChain } from "../chain.ts";
+import { newKey, signingRequest } from "../issue.ts";
+import { AcmeClient, locationOf, retryAfterMs } from "./client.ts";
+import { AcmeFailure } from "./failure.ts";
+import { AUTHORIZATION, describeProblem, ORDER, readObject } from "./objects.ts";
+import { type Solver, solverFor } from "./solvers.ts";
+import type { AcmeStore } from "./store.ts";
+import { isToken } from "./store.ts";
+import { transport } from "./transport.ts";
+
+const FIRST_POLL_MS = 200;
+const LONGEST_POLL_MS = 5000;
+/** How long the authority may keep one thing pending. */
+const PATIENCE_MS = 10 * 60_000;
+
+export interface OrderContext {
+  readonly services: Services;
+  readonly settings: AcmeSettings;
+  readonly store: AcmeStore;
+  readonly signal: AbortSignal;
+}
+
+export async function orderCertificate(context: OrderContext, name: string): Promise<Chain> {
+  const { services, settings, store, signal } = context;
+  const key = await store.accountKey(async () => (await newKey()).pem);
+  const send = transport(services, settings.ca, signal);
+  const client = await AcmeClient.open(send, services.platform.clock, settings.directory, key);
+  if (await client.signIn(settings.email)) {
+    const terms = client.directory.meta?.termsOfService;
+    services.log.message("info", `Opened an account at ${settings.directory}${terms ? `, accepting ${terms}` : ""}`);
+  }
+  return new Order(context, client, name).run();
+}
+
+/** RFC 8555 sections 7.4 and 7.5, for one name. */
+class Order {
+  private readonly context: OrderContext;
+  private readonly client: AcmeClient;
+  private readonly name: string;
+  private readonly solver: Solver;
+
+  constructor(context: OrderContext, client: AcmeClient, name: string) {
+    this.context = context;
+    this.client = client;
+    this.name = name;
+    this.solver = solverFor(context, name);
+  }
+
+  async run(): Promise<Chain> {
+    const { client, name } = this;
+    const placed = await client.post(client.directory.newOrder, { identifiers: [{ type: "dns", value: name }] });
+    for (const url of readObject(ORDER, "an order", placed).authorizations) await this.authorize(url);
+    const { finalize } = await this.awaitOrder(locationOf(placed), "pending", "ready");
+    const key = await newKey();
+    await client.post(finalize, { csr: base64url.encode(await signingRequest(name, key)) });
+    const { certificate } = await this.awaitOrder(locationOf(placed), "processing", "valid");
+    return this.accept(utf8Text((await client.post(certificate ?? "")).body), key.pem);
+  }
+
+  private async authorize(url: string): Promise<void> {
+    const { client, solver } = this;
+    const { status, challenges } = readObject(AUTHORIZATION, "an authorization", await client.post(url));
+    if (status === "valid") return;
+    const challenge = challenges.find(({ type }) => type === solver.type);
+    if (!challenge?.token || !isToken(challenge.token))
+      throw new AcmeFailure(`the authority offers no usable ${solver.type} challenge`, { refused: true });
+    const proof = { token: challenge.token, text: await client.keyAuthorization(challenge.token) };
+    try {
+      await solver.present(proof);
+      if (challenge.status === "pending") await client.post(challenge.url, {});
+      const result = await this.poll(AUTHORIZATION, "an authorization", url, "pending");
+      if (result.status === "valid") return;
+      const error = result.challenges.find((each) => each.error)?.error;
+      const cause = error ? describeProblem(error) : result.status;
+      throw new AcmeFailure(`${solver.type} failed: ${cause}. ${solver.advice}`, { refused: true });
+    } finally {
+      await solver.cleanUp(proof);
+    }
+  }
+
+  private async awaitOrder(url: string, passing: string, wanted: string): Promise<v.InferOutput<typeof ORDER>> {
+    const order = await this.poll(ORDER, "an order", url, passing);
+    if (order.status === wanted) return order;
+    const cause = order.error ? `: ${describeProblem(order.error)}` : "";
+    throw new AcmeFailure(`the order is ${order.status}${cause}`, { refused: true });
+  }
+
+  private async poll<Schema extends v.GenericSchema<unknown, { status: string }>>(
+    schema: Schema,
+    what: string,
+    url: string,
+    passing: string,
+  ): Promise<v.InferOutput<Schema>> {
+    const { clock } = this.context.services.platform;
+    const deadline = clock.elapsed() + PATIENCE_MS;
+    for (let pause = FIRST_POLL_MS; ; pause = Math.min(2 * pause, LONGEST_POLL_MS)) {
+      const answer = await this.client.post(url);
+      const object = readObject(schema, what, answer);
+      if (object.status !== passing) return object;
+      const waitMs = Math.max(pause, retryAfterMs(answer, clock));
+      if (clock.elapsed() + waitMs > deadline) throw new AcmeFailure(`${what} is still ${passing}`, { waitMs });
+      await sleep(clock, waitMs, this.context.signal);
+    }
+  }
+
+  /** Only certificates are taken from the answer, never a key (section 11.4). */
+  private async accept(certificates: string, key: string): Promise<Chain> {
+    const chain = await readChain(certificates, key).catch((error: unknown) => {
+      if (!(error instanceof ChainFault)) throw error;
+    });
+    if (chain?.names.includes(this.name)) return chain;
+    throw new AcmeFailure("the authority sent no certificate for our key and name", { refused: true });
+  }
+}

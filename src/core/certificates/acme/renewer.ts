@@ -1,0 +1,165 @@
+import type { AcmeSettings } from "../../config/tls.ts";
+import { errorText } from "../../errors.ts";
+import { sleep } from "../../platform/clock.ts";
+import type { Services } from "../../server/services.ts";
+import { type Chain, spellingsOf } from "../chain.ts";
+import type { CertificateState } from "../state.ts";
+import { dayOf, renewalTime } from "../validity.ts";
+import { AcmeFailure, nextSetback, retryTime, type Setback } from "./failure.ts";
+import { Lease } from "./lease.ts";
+import { AcmeStore, isToken } from "./store.ts";
+
+/** Timers stand still while a machine sleeps, so the date is looked at this often. */
+const LONGEST_SLEEP_MS = 60_000;
+const LEASE_POLL_MS = 300;
+/** Another worker may get the certificate first. */
+const WAITING_POLL_MS = 1000;
+
+interface Name {
+  readonly name: string;
+  chain: Chain | undefined;
+  setback: Setback | undefined;
+}
+
+/** Keeps one `tls.acme` supplied with certificates, one for each name so that no name can hold up another. */
+export class Renewer {
+  private readonly services: Services;
+  private readonly settings: AcmeSettings;
+  private readonly store: AcmeStore;
+  private readonly lease: Lease;
+  private readonly names: ReadonlyMap<string, Name>;
+  private readonly startedAt: number;
+  private readonly users = new Set<object>();
+  private readonly stopping = new AbortController();
+
+  private constructor(services: Services, settings: AcmeSettings, store: AcmeStore) {
+    const { clock } = services.platform;
+    this.services = services;
+    this.settings = settings;
+    this.store = store;
+    this.lease = new Lease(services.certificates.data, clock);
+    this.names = new Map(settings.domains.map((name) => [name, { name, chain: undefined, setback: undefined }]));
+    this.startedAt = clock.now();
+  }
+
+  /** A reload that leaves `tls.acme` as it is keeps the one that is running, with its order and its back-off. */
+  static async prepare(services: Services, settings: AcmeSettings): Promise<Renewer> {
+    const text = JSON.stringify(settings);
+    for (const running of services.renewers.keys())
+      if (running.users.size > 0 && JSON.stringify(running.settings) === text) return running;
+    const renewer = new Renewer(
+      services,
+      settings,
+      await AcmeStore.open(services.certificates.data, settings.directory),
+    );
+    for (const entry of renewer.names.values()) await renewer.catchUp(entry).catch(() => {});
+    return renewer;
+  }
+
+  /** It runs from its first user to its last. */
+  addUser(user: object): void {
+    const { renewers } = this.services;
+    this.users.add(user);
+    if (renewers.has(this)) return;
+    const ended = this.run().finally(() => renewers.delete(this));
+    renewers.set(this, ended);
+  }
+
+  removeUser(user: object): void {
+    if (this.users.delete(user) && this.users.size === 0) this.stopping.abort();
+  }
+
+  find(host: string, now: number): Chain | undefined {
+    return spellingsOf(host)
+      .map((name) => this.names.get(name)?.chain)
+      .find((chain) => chain !== undefined && now < chain.notAfter);
+  }
+
+  /** Undefined at once for what can't be a challenge of ours. */
+  proofFor(host: string, token: string): Promise<string | undefined> | undefined {
+    return this.names.has(host) && isToken(token) ? this.store.proof(token) : undefined;
+  }
+
+  describe(): CertificateState[] {
+    return [...this.names.values()].map(({ name, chain, setback }) => {
+      return { name, source: "acme", notAfter: chain?.notAfter, problem: setback?.problem };
+    });
+  }
+
+  private async run(): Promise<void> {
+    const { clock } = this.services.platform;
+    const { signal } = this.stopping;
+    while (!signal.aborted) {
+      let pause = LONGEST_SLEEP_MS;
+      for (const entry of this.names.values()) if (!signal.aborted) pause = Math.min(pause, await this.tend(entry));
+      await sleep(clock, pause, signal);
+    }
+  }
+
+  /** Does what is due for one name, and returns how long that name can be left alone. */
+  private async tend(entry: Name): Promise<number> {
+    const renew = async (): Promise<void> => {
+      // The last holder of the lease may have seen to it.
+      await this.catchUp(entry);
+      if (this.timeLeft(entry) <= 0) await this.order(entry).catch((error: unknown) => this.fail(entry, error));
+    };
+    try {
+      if (this.isDue(entry)) await this.catchUp(entry);
+      if (this.timeLeft(entry) <= 0 && !(await this.lease.tryWith(renew))) return LEASE_POLL_MS;
+    } catch (error) {
+      if (this.timeLeft(entry) <= 0) await this.fail(entry, error);
+    }
+    return Math.min(this.timeLeft(entry), this.isDue(entry) ? WAITING_POLL_MS : LONGEST_SLEEP_MS);
+  }
+
+  private isDue({ chain }: Name): boolean {
+    return chain === undefined || this.services.platform.clock.now() >= renewalTime(chain);
+  }
+
+  private timeLeft({ chain, setback }: Name): number {
+    const now = this.services.platform.clock.now();
+    return Math.max(chain ? renewalTime(chain) : 0, setback ? retryTime(setback, this.startedAt, now) : 0) - now;
+  }
+
+  /** Learns what other workers and instances have done. */
+  private async catchUp(entry: Name): Promise<void> {
+    const chain = await this.store.chain(entry.name);
+    if (chain !== undefined && chain.notAfter > (entry.chain?.notAfter ?? 0)) {
+      entry.chain = chain;
+      entry.setback = undefined;
+    }
+    const setback = this.isDue(entry) ? await this.store.setback(entry.name) : undefined;
+    if (setback !== undefined && setback.at > (entry.setback?.at ?? 0)) entry.setback = setback;
+  }
+
+  private async order(entry: Name): Promise<void> {
+    const { services, settings, store } = this;
+    const { orderCertificate } = await import("./order.ts");
+    const chain = await orderCertificate({ services, settings, store, signal: this.stopping.signal }, entry.name);
+    entry.chain = chain;
+    await store
+      .saveChain(entry.name, chain)
+      .catch((error: unknown) =>
+        services.log.message("warn", `The certificate for ${entry.name} is kept in memory only. ${errorText(error)}`),
+      );
+    // Without this, a clock that runs far ahead would order without end.
+    if (this.isDue(entry)) throw new AcmeFailure("the new one is already due; is the clock right?", { refused: true });
+    entry.setback = undefined;
+    services.log.message("info", `Got a certificate for ${entry.name}, valid until ${dayOf(chain.notAfter)}.`);
+  }
+
+  private async fail(entry: Name, error: unknown): Promise<void> {
+    if (this.stopping.signal.aborted) return;
+    const now = this.services.platform.clock.now();
+    const failure = error instanceof AcmeFailure ? error : new AcmeFailure(errorText(error).replace(/\.$/, ""));
+    const earlier = entry.setback !== undefined && entry.setback.at >= this.startedAt ? entry.setback : undefined;
+    entry.setback = nextSetback(earlier, failure, now);
+    const meanwhile = this.find(entry.name, now) ? "The present one stays in use" : "The local authority stands in";
+    const next = `the next try is in ${Math.ceil((entry.setback.retryAt - now) / 1000)} s`;
+    this.services.log.message(
+      "error",
+      `No ACME certificate for ${entry.name}: ${failure.message}. ${meanwhile}; ${next}.`,
+    );
+    await this.store.saveSetback(entry.name, entry.setback);
+  }
+}

@@ -1,0 +1,97 @@
+import * as v from "valibot";
+import { type DataFolder, PRIVATE_FILE } from "../../data-folder.ts";
+import { PorticoError } from "../../errors.ts";
+import { type Chain, readChain } from "../chain.ts";
+import { fileNameFor, fromPem } from "../encoding.ts";
+import { readPrivateKey } from "../inspect.ts";
+import type { Setback } from "./failure.ts";
+
+const SETBACK = v.object({
+  problem: v.string(),
+  count: v.number(),
+  at: v.number(),
+  retryAt: v.number(),
+  barredUntil: v.number(),
+});
+
+/** A token names a file, and comes from the network. */
+export function isToken(text: string): boolean {
+  return /^[\w-]{16,200}$/.test(text);
+}
+
+/** What one authority has given us, and what workers and instances must agree on. */
+export class AcmeStore {
+  private readonly data: DataFolder;
+  private readonly folder: string;
+
+  private constructor(data: DataFolder, folder: string) {
+    this.data = data;
+    this.folder = folder;
+  }
+
+  /** Each directory URL has its own folder, so that a staging certificate is never taken for a real one. */
+  static async open(data: DataFolder, directory: string): Promise<AcmeStore> {
+    return new AcmeStore(data, `acme/${await fileNameFor(directory.replace("https://", ""))}`);
+  }
+
+  /** Made once. A damaged one is an error: it may be all that can revoke a certificate. */
+  async accountKey(make: () => Promise<string>): Promise<string> {
+    const file = `${this.folder}/account.key`;
+    if ((await this.data.read(file)) === undefined) await this.data.create(file, await make(), PRIVATE_FILE);
+    const key = (await this.data.read(file)) ?? "";
+    try {
+      await readPrivateKey(fromPem("PRIVATE KEY", key));
+      return key;
+    } catch {
+      const fix = "Restore it from a backup, or move it away to open a new account";
+      throw new PorticoError("CERTIFICATE", `the account key ${this.data.path(file)} is damaged. ${fix}`);
+    }
+  }
+
+  /** Undefined if the file is missing, damaged or for another name. Rejects if it can't be read. */
+  async chain(name: string): Promise<Chain | undefined> {
+    const text = (await this.data.read(await this.fileOf(name, "pem"))) ?? "";
+    const chain = await readChain(text, text).catch(() => undefined);
+    return chain?.names.includes(name) ? chain : undefined;
+  }
+
+  async saveChain(name: string, { identity }: Chain): Promise<void> {
+    await this.data.replace(await this.fileOf(name, "pem"), identity.cert + identity.key, PRIVATE_FILE);
+    await this.data.discard(await this.fileOf(name, "failure"));
+  }
+
+  async setback(name: string): Promise<Setback | undefined> {
+    try {
+      return v.parse(SETBACK, JSON.parse((await this.data.read(await this.fileOf(name, "failure"))) ?? ""));
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** If it can't be written, each process keeps to its own back-off. */
+  async saveSetback(name: string, setback: Setback): Promise<void> {
+    const file = await this.fileOf(name, "failure");
+    await this.data.replace(file, `${JSON.stringify(setback)}\n`, PRIVATE_FILE).catch(() => {});
+  }
+
+  /** The authority's request may reach any worker or instance, so the answer waits here. */
+  saveProof(token: string, text: string): Promise<void> {
+    return this.data.replace(proofFile(token), text, PRIVATE_FILE);
+  }
+
+  proof(token: string): Promise<string | undefined> {
+    return this.data.read(proofFile(token));
+  }
+
+  discardProof(token: string): Promise<void> {
+    return this.data.discard(proofFile(token));
+  }
+
+  private async fileOf(name: string, extension: string): Promise<string> {
+    return `${this.folder}/${await fileNameFor(name)}.${extension}`;
+  }
+}
+
+function proofFile(token: string): string {
+  return `acme/challenges/token-${token}`;
+}

@@ -1,0 +1,8 @@
+/** One certificate, as the status page shows it. */
+export interface CertificateState {
+  readonly name: string;
+  readonly source: "own" | "acme" | "local";
+  /** Undefined while there is none. */
+  readonly notAfter: number | undefined;
+  readonly problem: string | undefined;
+}

@@ -1,0 +1,170 @@
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { before, describe, it } from "node:test";
+import { hashSync } from "bcryptjs";
+import { freePort, onEachRuntime, sleep, startSite, until, webApp } from "../support/index.js";
+import { needsPebble, startPebble } from "../support/pebble.js";
+
+const [ORDERS, NEW_ACCOUNTS] = [/order-plz 201/, /sign-me-up 201/];
+const app = await webApp();
+let sites = 0;
+
+/** A site on an address of its own, where the authority finds `name`. */
+async function acmeSite(t, runtime, pebble, { acme, config, front, ...plan } = {}) {
+  const [name, bind] = [`n${++sites}.test`, `127.77.0.${sites}`];
+  const way = front ?? (await pebble.front());
+  await pebble.setAddress(name, bind);
+  const site = await startSite(t, runtime, {
+    ...plan,
+    beside: { "ca.pem": pebble.ca, ...plan.beside },
+    config: {
+      ...{ bind, ports: { open: pebble.httpPort, secure: await freePort() }, domain_local: [name, `*.${name}`] },
+      ...config?.(name),
+      tls: { redirect: true, acme: { domains: [name], directory: way.directory, ca: "ca.pem", ...acme?.(name) } },
+    },
+  });
+  const verified = (host = name, ca = pebble.root) => site.request("/", { secure: true, host, ca }).catch(() => {});
+  const certified = (host) =>
+    until(
+      () => `a certificate:\n${site.program.stderr}`,
+      () => verified(host),
+      40_000,
+    );
+  return Object.assign(site, { name, front: way, verified, certified });
+}
+
+const stored = (site) =>
+  fs.readdirSync(`${site.data}/acme`, { recursive: true }).map((name) => `${site.data}/acme/${name}`);
+
+// These tests mostly wait, so the runtimes take them side by side.
+describe("ACME", { ...needsPebble(), concurrency: true }, () => {
+  let pebble;
+  let hasty;
+  before(async () => {
+    [pebble, hasty] = await Promise.all([startPebble(86_400), startPebble(15)]);
+  });
+
+  onEachRuntime("against pebble", (runtime) => {
+    it("proves a name over HTTP ahead of redirect, sign-in and proxy, once, and keeps the result", async (t) => {
+      const site = await acmeSite(t, runtime, pebble, {
+        args: ["--workers", "2"],
+        acme: () => ({ email: "admin@example.test" }),
+        config: (name) => ({
+          domain_local: [],
+          redirect_domain: { [name]: `http://127.0.0.1:${app.port}` },
+          auth: { "*": { users: { ann: hashSync("a", 4) }, allow_ip: ["127.0.0.0/8"] } },
+        }),
+      });
+      assert.equal((await site.certified()).status, 401);
+      const everywhere = async () =>
+        (await Promise.all(Array.from({ length: 12 }, () => site.verified()))).every(Boolean);
+      await until("both workers to have it", everywhere);
+      assert.equal(
+        (await site.request(`/.well-known/acme-challenge/${"a".repeat(43)}`, { host: site.name })).status,
+        308,
+      );
+
+      await site.stop("SIGTERM");
+      await site.start();
+      assert.ok(await everywhere());
+      assert.equal(site.front.count(ORDERS), 1);
+      const files = stored(site).filter((file) => fs.statSync(file).isFile());
+      assert.deepEqual(files.map((file) => [file.split(".").pop(), fs.statSync(file).mode & 0o777]).sort(), [
+        ["key", 0o600],
+        ["pem", 0o600],
+      ]);
+    });
+
+    it("proves a wildcard through dns_command, and cleans up", async (t) => {
+      const site = await acmeSite(t, runtime, pebble, {
+        acme: (name) => ({
+          domains: [`*.${name}`, name],
+          dns_command: `echo "$ACME_ACTION $ACME_DOMAIN" >> calls; ${pebble.dnsCommand}`,
+        }),
+      });
+      await site.certified(`any.${site.name}`);
+      await site.certified();
+      assert.ok(await site.verified(`two.deep.${site.name}`, site.ca), "a wildcard covers one label");
+      assert.match(fs.readFileSync(`${site.folder}/calls`, "utf8"), /^(?:present (n\d+\.test)\ncleanup \1\n){1,2}$/);
+      assert.equal(site.front.count(NEW_ACCOUNTS), 1);
+    });
+
+    it("renews with the same account, and keeps the old certificate through an outage", async (t) => {
+      const site = await acmeSite(t, runtime, hasty);
+      await site.certified();
+      site.front.interfere = (request) => request.socket.destroy();
+      await until("the renewal to fail", () => /not be reached.*present one stays/.test(site.program.stderr), 20_000);
+      const during = await site.certificate(site.name);
+      assert.match(during.issuer, /Pebble/);
+      const orders = site.front.count(ORDERS);
+      site.front.interfere = () => false;
+      await until("a renewal", () => site.program.stderr.match(/Got a certificate/g).length > 1, 40_000);
+      await site.certified();
+      assert.notEqual((await site.certificate(site.name)).serialNumber, during.serialNumber);
+      assert.deepEqual([site.front.count(ORDERS) > orders, site.front.count(NEW_ACCOUNTS)], [true, 1]);
+    });
+
+    it("serves the local authority's meanwhile, and obeys Retry-After even across a restart", async (t) => {
+      const front = await pebble.front();
+      const asked = [];
+      front.interfere = (request, response) =>
+        request.url === "/order-plz" &&
+        asked.push(Date.now()) === 1 &&
+        response
+          .writeHead(429, { "Retry-After": "5" })
+          .end('{"type":"urn:ietf:params:acme:error:rateLimited","detail":"slow\\ndown"}');
+      const site = await acmeSite(t, runtime, pebble, { front });
+      await site.logs(/No ACME certificate for .*429: slow.+down \(rateLimited\)\. The local authority stands in/);
+      await until("the failure to be noted", () => stored(site).some((file) => file.endsWith(".failure")));
+      assert.match((await site.request("/_portico/", { secure: true, host: site.name })).text, /rateLimited/);
+      await site.stop("SIGTERM");
+      await site.start();
+      await site.certified();
+      assert.ok(asked[1] - asked[0] >= 5000, `asked again after ${asked[1] - asked[0]} ms`);
+    });
+
+    if (runtime !== "binary") return;
+
+    it("says why a name failed, does not hurry to ask again, and lets the other names through", async (t) => {
+      const site = await acmeSite(t, runtime, pebble, { acme: (name) => ({ domains: [`away.${name}`, name] }) });
+      await site.certified();
+      assert.match(await site.logs("for away."), /http-01 failed: .*away\..*port 80.* in 1[2-5]\d s/);
+      site.program.child.kill("SIGHUP");
+      await site.logs("Reloaded");
+      await sleep(500);
+      assert.equal(site.front.count(ORDERS), 2);
+    });
+
+    it("reports a failing dns_command, and an authority that it can't verify", async (t) => {
+      const failing = await acmeSite(t, runtime, pebble, {
+        acme: () => ({ dns_command: "echo no token >&2; exit 3" }),
+      });
+      await Promise.all([failing.logs("dns_command: no token"), failing.logs("failed at present (status 3)")]);
+      const doubting = await acmeSite(t, runtime, pebble, { acme: () => ({ ca: undefined }) });
+      await doubting.logs(/could not be reached.*TLS failed/);
+      assert.deepEqual(doubting.front.seen, []);
+    });
+
+    it("stops in the middle of an order, and leaves nothing in the way", async (t) => {
+      const command = 'touch "$ACME_ACTION"; [ "$ACME_ACTION" = cleanup ] || sleep 60';
+      const site = await acmeSite(t, runtime, pebble, { acme: () => ({ dns_command: command }) });
+      await until("the command", () => fs.existsSync(`${site.folder}/present`));
+      assert.equal((await site.stop("SIGTERM")).status, 0);
+      assert.deepEqual(
+        [fs.existsSync(`${site.folder}/cleanup`), fs.existsSync(`${site.data}/acme/lease`)],
+        [true, false],
+      );
+    });
+  });
+
+  onEachRuntime("after a crash", (runtime) => {
+    if (runtime !== "binary") return;
+
+    it("takes over the lease of a process that died", async (t) => {
+      const site = await acmeSite(t, runtime, pebble, { beside: { "data/acme/lease": "another 7\n" } });
+      await sleep(2000);
+      assert.deepEqual(site.front.seen, []);
+      await site.certified();
+    });
+  });
+});

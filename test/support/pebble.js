@@ -1,0 +1,67 @@
+// A real ACME authority and a DNS server for it, all on loopback.
+import https from "node:https";
+import { listen, newIdentity } from "./apps.js";
+import { request } from "./client.js";
+import { tempFolder } from "./folders.js";
+import { freePort } from "./ports.js";
+import { needsTool, startTool } from "./tools.js";
+import { until } from "./waiting.js";
+
+export const needsPebble = () => ({
+  ...needsTool("pebble", "apt-get install pebble"),
+  ...needsTool("curl", "apt-get install curl"),
+});
+
+const at = (port) => `127.0.0.1:${port}`;
+const whenUp = (what, attempt) => until(what, () => attempt().catch(() => {}), 60_000);
+
+/** `seconds` is the life of its certificates. It refuses a third of all nonces. */
+export async function startPebble(seconds) {
+  const [port, management, httpPort, tlsPort, dnsManagement] = await Promise.all(Array.from({ length: 5 }, freePort));
+  // `freePort` holds its UDP twin on 127.0.0.1.
+  const dns = `127.0.0.2:${await freePort()}`;
+  const identity = await newIdentity("127.0.0.1");
+  const folder = tempFolder({ "cert.pem": identity.cert, "key.pem": identity.key });
+  const pebble = {
+    ...{ listenAddress: at(port), managementListenAddress: at(management), httpPort, tlsPort },
+    ...{ certificate: `${folder}/cert.pem`, privateKey: `${folder}/key.pem`, certificateValidityPeriod: seconds },
+  };
+  const off = ["-http01=", "-https01=", "-tlsalpn01=", "-defaultIPv6="];
+  startTool("pebble-challtestsrv", [...off, `-dns01=${dns}`, `-management=${at(dnsManagement)}`]);
+  const config = `${tempFolder({ "pebble.json": JSON.stringify({ pebble }) })}/pebble.json`;
+  const env = { PEBBLE_VA_NOSLEEP: "1", PEBBLE_WFE_NONCEREJECT: "33", PEBBLE_AUTHZREUSE: "50" };
+  startTool("pebble", ["-config", config, "-dnsserver", dns], env);
+  const root = await whenUp("pebble", () =>
+    request("/roots/0", { port: management, host: "127.0.0.1", ca: identity.ca }),
+  );
+  const setAddress = (host, address) =>
+    request("/add-a", { port: dnsManagement, method: "POST", body: JSON.stringify({ host, addresses: [address] }) });
+  await whenUp("its DNS server", () => setAddress("ready.test", "127.0.0.1"));
+  const verb = '$([ "$ACME_ACTION" = present ] && echo set || echo clear)';
+  const record = '{\\"host\\":\\"$ACME_RECORD.\\",\\"value\\":\\"$ACME_VALUE\\"}';
+  return {
+    root: root.text,
+    ca: identity.ca,
+    httpPort,
+    setAddress,
+    dnsCommand: `curl -sSf -d "${record}" http://${at(dnsManagement)}/${verb}-txt`,
+    front: () => front(identity, port),
+  };
+}
+
+/** One test's way to the authority. It notes each answer, and `interfere(request, response)` may answer in its place. */
+async function front(identity, port) {
+  const state = { seen: [], interfere: () => false };
+  const server = https.createServer(identity, (incoming, response) => {
+    if (state.interfere(incoming, response)) return;
+    const { method, url: path, headers } = incoming;
+    const options = { host: "127.0.0.1", port, method, path, headers, ca: identity.ca, agent: false };
+    const outgoing = https.request(options, (answer) => {
+      state.seen.push(`${path} ${answer.statusCode}`);
+      answer.pipe(response.writeHead(answer.statusCode, answer.headers));
+    });
+    incoming.pipe(outgoing.on("error", () => response.destroy()));
+  });
+  const count = (pattern) => state.seen.filter((line) => pattern.test(line)).length;
+  return Object.assign(state, { count, directory: `https://${at((await listen(server)).port)}/dir` });
+}
