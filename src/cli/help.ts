@@ -3,6 +3,10 @@ export const HELP = `Portico puts this machine's files and apps on the network.
 Usage:
   portico [serve] [DIR]    Serve ./config.json; without one, or given DIR, serve that folder on loopback
   portico check            Validate the configuration and print its routing table
+    --probe                  Also try each app, port and folder
+    --explain URL            Show which rules a request would meet, and where it would end
+  portico init             Write a starter config.json
+  portico service          Print a systemd unit, or with --launchd (the default on macOS) a launchd job
   portico certificate      Issue certificates ahead of time and list them
     --constrain .lan,.test   Make a root that can sign only for those names
   portico trust            Add the root to this machine's trust stores

@@ -14,6 +14,8 @@ const SUBCOMMANDS: ReadonlyMap<string, () => Promise<Subcommand>> = new Map([
   ["check", () => import("./check.ts")],
   ["certificate", () => import("./certificate.ts")],
   ["trust", () => import("./trust.ts")],
+  ["init", () => import("./init.ts")],
+  ["service", () => import("./service.ts")],
   ["hash-password", () => import("./hash-password.ts")],
   ["yt_config", () => import("./yt-config.ts")],
 ]);

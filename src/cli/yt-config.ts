@@ -4,7 +4,7 @@ import { errorCode, errorText, PorticoError } from "../core/errors.ts";
 import { utf8Text } from "../core/text/bytes.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
-import { findConfig } from "./config-file.ts";
+import { requireConfig } from "./config-file.ts";
 import { shellQuote } from "./shell.ts";
 
 const MEDIA = {
@@ -44,16 +44,14 @@ async function isEdited(path: string): Promise<boolean> {
 /** `portico yt_config SERVER`: writes yt-dlp configuration files that download into the server's storage. */
 export async function run(args: string[]): Promise<number> {
   const { values, positionals } = readArguments(args, { ...PLACE_FLAGS, force: { type: "boolean" } }, 1);
-  const settings = (await findConfig(values.config))?.settings;
-  if (settings?.file === undefined)
-    throw new UsageError("There is no config.json in this folder. Name one with --config FILE.");
+  const { settings, file } = await requireConfig(values.config);
   const server = settings.servers.find(({ name }) => name === positionals[0]);
   if (server === undefined) {
     const names = printable(settings.servers.map(({ name }) => JSON.stringify(name)).join(", "));
     throw new UsageError(`Name a server of the configuration: ${names}`);
   }
   // Beside the configuration, as storage is often the web root too.
-  const folder = files.resolve(settings.file, "../yt-dlp", encodeURIComponent(server.name).replaceAll(".", "%2E"));
+  const folder = files.resolve(file, "../yt-dlp", encodeURIComponent(server.name).replaceAll(".", "%2E"));
   const written: string[] = [];
   let kept = 0;
   try {

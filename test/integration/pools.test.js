@@ -49,15 +49,30 @@ onEachRuntime("pools", (runtime) => {
     assert.match(await names(site, { method: "POST", body: "x" }), /^502.*,a$/s);
   });
 
+  it("never lead back to the server itself", async (t) => {
+    const port = await freePort();
+    const config = { redirect_domain: { "app.test": `http://127.0.0.1:${port}` } };
+    // The flag keeps the loop from the configuration's own check, as a name that resolves here would.
+    const site = await startSite(t, runtime, { config, args: ["--port", String(port)] });
+    assert.equal((await site.request("/", { host: "app.test", port })).status, 502);
+    await site.logs("requests would loop");
+  });
+
   it("follow the health path", async (t) => {
     let status = 503;
+    let delay = 0;
     const sick = await named(
       "b",
       {},
-      (request, response) => request.url === "/up?deep" && response.writeHead(status).end(),
+      (request, response) => request.url === "/up?deep" && setTimeout(() => response.writeHead(status).end(), delay),
     );
     const site = await pool(t, runtime, [(await named("a")).port, sick.port], { health: "/up?deep" });
     await site.logs("answered 503");
+    assert.equal(await names(site), "a");
+    // A reload must not give it the benefit of the doubt while its answer is awaited.
+    delay = 300;
+    site.program.child.kill("SIGHUP");
+    await site.logs("Reloaded");
     assert.equal(await names(site), "a");
     status = 204;
     await until("b to be back", async () => (await names(site)) === "a,b");

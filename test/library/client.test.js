@@ -56,7 +56,7 @@ describe("the client", () => {
     })()`);
     assert.deepEqual(seen, { ...EXPECTED, relative: "inside" });
 
-    const { ports: _, ...config } = JSON.parse(manualBlocks("websocket.md", "json")[0]).home;
+    const { ports: _, ...config } = JSON.parse(manualBlocks("websocket.md", "jsonc")[0]).home;
     const manual = await startSite(t, "binary", { files, config });
     const printed = [];
     page.on("console", (message) => message.type() === "log" && printed.push(message.text()));

@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import type { Cluster } from "node:cluster";
 import process from "node:process";
 import { PorticoError } from "../../core/errors.ts";
+import { ownCommand } from "../own-command.ts";
 import { Channel } from "./channel.ts";
 import { type SupervisorCalls, WORKER_VARIABLE, type WorkerCalls } from "./messages.ts";
 
@@ -13,8 +14,8 @@ function fork(): ChildProcess {
     worker.on("error", () => {});
     return worker.process;
   }
-  const script = Bun.main.includes("$bunfs") ? [] : [Bun.main];
-  return spawn(process.execPath, script, {
+  const [program, ...args] = ownCommand();
+  return spawn(program, args, {
     stdio: ["ignore", "inherit", "inherit", "ipc"],
     env: { ...process.env, ...marker },
   });

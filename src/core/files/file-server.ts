@@ -16,7 +16,7 @@ import { mediaTypeOf } from "./media-types.ts";
 import { Representation, sameVersion } from "./representation.ts";
 import { type Found, type Refused, refusalFor, type Secrets, WebRoot } from "./web-root.ts";
 
-const INDEX = "index.html";
+export const INDEX = "index.html";
 const NOTHING_THERE: Refused = { status: 404, note: undefined };
 
 /** Answers GET and HEAD from one web root. */

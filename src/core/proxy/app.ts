@@ -8,23 +8,27 @@ import { Upstream } from "./upstream.ts";
 /** With another address to turn to, a silent one is not worth a long wait. */
 const POOL_CONNECT_SECONDS = 2;
 
+export type AppServices = Pick<Services, "platform" | "log" | "ticker" | "loadOf">;
+
 export interface AppPlace {
   /** The name that health checks ask for. */
   readonly domain: string;
   readonly entry: "open" | "secure";
+  /** The server that proxies to it, to which it must not lead back. */
+  readonly server?: Pick<ServerSettings, "ports" | "bind">;
 }
 
 /** One `redirect_domain` entry: one address, or a pool of them. */
 export class App {
   readonly limits: Limits;
   readonly ticker: Ticker;
-  readonly services: Services;
+  readonly services: AppServices;
   readonly settings: AppSettings;
   readonly place: AppPlace;
   readonly upstreams: readonly Upstream[];
   private turn = 0;
 
-  constructor(services: Services, limits: Limits, settings: AppSettings, place: AppPlace) {
+  constructor(services: AppServices, limits: Limits, settings: AppSettings, place: AppPlace) {
     const isPool = settings.to.length > 1;
     this.services = services;
     this.limits = isPool
@@ -84,11 +88,13 @@ export class App {
 export class Apps {
   private readonly apps = new Map<AppSettings, App>();
 
-  constructor(services: Services, { proxies, limits }: ServerSettings) {
+  constructor(services: AppServices, server: ServerSettings) {
+    const { proxies, limits } = server;
     for (const [domain, proxy] of proxies) {
       for (const entry of ["open", "secure"] as const) {
         const settings = proxy[entry];
-        if (settings !== undefined) this.apps.set(settings, new App(services, limits, settings, { domain, entry }));
+        if (settings !== undefined)
+          this.apps.set(settings, new App(services, limits, settings, { domain, entry, server }));
       }
     }
   }
@@ -97,8 +103,12 @@ export class Apps {
     return this.apps.get(settings) as App;
   }
 
+  get upstreams(): Upstream[] {
+    return [...this.apps.values()].flatMap(({ upstreams }) => upstreams);
+  }
+
   start(): void {
-    for (const { upstreams } of this.apps.values()) for (const { health } of upstreams) health.start();
+    for (const { health } of this.upstreams) health.start();
   }
 
   close(): void {

@@ -2,7 +2,7 @@ import { errorCode, errorText } from "../errors.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Attempt, ClientTls, Endpoint, Socket } from "../platform/sockets.ts";
-import { isAddress } from "../routing/addresses.ts";
+import { isAddress, normalAddress } from "../routing/addresses.ts";
 import { urlHost } from "../routing/hosts.ts";
 
 /** How long one of several addresses may stay silent before the next is tried beside it (RFC 8305). */
@@ -29,6 +29,8 @@ export interface DialOptions {
   readonly seconds: number;
   /** A shorter wait for the handshake, for a peer that may not speak TLS at all. */
   readonly handshakeSeconds?: number | undefined;
+  /** Whether an address that the name turns out to have is our own. */
+  readonly loops?: (address: string) => boolean;
 }
 
 export function describeEndpoint(endpoint: Endpoint): string {
@@ -78,6 +80,11 @@ export class Dial {
   }
 
   private race(endpoints: Endpoint[]): void {
+    const { loops } = this.options;
+    if (endpoints.some((each) => "host" in each && loops?.(normalAddress(each.host) ?? ""))) {
+      this.after(0, () => this.fail("connect", "that is this server's own port, so requests would loop"));
+      return;
+    }
     this.untried = endpoints;
     this.tryNext();
   }

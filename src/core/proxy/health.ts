@@ -26,15 +26,19 @@ export async function probe(upstream: Upstream): Promise<string | undefined> {
 /** Whether one address answers. It is probed while it has a `health` path, or is down in a pool. */
 export class Health {
   /** What was last seen to be wrong. */
-  problem: string | undefined = undefined;
+  problem: string | undefined;
   private readonly upstream: Upstream;
+  private readonly key: string;
   private checkedAt = Number.NEGATIVE_INFINITY;
   private checking: Promise<void> | undefined;
   private stopTimer: Cancel | undefined;
   private closed = false;
 
   constructor(upstream: Upstream) {
+    const { place, settings } = upstream.app;
     this.upstream = upstream;
+    this.key = `${place.domain} ${place.entry} ${settings.health}`;
+    this.problem = upstream.load.problems.get(this.key);
   }
 
   get down(): boolean {
@@ -46,7 +50,7 @@ export class Health {
   }
 
   start(): void {
-    if (this.upstream.app.settings.health !== undefined) void this.check(0);
+    if (this.upstream.app.settings.health !== undefined || this.down) void this.check(0);
   }
 
   /** Probes, unless the last news is younger than `maxAgeMs`. */
@@ -70,6 +74,8 @@ export class Health {
       );
     }
     this.problem = problem;
+    if (problem === undefined) this.upstream.load.problems.delete(this.key);
+    else this.upstream.load.problems.set(this.key, problem);
     this.checkedAt = ticker.now;
     if (this.stopTimer !== undefined || !watched || (settings.health ?? problem) === undefined) return;
     this.stopTimer = services.platform.clock.after(PROBE_EVERY_MS, () => {

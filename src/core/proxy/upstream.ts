@@ -1,3 +1,4 @@
+import { covers } from "../config/fields/hosts.ts";
 import type { Target } from "../config/settings.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { ClientTls, Endpoint } from "../platform/sockets.ts";
@@ -26,7 +27,7 @@ export class Upstream {
   readonly app: App;
   readonly label: string;
   readonly load: Load;
-  readonly health = new Health(this);
+  readonly health: Health;
   private readonly target: Target;
   private readonly endpoint: Endpoint;
   /** Most recently used last. */
@@ -41,6 +42,7 @@ export class Upstream {
     this.endpoint = target.kind === "unix" ? { path: target.path } : { host: target.host, port: target.port };
     this.label = describeEndpoint(this.endpoint);
     this.load = app.services.loadOf(this.label);
+    this.health = new Health(this);
   }
 
   /** The name to use in a TLS handshake for this request, or undefined for plain HTTP. */
@@ -102,7 +104,8 @@ export class Upstream {
     const { verify, ca } = this.app.settings;
     const tls: ClientTls | undefined =
       tlsName === undefined ? undefined : { name: tlsName, verify: verify && this.target.kind === "https", ca };
-    const options = { endpoint: this.endpoint, tls, seconds: this.app.limits.connectSeconds, handshakeSeconds };
+    const loops = (address: string): boolean => this.leadsBack(address);
+    const options = { endpoint: this.endpoint, tls, seconds: this.app.limits.connectSeconds, handshakeSeconds, loops };
     return new Dial(this.app.services.platform, options, events);
   }
 
@@ -116,7 +119,18 @@ export class Upstream {
   private mayBePlain(): boolean {
     if (this.target.kind !== "pair" || this.app.place.entry === "secure") return false;
     const { host } = this.target;
-    if (host === "" || host === "localhost" || isLoopback(host)) return true;
-    return this.app.services.platform.network.ownAddresses().some((address) => normalAddress(address) === host);
+    return host === "" || host === "localhost" || this.isOwnAddress(host);
+  }
+
+  private leadsBack(address: string): boolean {
+    const { target } = this;
+    const { ports, bind = ["::"] } = this.app.place.server ?? {};
+    if (target.kind === "unix" || (target.port !== ports?.open && target.port !== ports?.secure)) return false;
+    return bind.some((bound) => covers(bound, address)) && this.isOwnAddress(address);
+  }
+
+  private isOwnAddress(host: string): boolean {
+    const { network } = this.app.services.platform;
+    return isLoopback(host) || network.ownAddresses().some((address) => normalAddress(address) === host);
   }
 }

@@ -78,7 +78,7 @@ export async function settlePorts(
   }
 }
 
-function advice(error: unknown, { port }: ListenOptions): string {
+export function advice(error: unknown, { port }: Pick<ListenOptions, "port">): string {
   switch (errorCode(error)) {
     case "EADDRINUSE":
       return `the port is in use. Stop the program that has it (\`lsof -i :${port}\` names it), or choose another port.`;

@@ -30,9 +30,12 @@ export interface Census {
   readonly metrics: Metrics;
 }
 
-/** The requests and pipes that an app's address has under way. */
+/** What is known of an app's address. */
 export interface Load {
+  /** Requests and pipes under way. */
   active: number;
+  /** What is wrong with it, by the health check that found out. */
+  readonly problems: Map<string, string>;
 }
 
 /** What every site of one running process shares. */
@@ -72,9 +75,9 @@ export class Services {
     return census;
   }
 
-  /** Kept here so that a reload does not forget the connections that an address already has. */
+  /** Kept here so that a reload does not forget that an address is busy, or down. */
   loadOf(address: string): Load {
-    const load = this.loads.get(address) ?? { active: 0 };
+    const load = this.loads.get(address) ?? { active: 0, problems: new Map() };
     this.loads.set(address, load);
     return load;
   }

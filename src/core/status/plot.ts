@@ -34,7 +34,8 @@ function plot({ title, unit, style, of }: Series, steps: readonly Second[]): str
     value === 0 ? "" : `M${at} ${HEIGHT}v${-Math.max(0.8, (value / peak) * (HEIGHT - 2)).toFixed(1)}h.8V${HEIGHT}z`,
   );
   const summary = `peak ${shortNumber(peak)}${unit}`;
-  return `<figure class="${style}"><figcaption><span>${title}</span><b>${shortNumber(values.at(-1) ?? 0)}${unit}</b></figcaption>
+  // The last step is still filling, so the figure is the one before it.
+  return `<figure class="${style}"><figcaption><span>${title}</span><b>${shortNumber(values.at(-2) ?? 0)}${unit}</b></figcaption>
 <svg viewBox="0 0 ${values.length} ${HEIGHT}" preserveAspectRatio="none" role="img" aria-label="${title}, ${summary}"><path d="${bars.join("")}"/></svg>
 <p><span>${HISTORY_SECONDS / 60} min ago</span><span>${summary}</span></p></figure>`;
 }

@@ -1,0 +1,144 @@
+// `portico check --probe`: tries what a configuration depends on, and changes none of it.
+import fs from "node:fs";
+import paths from "node:path";
+import { whyUnreadable } from "../../core/config/paths.ts";
+import type { ServerSettings, Settings, Target } from "../../core/config/settings.ts";
+import { DataFolder } from "../../core/data-folder.ts";
+import { errorCode, errorText } from "../../core/errors.ts";
+import type { Platform } from "../../core/platform/platform.ts";
+import { App, type AppServices, Apps } from "../../core/proxy/app.ts";
+import { ask } from "../../core/proxy/ask.ts";
+import { probe } from "../../core/proxy/health.ts";
+import type { Upstream } from "../../core/proxy/upstream.ts";
+import { urlHost } from "../../core/routing/hosts.ts";
+import { HEALTH_PATH } from "../../core/routing/router.ts";
+import { Gate } from "../../core/server/gate.ts";
+import { advice, type Place, placesOf } from "../../core/server/listen.ts";
+import { Ticker } from "../../core/server/ticker.ts";
+import { latin1Text } from "../../core/text/bytes.ts";
+import { WARNINGS_ONLY } from "../console-log.ts";
+
+const PROBES_AT_ONCE = 32;
+
+const FIXES: readonly (readonly [RegExp, string])[] = [
+  [/TLS failed/, 'If the app has no TLS, write http://; if it has its own authority, name that in "ca".'],
+  [/ECONNREFUSED|ENOENT/, "Nothing listens there. Start the app, or correct its address."],
+  [/EACCES/, "Let this user open that socket."],
+  [/did not resolve/, "Correct the name, or give an address."],
+  [/would loop/, "Give the address and port of the app itself."],
+  [/ answered /, 'See the app\'s log, or correct "health".'],
+  [/not valid HTTP|closed the connection/, "If the app speaks TLS there, write https://."],
+];
+const LAST_FIX = "Check that the machine is up, and that no firewall is in the way.";
+
+export interface Finding {
+  readonly ok: boolean;
+  readonly text: string;
+}
+
+export async function probeAll(platform: Platform, { servers }: Settings, data: string): Promise<Finding[]> {
+  const ticker = new Ticker(platform.clock);
+  const services = { platform, ticker, log: WARNINGS_ONLY, loadOf: () => ({ active: 0, problems: new Map() }) };
+  const gate = new Gate(PROBES_AT_ONCE, Number.POSITIVE_INFINITY);
+  const findings = [await probeData(platform, data)];
+  for (const server of servers) {
+    findings.push(...probeFolders(server), ...(await probePorts(services, server)));
+    const apps = upstreamsOf(services, server).map((upstream) => gate.run(() => probeApp(upstream)));
+    for (const finding of await Promise.all(apps)) findings.push(finding);
+  }
+  ticker.stop();
+  return findings;
+}
+
+function upstreamFor(services: AppServices, { limits }: ServerSettings, target: Target, domain: string): Upstream {
+  const settings = { to: [target], verify: true, ca: undefined, health: undefined };
+  return new App(services, limits, settings, { domain, entry: "open" }).choose() as Upstream;
+}
+
+function upstreamsOf(services: AppServices, server: ServerSettings): Upstream[] {
+  const signIns = [...server.auth].flatMap(([domain, { forward }]) =>
+    forward === undefined ? [] : upstreamFor(services, server, forward.service, `auth.forward of ${domain}`),
+  );
+  return [...new Apps(services, server).upstreams, ...signIns];
+}
+
+async function probeApp(upstream: Upstream): Promise<Finding> {
+  const { domain } = upstream.app.place;
+  const problem = await probe(upstream);
+  if (problem === undefined) return { ok: true, text: `${domain}: ${upstream.label} answers` };
+  return { ok: false, text: `${domain}: ${problem}. ${FIXES.find(([sign]) => sign.test(problem))?.[1] ?? LAST_FIX}` };
+}
+
+async function probePorts(services: AppServices, server: ServerSettings): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  const places = placesOf(server).filter(({ port }) => port !== 0);
+  const running = await isRunning(
+    services,
+    server,
+    places.find(({ plain }) => plain),
+  );
+  for (const place of places) {
+    const title = place.address === undefined ? `port ${place.port}` : `${urlHost(place.address)}:${place.port}`;
+    try {
+      (await services.platform.network.listen({ ...place, shared: false }, (socket) => socket.destroy())).close();
+      findings.push({ ok: true, text: `${title} is free` });
+    } catch (error) {
+      const ours = running && ["EADDRINUSE", "EACCES"].includes(errorCode(error));
+      findings.push({ ok: ours, text: ours ? `${title} is Portico's` : `${title}: ${advice(error, place)}` });
+    }
+  }
+  return findings;
+}
+
+/** Only a server that has a local domain, and takes requests without a PROXY header, can be asked. */
+async function isRunning(services: AppServices, server: ServerSettings, place: Place | undefined): Promise<boolean> {
+  const name = (server.localDomains ?? ["localhost"]).find((each) => !server.proxies.has(each))?.replace("*", "any");
+  if (place === undefined || name === undefined) return false;
+  const host = place.address === undefined || place.address === "0.0.0.0" ? "" : place.address;
+  const upstream = upstreamFor(services, server, { kind: "http", host, port: place.port }, name);
+  const request = `GET ${HEALTH_PATH} HTTP/1.1\r\nHost: ${urlHost(name)}\r\nConnection: close\r\n\r\n`;
+  const answer = await ask(upstream, { tlsName: undefined, request, seconds: 1, maxBodyBytes: 16 }).catch(() => {});
+  return (
+    answer?.status === 200 && latin1Text(answer.body) === "ok\n" && answer.fields.get("cache-control") === "no-store"
+  );
+}
+
+function probeFolders({ webRoot, webRootIsDefault, storage, commands, socketCommands }: ServerSettings): Finding[] {
+  const runsCommands = Object.keys(commands).length + socketCommands.size > 0;
+  return [
+    ...(webRootIsDefault && !fs.existsSync(webRoot) ? [] : [probeReading("path.web_root", webRoot)]),
+    ...(runsCommands ? [probeWriting("path.storage", storage)] : []),
+  ];
+}
+
+function probeReading(title: string, folder: string): Finding {
+  try {
+    fs.accessSync(folder, fs.constants.R_OK | fs.constants.X_OK);
+    if (fs.statSync(folder).isDirectory()) return { ok: true, text: `${title} ${folder} can be read` };
+    return { ok: false, text: `${title} ${folder} is not a folder. Correct the path.` };
+  } catch (error) {
+    const fix = errorCode(error) === "EACCES" ? "Change its permissions" : "Create or mount it";
+    return { ok: false, text: `${title} ${folder} ${whyUnreadable(error)}. ${fix}, or correct the path.` };
+  }
+}
+
+/** A folder that is missing will be made, so then the nearest one above it counts. */
+function probeWriting(title: string, folder: string): Finding {
+  let nearest = folder;
+  while (!fs.existsSync(nearest) && paths.dirname(nearest) !== nearest) nearest = paths.dirname(nearest);
+  try {
+    if (!fs.statSync(nearest).isDirectory()) throw new Error(`${nearest} is not a folder`);
+    fs.accessSync(nearest, fs.constants.W_OK | fs.constants.X_OK);
+    return { ok: true, text: `${title} ${folder} can be ${nearest === folder ? "written" : "made"}` };
+  } catch (error) {
+    const fix = "Change its permissions, or choose another folder.";
+    return { ok: false, text: `${title} ${folder} can't be written (${errorText(error)}). ${fix}` };
+  }
+}
+
+function probeData({ files }: Platform, folder: string): Promise<Finding> {
+  return DataFolder.open(files, folder).then(
+    () => probeWriting("the data folder", folder),
+    (error: unknown) => ({ ok: false, text: errorText(error) }),
+  );
+}

@@ -1,0 +1,69 @@
+import type { ServicePlan } from "./plan.ts";
+
+const STATE = "/var/lib/portico";
+
+// MemoryDenyWriteExecute is missing because a JIT compiler can't run under it.
+const HARDENING = `AmbientCapabilities=CAP_NET_BIND_SERVICE
+CapabilityBoundingSet=CAP_NET_BIND_SERVICE
+NoNewPrivileges=yes
+ProtectSystem=strict
+ProtectHome=read-only
+PrivateDevices=yes
+ProtectClock=yes
+ProtectControlGroups=yes
+ProtectHostname=yes
+ProtectKernelLogs=yes
+ProtectKernelModules=yes
+ProtectKernelTunables=yes
+ProtectProc=invisible
+RestrictAddressFamilies=AF_INET AF_INET6 AF_UNIX AF_NETLINK
+RestrictNamespaces=yes
+RestrictRealtime=yes
+RestrictSUIDSGID=yes
+LockPersonality=yes
+SystemCallArchitectures=native
+SystemCallFilter=@system-service
+SystemCallErrorNumber=EPERM`;
+
+/** One word, by systemd.syntax(7) and systemd.unit(5). */
+function word(text: string): string {
+  if (/^[\w@+=:,./-]+$/.test(text)) return text;
+  const hex = (character: string): string => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`;
+  return `"${text
+    .replace(/["\\]/g, "\\$&")
+    .replace(/[\x00-\x1f\x7f]/g, hex)
+    .replaceAll("%", "%%")}"`;
+}
+
+export function systemdUnit({ command, user, data, storage, paths, stopSeconds }: ServicePlan): string {
+  const [program = "", ...args] = [...command, "--data", data ?? STATE];
+  const usesTmp = [...command, ...paths, data ?? ""].some((path) => /^(?:\/var)?\/tmp\//.test(path));
+  const service = [
+    `ExecStart=${[program, ...args.map((each) => each.replaceAll("$", "$$$$"))].map(word).join(" ")}`,
+    "ExecReload=/bin/kill -HUP $MAINPID",
+    "Restart=on-failure",
+    "RestartSec=2",
+    "KillMode=mixed",
+    `TimeoutStopSec=${Math.ceil(stopSeconds) + 10}`,
+    "LimitNOFILE=131072",
+    ...(user === undefined ? ["User=portico", "DynamicUser=yes"] : [`User=${user.replaceAll("%", "%%")}`]),
+    ...(data === undefined ? ["StateDirectory=portico", "StateDirectoryMode=0700"] : []),
+    ...[...(data === undefined ? [] : [data]), ...storage].map((folder) => `ReadWritePaths=${word(`-${folder}`)}`),
+    ...(usesTmp ? [] : ["PrivateTmp=yes"]),
+  ];
+  return `# portico service | sudo tee /etc/systemd/system/portico.service
+# sudo systemctl enable --now portico
+
+[Unit]
+Description=Portico
+Wants=network-online.target
+After=network-online.target
+
+[Service]
+${service.join("\n")}
+
+${HARDENING}
+
+[Install]
+WantedBy=multi-user.target`;
+}

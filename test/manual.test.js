@@ -1,0 +1,57 @@
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import path from "node:path";
+import { test } from "node:test";
+import { ROOT } from "../scripts/tasks/places.js";
+import { files } from "../src/adapters/node/files.ts";
+import { loadConfigFile } from "../src/core/config/load.ts";
+import { manualBlocks, newIdentity, tempFolder } from "./support/index.js";
+
+const inFolder = (folder) =>
+  fs
+    .readdirSync(path.join(ROOT, "docs", folder))
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => path.join(folder, name));
+const pages = [...inFolder("."), ...inFolder("..")];
+const prose = (file) => fs.readFileSync(file, "utf8").replace(/^```.*?^```/gms, "");
+
+test("every configuration in the manual loads, and warns of nothing but its folders", async () => {
+  const { cert, key } = await newIdentity("localhost");
+  const folder = tempFolder({ "fullchain.pem": cert, "privkey.pem": key });
+  const blocks = pages.flatMap((page) => manualBlocks(page, "jsonc").map((text) => [page, text]));
+  assert.ok(blocks.length >= 10);
+  for (const [page, text] of blocks) {
+    // A block that starts with a key is part of a server.
+    const whole = text.startsWith("{")
+      ? text
+      : `{ "a": { "server_name": "A", "ports": { "open": 1, "secure": 2 }, ${text} } }`;
+    fs.writeFileSync(`${folder}/config.json`, whole);
+    const { warnings } = await loadConfigFile(files, `${folder}/config.json`).catch(({ message }) =>
+      assert.fail(`${page}: ${message}`),
+    );
+    assert.deepEqual(
+      warnings.filter((warning) => !/does not exist|not verified/.test(warning)),
+      [],
+      page,
+    );
+  }
+});
+
+test("every link in the manual leads to a file and a heading", () => {
+  for (const page of pages.map((each) => path.join(ROOT, "docs", each))) {
+    for (const [, target, anchor] of prose(page)
+      .replace(/`[^`\n]*`/g, "")
+      .matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)) {
+      const file = target === "" ? page : path.resolve(page, "..", target);
+      assert.ok(fs.existsSync(file), `${page}: ${target}`);
+      if (anchor === undefined) continue;
+      const anchors = [...prose(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+        title
+          .toLowerCase()
+          .replace(/[^\w -]/g, "")
+          .replaceAll(" ", "-"),
+      );
+      assert.ok(anchors.includes(anchor), `${page}: ${target}#${anchor}`);
+    }
+  }
+});
