@@ -31,6 +31,13 @@ const TASKS = {
     await freshBinary();
     await runTests(args);
   },
+  async fuzz([seconds = "20", seed = String(Date.now() % 2 ** 31)]) {
+    if (!(Number(seconds) > 0) || !Number.isInteger(Number(seed)))
+      throw new TaskFailure("Usage: npm run fuzz -- [SECONDS FOR EACH PROPERTY] [SEED]", 2);
+    console.log(`Seed ${seed}`);
+    Object.assign(process.env, { FUZZ_SECONDS: seconds, FUZZ_SEED: seed });
+    await runTests([`--test-timeout=${(Number(seconds) * 20 + 60) * 1000}`, "test/core/parsers"]);
+  },
   async smoke(args) {
     const binary = args[0] ?? (await freshBinary());
     await run(pinnedBun(), ["scripts/smoke.ts", binary], { env: { ...process.env, NO_PROXY: "*", no_proxy: "*" } });

@@ -2,7 +2,7 @@ import { latin1Bytes } from "../text/bytes.ts";
 import { nameFromBytes, nameToBytes } from "../text/file-names.ts";
 
 const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i;
-const NEEDS_DECODING = /[%\x80-\xff]/;
+const NEEDS_DECODING = /[\0%\x80-\xff]/;
 
 function percent(code: number): string {
   return `%${code.toString(16).toUpperCase().padStart(2, "0")}`;
@@ -27,9 +27,9 @@ export function removeDotSegments(path: string): string {
   return `/${kept.join("/")}`;
 }
 
-/** One spelling for paths that mean the same (RFC 3986 section 6.2.2). */
+/** One spelling for paths that mean the same (RFC 3986 section 6.2.2). A stray `%` is escaped, so that it can't join what follows. */
 export function canonicalPath(path: string): string {
-  return path.replace(/%[\da-f]{2}|[^\w.~!$&'()*+,;=:@/%-]/gi, (found) => {
+  return path.replace(/%[\da-f]{2}|[^\w.~!$&'()*+,;=:@/-]/gi, (found) => {
     if (found.length === 1) return percent(found.charCodeAt(0));
     return /[\w.~-]/.test(byteOf(found)) ? byteOf(found) : found.toUpperCase();
   });
@@ -38,7 +38,7 @@ export function canonicalPath(path: string): string {
 /** The name that one segment stands for; undefined if an escape is malformed or a NUL. */
 export function decodeSegment(segment: string): string | undefined {
   if (!NEEDS_DECODING.test(segment)) return segment;
-  if (/%(?![\da-f]{2})|%00/i.test(segment)) return undefined;
+  if (/%(?![\da-f]{2})|%00|\0/i.test(segment)) return undefined;
   return nameFromBytes(latin1Bytes(segment.replace(/%[\da-f]{2}/gi, byteOf)));
 }
 
