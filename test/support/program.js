@@ -1,4 +1,5 @@
 import { spawn } from "node:child_process";
+import fs from "node:fs";
 import path from "node:path";
 import { describe } from "node:test";
 import { BINARY, distFolder } from "../../scripts/tasks/places.js";
@@ -41,8 +42,9 @@ export class Program {
   /** The exit code or the signal's name, once it has ended. */
   status;
 
-  constructor(runtime, args, { cwd = tempFolder(), env, input } = {}) {
-    const [command, ...first] = COMMANDS[runtime]();
+  /** `through` is a command that sets something up, and then becomes the program. */
+  constructor(runtime, args, { cwd = tempFolder(), env, input, through = [] } = {}) {
+    const [command, ...first] = [...through, ...COMMANDS[runtime]()];
     this.home = tempFolder();
     this.child = spawn(command, [...first, ...args], {
       cwd,
@@ -70,6 +72,11 @@ export class Program {
 
   get output() {
     return this.stdout + this.stderr;
+  }
+
+  /** How many descriptors it has open, on Linux. */
+  get descriptors() {
+    return fs.readdirSync(`/proc/${this.child.pid}/fd`).length;
   }
 
   /** Waits for a whole line that holds the text or matches the pattern, and gives that line. */

@@ -21,7 +21,7 @@ const HOST = "site.test";
  *   files    the web root, as for writeTree
  *   beside   files next to config.json
  *   others   more servers, by name
- *   args, env
+ *   args, env, through
  */
 class Site {
   constructor(runtime) {
@@ -46,8 +46,8 @@ class Site {
 
   /** Also starts it again after `stop`. */
   async start() {
-    const { args = [], env } = this.plan;
-    this.program = new Program(this.runtime, ["--data", this.data, ...args], { cwd: this.folder, env });
+    const { args = [], env, through } = this.plan;
+    this.program = new Program(this.runtime, ["--data", this.data, ...args], { cwd: this.folder, env, through });
     // It prints its URLs once it listens. Connecting to find that out would leave lines in the log.
     await this.program.prints(new RegExp(`https://\\S+:${this.ports.secure}\\b`));
   }
@@ -56,12 +56,13 @@ class Site {
     return this.program?.stop(signal);
   }
 
-  /** Stops it, and fails if it had crashed. */
+  /** Stops it, and fails if it had crashed or met a bug of its own. */
   async finish() {
     const status = this.program?.status;
     const stopped = this.program?.child.killed;
     await this.stop();
     if (!stopped) assert.equal(status, undefined, `The server ended by itself:\n${this.program?.stderr}`);
+    assert.doesNotMatch(this.program?.stderr ?? "", /Unexpected failure|A connection failed/);
   }
 
   get rootPath() {

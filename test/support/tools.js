@@ -24,6 +24,8 @@ export function needsTool(name, installCommand) {
 /** Options for a test that uses `::1`, which many containers lack. */
 export const needsIPv6 = hasIPv6 ? {} : { skip: "this machine has no IPv6 loopback address" };
 
+export const needsLinux = process.platform === "linux" ? {} : { skip: "reads /proc" };
+
 /** Runs an outside tool to its end: `{ status, stdout, stderr }`. It gets no proxy or other settings from outside. */
 export function runTool(name, args, { env, input, ...options } = {}) {
   const settings = {

@@ -11,7 +11,7 @@ import type {
   NetworkSocket,
   TlsOffer,
 } from "../../core/platform/sockets.ts";
-import { listenAnywhere, type OnFault, ownAddresses } from "../node/shared-network.ts";
+import { descriptorLimit, listenAnywhere, type OnFault, ownAddresses } from "../node/shared-network.ts";
 import { BunAttempt, FORWARD, type RawHandlers } from "./connect.ts";
 import { type FileCalls, loadFileCalls } from "./file-calls.ts";
 import { Outbox } from "./outbox.ts";
@@ -22,6 +22,7 @@ const SCRATCH_BYTES = 256 * 1024;
 export class BunNetwork implements Network, SocketContext {
   readonly onFault: OnFault;
   readonly ownAddresses = ownAddresses;
+  readonly descriptorLimit = descriptorLimit;
   readonly scratch = Buffer.from(new ArrayBuffer(SCRATCH_BYTES));
   readonly outbox = new Outbox();
   private readonly contexts = new WeakMap<Identity, unknown>();

@@ -13,7 +13,7 @@ import type {
   NetworkSocket,
   TlsOffer,
 } from "../../core/platform/sockets.ts";
-import { listenAnywhere, type OnFault, ownAddresses } from "./shared-network.ts";
+import { descriptorLimit, listenAnywhere, type OnFault, ownAddresses } from "./shared-network.ts";
 import { NodeSocket, type SocketContext } from "./socket.ts";
 
 const BACKLOG = 4096;
@@ -21,6 +21,7 @@ const BACKLOG = 4096;
 export class NodeNetwork implements Network, SocketContext {
   readonly onFault: OnFault;
   readonly ownAddresses = ownAddresses;
+  readonly descriptorLimit = descriptorLimit;
   private readonly contexts = new WeakMap<Identity, tls.SecureContext>();
 
   constructor(onFault: OnFault) {

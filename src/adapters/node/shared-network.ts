@@ -1,3 +1,4 @@
+import fs from "node:fs";
 import os from "node:os";
 import { errorCode } from "../../core/errors.ts";
 import type { Listener, ListenOptions } from "../../core/platform/sockets.ts";
@@ -13,6 +14,14 @@ export function ownAddresses(): string[] {
   } catch {
     // Some sandboxes forbid the question.
     return [];
+  }
+}
+
+export function descriptorLimit(): number {
+  try {
+    return Number(/^Max open files +(\d+)/m.exec(fs.readFileSync("/proc/self/limits", "latin1"))?.[1] ?? "Infinity");
+  } catch {
+    return Number.POSITIVE_INFINITY;
   }
 }
 

@@ -115,6 +115,8 @@ export interface Network {
   lookup(name: string): Promise<string[]>;
   /** The addresses of this machine's interfaces, right now. */
   ownAddresses(): string[];
+  /** How many descriptors the process may have open; `Infinity` where that is not known. */
+  descriptorLimit(): number;
 }
 
 /** For a socket whose events no longer matter. */

@@ -57,10 +57,12 @@ export class Entrance implements Gateway {
     const connection = new Connection(socket, client, this.ticker);
     const { census, proxies } = this.site;
     census.connections++;
+    this.services.descriptors.connections++;
     this.connections.add(connection);
     this.ticker.watch(connection);
     socket.afterClose = () => {
       census.connections--;
+      this.services.descriptors.connections--;
       this.connections.delete(connection);
       this.ticker.forget(connection);
       if (this.connections.size === 0) this.onEmpty?.();
@@ -158,6 +160,6 @@ export class Entrance implements Gateway {
     if (address === "") return "the client left before it was accepted";
     if (this.site.router.blockList.blocksAddress(address)) return BLOCKED_ADDRESS;
     if (this.site.census.connections >= this.limits.connections) return "too many connections (limits.connections)";
-    return undefined;
+    return this.services.descriptors.admits() ? undefined : "too many connections (ulimit -n)";
   }
 }

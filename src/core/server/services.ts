@@ -9,6 +9,7 @@ import type { Platform } from "../platform/platform.ts";
 import type { Child } from "../platform/processes.ts";
 import { Metrics, type Snapshot } from "../status/metrics.ts";
 import type { WebSocketHandler } from "../websocket/api.ts";
+import { DescriptorBudget } from "./descriptors.ts";
 import { Ticker } from "./ticker.ts";
 
 export interface ServerOptions {
@@ -49,6 +50,7 @@ export class Services {
   readonly assets: Assets;
   readonly ticker: Ticker;
   readonly throttle: Throttle;
+  readonly descriptors: DescriptorBudget;
   readonly fileCache = new FileCache();
   readonly gather: (server: string) => Promise<Snapshot[]>;
   /** Those that run, each with its end. */
@@ -67,6 +69,7 @@ export class Services {
     this.dataFolder = dataFolder;
     this.ticker = new Ticker(platform.clock);
     this.throttle = new Throttle(platform.clock);
+    this.descriptors = new DescriptorBudget(platform, log);
   }
 
   censusOf(server: string): Census {
