@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import { before, describe, it } from "node:test";
 import { hashSync } from "bcryptjs";
+import { AcmeFailure, nextSetback } from "../../src/core/certificates/acme/failure.ts";
+import { Lease } from "../../src/core/certificates/acme/lease.ts";
 import { freePort, onEachRuntime, sleep, startSite, until, webApp } from "../support/index.js";
 import { needsPebble, startPebble } from "../support/pebble.js";
 
@@ -35,6 +37,26 @@ async function acmeSite(t, runtime, pebble, { acme, config, front, ...plan } = {
 
 const stored = (site) =>
   fs.readdirSync(`${site.data}/acme`, { recursive: true }).map((name) => `${site.data}/acme/${name}`);
+
+it("a long outage does not lengthen the wait after the first refusal", () => {
+  let setback;
+  for (let tries = 0; tries < 12; tries++) setback = nextSetback(setback, new AcmeFailure("down"), 0);
+  assert.ok(setback.retryAt >= 3_600_000);
+  assert.ok(nextSetback(setback, new AcmeFailure("no", { costly: true }), 0).retryAt <= 150_000);
+});
+
+it("a stop during the takeover of a lease waits for no timer, as timers keep no process alive", async () => {
+  const stopping = new AbortController();
+  let [text, elapsed] = ["another 7\n", 0];
+  const data = { read: async () => text, replace: async (_, next) => (text = next), discard: () => (text = undefined) };
+  const lease = new Lease(data, { elapsed: () => elapsed, after: () => () => {} });
+  assert.equal(await lease.tryWith(assert.fail, stopping.signal), false);
+  elapsed = 12_000;
+  const taking = lease.tryWith(assert.fail, stopping.signal);
+  stopping.abort();
+  await Promise.race([taking, sleep(100)]);
+  assert.equal(text, undefined);
+});
 
 // These tests mostly wait, so the runtimes take them side by side.
 describe("ACME", { ...needsPebble(), concurrency: true }, () => {
@@ -123,7 +145,72 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
       assert.ok(asked[1] - asked[0] >= 5000, `asked again after ${asked[1] - asked[0]} ms`);
     });
 
+    if (runtime === "node") {
+      it("keeps backing off after the clock is set back", async (t) => {
+        const front = await pebble.front();
+        let asked = 0;
+        front.interfere = (_, response) => ++asked && response.writeHead(500).end();
+        const preload = "process.on('SIGUSR2',()=>{const{now}=Date;Date.now=()=>now()-7200000})";
+        const env = { NODE_OPTIONS: `--import=data:text/javascript,${preload}` };
+        const site = await acmeSite(t, runtime, pebble, { front, env });
+        await site.logs("answered 500");
+        site.program.child.kill("SIGUSR2");
+        await until("another try", () => asked > 1);
+        await sleep(1000);
+        assert.ok(asked <= 3, `asked ${asked} times`);
+      });
+    }
+
     if (runtime !== "binary") return;
+
+    it("sees an order through, although each thing that it reads fails at first", async (t) => {
+      const front = await pebble.front();
+      const mishaps = new Map([
+        ["authZ", (response) => response.destroy()],
+        ["my-order", (response) => response.writeHead(503, { "Retry-After": "1" }).end()],
+        ["certZ", (response) => response.writeHead(404).end('{"type":"urn:ietf:params:acme:error:malformed"}')],
+      ]);
+      front.interfere = ({ url }, response) => {
+        const kind = url.split("/")[1];
+        mishaps.get(kind)?.(response);
+        return mishaps.delete(kind);
+      };
+      await (await acmeSite(t, runtime, pebble, { front })).certified();
+      assert.deepEqual([mishaps.size, front.count(ORDERS)], [0, 1]);
+    });
+
+    it("does not hurry to order again once a certificate may have been issued", async (t) => {
+      const front = await pebble.front();
+      front.interfere = ({ url }, response) => url.includes("finalize") && response.destroy();
+      const site = await acmeSite(t, runtime, pebble, { front });
+      assert.match(await site.logs("No ACME"), /in 1[2-5]\d s/);
+    });
+
+    it("gives an account that had no contact the new email", async (t) => {
+      const site = await acmeSite(t, runtime, pebble);
+      await site.certified();
+      const file = `${site.folder}/config.json`;
+      const config = JSON.parse(fs.readFileSync(file));
+      Object.assign(config.site.tls.acme, { email: "admin@example.test", domains: [`away.${site.name}`] });
+      fs.writeFileSync(file, JSON.stringify(config));
+      site.program.child.kill("SIGHUP");
+      await until("the update", () => site.front.count(/my-account.* 200/));
+    });
+
+    it("reports a data folder that it can't use, and still passes on challenges that are not its own", async (t) => {
+      const site = await acmeSite(t, runtime, pebble, { beside: { "data/acme": "not a folder" } });
+      await site.logs(/No ACME certificate .*Cannot read/);
+      const target = `/.well-known/acme-challenge/${"a".repeat(43)}`;
+      assert.deepEqual([(await site.request(target, { host: site.name })).status, site.front.seen], [308, []]);
+    });
+
+    it("lets a cleanup that is under way finish when it stops", async (t) => {
+      const command = '[ "$ACME_ACTION" = cleanup ] && touch begun && sleep 0.4 && touch done';
+      const site = await acmeSite(t, runtime, pebble, { acme: () => ({ dns_command: command }) });
+      await until("the cleanup", () => fs.existsSync(`${site.folder}/begun`));
+      await site.stop("SIGTERM");
+      assert.ok(fs.existsSync(`${site.folder}/done`));
+    });
 
     it("says why a name failed, does not hurry to ask again, and lets the other names through", async (t) => {
       const site = await acmeSite(t, runtime, pebble, { acme: (name) => ({ domains: [`away.${name}`, name] }) });

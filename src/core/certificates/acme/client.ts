@@ -32,21 +32,22 @@ export class AcmeClient {
   }
 
   static async open(send: Send, clock: Clock, directoryUrl: string, keyPem: string): Promise<AcmeClient> {
-    const directory = readObject(DIRECTORY, "a directory", checked(await send("GET", directoryUrl), clock));
+    const directory = readObject(DIRECTORY, "an ACME directory", checked(await send("GET", directoryUrl), clock));
     const privateKey = await importPKCS8(keyPem, "ES256", { extractable: true });
     const { kty, crv, x, y } = await exportJWK(privateKey);
     return new AcmeClient(send, clock, directory, { privateKey, jwk: { kty, crv, x, y } });
   }
 
   /** An authority that knows the key answers with its account (section 7.3.1). Returns true for a new one. */
-  async signIn(email: string | undefined): Promise<boolean> {
+  async signIn(email: string | undefined, onRefusal: (error: unknown) => void): Promise<boolean> {
     const contact = email === undefined ? [] : [`mailto:${email}`];
     const answer = await this.post(this.directory.newAccount, { termsOfServiceAgreed: true, contact });
     this.accountUrl = locationOf(answer);
-    const known = readObject(ACCOUNT, "an account", answer).contact;
-    // Some authorities keep no contacts, and leave the field out.
-    if (known !== undefined && String(known) !== String(contact)) await this.post(this.accountUrl, { contact });
-    return answer.status === 201;
+    if (answer.status === 201) return true;
+    const known = readObject(ACCOUNT, "an account", answer).contact ?? [];
+    // An authority that keeps no contacts may not take updates either, which is no reason to go without a certificate.
+    if (String(known) !== String(contact)) await this.post(this.accountUrl, { contact }).catch(onRefusal);
+    return false;
   }
 
   /** Section 8.1. */
@@ -102,8 +103,13 @@ function problemOf({ body }: Answer): v.InferOutput<typeof PROBLEM> | undefined 
 function checked(answer: Answer, clock: Clock): Answer {
   if (answer.status < 300) return answer;
   const problem = problemOf(answer);
-  throw new AcmeFailure(`the authority answered ${answer.status}${problem ? `: ${describeProblem(problem)}` : ""}`, {
-    refused: problem !== undefined && answer.status < 500,
-    waitMs: retryAfterMs(answer, clock),
+  const { status } = answer;
+  const waitMs = retryAfterMs(answer, clock);
+  throw new AcmeFailure(`the authority answered ${status}${problem ? `: ${describeProblem(problem)}` : ""}`, {
+    // An authority that names a time knows best.
+    costly: problem !== undefined && status < 500 && waitMs === 0,
+    // Let's Encrypt reads from replicas, which may not yet have what it has just made.
+    passing: status >= 500 || status === 429 || status === 404,
+    waitMs,
   });
 }

@@ -1,13 +1,16 @@
 /** Why an order failed, and what that means for the next. */
 export class AcmeFailure extends Error {
-  /** The authority said no. Such answers count against its limits, so they are retried slowly. */
-  readonly refused: boolean;
+  /** It counts against the authority's limits, so the next order is in no hurry. */
+  readonly costly: boolean;
+  /** The same request may well succeed in a moment. */
+  readonly passing: boolean;
   /** From `Retry-After`, or 0. */
   readonly waitMs: number;
 
-  constructor(message: string, { refused = false, waitMs = 0 } = {}) {
+  constructor(message: string, { costly = false, passing = false, waitMs = 0 } = {}) {
     super(message);
-    this.refused = refused;
+    this.costly = costly;
+    this.passing = passing;
     this.waitMs = waitMs;
   }
 }
@@ -15,8 +18,8 @@ export class AcmeFailure extends Error {
 /** A name's last failure, as workers and instances share it. Times are since 1970. */
 export interface Setback {
   readonly problem: string;
-  /** Failures in a row. */
-  readonly count: number;
+  /** Failures since the last success. A long outage must not lengthen the wait after the first refusal. */
+  readonly counts: Readonly<Record<keyof typeof WAITS, number>>;
   readonly at: number;
   readonly retryAt: number;
   /** The authority asked us to stay away until then. */
@@ -25,20 +28,24 @@ export interface Setback {
 
 const HOUR = 3_600_000;
 /** The first wait and the longest. Let's Encrypt allows a name five failed validations an hour. */
-const WAITS = { refused: [120_000, 6 * HOUR], other: [2000, HOUR] } as const;
+const WAITS = { costly: [120_000, 6 * HOUR], other: [2000, HOUR] } as const;
 const MAX_BAR_MS = 7 * 24 * HOUR;
 
 export function nextSetback(earlier: Setback | undefined, failure: AcmeFailure, now: number): Setback {
-  const count = (earlier?.count ?? 0) + 1;
-  // An authority that names a time knows best.
-  const [first, longest] = WAITS[failure.refused && failure.waitMs === 0 ? "refused" : "other"];
-  const backOff = Math.min(longest, first * 2 ** (count - 1)) * (1 + Math.random() / 4);
+  const kind = failure.costly ? "costly" : "other";
+  const counts = { costly: 0, other: 0, ...earlier?.counts };
+  const [first, longest] = WAITS[kind];
+  const backOff = Math.min(longest, first * 2 ** counts[kind]++) * (1 + Math.random() / 4);
   const barredUntil = now + Math.min(failure.waitMs, MAX_BAR_MS);
-  return { problem: failure.message, count, at: now, retryAt: Math.max(now + backOff, barredUntil), barredUntil };
+  return { problem: failure.message, counts, at: now, retryAt: Math.max(now + backOff, barredUntil), barredUntil };
 }
 
 /** A restart or a new configuration may be the fix, so only `Retry-After` outlasts them. */
-export function retryTime({ at, retryAt, barredUntil }: Setback, startedAt: number, now: number): number {
-  const clockWentBack = at > now + HOUR;
-  return clockWentBack ? 0 : at < startedAt ? barredUntil : retryAt;
+export function retryTime({ at, retryAt, barredUntil }: Setback, startedAt: number): number {
+  return at < startedAt ? barredUntil : retryAt;
+}
+
+/** Undefined for one that was noted before the clock went back, as its times mean nothing now. */
+export function credible(setback: Setback | undefined, now: number): Setback | undefined {
+  return setback !== undefined && setback.at <= now + HOUR ? setback : undefined;
 }

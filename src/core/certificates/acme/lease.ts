@@ -25,12 +25,12 @@ export class Lease {
   }
 
   /** Returns false, without running `job`, if someone else has the lease. */
-  async tryWith(job: () => Promise<void>): Promise<boolean> {
-    if (!(await this.take())) return false;
+  async tryWith(job: () => Promise<void>, stopping: AbortSignal): Promise<boolean> {
+    if (!(await this.take(stopping))) return false;
     const over = new AbortController();
     const beating = this.beat(over.signal);
     try {
-      await job();
+      if (!stopping.aborted) await job();
       return true;
     } finally {
       over.abort();
@@ -39,13 +39,13 @@ export class Lease {
     }
   }
 
-  private async take(): Promise<boolean> {
+  private async take(stopping: AbortSignal): Promise<boolean> {
     const text = await this.data.read(FILE);
     if (text === undefined) return this.data.create(FILE, this.nextText(), PRIVATE_FILE);
     if (text !== this.seen?.text) this.seen = { text, at: this.clock.elapsed() };
     if (this.clock.elapsed() - this.seen.at < ABANDONED_MS) return false;
     await this.data.replace(FILE, this.nextText(), PRIVATE_FILE);
-    await sleep(this.clock, CONTEST_MS);
+    await sleep(this.clock, CONTEST_MS, stopping);
     return this.isOurs();
   }
 

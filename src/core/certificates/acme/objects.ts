@@ -5,6 +5,8 @@ import { utf8Text } from "../../text/bytes.ts";
 import { AcmeFailure } from "./failure.ts";
 
 const MAX_PROBLEM_TEXT = 600;
+const MAX_WORD = 60;
+const status = v.pipe(v.string(), v.maxLength(MAX_WORD));
 const text = v.nullish(v.string());
 
 export const PROBLEM = v.object({
@@ -23,7 +25,7 @@ export const DIRECTORY = v.object({
 export const ACCOUNT = v.object({ contact: v.fallback(v.optional(v.array(v.string())), undefined) });
 
 export const ORDER = v.object({
-  status: v.string(),
+  status,
   authorizations: v.array(v.string()),
   finalize: v.string(),
   certificate: text,
@@ -31,7 +33,7 @@ export const ORDER = v.object({
 });
 
 export const AUTHORIZATION = v.object({
-  status: v.string(),
+  status,
   challenges: v.nullish(
     v.array(v.object({ type: v.string(), url: v.string(), status: text, token: text, error: v.nullish(PROBLEM) })),
     [],
@@ -46,11 +48,12 @@ export function readObject<Schema extends v.GenericSchema>(
   try {
     return v.parse(schema, JSON.parse(utf8Text(body)));
   } catch {
-    throw new AcmeFailure(`the authority's answer is not ${what}; is tls.acme.directory right?`);
+    throw new AcmeFailure(`the authority's answer is not ${what} (is tls.acme.directory right?)`);
   }
 }
 
 export function describeProblem({ type, detail, subproblems }: v.InferOutput<typeof PROBLEM>): string {
   const details = [detail, ...(subproblems ?? []).map((each) => each.detail)].filter(Boolean).join("; ");
-  return `${details.slice(0, MAX_PROBLEM_TEXT)} (${type?.slice(type.lastIndexOf(":") + 1) ?? "no type"})`;
+  const kind = type?.slice(type.lastIndexOf(":") + 1).slice(0, MAX_WORD) ?? "no type";
+  return `${details.slice(0, MAX_PROBLEM_TEXT)} (${kind})`.trim();
 }

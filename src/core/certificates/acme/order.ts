@@ -2,7 +2,9 @@
 import { base64url } from "jose";
 import type * as v from "valibot";
 import type { AcmeSettings } from "../../config/tls.ts";
+import { errorText } from "../../errors.ts";
 import { sleep } from "../../platform/clock.ts";
+import type { Answer } from "../../proxy/ask.ts";
 import type { Services } from "../../server/services.ts";
 import { utf8Text } from "../../text/bytes.ts";
 import { type Chain, ChainFault, readChain } from "../chain.ts";
@@ -11,14 +13,16 @@ import { AcmeClient, locationOf, retryAfterMs } from "./client.ts";
 import { AcmeFailure } from "./failure.ts";
 import { AUTHORIZATION, describeProblem, ORDER, readObject } from "./objects.ts";
 import { type Solver, solverFor } from "./solvers.ts";
-import type { AcmeStore } from "./store.ts";
-import { isToken } from "./store.ts";
+import { type AcmeStore, isToken } from "./store.ts";
 import { transport } from "./transport.ts";
 
 const FIRST_POLL_MS = 200;
 const LONGEST_POLL_MS = 5000;
 /** How long the authority may keep one thing pending. */
 const PATIENCE_MS = 10 * 60_000;
+/** The pauses between tries at reading one thing, unless `Retry-After` asks for longer. */
+const REREAD_PAUSES_MS = [250, 1000, 4000, 15_000];
+const LONGEST_REREAD_PAUSE_MS = 60_000;
 
 export interface OrderContext {
   readonly services: Services;
@@ -32,7 +36,9 @@ export async function orderCertificate(context: OrderContext, name: string): Pro
   const key = await store.accountKey(async () => (await newKey()).pem);
   const send = transport(services, settings.ca, signal);
   const client = await AcmeClient.open(send, services.platform.clock, settings.directory, key);
-  if (await client.signIn(settings.email)) {
+  const onRefusal = (error: unknown): void =>
+    services.log.message("warn", `The ACME account keeps its earlier contact: ${errorText(error)}.`);
+  if (await client.signIn(settings.email, onRefusal)) {
     const terms = client.directory.meta?.termsOfService;
     services.log.message("info", `Opened an account at ${settings.directory}${terms ? `, accepting ${terms}` : ""}`);
   }
@@ -58,19 +64,43 @@ class Order {
     const placed = await client.post(client.directory.newOrder, { identifiers: [{ type: "dns", value: name }] });
     for (const url of readObject(ORDER, "an order", placed).authorizations) await this.authorize(url);
     const { finalize } = await this.awaitOrder(locationOf(placed), "pending", "ready");
+    return this.collect(locationOf(placed), finalize).catch((error: unknown) => {
+      // It may have been issued all the same, and Let's Encrypt gives a name only five a week.
+      throw new AcmeFailure(errorText(error), {
+        costly: true,
+        waitMs: error instanceof AcmeFailure ? error.waitMs : 0,
+      });
+    });
+  }
+
+  private async collect(url: string, finalize: string): Promise<Chain> {
     const key = await newKey();
-    await client.post(finalize, { csr: base64url.encode(await signingRequest(name, key)) });
-    const { certificate } = await this.awaitOrder(locationOf(placed), "processing", "valid");
-    return this.accept(utf8Text((await client.post(certificate ?? "")).body), key.pem);
+    const answer = await this.client.post(finalize, { csr: base64url.encode(await signingRequest(this.name, key)) });
+    const { certificate } = await this.awaitOrder(url, "processing", "valid", answer);
+    return this.accept(utf8Text((await this.read(certificate ?? "")).body), key.pem);
+  }
+
+  /** Reading is safe to repeat, and giving up would waste the validation or the certificate that is under way. */
+  private async read(url: string): Promise<Answer> {
+    const { services, signal } = this.context;
+    for (const pause of REREAD_PAUSES_MS) {
+      try {
+        return await this.client.post(url);
+      } catch (error) {
+        if (!(error instanceof AcmeFailure && error.passing) || error.waitMs > LONGEST_REREAD_PAUSE_MS) throw error;
+        await sleep(services.platform.clock, Math.max(pause, error.waitMs), signal);
+      }
+    }
+    return this.client.post(url);
   }
 
   private async authorize(url: string): Promise<void> {
     const { client, solver } = this;
-    const { status, challenges } = readObject(AUTHORIZATION, "an authorization", await client.post(url));
+    const { status, challenges } = readObject(AUTHORIZATION, "an authorization", await this.read(url));
     if (status === "valid") return;
     const challenge = challenges.find(({ type }) => type === solver.type);
     if (!challenge?.token || !isToken(challenge.token))
-      throw new AcmeFailure(`the authority offers no usable ${solver.type} challenge`, { refused: true });
+      throw new AcmeFailure(`the authority offers no usable ${solver.type} challenge`, { costly: true });
     const proof = { token: challenge.token, text: await client.keyAuthorization(challenge.token) };
     try {
       await solver.present(proof);
@@ -79,34 +109,41 @@ class Order {
       if (result.status === "valid") return;
       const error = result.challenges.find((each) => each.error)?.error;
       const cause = error ? describeProblem(error) : result.status;
-      throw new AcmeFailure(`${solver.type} failed: ${cause}. ${solver.advice}`, { refused: true });
+      throw new AcmeFailure(`${solver.type} failed: ${cause}. ${solver.advice}`, { costly: true });
     } finally {
       await solver.cleanUp(proof);
     }
   }
 
-  private async awaitOrder(url: string, passing: string, wanted: string): Promise<v.InferOutput<typeof ORDER>> {
-    const order = await this.poll(ORDER, "an order", url, passing);
+  private async awaitOrder(
+    url: string,
+    interim: string,
+    wanted: string,
+    latest?: Answer,
+  ): Promise<v.InferOutput<typeof ORDER>> {
+    const order = await this.poll(ORDER, "an order", url, interim, latest);
     if (order.status === wanted) return order;
     const cause = order.error ? `: ${describeProblem(order.error)}` : "";
-    throw new AcmeFailure(`the order is ${order.status}${cause}`, { refused: true });
+    throw new AcmeFailure(`the order is ${order.status}${cause}`, { costly: true });
   }
 
   private async poll<Schema extends v.GenericSchema<unknown, { status: string }>>(
     schema: Schema,
     what: string,
     url: string,
-    passing: string,
+    interim: string,
+    latest?: Answer,
   ): Promise<v.InferOutput<Schema>> {
     const { clock } = this.context.services.platform;
     const deadline = clock.elapsed() + PATIENCE_MS;
+    let answer = latest ?? (await this.read(url));
     for (let pause = FIRST_POLL_MS; ; pause = Math.min(2 * pause, LONGEST_POLL_MS)) {
-      const answer = await this.client.post(url);
       const object = readObject(schema, what, answer);
-      if (object.status !== passing) return object;
+      if (object.status !== interim) return object;
       const waitMs = Math.max(pause, retryAfterMs(answer, clock));
-      if (clock.elapsed() + waitMs > deadline) throw new AcmeFailure(`${what} is still ${passing}`, { waitMs });
+      if (clock.elapsed() + waitMs > deadline) throw new AcmeFailure(`${what} is still ${interim}`, { waitMs });
       await sleep(clock, waitMs, this.context.signal);
+      answer = await this.read(url);
     }
   }
 
@@ -116,6 +153,6 @@ class Order {
       if (!(error instanceof ChainFault)) throw error;
     });
     if (chain?.names.includes(this.name)) return chain;
-    throw new AcmeFailure("the authority sent no certificate for our key and name", { refused: true });
+    throw new AcmeFailure("the authority sent no certificate for our key and name", { costly: true });
   }
 }

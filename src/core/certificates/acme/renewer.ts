@@ -3,9 +3,10 @@ import { errorText } from "../../errors.ts";
 import { sleep } from "../../platform/clock.ts";
 import type { Services } from "../../server/services.ts";
 import { type Chain, spellingsOf } from "../chain.ts";
+import { permits } from "../constraints.ts";
 import type { CertificateState } from "../state.ts";
 import { dayOf, renewalTime } from "../validity.ts";
-import { AcmeFailure, nextSetback, retryTime, type Setback } from "./failure.ts";
+import { AcmeFailure, credible, nextSetback, retryTime, type Setback } from "./failure.ts";
 import { Lease } from "./lease.ts";
 import { AcmeStore, isToken } from "./store.ts";
 
@@ -21,6 +22,11 @@ interface Name {
   setback: Setback | undefined;
 }
 
+/** Not by expiry: an authority that shortens its certificates' lives issues some that end before those they replace. */
+function supersedes(chain: Chain, earlier: Chain | undefined): boolean {
+  return earlier === undefined || renewalTime(chain) > renewalTime(earlier);
+}
+
 /** Keeps one `tls.acme` supplied with certificates, one for each name so that no name can hold up another. */
 export class Renewer {
   private readonly services: Services;
@@ -28,7 +34,7 @@ export class Renewer {
   private readonly store: AcmeStore;
   private readonly lease: Lease;
   private readonly names: ReadonlyMap<string, Name>;
-  private readonly startedAt: number;
+  private readonly elapsedAtStart: number;
   private readonly users = new Set<object>();
   private readonly stopping = new AbortController();
 
@@ -39,7 +45,7 @@ export class Renewer {
     this.store = store;
     this.lease = new Lease(services.certificates.data, clock);
     this.names = new Map(settings.domains.map((name) => [name, { name, chain: undefined, setback: undefined }]));
-    this.startedAt = clock.now();
+    this.elapsedAtStart = clock.elapsed();
   }
 
   /** A reload that leaves `tls.acme` as it is keeps the one that is running, with its order and its back-off. */
@@ -86,6 +92,12 @@ export class Renewer {
     });
   }
 
+  /** By the clock as it reads now, which may have been set since. */
+  private get startedAt(): number {
+    const { clock } = this.services.platform;
+    return clock.now() - (clock.elapsed() - this.elapsedAtStart);
+  }
+
   private async run(): Promise<void> {
     const { clock } = this.services.platform;
     const { signal } = this.stopping;
@@ -103,9 +115,10 @@ export class Renewer {
       await this.catchUp(entry);
       if (this.timeLeft(entry) <= 0) await this.order(entry).catch((error: unknown) => this.fail(entry, error));
     };
+    entry.setback = credible(entry.setback, this.services.platform.clock.now());
     try {
       if (this.isDue(entry)) await this.catchUp(entry);
-      if (this.timeLeft(entry) <= 0 && !(await this.lease.tryWith(renew))) return LEASE_POLL_MS;
+      if (this.timeLeft(entry) <= 0 && !(await this.lease.tryWith(renew, this.stopping.signal))) return LEASE_POLL_MS;
     } catch (error) {
       if (this.timeLeft(entry) <= 0) await this.fail(entry, error);
     }
@@ -118,17 +131,18 @@ export class Renewer {
 
   private timeLeft({ chain, setback }: Name): number {
     const now = this.services.platform.clock.now();
-    return Math.max(chain ? renewalTime(chain) : 0, setback ? retryTime(setback, this.startedAt, now) : 0) - now;
+    return Math.max(chain ? renewalTime(chain) : 0, setback ? retryTime(setback, this.startedAt) : 0) - now;
   }
 
   /** Learns what other workers and instances have done. */
   private async catchUp(entry: Name): Promise<void> {
     const chain = await this.store.chain(entry.name);
-    if (chain !== undefined && chain.notAfter > (entry.chain?.notAfter ?? 0)) {
+    if (chain !== undefined && supersedes(chain, entry.chain)) {
       entry.chain = chain;
       entry.setback = undefined;
     }
-    const setback = this.isDue(entry) ? await this.store.setback(entry.name) : undefined;
+    if (!this.isDue(entry)) return;
+    const setback = credible(await this.store.setback(entry.name), this.services.platform.clock.now());
     if (setback !== undefined && setback.at > (entry.setback?.at ?? 0)) entry.setback = setback;
   }
 
@@ -136,6 +150,8 @@ export class Renewer {
     const { services, settings, store } = this;
     const { orderCertificate } = await import("./order.ts");
     const chain = await orderCertificate({ services, settings, store, signal: this.stopping.signal }, entry.name);
+    if (!supersedes(chain, entry.chain))
+      throw new AcmeFailure("the authority sent one that is no newer than the last", { costly: true });
     entry.chain = chain;
     await store
       .saveChain(entry.name, chain)
@@ -143,7 +159,7 @@ export class Renewer {
         services.log.message("warn", `The certificate for ${entry.name} is kept in memory only. ${errorText(error)}`),
       );
     // Without this, a clock that runs far ahead would order without end.
-    if (this.isDue(entry)) throw new AcmeFailure("the new one is already due; is the clock right?", { refused: true });
+    if (this.isDue(entry)) throw new AcmeFailure("the new one is already due (is the clock right?)", { costly: true });
     entry.setback = undefined;
     services.log.message("info", `Got a certificate for ${entry.name}, valid until ${dayOf(chain.notAfter)}.`);
   }
@@ -154,7 +170,10 @@ export class Renewer {
     const failure = error instanceof AcmeFailure ? error : new AcmeFailure(errorText(error).replace(/\.$/, ""));
     const earlier = entry.setback !== undefined && entry.setback.at >= this.startedAt ? entry.setback : undefined;
     entry.setback = nextSetback(earlier, failure, now);
-    const meanwhile = this.find(entry.name, now) ? "The present one stays in use" : "The local authority stands in";
+    const standIn = permits(this.services.certificates.constraints, entry.name)
+      ? "The local authority stands in"
+      : "The local authority is constrained to other names, and can't stand in";
+    const meanwhile = this.find(entry.name, now) ? "The present one stays in use" : standIn;
     const next = `the next try is in ${Math.ceil((entry.setback.retryAt - now) / 1000)} s`;
     this.services.log.message(
       "error",

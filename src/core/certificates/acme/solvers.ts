@@ -5,10 +5,15 @@ import { AcmeFailure } from "./failure.ts";
 import type { OrderContext } from "./order.ts";
 
 /** A command may wait for its record to spread. */
-const PRESENT_SECONDS = 900;
-const CLEANUP_SECONDS = 60;
-/** What is left to a cleanup once Portico is stopping. */
-const STOPPING_SECONDS = 1.5;
+const PRESENT: Step = { action: "present", seconds: 900, stoppingSeconds: 0 };
+const CLEANUP: Step = { action: "cleanup", seconds: 60, stoppingSeconds: 1.5 };
+
+interface Step {
+  readonly action: string;
+  readonly seconds: number;
+  /** What is left to it once the order is called off. */
+  readonly stoppingSeconds: number;
+}
 
 export interface Proof {
   readonly token: string;
@@ -43,44 +48,43 @@ function overHttp({ store }: OrderContext): Solver {
 
 /** RFC 8555 section 8.4. */
 function overDns(context: OrderContext, command: string, domain: string): Solver {
-  const run = async (action: string, { text }: Proof, seconds: number, signal?: AbortSignal): Promise<void> => {
+  const run = async (step: Step, { text }: Proof): Promise<void> => {
     const digest = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text));
     const variables = {
-      ACME_ACTION: action,
+      ACME_ACTION: step.action,
       ACME_DOMAIN: domain,
       ACME_RECORD: `_acme-challenge.${domain}`,
       ACME_VALUE: base64url.encode(new Uint8Array(digest)),
     };
-    const failure = await runCommand(context, command, variables, seconds, signal);
-    if (failure !== undefined) throw new AcmeFailure(`tls.acme.dns_command failed at ${action} (${failure})`);
+    const failure = await runCommand(context, command, variables, step);
+    if (failure !== undefined) throw new AcmeFailure(`tls.acme.dns_command failed at ${step.action} (${failure})`);
   };
   return {
     type: "dns-01",
     advice: "tls.acme.dns_command must not end before the name's DNS servers show the record",
-    present: (proof) => run("present", proof, PRESENT_SECONDS, context.signal),
+    present: (proof) => run(PRESENT, proof),
     cleanUp: (proof) =>
-      (context.signal.aborted
-        ? run("cleanup", proof, STOPPING_SECONDS)
-        : run("cleanup", proof, CLEANUP_SECONDS, context.signal)
-      ).catch((error: unknown) => context.services.log.message("warn", `${domain}: ${errorText(error)}`)),
+      run(CLEANUP, proof).catch((error: unknown) =>
+        context.services.log.message("warn", `${domain}: ${errorText(error)}`),
+      ),
   };
 }
 
 /** Resolves with why it failed, if it did. */
 function runCommand(
-  { services, settings }: OrderContext,
+  { services, settings, signal }: OrderContext,
   command: string,
   variables: Record<string, string>,
-  seconds: number,
-  signal: AbortSignal | undefined,
+  { seconds, stoppingSeconds }: Step,
 ): Promise<string | undefined> {
   const { processes, clock } = services.platform;
   const errors = new ErrorLines((line) => services.log.message("warn", `tls.acme.dns_command: ${line}`));
   return new Promise((resolve) => {
-    signal?.throwIfAborted();
+    if (stoppingSeconds === 0) signal.throwIfAborted();
     const started = clock.elapsed();
     const kill = (): void => child.kill();
-    const stopTimer = clock.after(seconds * 1000, kill);
+    const timers = [clock.after(seconds * 1000, kill)];
+    const hurry = (): void => void timers.push(clock.after(stoppingSeconds * 1000, kill));
     const child = processes.start(
       { command, folder: settings.folder, variables },
       {
@@ -88,14 +92,15 @@ function runCommand(
         onInputDrain() {},
         onErrorOutput: (bytes) => errors.add(bytes),
         onExit(failure) {
-          stopTimer();
-          signal?.removeEventListener("abort", kill);
+          for (const cancel of timers) cancel();
+          signal.removeEventListener("abort", hurry);
           errors.end();
           resolve(failure && clock.elapsed() - started >= seconds * 1000 ? `it ran past ${seconds} s` : failure);
         },
       },
     );
     child.endInput();
-    signal?.addEventListener("abort", kill);
+    if (signal.aborted) hurry();
+    else signal.addEventListener("abort", hurry);
   });
 }

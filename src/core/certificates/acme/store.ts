@@ -8,7 +8,7 @@ import type { Setback } from "./failure.ts";
 
 const SETBACK = v.object({
   problem: v.string(),
-  count: v.number(),
+  counts: v.object({ costly: v.number(), other: v.number() }),
   at: v.number(),
   retryAt: v.number(),
   barredUntil: v.number(),
@@ -79,8 +79,9 @@ export class AcmeStore {
     return this.data.replace(proofFile(token), text, PRIVATE_FILE);
   }
 
+  /** A folder that can't be read must not keep an app from its own challenges. */
   proof(token: string): Promise<string | undefined> {
-    return this.data.read(proofFile(token));
+    return this.data.read(proofFile(token)).catch(() => undefined);
   }
 
   discardProof(token: string): Promise<void> {

@@ -39,7 +39,7 @@ export function transport(services: Services, ca: string | undefined, signal: Ab
     try {
       return (await ask(app.choose() as Upstream, question)) as Answer;
     } catch (error) {
-      throw new AcmeFailure(`the authority could not be reached (${errorText(error)})`);
+      throw new AcmeFailure(`the authority could not be reached (${errorText(error)})`, { passing: true });
     }
   };
 }
