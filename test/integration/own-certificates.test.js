@@ -2,6 +2,10 @@ import assert from "node:assert/strict";
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import fs from "node:fs";
 import { before, describe, it } from "node:test";
+import { clock } from "../../src/adapters/node/clock.ts";
+import { files } from "../../src/adapters/node/files.ts";
+import { OwnCertificates } from "../../src/core/certificates/own-certificates.ts";
+import { readOwnFiles } from "../../src/core/certificates/own-files.ts";
 import {
   cli,
   identityUntil,
@@ -39,6 +43,23 @@ const filesOf = (all) =>
   );
 const tlsOf = (all) => ({
   certificates: Object.keys(all).map((name) => ({ cert: `${name}.crt`, key: `${name}.key` })),
+});
+
+it("a renewed pair that could not be read at first is read again", async (t) => {
+  const [first, second] = [await newIdentity("site.test"), await newIdentity("site.test")];
+  const folder = tempFolder(filesOf({ a: first }));
+  const paths = { cert: `${folder}/a.crt`, key: `${folder}/a.key` };
+  const chain = await readOwnFiles(files, paths);
+  let failures = 2;
+  const read = (...args) => (failures-- > 0 ? Promise.reject(new Error("EMFILE")) : files.read(...args));
+  const levels = [];
+  const platform = { files: { ...files, read }, clock: { ...clock, after: (_, task) => clock.after(5, task) } };
+  const own = new OwnCertificates({ platform, log: { message: (level) => levels.push(level) } }, [{ paths, chain }]);
+  t.after(() => own.close());
+  writeTree(folder, filesOf({ a: second }));
+  own.start();
+  await until("the new certificate", () => own.find("site.test", Date.now()).identity.cert === second.cert);
+  assert.deepEqual(levels, ["error", "info"]);
 });
 
 describe("own certificates", needsTool("openssl", "apt-get install openssl"), () => {

@@ -4,7 +4,7 @@ import { versionTag } from "../files/representation.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Services } from "../server/services.ts";
 import { type Chain, ChainFault, spellingsOf } from "./chain.ts";
-import { type OwnFiles, readOwnFiles, whyOutOfDate } from "./own-files.ts";
+import { type OwnFiles, readOwnFiles, UnreadableFile, whyOutOfDate } from "./own-files.ts";
 import type { CertificateState } from "./state.ts";
 import { isValidAt } from "./validity.ts";
 
@@ -103,6 +103,7 @@ export class OwnCertificates {
       this.index();
       log.message("info", `Now serving the new certificate in ${entry.paths.cert}.`);
     } catch (error) {
+      if (error instanceof UnreadableFile) entry.read = "";
       const fault =
         error instanceof ChainFault ? `${entry.paths[error.file]} ${error.message}. ${error.fix}` : errorText(error);
       if (fault !== reported) log.message("error", `${fault} The earlier certificate stays in use.`);

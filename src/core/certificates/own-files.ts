@@ -12,6 +12,9 @@ export interface OwnFiles {
   readonly key: string;
 }
 
+/** Unlike other faults, it can pass while the file stays as it is. */
+export class UnreadableFile extends ChainFault {}
+
 /** Throws `ChainFault`. */
 export async function readOwnFiles(files: Files, paths: OwnFiles): Promise<Chain> {
   const read = async (file: keyof OwnFiles): Promise<string> => {
@@ -20,7 +23,7 @@ export async function readOwnFiles(files: Files, paths: OwnFiles): Promise<Chain
       if ((await files.stat(paths[file])).kind === "other") return "";
       return decodeText(await files.read(paths[file], MAX_PEM_BYTES)).text;
     } catch (error) {
-      throw new ChainFault(file, whyUnreadable(error), "Correct the path, or the file's permissions.");
+      throw new UnreadableFile(file, whyUnreadable(error), "Correct the path, or the file's permissions.");
     }
   };
   const chain = await readChain(await read("cert"), await read("key"));
