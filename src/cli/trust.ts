@@ -77,15 +77,19 @@ export async function run(args: string[]): Promise<number> {
   const { uninstall, "dry-run": dryRun, store: only, data } = readArguments(args, FLAGS).values;
   if (only !== undefined && only !== "system" && only !== "nss")
     throw new UsageError(`--store is ${JSON.stringify(only)}; use system or nss`);
-  if (process.env.SUDO_USER && process.getuid?.() === 0 && !data && !process.env.PORTICO_DATA)
-    throw new UsageError("Under sudo, this would take root's data folder for yours. Run it without, or give --data");
-  const root = await findRoot(dataFolder(data), uninstall ? "fail" : dryRun ? "pretend" : "make");
+  const underSudo = process.getuid?.() === 0 && (process.env.SUDO_USER || "root") !== "root";
+  if (underSudo && !(only === "system" && (data || process.env.PORTICO_DATA))) {
+    const fix = "Run it without, or give --data and --store system";
+    throw new UsageError(`Under sudo, this would take root's data folder and browsers for yours. ${fix}`);
+  }
+  // Keys made under sudo would be out of their user's reach.
+  const root = await findRoot(dataFolder(data), uninstall || underSudo ? "fail" : dryRun ? "pretend" : "make");
   const machine = thisMachine();
   const stores: (Store | undefined)[] = [
     ...(only === "nss" ? [] : [systemStore(machine, root)]),
     ...(only === "system" ? [] : nssStores(machine, root)),
   ];
-  const failures: string[] = [];
+  const failures = stores.length === 0 && !uninstall ? ["No browser here has an NSS store; use --store system."] : [];
   for (const store of stores) {
     const steps = store?.[uninstall ? "uninstall" : "install"];
     if (steps === undefined) failures.push(`This system has no store that Portico knows. Add ${root.path} by hand.`);

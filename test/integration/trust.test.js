@@ -80,6 +80,25 @@ onEachRuntime("trust", (runtime) => {
 
   if (runtime !== "binary") return;
 
+  it("makes no root whose constraints leave out a configured name", async () => {
+    const site = { server_name: "x", ports: { open: 1, secure: 2 }, domain_local: ["a.lan", "b.test"] };
+    const cwd = tempFolder({ "config.json": JSON.stringify({ site }) });
+    const constrain = (list) => cli(runtime, ["certificate", "--data", "data", "--constrain", list], { cwd });
+    assert.match((await constrain(".lan")).stderr, /has "b\.test", but the root would be constrained to lan/);
+    assert.match((await constrain(".lan,.test,.invalid")).stderr, /--constrain has "\.invalid"/);
+    assert.equal((await constrain(".lan,.test")).status, 0);
+  });
+
+  const asRoot = process.getuid?.() === 0 ? {} : { skip: "only root can be under sudo" };
+  it("under sudo, it leaves the browsers alone and makes no keys", asRoot, async () => {
+    const data = tempFolder();
+    const env = { PATH: tempFolder(), SUDO_USER: "ann" };
+    const trust = (...args) => cli(runtime, ["trust", "--data", data, ...args], { env });
+    assert.match((await trust()).stderr, /Under sudo.*--store system/);
+    assert.match((await trust("--store", "system")).stderr, /There is no root/);
+    assert.deepEqual(fs.readdirSync(data), []);
+  });
+
   it("has Chromium accept a constrained root, until it is uninstalled", needsBrowser(), async (t) => {
     const env = { HOME: tempFolder(), PORTICO_DATA: tempFolder() };
     const portico = async (...args) => assert.equal((await cli(runtime, args, { env })).status, 0);

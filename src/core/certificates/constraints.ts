@@ -16,6 +16,7 @@ export type Constraints = readonly string[] | undefined;
 export function parseConstraint(text: string): string | undefined {
   const [base = "", length] = text.split("/");
   const host = normalHost(base.replace(/^\*?\./, ""));
+  if (host === NO_DOMAIN) return undefined;
   if (host === undefined || !isAddress(host)) return length === undefined ? host : undefined;
   if (parseRange(text) === undefined || host.includes(":") !== base.includes(":")) return undefined;
   const family = host.includes(":") ? ipaddr.IPv6 : ipaddr.IPv4;

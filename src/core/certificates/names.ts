@@ -36,17 +36,20 @@ export function certificateNames(server: ServerSettings, ownAddresses: string[])
   return localNames(server, ["localhost", ...addresses]).filter(isCertifiable);
 }
 
-/** Throws if the configuration lists a name that the root may not sign for. */
-export function checkConstraints(server: ServerSettings, constraints: Constraints, rootPath: string): void {
+/** Throws if the configuration lists a name that the root may not sign for. A root yet to be made has no path. */
+export function checkConstraints(server: ServerSettings, constraints: Constraints, rootPath?: string): void {
   if (constraints === undefined) return;
   const outside = localNames(server, []).filter((name) => !permits(constraints, name));
   if (outside.length === 0) return;
   const more = outside.length > MAX_NAMES_SHOWN ? ` and ${outside.length - MAX_NAMES_SHOWN} more` : "";
   const names = outside.slice(0, MAX_NAMES_SHOWN).map((name) => JSON.stringify(name));
+  const [root, widen] =
+    rootPath === undefined
+      ? ["would be", "add it to --constrain"]
+      : [`${rootPath} is`, "move the root's folder away and make a root with wider constraints"];
   throw new PorticoError(
     "CONFIG",
-    `Server ${JSON.stringify(server.name)} has ${names.join(", ")}${more}, but the root ${rootPath} is constrained to ` +
-      `${constraints.join(", ")}. Remove or rename what is outside, give it a certificate in "tls", ` +
-      "or move the root's folder away and make a root with wider constraints.",
+    `Server ${JSON.stringify(server.name)} has ${names.join(", ")}${more}, but the root ${root} constrained to ` +
+      `${constraints.join(", ")}. Remove or rename what is outside, give it a certificate in "tls", or ${widen}.`,
   );
 }
