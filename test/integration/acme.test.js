@@ -4,11 +4,14 @@ import { before, describe, it } from "node:test";
 import { hashSync } from "bcryptjs";
 import { AcmeFailure, nextSetback } from "../../src/core/certificates/acme/failure.ts";
 import { Lease } from "../../src/core/certificates/acme/lease.ts";
-import { freePort, onEachRuntime, sleep, startSite, until, webApp } from "../support/index.js";
+import { fileNameFor } from "../../src/core/certificates/encoding.ts";
+import { freePort, identityUntil, onEachRuntime, sleep, startSite, until, webApp } from "../support/index.js";
 import { needsPebble, startPebble } from "../support/pebble.js";
 
 const [ORDERS, NEW_ACCOUNTS] = [/order-plz 201/, /sign-me-up 201/];
 const app = await webApp();
+/** Many orders run at once, on a machine that may be busy. */
+const PATIENCE_MS = 40_000;
 let sites = 0;
 
 /** A site on an address of its own, where the authority finds `name`. */
@@ -30,9 +33,10 @@ async function acmeSite(t, runtime, pebble, { acme, config, front, ...plan } = {
     until(
       () => `a certificate:\n${site.program.stderr}`,
       () => verified(host),
-      40_000,
+      PATIENCE_MS,
     );
-  return Object.assign(site, { name, front: way, verified, certified });
+  const failed = () => until("a failure", () => site.program.stderr.match(/No ACME.*\n/)?.[0], PATIENCE_MS);
+  return Object.assign(site, { name, front: way, verified, certified, failed });
 }
 
 const stored = (site) =>
@@ -120,7 +124,7 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
       assert.match(during.issuer, /Pebble/);
       const orders = site.front.count(ORDERS);
       site.front.interfere = () => false;
-      await until("a renewal", () => site.program.stderr.match(/Got a certificate/g).length > 1, 40_000);
+      await until("a renewal", () => site.program.stderr.match(/Got a certificate/g).length > 1, PATIENCE_MS);
       await site.certified();
       assert.notEqual((await site.certificate(site.name)).serialNumber, during.serialNumber);
       assert.deepEqual([site.front.count(ORDERS) > orders, site.front.count(NEW_ACCOUNTS)], [true, 1]);
@@ -136,7 +140,7 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
           .writeHead(429, { "Retry-After": "5" })
           .end('{"type":"urn:ietf:params:acme:error:rateLimited","detail":"slow\\ndown"}');
       const site = await acmeSite(t, runtime, pebble, { front });
-      await site.logs(/No ACME certificate for .*429: slow.+down \(rateLimited\)\. The local authority stands in/);
+      assert.match(await site.failed(), /429: slow.+down \(rateLimited\)\. The local authority stands in/);
       await until("the failure to be noted", () => stored(site).some((file) => file.endsWith(".failure")));
       assert.match((await site.request("/_portico/", { secure: true, host: site.name })).text, /rateLimited/);
       await site.stop("SIGTERM");
@@ -155,7 +159,7 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
         const site = await acmeSite(t, runtime, pebble, { front, env });
         await site.logs("answered 500");
         site.program.child.kill("SIGUSR2");
-        await until("another try", () => asked > 1);
+        await until("another try", () => asked > 1, PATIENCE_MS);
         await sleep(1000);
         assert.ok(asked <= 3, `asked ${asked} times`);
       });
@@ -179,11 +183,27 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
       assert.deepEqual([mishaps.size, front.count(ORDERS)], [0, 1]);
     });
 
+    it("shares a renewed certificate among workers, even one that ends before the old", async (t) => {
+      const [front, name] = [await hasty.front(), "shorter.test"];
+      const old = await identityUntil(Date.now() + 600_000, name);
+      const file = `${await fileNameFor(front.directory.replace("https://", ""))}/${await fileNameFor(name)}.pem`;
+      const site = await acmeSite(t, runtime, hasty, {
+        front,
+        args: ["--workers", "2"],
+        beside: { [`data/acme/${file}`]: old.cert + old.key },
+        acme: () => ({ domains: [name], dns_command: hasty.dnsCommand }),
+        config: () => ({ domain_local: [name] }),
+      });
+      await site.certified(name);
+      await sleep(1500);
+      assert.equal(front.count(ORDERS), 1);
+    });
+
     it("does not hurry to order again once a certificate may have been issued", async (t) => {
       const front = await pebble.front();
       front.interfere = ({ url }, response) => url.includes("finalize") && response.destroy();
       const site = await acmeSite(t, runtime, pebble, { front });
-      assert.match(await site.logs("No ACME"), /in 1[2-5]\d s/);
+      assert.match(await site.failed(), /in 1[2-5]\d s/);
     });
 
     it("gives an account that had no contact the new email", async (t) => {
@@ -194,7 +214,7 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
       Object.assign(config.site.tls.acme, { email: "admin@example.test", domains: [`away.${site.name}`] });
       fs.writeFileSync(file, JSON.stringify(config));
       site.program.child.kill("SIGHUP");
-      await until("the update", () => site.front.count(/my-account.* 200/));
+      await until("the update", () => site.front.count(/my-account.* 200/), PATIENCE_MS);
     });
 
     it("reports a data folder that it can't use, and still passes on challenges that are not its own", async (t) => {
@@ -207,7 +227,7 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
     it("lets a cleanup that is under way finish when it stops", async (t) => {
       const command = '[ "$ACME_ACTION" = cleanup ] && touch begun && sleep 0.4 && touch done';
       const site = await acmeSite(t, runtime, pebble, { acme: () => ({ dns_command: command }) });
-      await until("the cleanup", () => fs.existsSync(`${site.folder}/begun`));
+      await until("the cleanup", () => fs.existsSync(`${site.folder}/begun`), PATIENCE_MS);
       await site.stop("SIGTERM");
       assert.ok(fs.existsSync(`${site.folder}/done`));
     });
@@ -226,6 +246,7 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
       const failing = await acmeSite(t, runtime, pebble, {
         acme: () => ({ dns_command: "echo no token >&2; exit 3" }),
       });
+      await failing.failed();
       await Promise.all([failing.logs("dns_command: no token"), failing.logs("failed at present (status 3)")]);
       const doubting = await acmeSite(t, runtime, pebble, { acme: () => ({ ca: undefined }) });
       await doubting.logs(/could not be reached.*TLS failed/);
@@ -235,7 +256,7 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
     it("stops in the middle of an order, and leaves nothing in the way", async (t) => {
       const command = 'touch "$ACME_ACTION"; [ "$ACME_ACTION" = cleanup ] || sleep 60';
       const site = await acmeSite(t, runtime, pebble, { acme: () => ({ dns_command: command }) });
-      await until("the command", () => fs.existsSync(`${site.folder}/present`));
+      await until("the command", () => fs.existsSync(`${site.folder}/present`), PATIENCE_MS);
       assert.equal((await site.stop("SIGTERM")).status, 0);
       assert.deepEqual(
         [fs.existsSync(`${site.folder}/cleanup`), fs.existsSync(`${site.data}/acme/lease`)],
