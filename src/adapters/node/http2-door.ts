@@ -3,6 +3,7 @@ import http2 from "node:http2";
 import { Duplex } from "node:stream";
 import type { Gateway } from "../../core/http/exchange.ts";
 import { MAX_FIELDS } from "../../core/http/head-reader.ts";
+import { ERROR, Http2Referee, type Violation } from "../../core/http/http2-referee.ts";
 import { readHttp2Request } from "../../core/http/http2-request.ts";
 import { PLAIN_TEXT } from "../../core/http/pages.ts";
 import { ProtocolError } from "../../core/http/protocol-error.ts";
@@ -22,6 +23,7 @@ export class Http2Door implements Door, SocketHandler {
   private readonly connection: Connection;
   private readonly gateway: Gateway;
   private readonly duplex: Duplex;
+  private readonly referee: Http2Referee;
   private readonly parser = new RequestParser();
   private readonly streams = new Map<http2.ServerHttp2Stream, Http2Exchange>();
   private session: http2.ServerHttp2Session | undefined;
@@ -33,12 +35,20 @@ export class Http2Door implements Door, SocketHandler {
   constructor(connection: Connection, gateway: Gateway) {
     const { socket } = connection;
     const write = (chunks: Uint8Array[], done: () => void): void => {
-      for (const chunk of chunks) socket.write(chunk);
+      if (this.closing) return done();
+      for (const chunk of chunks) {
+        this.referee.fromCodec(chunk);
+        socket.write(chunk);
+      }
+      // Node would leave the connection open. The codec is in the middle of a call, so this waits.
+      if (this.referee.codecGaveUp) setImmediate(() => this.onEnd());
       if (socket.congested) this.written = done;
       else done();
     };
     this.connection = connection;
     this.gateway = gateway;
+    // A client that does not read must not make us queue more.
+    this.referee = new Http2Referee((frame) => socket.congested || socket.write(frame));
     this.duplex = new Duplex({
       read: () => socket.resume(),
       write: (chunk, _encoding, done) => write([chunk], done),
@@ -53,10 +63,13 @@ export class Http2Door implements Door, SocketHandler {
     this.duplex.on("error", () => {});
   }
 
-  onData(bytes: Uint8Array): void {
+  onData(received: Uint8Array): void {
+    if (this.closing) return;
     // The session begins with the first bytes, so that it writes nothing during the TLS handshake.
-    if (this.session === undefined && !this.closing) this.begin();
-    if (!this.closing && !this.duplex.push(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)))
+    if (this.session === undefined) this.begin();
+    const bytes = this.referee.fromClient(received);
+    if (this.referee.violation !== undefined) this.expel(this.referee.violation);
+    else if (bytes.length > 0 && !this.duplex.push(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)))
       this.connection.socket.pause();
   }
 
@@ -166,9 +179,14 @@ export class Http2Door implements Door, SocketHandler {
       Math.min(RESETS.burst, this.resetsLeft + ((now - this.resetsCountedAt) / 1000) * RESETS.perSecond) - 1;
     this.resetsCountedAt = now;
     if (this.resetsLeft >= 0 || this.closing || this.session?.destroyed !== false) return;
-    this.gateway.refused(this.connection.client, 0, "too many HTTP/2 streams were reset");
-    this.session.goaway(http2.constants.NGHTTP2_ENHANCE_YOUR_CALM);
-    this.session.destroy();
+    this.expel({ code: ERROR.enhanceYourCalm, reason: "too many streams were reset" });
+  }
+
+  private expel({ code, reason }: Violation): void {
+    this.gateway.refused(this.connection.client, 0, `HTTP/2: ${reason}`);
+    this.referee.goAway(code);
+    this.close();
+    this.onClose();
   }
 
   private close(): void {

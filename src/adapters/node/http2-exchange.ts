@@ -7,6 +7,8 @@ import { UNKNOWN_LENGTH } from "../../core/http/framing.ts";
 import type { RequestHead } from "../../core/http/request.ts";
 import type { ResponseHead } from "../../core/http/response.ts";
 
+const UNREAD_BODY_MS = 1000;
+
 /** The runtimes refuse repeats of most headers, so only those that can't be joined stay apart. */
 export function headersOf(fields: Fields, first: OutgoingHttpHeaders = {}): OutgoingHttpHeaders {
   const headers: Record<string, string | string[]> = Object.assign(Object.create(null), first);
@@ -124,7 +126,12 @@ export class Http2Exchange extends Exchange {
   }
 
   protected release(): void {
-    if (this.request.bodyLength !== 0 && this.stream.listenerCount("data") > 0) this.stream.resume();
+    const { stream } = this;
+    if (stream.endAfterHeaders || stream.readableEnded || stream.destroyed) return;
+    // Some clients lose an early response to a reset, so the rest of the request gets a moment (RFC 9113 section 8.1).
+    stream.on("data", () => {}).resume();
+    const timer = setInterval(() => stream.writableFinished && stream.close(), UNREAD_BODY_MS).unref();
+    stream.once("close", () => clearInterval(timer));
   }
 
   private sendHead(head: ResponseHead, endStream: boolean): void {
