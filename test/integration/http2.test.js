@@ -105,6 +105,23 @@ onEachRuntime("HTTP/2", (runtime) => {
     );
   });
 
+  it("leaves out what an HTTP/2 client would take for malformed", async (t) => {
+    const { get } = connect(t, site);
+    const answer = (text) => get(raw.route(`HTTP/1.1 ${text}`), toRaw);
+    const responses = await Promise.all([
+      answer("204 OK\r\nContent-Length: 5\r\n\r\n"),
+      answer("205 OK\r\nContent-Length: 2\r\n\r\nok"),
+      answer("103 OK\r\nContent-Length: 3\r\n\r\nHTTP/1.1 304 OK\r\nContent-Length: 5\r\n\r\n"),
+      answer("200 OK\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nKeep-Alive: 1\r\nTE: x\r\nX-Sum: 7\r\n\r\n"),
+      answer("302 OK\r\nLocation: /a\r\nLocation: /a\r\nContent-Length: 0\r\n\r\n"),
+    ]);
+    assert.deepEqual(
+      responses.map(({ status, reset }) => (reset ? "reset" : status)),
+      [204, 205, 304, 200, 302],
+    );
+    assert.deepEqual([Object.keys(responses[3].trailers), responses[4].headers.location], [["x-sum"], "/a"]);
+  });
+
   it("resets a response that the app cut", async (t) => {
     const path = raw.route((socket) =>
       socket.write("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nok\r\n", () =>

@@ -30,6 +30,7 @@ export class Http2Door implements Door, SocketHandler {
   private written: (() => void) | undefined;
   private resetsLeft = RESETS.burst;
   private resetsCountedAt = 0;
+  private retiring = false;
   private closing = false;
 
   constructor(connection: Connection, gateway: Gateway) {
@@ -76,7 +77,7 @@ export class Http2Door implements Door, SocketHandler {
   onDrain(): void {
     const { written } = this;
     this.written = undefined;
-    if (this.closing) this.connection.expireIn(LINGER_SECONDS);
+    if (this.closing) this.linger();
     written?.();
   }
 
@@ -108,6 +109,8 @@ export class Http2Door implements Door, SocketHandler {
   }
 
   retire(): void {
+    this.retiring = true;
+    if (this.closing) return this.linger();
     this.session?.close();
     if (this.streams.size === 0) this.connection.expireIn(1);
   }
@@ -160,6 +163,8 @@ export class Http2Door implements Door, SocketHandler {
       streams.delete(stream);
       if (streams.size === 0 && !this.closing) connection.expireIn(gateway.limits.idleSeconds);
     });
+    // A connection that was retired before its first bytes still gets its first requests answered.
+    if (this.retiring) setImmediate(() => this.session?.close());
     gateway.handle(exchange);
   }
 
@@ -191,10 +196,16 @@ export class Http2Door implements Door, SocketHandler {
 
   private close(): void {
     if (this.closing) return;
-    const { connection } = this;
     this.closing = true;
-    connection.socket.resume();
-    connection.socket.end();
-    connection.expireIn(this.gateway.limits[connection.socket.congested ? "stallSeconds" : "idleSeconds"]);
+    this.connection.socket.resume();
+    this.connection.socket.end();
+    this.linger();
+  }
+
+  /** Input that meets a closed socket resets it, and loses what the client has yet to read. */
+  private linger(): void {
+    const { stallSeconds, idleSeconds } = this.gateway.limits;
+    const drained = this.retiring ? LINGER_SECONDS : idleSeconds;
+    this.connection.expireIn(this.connection.socket.congested ? stallSeconds : drained);
   }
 }

@@ -1,4 +1,4 @@
-import type { OutgoingHttpHeaders, ServerHttp2Stream } from "node:http2";
+import type { ServerHttp2Stream } from "node:http2";
 import { errorText } from "../../core/errors.ts";
 import { trailersOnly } from "../../core/http/body-decoder.ts";
 import { type BodySink, type Client, Exchange, type Gateway } from "../../core/http/exchange.ts";
@@ -6,21 +6,11 @@ import { Fields } from "../../core/http/fields.ts";
 import { UNKNOWN_LENGTH } from "../../core/http/framing.ts";
 import type { RequestHead } from "../../core/http/request.ts";
 import type { ResponseHead } from "../../core/http/response.ts";
+import { headersOf, responseHeaders } from "./http2-headers.ts";
 
 const UNREAD_BODY_MS = 1000;
-
-/** The runtimes refuse repeats of most headers, so only those that can't be joined stay apart. */
-export function headersOf(fields: Fields, first: OutgoingHttpHeaders = {}): OutgoingHttpHeaders {
-  const headers: Record<string, string | string[]> = Object.assign(Object.create(null), first);
-  fields.forEach((_name, value, key) => {
-    const earlier = headers[key];
-    if (earlier === undefined) headers[key] = value;
-    else
-      headers[key] =
-        key === "set-cookie" || key === "www-authenticate" ? [earlier, value].flat() : `${earlier}, ${value}`;
-  });
-  return headers;
-}
+/** Bun and Deno copy all that a stream is given, so a large body goes to them in slices. */
+const SLICE_BYTES = 256 * 1024;
 
 /** One stream of an HTTP/2 connection. */
 export class Http2Exchange extends Exchange {
@@ -31,6 +21,8 @@ export class Http2Exchange extends Exchange {
   private awaitsBody = false;
   private invited = false;
   private trailers: Fields | undefined;
+  /** What waits for the stream to drain, the last piece first. */
+  private backlog: Uint8Array[] | undefined;
 
   constructor(gateway: Gateway, request: RequestHead, client: Client, stream: ServerHttp2Stream) {
     super(gateway, request, client);
@@ -38,7 +30,8 @@ export class Http2Exchange extends Exchange {
     stream.on("drain", () => {
       this.blocked = false;
       this.moved = true;
-      if (!this.done) this.responder?.onDrain();
+      if (this.backlog !== undefined) this.attempt(() => this.feed(this.done));
+      if (!this.done && !this.blocked) this.responder?.onDrain();
     });
   }
 
@@ -95,11 +88,18 @@ export class Http2Exchange extends Exchange {
     this.stream.resume();
   }
 
-  inform({ status, fields }: ResponseHead): void {
+  override respond(head: ResponseHead): void {
+    super.respond(head);
+    // The runtimes end the stream with the head (RFC 9110 section 15.3.6).
+    if (head.status === 205) this.bodyless = true;
+  }
+
+  inform(head: ResponseHead): void {
+    const { status } = head;
     if (this.done || this.committed) return;
     if (status === 100 && (this.invited || !this.request.fields.tokens("expect").includes("100-continue"))) return;
     this.invited ||= status === 100;
-    this.attempt(() => this.stream.additionalHeaders(headersOf(fields, { ":status": status })));
+    this.attempt(() => this.stream.additionalHeaders(responseHeaders(head)));
   }
 
   protected transmit(
@@ -114,7 +114,11 @@ export class Http2Exchange extends Exchange {
     this.attempt(() => {
       const endStream = head !== undefined && last && bytes === undefined && trailers === undefined;
       if (head !== undefined) this.sendHead(head, endStream);
-      if (last && !endStream) stream.end(bytes);
+      if (this.backlog !== undefined || (bytes !== undefined && bytes.length > SLICE_BYTES)) {
+        this.backlog ??= [];
+        if (bytes !== undefined) this.backlog.unshift(bytes);
+        this.feed(last);
+      } else if (last && !endStream) stream.end(bytes);
       else if (bytes !== undefined && !stream.write(bytes)) this.blocked = true;
     });
     return !this.blocked;
@@ -122,6 +126,7 @@ export class Http2Exchange extends Exchange {
 
   // Closing the stream would end it normally first, and the response would look whole.
   protected cut(): void {
+    this.backlog = undefined;
     this.stream.destroy(new Error("cut"));
   }
 
@@ -134,6 +139,19 @@ export class Http2Exchange extends Exchange {
     stream.once("close", () => clearInterval(timer));
   }
 
+  private feed(thenEnd: boolean): void {
+    while (this.backlog !== undefined && !this.blocked) {
+      const piece = this.backlog.pop();
+      if (piece === undefined) {
+        this.backlog = undefined;
+        if (thenEnd) this.stream.end();
+        return;
+      }
+      if (piece.length > SLICE_BYTES) this.backlog.push(piece.subarray(SLICE_BYTES));
+      this.blocked = !this.stream.write(piece.subarray(0, SLICE_BYTES));
+    }
+  }
+
   private sendHead(head: ResponseHead, endStream: boolean): void {
     const { stream } = this;
     const waitForTrailers = !endStream && !this.bodyless && head.length === UNKNOWN_LENGTH;
@@ -141,7 +159,7 @@ export class Http2Exchange extends Exchange {
       stream.once("wantTrailers", () =>
         this.attempt(() => stream.sendTrailers(headersOf(this.trailers ?? new Fields()))),
       );
-    const headers = headersOf(head.fields, { ":status": head.status });
+    const headers = responseHeaders(head);
     headers.date ??= this.gateway.ticker.date;
     stream.respond(headers, { endStream, waitForTrailers });
   }
