@@ -20,8 +20,12 @@ onEachRuntime("compression", (runtime) => {
       "huge.txt": HUGE,
       "middle.txt": CSS.repeat(60),
       "d/x": "",
+      "c.css": CSS,
+      "c.css.br": zlib.brotliCompressSync("hidden"),
+      "c.css.zst": "",
     },
-    config: { redirect_domain: { "app.test": ["", app.port] } },
+    beside: { "outside.gz": zlib.gzipSync("outside") },
+    config: { files: { hide: ["*.br"] }, redirect_domain: { "app.test": ["", app.port] } },
   });
   const get = (target, accepted, headers, options) =>
     site.request(target, { headers: { "Accept-Encoding": accepted, ...headers }, ...options });
@@ -87,6 +91,11 @@ onEachRuntime("compression", (runtime) => {
     fs.utimesSync(`${site.root}/b.js.gz`, 1000, 1000);
     await sleep(80);
     assert.equal(textOf(await get("/b.js", "br, gzip")), "original");
+  });
+
+  it("passes over one that is hidden, empty or outside the root", async () => {
+    fs.symlinkSync(`${site.folder}/outside.gz`, `${site.root}/c.css.gz`);
+    assert.equal(textOf(await get("/c.css", "br, zstd, gzip")), CSS);
   });
 
   it("compresses large files too", async () => {

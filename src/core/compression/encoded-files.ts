@@ -86,7 +86,8 @@ export class EncodedFiles {
   ): Promise<{ coding: Coding; found: Found } | undefined> {
     for (const coding of codings) {
       const found = await this.root.find([...names.slice(0, -1), `${names.at(-1)}${SUFFIXES[coding]}`]);
-      if ("status" in found || found.info.kind !== "file") continue;
+      // No coding gives an empty file, but a compressor that failed leaves one.
+      if ("status" in found || found.info.kind !== "file" || found.info.size === 0) continue;
       // Compressors copy the original's time to their output, some of them in whole seconds.
       const { modifiedMs } = found.info;
       if (modifiedMs >= info.modifiedMs || modifiedMs === Math.floor(info.modifiedMs / 1000) * 1000)

@@ -48,11 +48,15 @@ export class Encoder {
   async obtain(key: string, make: () => Promise<Variant | undefined>): Promise<Variant | undefined> {
     const known = this.cached(key) ?? this.underWay.get(key);
     if (known !== undefined) return known;
-    const made = this.unlessBusy(make).finally(() => this.underWay.delete(key));
+    const made = this.unlessBusy(make);
     this.underWay.set(key, made);
-    const variant = await made;
-    if (variant !== undefined) this.keep(key, variant);
-    return variant;
+    try {
+      const variant = await made;
+      if (variant !== undefined) this.keep(key, variant);
+      return variant;
+    } finally {
+      this.underWay.delete(key);
+    }
   }
 
   async compress(coding: Coding, bytes: Uint8Array): Promise<Uint8Array> {
