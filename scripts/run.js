@@ -38,6 +38,11 @@ const TASKS = {
     Object.assign(process.env, { FUZZ_SECONDS: seconds, FUZZ_SEED: seed });
     await runTests([`--test-timeout=${(Number(seconds) * 20 + 60) * 1000}`, "test/core/parsers"]);
   },
+  async soak([seconds = "300"]) {
+    await freshBinary();
+    const env = { PORTICO_RUNTIMES: "binary", ...process.env, SOAK_SECONDS: seconds };
+    await run(process.execPath, ["--import=tsx", "test/soak.js"], { env });
+  },
   async smoke(args) {
     const binary = args[0] ?? (await freshBinary());
     await run(pinnedBun(), ["scripts/smoke.ts", binary], { env: { ...process.env, NO_PROXY: "*", no_proxy: "*" } });

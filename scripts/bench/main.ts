@@ -13,6 +13,8 @@ const GROUPS: Record<string, () => Promise<{ run(bench: Bench): Promise<void> }>
   listing: () => import("./listing.ts"),
   http2: () => import("./http2.ts"),
   glob: () => import("./glob.ts"),
+  floods: () => import("./floods.ts"),
+  scale: () => import("./scale.ts"),
   start: () => import("./start.ts"),
 };
 

@@ -11,6 +11,10 @@ export interface Job {
   readonly root: string;
   readonly upstream?: number | undefined;
   readonly core?: string;
+  /** For Portico: more keys of its server. */
+  readonly config?: object;
+  /** For Portico: where its log goes, in place of a file. */
+  readonly output?: string;
 }
 
 export interface Running {
@@ -49,11 +53,12 @@ function portico(place: Place, program: string[], log = "off"): Launch {
     redirect_domain: place.upstream === undefined ? {} : { [LOOPBACK]: `http://${LOOPBACK}:${place.upstream}` },
     ports: { open: place.open, secure: place.secure },
     path: { web_root: place.root },
+    ...place.config,
   };
   const config = write(place, "config.json", JSON.stringify({ bench: server }));
   return {
     command: [...program, "--config", config, "--data", path.join(place.folder, "data"), "--log", log],
-    output: path.join(place.home, "access.log"),
+    output: place.output ?? path.join(place.home, "access.log"),
     env: { DENO_NO_UPDATE_CHECK: "1" },
   };
 }

@@ -1,5 +1,6 @@
 import dns from "node:dns";
 import net from "node:net";
+import { clearInterval, setInterval } from "node:timers";
 import tls from "node:tls";
 import type {
   Attempt,
@@ -17,6 +18,7 @@ import { descriptorLimit, listenAnywhere, type OnFault, ownAddresses } from "./s
 import { NodeSocket, type SocketContext } from "./socket.ts";
 
 const BACKLOG = 4096;
+const REVIVAL_MS = 1000;
 
 export class NodeNetwork implements Network, SocketContext {
   readonly onFault: OnFault;
@@ -37,7 +39,13 @@ export class NodeNetwork implements Network, SocketContext {
         server.once("error", reject);
         server.listen({ host, port: options.port, backlog: BACKLOG, ...sharing(options) }, () => {
           server.off("error", reject).on("error", this.onFault);
-          resolve({ port: (server.address() as net.AddressInfo).port, close: () => void server.close() });
+          const revival =
+            "Deno" in globalThis ? setInterval(() => resumeAccepting(server), REVIVAL_MS).unref() : undefined;
+          const close = (): void => {
+            clearInterval(revival);
+            server.close();
+          };
+          resolve({ port: (server.address() as net.AddressInfo).port, close });
         });
       });
     });
@@ -88,6 +96,11 @@ export class NodeNetwork implements Network, SocketContext {
     stream.on("_tlsError", () => stream.destroy());
     return stream;
   }
+}
+
+// Once an accept has failed for want of descriptors, Deno silently accepts no more until it is told to listen again.
+function resumeAccepting(server: net.Server): void {
+  (server as { _handle?: { listen?(backlog: number): void } })._handle?.listen?.(BACKLOG);
 }
 
 // Deno's cluster module can lose its place when it passes connections and messages at the same time.
