@@ -139,6 +139,9 @@ onEachRuntime("framing", (runtime) => {
   it("HEAD has no body, even for an error", async () => {
     const wire = await exchange(head("HEAD /none", "Host: site.test") + LAST);
     assert.match(wire.body, /^HTTP\/1\.1 200 /);
+    const refused = await exchange(head("HEAD /"));
+    assert.deepEqual([refused.statuses, refused.body], [[400], ""]);
+    assert.match((await exchange(head("HEAD /a", "Host: site.test") + head("GET /"))).text, /Host header is missing/);
   });
 
   it("Expect: 100-continue gets exactly one 100", async () => {

@@ -56,7 +56,7 @@ export class ChunkedDecoder implements BodyDecoder {
   private state: "size" | "data" | "cr" | "lf" | "trailers" | "done" = "size";
   private line = "";
   private remaining = 0;
-  private readonly trailerReader = new HeadReader();
+  private readonly trailerReader = new HeadReader("trailers");
 
   get done(): boolean {
     return this.state === "done";

@@ -30,6 +30,9 @@ const COMMON = ((): readonly ({ readonly name: string; readonly key: string } | 
   return slots;
 })();
 
+/** `strict` is for a request's head, `lenient` for an app's. */
+type Mode = "strict" | "lenient" | "trailers";
+
 /**
  * Finds the end of a head (or of trailers) in bytes that arrive in any pieces.
  * A client's lines end in CRLF only: tolerating a bare LF is how two parsers come
@@ -42,9 +45,9 @@ export class HeadReader {
   private lineLength = 0;
   private afterCr = false;
   private bareLf = false;
-  private readonly mode: "strict" | "lenient";
+  private readonly mode: Mode;
 
-  constructor(mode: "strict" | "lenient" = "strict") {
+  constructor(mode: Mode = "strict") {
     this.mode = mode;
   }
 
@@ -57,7 +60,7 @@ export class HeadReader {
     const room = limit - (this.earlier?.length ?? 0);
     const end = this.scan(bytes, start, Math.min(bytes.length, start + room));
     if (end === -1) {
-      if (bytes.length - start > room) throw new ProtocolError(`the head is larger than ${limit} bytes`, 431);
+      if (bytes.length - start > room) throw this.tooLarge(limit);
       this.earlier ??= new ByteCollector();
       this.earlier.add(bytes.subarray(start));
       this.offset = bytes.length;
@@ -65,6 +68,13 @@ export class HeadReader {
     }
     this.offset = end;
     return this.finish(bytes, start, end);
+  }
+
+  // RFC 9112 section 3. A line that fills the limit can only be the first.
+  private tooLarge(limit: number): ProtocolError {
+    return this.mode === "strict" && this.lineLength === limit
+      ? new ProtocolError(`the request line is longer than ${limit} bytes`, 414)
+      : new ProtocolError(`the head is larger than ${limit} bytes`, 431);
   }
 
   private finish(bytes: Uint8Array, start: number, end: number): string {
@@ -83,7 +93,7 @@ export class HeadReader {
       const byte = bytes[at] as number;
       if (byte >= 0x20 && byte !== DELETE && !afterCr) continue;
       if (byte === LF) {
-        if (!afterCr && this.mode === "strict") throw new ProtocolError("a line ends in LF without CR");
+        if (!afterCr && this.mode !== "lenient") throw new ProtocolError("a line ends in LF without CR");
         this.bareLf ||= !afterCr;
         if (at - lineStart === (afterCr ? 1 : 0)) {
           this.lineLength = 0;

@@ -1,6 +1,6 @@
 import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
 import { type Connection, type Door, type Judge, reviewAll } from "../server/connection.ts";
-import { joinBytes, NO_BYTES } from "../text/bytes.ts";
+import { joinBytes, latin1Text, NO_BYTES } from "../text/bytes.ts";
 import { type BodyDecoder, ChunkedDecoder, checkChunks, LengthDecoder } from "./body-decoder.ts";
 import type { Exchange, Gateway, Tunnel } from "./exchange.ts";
 import { UNKNOWN_LENGTH } from "./framing.ts";
@@ -40,6 +40,8 @@ export class Http1Connection implements SocketHandler, Door {
   private peerEnded = false;
   private retiring = false;
   private awaitsHead = true;
+  /** The request being read is a HEAD, so even its refusal has no body (RFC 9110 section 9.3.2). */
+  private headOnly = false;
 
   /** The connection's deadline for its first head is already running. */
   constructor(connection: Connection, gateway: Gateway) {
@@ -172,7 +174,10 @@ export class Http1Connection implements SocketHandler, Door {
   private step(): boolean {
     if (this.body !== undefined) return this.readBody(this.body);
     if (this.exchange !== undefined || this.socket.congested) return false;
-    const text = this.heads.read(this.input, this.offset, this.gateway.limits.headBytes);
+    const { input, offset } = this;
+    if (!this.heads.started)
+      this.headOnly = input[offset] === 0x48 && latin1Text(input.subarray(offset, offset + 5)) === "HEAD ";
+    const text = this.heads.read(input, offset, this.gateway.limits.headBytes);
     this.offset = this.heads.offset;
     if (text === undefined) return false;
     // Stray empty lines before a request are allowed (RFC 9112 section 2.2).
@@ -248,7 +253,7 @@ export class Http1Connection implements SocketHandler, Door {
     } else if (this.body === undefined) {
       const text = `The request was refused: ${message}.\n`;
       const head = ResponseHead.sized(status, typedFields(PLAIN_TEXT, { Connection: "close" }), text.length);
-      this.socket.writeFramed(`${head.toText()}${this.gateway.ticker.dateLine}\r\n${text}`);
+      this.socket.writeFramed(`${head.toText()}${this.gateway.ticker.dateLine}\r\n${this.headOnly ? "" : text}`);
       this.gateway.refused(this.connection.client, status, message);
     }
     this.close();

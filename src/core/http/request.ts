@@ -21,7 +21,8 @@ export interface RequestHead {
   readonly bodyLength: number;
 }
 
-const TARGET = /^[\x21-\x7e\x80-\xff]+$/;
+// No "#" in the path: to us "/..#" would be a name, and to an app that drops the fragment a step up.
+const TARGET = /^[!"$->@-~\x80-\xff]+(?:\?[!-~\x80-\xff]*)?$/;
 const ABSOLUTE_TARGET = /^(?:https?|wss?):\/\/([^/?#]+)(.*)$/is;
 
 /** Checks requests. It remembers the last authority, as a connection's requests nearly always share one. */
@@ -59,7 +60,9 @@ export class RequestParser {
   private hostOf(authority: string): string {
     if (authority !== this.authority) {
       const host = hostOfAuthority(authority);
-      if (host === undefined) throw new ProtocolError("the host is malformed or given twice");
+      // A port alone is no authority (RFC 9110 section 4.2.1).
+      if (host === undefined || (host === "" && authority !== ""))
+        throw new ProtocolError("the host is malformed or given twice");
       this.authority = authority;
       this.host = host;
     }

@@ -16,6 +16,7 @@ const REASONS: Readonly<Record<number, string>> = {
   407: "Proxy Authentication Required",
   408: "Request Timeout",
   412: "Precondition Failed",
+  414: "URI Too Long",
   416: "Range Not Satisfiable",
   417: "Expectation Failed",
   421: "Misdirected Request",

@@ -64,11 +64,23 @@ for (const [text, status] of [
   [post("Transfer-Encoding: chunked\xa0"), 400],
   [post("Transfer-Encoding: gzip, chunked"), 501],
   [post(`A: ${"a".repeat(200)}`), 431],
+  [`GET /${"a".repeat(200)} HTTP/1.1\r\nHost: a\r\n\r\n`, 414],
+  ["GET /..#x HTTP/1.1\r\nHost: a\r\n\r\n", 400],
+  ["GET http://:80/ HTTP/1.1\r\nHost: a\r\n\r\n", 400],
+  ["GET / HTTP/1.0\r\nHost: :80\r\n\r\n", 400],
 ]) {
   test(`${JSON.stringify(text.slice(0, 70))} gets ${status}`, () => {
     for (const pieces of replays(text)) assert.throws(() => request(pieces), { status });
   });
 }
+
+test("a query may hold any visible character", () => {
+  assert.equal(request([bytes('GET /"|?a?#b HTTP/1.1\r\nHost: a\r\n\r\n')]).target, '/"|?a?#b');
+});
+
+test("one long trailer is not taken for a long target", () => {
+  assert.throws(() => readChunks([bytes(`0\r\nA: ${"a".repeat(20000)}`)]), { status: 431 });
+});
 
 test("a head of exactly the limit is taken", () => {
   for (const pieces of replays(post("A: 1"))) assert.equal(readHead(pieces, post("A: 1").length), post("A: 1"));
