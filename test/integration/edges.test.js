@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import http2 from "node:http2";
 import { it } from "node:test";
 import { head, onEachRuntime, rawApp, sharedSite, sleep } from "../support/index.js";
 
@@ -8,6 +10,23 @@ onEachRuntime("edges", (runtime) => {
   const site = sharedSite(runtime, {
     config: { redirect_domain: { "app.test": ["", app.port] }, redirect_internal: { "site.test": { "/x*": "/d/" } } },
     files: { "d/index.html": "inner", "linked/index.html": { link: "../../config.json" }, "linked/other": "" },
+  });
+
+  async function statusInHttp2(host, path) {
+    const session = http2.connect(`https://127.0.0.1:${site.ports.secure}`, { servername: "site.test", ca: site.ca });
+    const stream = session.request({ ":authority": host, ":path": path });
+    const [headers] = await once(stream, "response").finally(() => session.destroy());
+    return headers[":status"];
+  }
+
+  it("sends a 426 in HTTP/2, which has no Upgrade", async () => {
+    assert.equal(await statusInHttp2("site.test", "/_portico/socket"), 426);
+  });
+
+  it("sends the 100 that was asked for before a 101", async () => {
+    const path = app.route("HTTP/1.1 101 Go\r\nConnection: Upgrade\r\nUpgrade: x\r\n\r\n");
+    const request = head(`GET ${path}`, "Host: app.test", "Connection: Upgrade", "Upgrade: x", "Expect: 100-continue");
+    assert.deepEqual((await site.wire().send(request).closes()).statuses, [100, 101]);
   });
 
   it("refuses a malformed chunk even where no body is wanted", async () => {

@@ -55,7 +55,8 @@ onEachRuntime("the WebSocket protocol", (runtime) => {
     ];
     await each(wrong, async (headers) => assert.equal((await open(headers)).status, 400));
     const old = await open({ "Sec-WebSocket-Version": "8" });
-    assert.deepEqual([old.status, old.headers.get("sec-websocket-version")], [426, "13"]);
+    const named = ["sec-websocket-version", "upgrade", "connection"].map((name) => old.headers.get(name));
+    assert.deepEqual([old.status, ...named], [426, "13", "websocket", "Upgrade"]);
   });
 
   it("refuses other origins unless cors lists them", async () => {

@@ -131,7 +131,9 @@ export abstract class Exchange {
     if (this.done) return;
     this.status = head.status;
     this.bodyless = this.request.method === "HEAD" || !statusAllowsBody(head.status);
-    this.unsent = this.extra === undefined ? head : head.with(this.extra);
+    // A 426 must have an Upgrade, except in HTTP/2, which forbids it (RFC 9113 section 8.2.2).
+    const fit = head.status === 426 && this.request.version === "2" ? head.without("upgrade") : head;
+    this.unsent = this.extra === undefined ? fit : fit.with(this.extra);
   }
 
   flush(): void {

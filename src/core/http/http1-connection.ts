@@ -8,7 +8,7 @@ import { HeadReader } from "./head-reader.ts";
 import { Http1Exchange } from "./http1-exchange.ts";
 import { PLAIN_TEXT, sendFailure, typedFields } from "./pages.ts";
 import { ProtocolError } from "./protocol-error.ts";
-import { type RequestHead, RequestParser } from "./request.ts";
+import { expectsContinue, type RequestHead, RequestParser } from "./request.ts";
 import { ResponseHead } from "./response.ts";
 
 /** How much of an unwanted body we read to keep the connection. */
@@ -195,7 +195,7 @@ export class Http1Connection implements SocketHandler, Door {
     if (bodyLength !== 0) {
       this.body = bodyLength === UNKNOWN_LENGTH ? new ChunkedDecoder() : new LengthDecoder(bodyLength);
       this.bodyFlows = false;
-      exchange.awaitsContinue = request.version === "1.1" && request.fields.tokens("expect").includes("100-continue");
+      exchange.awaitsContinue = expectsContinue(request);
     }
     this.gateway.handle(exchange);
   }

@@ -4,8 +4,8 @@ import { type BodySink, type Client, Exchange, type Gateway, type Tunnel } from 
 import type { Fields } from "./fields.ts";
 import { persists, UNKNOWN_LENGTH } from "./framing.ts";
 import type { Http1Connection } from "./http1-connection.ts";
-import type { RequestHead } from "./request.ts";
-import type { ResponseHead } from "./response.ts";
+import { expectsContinue, type RequestHead } from "./request.ts";
+import { CONTINUE, type ResponseHead } from "./response.ts";
 
 const MAX_PROBES = 3;
 
@@ -75,6 +75,8 @@ export class Http1Exchange extends Exchange {
 
   override upgrade(head: ResponseHead): Tunnel | undefined {
     if (this.done) return undefined;
+    // RFC 9110 section 7.8.
+    if (head.status === 101 && expectsContinue(this.request)) this.socket.writeFramed(`${this.startOf(CONTINUE)}\r\n`);
     this.respond(head);
     this.socket.writeFramed(`${this.startOf(this.takeHead() ?? head)}\r\n`);
     const tunnel = this.connection.surrender(this);
@@ -132,6 +134,8 @@ export class Http1Exchange extends Exchange {
   private render(head: ResponseHead): string {
     const legacy = this.request.version === "1.0";
     let text = this.startOf(head);
+    // RFC 9110 section 7.8.
+    if (head.status === 426 && head.fields.has("upgrade")) text += "Connection: Upgrade\r\n";
     if (!head.dated) text += this.gateway.ticker.dateLine;
     if (head.length === UNKNOWN_LENGTH && !this.bodyless) {
       this.endsByClosing = legacy;

@@ -102,6 +102,11 @@ function lengthOf(fields: Fields, version: HttpVersion): number {
   return UNKNOWN_LENGTH;
 }
 
+/** RFC 9110 section 10.1.1. */
+export function expectsContinue({ version, fields }: RequestHead): boolean {
+  return version !== "1.0" && fields.tokens("expect").includes("100-continue");
+}
+
 /** The protocols that a request offers to switch to (RFC 9110 section 7.8), if it validly does. */
 export function upgradeOffer({ fields, version, bodyLength }: RequestHead): string | undefined {
   const offer = fields.get("upgrade");

@@ -43,6 +43,11 @@ export class ResponseHead {
     return this.extended.head;
   }
 
+  without(unwanted: string): ResponseHead {
+    const fields = this.fields.copy().remove((key) => key === unwanted);
+    return new ResponseHead(this.status, fields, this.length, this.reason);
+  }
+
   /** The status line and the fields, without the empty line. */
   toText(): string {
     if (this.text === undefined) {

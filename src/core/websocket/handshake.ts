@@ -57,6 +57,7 @@ export async function negotiate(
     return void sendStatus(exchange, 400, "The WebSocket handshake is malformed.");
   if (request.fields.get("sec-websocket-version") !== "13") {
     return void sendStatus(exchange, 426, "The only WebSocket version supported is 13.", {
+      Upgrade: "websocket",
       "Sec-WebSocket-Version": "13",
     });
   }
