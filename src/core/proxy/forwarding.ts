@@ -1,6 +1,7 @@
 import type { Exchange } from "../http/exchange.ts";
 import { type Fields, splitTokens } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { type ParsedResponse, ResponseHead } from "../http/response.ts";
 import { urlHost } from "../routing/hosts.ts";
 
 // RFC 9110 section 7.6.1.
@@ -64,4 +65,25 @@ export function forwardedHead(exchange: Exchange, target: string, host: string, 
   if (upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${upgrade}\r\n`;
   const scheme = client.secure ? "https" : "http";
   return `${head}X-Forwarded-For: ${client.address}\r\nX-Forwarded-Proto: ${scheme}\r\nX-Forwarded-Host: ${client.authority ?? authority}\r\n\r\n`;
+}
+
+/** The trailers that an app gets, for a request whose head had `fields`. */
+export function forwardedTrailers(fields: Fields, trailers: Fields): Fields {
+  const hopByHop = hopByHopOf(fields);
+  return trailers.remove((key) => hopByHop(key) || isForwardingClaim(key) || isIdentity(key));
+}
+
+/** The head that a client gets. */
+export function relayedHead(response: ParsedResponse, hopByHop = hopByHopOf(response.fields)): ResponseHead {
+  const { status, reason, fields, length } = response;
+  // RFC 9110 sections 15.5.22 and 8.6.
+  const upgrade = status === 426 ? fields.get("upgrade") : undefined;
+  if (status < 200 || status === 204) fields.remove(isLength);
+  fields.remove(hopByHop);
+  if (upgrade !== undefined) fields.add("Upgrade", upgrade);
+  return new ResponseHead(status, fields, length, reason);
+}
+
+function isLength(key: string): boolean {
+  return key === "content-length";
 }

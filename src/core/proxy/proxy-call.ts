@@ -4,13 +4,14 @@ import type { Fields } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { sendFailure } from "../http/pages.ts";
 import { upgradeOffer } from "../http/request.ts";
-import { CONTINUE, type ParsedResponse, ResponseHead } from "../http/response.ts";
+import { CONTINUE, type ParsedResponse } from "../http/response.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
 import type { Load } from "../server/services.ts";
 import type { App } from "./app.ts";
 import type { Failure } from "./dial.ts";
-import { forwardedHead, hopByHopOf, isForwardingClaim, isIdentity } from "./forwarding.ts";
+import { forwardedHead, forwardedTrailers, hopByHopOf, isHopByHop, relayedHead } from "./forwarding.ts";
+import { answerAsLastHop, countHop } from "./max-forwards.ts";
 import { splice } from "./splice.ts";
 import type { OpenEvents, Upstream } from "./upstream.ts";
 import type { ResponseReader, UpstreamConnection } from "./upstream-connection.ts";
@@ -31,7 +32,10 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   private readonly app: App;
   private readonly host: string;
   private readonly upgrade: string | undefined;
-  private readonly head: string;
+  /** Undefined for a request that may go no further. */
+  private readonly head: string | undefined;
+  /** Tells the response's fields that stay here, in its trailers too. */
+  private hopByHop = isHopByHop;
   private upstream: Upstream;
   private tried: Upstream[] | undefined = undefined;
   private over = false;
@@ -46,11 +50,12 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     this.host = host;
     // A pipe that carries HTTP/2 would let requests reach the app without being routed.
     this.upgrade = offer !== undefined && /\bh2c?\b/i.test(offer) ? undefined : offer;
-    this.head = forwardedHead(exchange, target, host, this.upgrade);
+    this.head = countHop(exchange.request) ? forwardedHead(exchange, target, host, this.upgrade) : undefined;
     this.upstream = app.choose() as Upstream;
   }
 
   start(): void {
+    if (this.head === undefined) return answerAsLastHop(this.exchange);
     this.exchange.responder = this;
     this.upstream.load.active++;
     this.connect(true);
@@ -61,7 +66,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     this.stopWaiting = undefined;
     this.connection = connection;
     connection.lend(this);
-    connection.socket.writeFramed(this.head);
+    connection.socket.writeFramed(this.head as string);
     if (exchange.request.bodyLength === 0) return this.onBodyEnd(undefined);
     if (exchange.request.fields.get("expect") !== undefined) {
       this.stopWaiting = this.app.services.platform.clock.after(CONTINUE_MS, () => exchange.inform(CONTINUE));
@@ -88,19 +93,19 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     const { connection } = this;
     if (connection === undefined) return;
     if (this.sendsChunks)
-      connection.socket.writeFramed(lastChunk(trailers?.remove((key) => isForwardingClaim(key) || isIdentity(key))));
+      connection.socket.writeFramed(lastChunk(trailers && forwardedTrailers(this.exchange.request.fields, trailers)));
     connection.requestSent = true;
     connection.awaitApp(true);
   }
 
   onInterim(response: ParsedResponse): void {
-    this.exchange.inform(relayed(response));
+    this.exchange.inform(relayedHead(response));
   }
 
   onSwitch(response: ParsedResponse, socket: Socket, early: Uint8Array): void {
     this.connection = undefined;
     const protocol = response.fields.get("upgrade") ?? this.upgrade ?? "";
-    const head = relayed(response);
+    const head = relayedHead(response);
     head.fields.add("Connection", "Upgrade").add("Upgrade", protocol);
     const tunnel = this.upgrade === undefined ? undefined : this.exchange.upgrade(head);
     if (tunnel === undefined) {
@@ -119,7 +124,10 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
 
   onResponse(response: ParsedResponse): void {
     if (response.status === 400) this.upstream.doubt();
-    this.exchange.respond(relayed(response));
+    this.hopByHop = hopByHopOf(response.fields);
+    // The runtimes' HTTP/2 can't send a status past 599, which is to be taken for a 5xx (RFC 9110 section 15).
+    const unfit = response.status > 599 && this.exchange.request.version === "2";
+    this.exchange.respond(relayedHead(unfit ? { ...response, status: 502 } : response, this.hopByHop));
   }
 
   onContent(bytes: Uint8Array): void {
@@ -137,7 +145,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void {
     this.connection = undefined;
     this.release();
-    this.exchange.end(last, trailers);
+    this.exchange.end(last, trailers?.remove(this.hopByHop));
   }
 
   onBroken(failure: Failure, stale: boolean): void {
@@ -206,8 +214,4 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
 // Made out here, so that a pipe does not keep its whole request in memory.
 function releaser(load: Load): () => void {
   return () => void load.active--;
-}
-
-function relayed({ status, reason, fields, length }: ParsedResponse): ResponseHead {
-  return new ResponseHead(status, fields.remove(hopByHopOf(fields)), length, reason);
 }

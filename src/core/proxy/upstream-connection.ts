@@ -118,6 +118,8 @@ export class UpstreamConnection implements SocketHandler, Timed {
       const text = this.heads.read(bytes, at, this.upstream.app.limits.headBytes);
       if (text === undefined) return;
       at = this.heads.offset;
+      // Some apps end a body with an empty line that its length does not count (RFC 9112 section 9.2).
+      if (text.length === 2 && ++this.interim <= MAX_INTERIM_RESPONSES) continue;
       const response = parseResponse(text);
       if (response.status === 101) return this.surrender(reader, response, bytes.subarray(at));
       if (response.status >= 200) this.beginBody(reader, response);
