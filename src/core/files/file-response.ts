@@ -15,9 +15,10 @@ export type Part = ByteRange | Uint8Array;
  */
 export function beginFileResponse(exchange: Exchange, file: Representation): Part[] | undefined {
   const { fields, method } = exchange.request;
-  const status = checkConditions(fields, file);
+  const now = exchange.gateway.ticker.wallTime;
+  const status = checkConditions(fields, file, now);
   const header = method === "GET" ? fields.get("range") : undefined;
-  const ranges = header !== undefined && rangeApplies(fields, file) ? parseRanges(header, file.size) : undefined;
+  const ranges = header !== undefined && rangeApplies(fields, file, now) ? parseRanges(header, file.size) : undefined;
   if (status === 412) sendStatus(exchange, 412, "The file is not the version that the request asks for.");
   else if (status === 304) exchange.send(new ResponseHead(304, file.fields().remove(describesContent), 0));
   else if (method === "HEAD" || file.size === 0) exchange.send(file.whole);
