@@ -4,11 +4,11 @@ import type { Socket, SocketHandler } from "../platform/sockets.ts";
 import type { Judge } from "../server/connection.ts";
 import type { Services } from "../server/services.ts";
 import type { Timed } from "../server/ticker.ts";
-import { joinBytes, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
+import { joinBytes, NO_BYTES } from "../text/bytes.ts";
 import type { ServerSocket, SocketRequest, WebSocketHandler } from "./api.ts";
 import { Backlog, SLICE_BYTES } from "./backlog.ts";
-import { CloseCode, FrameError, frameHeader, isSendableCode, MAX_CONTROL_BYTES, Opcode } from "./frames.ts";
-import { type Message, type MessageEvents, MessageReader } from "./messages.ts";
+import { CloseCode, closePayload, FrameError, frameHeader, isSendableCode, Opcode } from "./frames.ts";
+import { bytesOf, type Message, type MessageEvents, MessageReader } from "./messages.ts";
 
 const CLOSING_SECONDS = 5;
 /** With this much unsent we stop reading, which slows a peer that asks faster than it reads. */
@@ -261,10 +261,8 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   }
 
   private sendClose(code: number, reason: string): void {
-    const payload = new Uint8Array(MAX_CONTROL_BYTES);
-    payload.set([code >> 8, code & 0xff]);
-    const length = code === CloseCode.none ? 0 : 2 + new TextEncoder().encodeInto(reason, payload.subarray(2)).written;
-    this.enqueue(frameHeader(Opcode.close, length), payload.subarray(0, length), "");
+    const payload = closePayload(code, reason);
+    this.enqueue(frameHeader(Opcode.close, payload.length), payload, "");
     this.state = "closing";
     this.awaitEnd();
   }
@@ -300,12 +298,4 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
       this.fail(error);
     }
   }
-}
-
-function bytesOf(message: string | ArrayBuffer | ArrayBufferView): Uint8Array {
-  if (typeof message === "string") return utf8Bytes(message);
-  if (message instanceof Uint8Array) return message;
-  if (message instanceof ArrayBuffer) return new Uint8Array(message);
-  if (ArrayBuffer.isView(message)) return new Uint8Array(message.buffer, message.byteOffset, message.byteLength);
-  throw new TypeError("A message must be a string or bytes.");
 }

@@ -51,6 +51,14 @@ export function frameHeader(opcode: number, length: number, compressed = false):
   );
 }
 
+/** A reason that is too long is cut between characters. */
+export function closePayload(code: number, reason: string): Uint8Array {
+  const payload = new Uint8Array(MAX_CONTROL_BYTES);
+  payload.set([code >> 8, code & 0xff]);
+  const length = code === CloseCode.none ? 0 : 2 + new TextEncoder().encodeInto(reason, payload.subarray(2)).written;
+  return payload.subarray(0, length);
+}
+
 /** RFC 6455 section 7.4, with the codes that IANA has registered since. */
 export function isSendableCode(code: number): boolean {
   if (!Number.isInteger(code)) return false;

@@ -1,6 +1,6 @@
 import { errorCode } from "../errors.ts";
 import type { Compression } from "../platform/compression.ts";
-import { ByteCollector, joinBytes, strictUtf8Text } from "../text/bytes.ts";
+import { ByteCollector, joinBytes, strictUtf8Text, utf8Bytes } from "../text/bytes.ts";
 import { CloseCode, FrameError, FrameReader, isSendableCode, Opcode } from "./frames.ts";
 
 /** Empty fragments add nothing to a message's size, so they need a bound of their own. */
@@ -131,4 +131,12 @@ export class MessageReader {
   private tooBig(): FrameError {
     return new FrameError(`a message is larger than ${this.maxBytes} bytes`, CloseCode.tooBig);
   }
+}
+
+export function bytesOf(message: string | ArrayBuffer | ArrayBufferView): Uint8Array {
+  if (typeof message === "string") return utf8Bytes(message);
+  if (message instanceof Uint8Array) return message;
+  if (message instanceof ArrayBuffer) return new Uint8Array(message);
+  if (ArrayBuffer.isView(message)) return new Uint8Array(message.buffer, message.byteOffset, message.byteLength);
+  throw new TypeError("A message must be a string or bytes.");
 }
