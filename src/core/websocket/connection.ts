@@ -182,11 +182,8 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   }
 
   private get held(): boolean {
-    return (
-      this.paused ||
-      this.inflating ||
-      (this.state === "open" && this.socket.congested && this.bufferedAmount > SLOW_PEER_BYTES)
-    );
+    if (this.paused || this.inflating) return true;
+    return this.state === "open" && this.socket.congested && this.bufferedAmount > SLOW_PEER_BYTES;
   }
 
   /** Handlers call back into this, so it loops instead of recursing. */

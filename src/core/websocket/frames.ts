@@ -15,7 +15,7 @@ export const CloseCode = {
   internal: 1011,
 } as const;
 
-export const MAX_CONTROL_BYTES = 125;
+const MAX_CONTROL_BYTES = 125;
 const FIN = 0x80;
 const RSV1 = 0x40;
 const MASKED = 0x80;
