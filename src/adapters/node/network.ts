@@ -74,7 +74,7 @@ export class NodeNetwork implements Network, SocketContext {
     stream.once(secure === undefined ? "connect" : "secureConnect", () => {
       if (settled) return;
       settled = true;
-      events.onConnect(new NodeSocket(stream.setNoDelay(true), this));
+      events.onConnect(new NodeSocket(stream.setNoDelay(true), this).readPastFailedWrites());
     });
     return attempt;
   }

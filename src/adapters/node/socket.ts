@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import type net from "node:net";
-import { codedError } from "../../core/errors.ts";
+import { codedError, errorCode } from "../../core/errors.ts";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "./shared-network.ts";
 
@@ -115,6 +115,24 @@ export class NodeSocket implements NetworkSocket {
     this.detach = this.attach(this.stream);
   }
 
+  /**
+   * A write that meets a reset destroys the stream, and with it an answer that has arrived and is still unread, such
+   * as a 413 (RFC 9112 section 9.6). After this call such a write just never finishes, and the reading side fails.
+   */
+  readPastFailedWrites(): this {
+    const { stream } = this;
+    const holding =
+      (done: (error?: Error | null) => void) =>
+      (error?: Error | null): void => {
+        if (error && !stream.readableEnded && /^(?:EPIPE|ECONNRESET)$/.test(errorCode(error))) this.failure = error;
+        else done(error);
+      };
+    const { _write: write, _writev: writeAll } = stream;
+    stream._write = (bytes, encoding, done) => write.call(stream, bytes, encoding, holding(done));
+    if (writeAll !== undefined) stream._writev = (pieces, done) => writeAll.call(stream, pieces, holding(done));
+    return this;
+  }
+
   private attach(stream: net.Socket): () => void {
     const listeners = {
       data: this.guarded((bytes: Buffer) => stream.destroyed || this.handler.onData(bytes)),
@@ -137,7 +155,8 @@ export class NodeSocket implements NetworkSocket {
   /** Node can report a reset as an end. A connection that was reset no longer has a peer. */
   private ended(): void {
     const { stream } = this;
-    if (stream.localPort === undefined || stream.writableEnded || stream.remoteAddress !== undefined)
+    if (this.failure !== undefined) stream.destroy(this.failure);
+    else if (stream.localPort === undefined || stream.writableEnded || stream.remoteAddress !== undefined)
       this.handler.onEnd();
     else stream.destroy(codedError("ECONNRESET", "the connection was reset"));
   }
