@@ -105,6 +105,25 @@ onEachRuntime("reload", (runtime) => {
       await until("the new port", () => answers(site, { host: "new.test", port: open }));
       await until("the old port to close", async () => !(await answers(site, { host: "new.test" })));
       await wire.send("still").sees("still");
+
+      const other = await listen(net.createServer());
+      await change(site, { ports: { open: site.ports.open, secure: other.port } });
+      await site.logs(new RegExp(`${other.port}.*in use`));
+      await wire.send("again").sees("again");
+    });
+
+    it(`moves a port to another address, or leaves it where it was, with ${workers} workers`, async (t) => {
+      const site = await startSite(t, runtime, { args });
+      await listen(net.createServer(), { address: "127.0.0.3", port: site.ports.secure });
+      const onlyAt = (wanted) =>
+        until(`answers at 127.0.0.${wanted} alone`, async () => {
+          const found = await Promise.all([1, 2, 3].map((last) => answers(site, { address: `127.0.0.${last}` })));
+          return found.every((answered, at) => answered === (at + 1 === wanted));
+        });
+      assert.equal(await change(site, { bind: "127.0.0.3" }), false);
+      await onlyAt(1);
+      await change(site, { bind: "127.0.0.2" });
+      await onlyAt(2);
     });
 
     it(
@@ -154,12 +173,6 @@ onEachRuntime("reload", (runtime) => {
       },
     );
   }
-
-  it("moves a port to another address", async (t) => {
-    const site = await startSite(t, runtime);
-    await change(site, { bind: "127.0.0.2" });
-    assert.deepEqual([await answers(site, { address: "127.0.0.2" }), await answers(site)], [true, false]);
-  });
 
   it("drops what the new config forbids, and only that", async (t) => {
     const users = { ann: hashSync("a", 4), bo: hashSync("b", 4) };

@@ -15,9 +15,11 @@ export interface Assignment {
 /** What a supervisor can ask of a worker. */
 export interface WorkerCalls {
   start(assignment: Assignment): Promise<void>;
-  /** The two halves of a reload. */
+  /** The steps of a reload. Every worker finishes one before any begins the next. */
+  vacate(settings: Settings): Promise<void>;
   prepare(settings: Settings): Promise<void>;
   conclude(commit: boolean): Promise<void>;
+  restore(): Promise<void>;
   snapshot(server: string): Promise<Snapshot[]>;
   stop(): Promise<void>;
 }

@@ -54,11 +54,15 @@ export class Supervisor implements Serving {
   reload(wanted: Settings): Promise<void> {
     return this.inTurn(async () => {
       const settings = await settlePorts(this.network, wanted, this.settings, true);
+      // Node's workers share one socket, which holds its address until the last of them lets go.
+      await this.askAll(({ channel }) => channel.call("vacate", settings));
       const prepared = await this.askAll(({ channel }) => channel.call("prepare", settings));
       const failure = prepared.find((result) => result.status === "rejected");
       if (failure === undefined) this.assignment = { ...this.assignment, settings };
       await this.askAll(({ channel }) => channel.call("conclude", failure === undefined));
-      if (failure !== undefined) throw failure.reason;
+      if (failure === undefined) return;
+      await this.askAll(({ channel }) => channel.call("restore"));
+      throw failure.reason;
     });
   }
 

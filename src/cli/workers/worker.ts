@@ -1,5 +1,6 @@
 import process from "node:process";
 import type { Settings } from "../../core/config/settings.ts";
+import { placesOf } from "../../core/server/listen.ts";
 import type { Change } from "../../core/server/ports.ts";
 import type { Server } from "../../core/server/server.ts";
 import type { Snapshot } from "../../core/status/metrics.ts";
@@ -24,6 +25,10 @@ class Worker implements WorkerCalls {
     await this.server;
   }
 
+  async vacate({ servers }: Settings): Promise<void> {
+    (await this.server)?.ports.vacate(servers.flatMap(placesOf));
+  }
+
   async prepare(settings: Settings): Promise<void> {
     this.change = await (await this.server)?.prepare(settings);
   }
@@ -32,6 +37,10 @@ class Worker implements WorkerCalls {
     const { change } = this;
     this.change = undefined;
     await (commit ? change?.commit() : change?.abort());
+  }
+
+  async restore(): Promise<void> {
+    await (await this.server)?.ports.restore();
   }
 
   async snapshot(name: string): Promise<Snapshot[]> {

@@ -27,41 +27,58 @@ export class Ports {
   private readonly services: Services;
   private readonly shared: boolean;
   private readonly ports = new Map<string, Port>();
+  private vacated: Port[] = [];
 
   constructor(services: Services, shared: boolean) {
     this.services = services;
     this.shared = shared;
   }
 
-  /** Opens the ports that these sites need and we lack. If one fails, all is as it was. */
+  /** A port that moves to another address may collide with itself, so the old socket has to go first. */
+  vacate(wanted: readonly Place[]): void {
+    const keys = new Set(wanted.map(keyOf));
+    const numbers = new Set(wanted.map(({ port }) => port));
+    for (const [key, port] of this.ports) {
+      if (port.listener === undefined || keys.has(key) || !numbers.has(port.place.port)) continue;
+      close(port);
+      this.vacated.push(port);
+    }
+  }
+
+  /** Undoes `vacate`. With shared ports, that has to wait until every process has closed its new sockets. */
+  async restore(): Promise<void> {
+    for (const port of this.vacated.splice(0))
+      await this.open(port).catch((error: unknown) => this.services.log.message("error", errorText(error)));
+  }
+
+  /** Opens the ports that these sites need and we lack. If one fails, all is as it was, after `restore` if shared. */
   async prepare(sites: readonly Site[]): Promise<Change> {
     const wanted = new Map(
       sites.flatMap((site) =>
         placesOf(site.settings).map((place) => [keyOf(place), { place, role: { ...place, site } }] as const),
       ),
     );
-    const numbers = new Set([...wanted.values()].map(({ place }) => place.port));
-    // A port that moves to another address may collide with itself, so the old socket has to go first.
-    const displaced = [...this.ports]
-      .filter(([key, { place, listener }]) => listener && !wanted.has(key) && numbers.has(place.port))
-      .map(([, port]) => port);
     const opened: Port[] = [];
+    const added: string[] = [];
     const abort = async (): Promise<void> => {
-      for (const port of opened) {
-        close(port);
-        port.entrance.expelAll();
+      for (const port of opened) close(port);
+      // A port that was given up earlier still has the connections of the configuration that stays.
+      for (const key of added) {
+        this.ports.get(key)?.entrance.expelAll();
+        this.ports.delete(key);
       }
-      for (const port of displaced)
-        await this.open(port).catch((error: unknown) => this.services.log.message("error", errorText(error)));
+      if (!this.shared) await this.restore();
     };
     try {
-      for (const port of displaced) close(port);
+      this.vacate([...wanted.values()].map(({ place }) => place));
       for (const [key, { place, role }] of wanted) {
-        const port = this.ports.get(key) ?? { place, entrance: new Entrance(this.services, role), listener: undefined };
-        if (port.listener !== undefined) continue;
+        const known = this.ports.get(key);
+        if (known?.listener !== undefined) continue;
+        const port = known ?? { place, entrance: new Entrance(this.services, role), listener: undefined };
         await this.open(port, role.site);
         this.ports.set(key, port);
         opened.push(port);
+        if (known === undefined) added.push(key);
       }
     } catch (error) {
       await abort();
@@ -74,11 +91,13 @@ export class Ports {
   async close(seconds: number): Promise<void> {
     const ports = [...this.ports.values()];
     this.ports.clear();
+    this.vacated = [];
     for (const port of ports) close(port);
     await Promise.all(ports.map(({ entrance }) => entrance.retire(seconds)));
   }
 
   private commit(sites: readonly Site[], wanted: ReadonlyMap<string, { role: Role }>): void {
+    this.vacated = [];
     for (const [key, port] of this.ports) {
       const { entrance } = port;
       const role = wanted.get(key)?.role;

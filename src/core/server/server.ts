@@ -17,7 +17,7 @@ export class Server {
   readonly services: Services;
   /** What is in force, with no port 0 left in it. */
   settings: Settings = { servers: [], file: undefined };
-  private readonly ports: Ports;
+  readonly ports: Ports;
   private sites: Site[] = [];
   /** Reloads and the stop take turns. */
   private turn: Promise<unknown> = Promise.resolve();
