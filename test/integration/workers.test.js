@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { it } from "node:test";
-import { cli, onEachRuntime, startSite, until } from "../support/index.js";
+import { cli, onEachRuntime, sleep, startSite, until } from "../support/index.js";
 
 const onLinux = process.platform === "linux" ? {} : { skip: "reads /proc" };
 const read = (file) => (fs.existsSync(file) ? fs.readFileSync(file, "utf8") : "");
@@ -14,8 +14,8 @@ function workersOf({ program }) {
 }
 
 const isAlive = (pid) => /^State:\s+[^Z\s]/m.test(read(`/proc/${pid}/status`));
-const answers = (site) =>
-  site.request("/").then(
+const answers = (site, options) =>
+  site.request("/", options).then(
     ({ text }) => text === "home",
     () => false,
   );
@@ -41,6 +41,18 @@ onEachRuntime("workers", (runtime) => {
     const second = workersOf(site);
     assert.equal((await site.stop("SIGTERM")).status, 0);
     assert.deepEqual(second.filter(isAlive), []);
+  });
+
+  it("take a reload during which one of them dies", onLinux, async (t) => {
+    const site = await startSite(t, runtime, plan);
+    const file = `${site.folder}/config.json`;
+    const [victim] = workersOf(site);
+    process.kill(victim, "SIGSTOP");
+    fs.writeFileSync(file, read(file).replace("site.test", "new.test"));
+    await sleep(600);
+    process.kill(victim, "SIGKILL");
+    assert.match(await site.logs(/Reloaded|stays as it was/), /Reloaded/);
+    await until("an answer", () => answers(site, { host: "new.test" }));
   });
 
   it("keep their ports to themselves, and don't outlive their parent", onLinux, async (t) => {

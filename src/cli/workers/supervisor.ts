@@ -56,8 +56,11 @@ export class Supervisor implements Serving {
       const settings = await settlePorts(this.network, wanted, this.settings, true);
       // Node's workers share one socket, which holds its address until the last of them lets go.
       await this.askAll(({ channel }) => channel.call("vacate", settings));
+      const asked = [...this.serving];
       const prepared = await this.askAll(({ channel }) => channel.call("prepare", settings));
-      const failure = prepared.find((result) => result.status === "rejected");
+      // A worker that died has no say if others have: its replacement starts with whatever is decided.
+      const votes = prepared.filter((_, at) => asked[at]?.alive);
+      const failure = (votes.length > 0 ? votes : prepared).find((result) => result.status === "rejected");
       if (failure === undefined) this.assignment = { ...this.assignment, settings };
       await this.askAll(({ channel }) => channel.call("conclude", failure === undefined));
       if (failure === undefined) return;

@@ -29,6 +29,7 @@ export class WorkerProcess {
   readonly ready: Promise<unknown>;
   /** Resolves with the cause. */
   readonly ended: Promise<string>;
+  alive = true;
 
   constructor(gather: SupervisorCalls["gather"]) {
     const { child } = this;
@@ -42,6 +43,7 @@ export class WorkerProcess {
         .once("exit", (code, signal) => resolve(signal ?? `status ${code}`))
         .on("error", (error) => resolve(error.message));
     }).then((cause) => {
+      this.alive = false;
       this.channel.end(new PorticoError("LISTEN", `A worker ended (${cause}).`));
       return cause;
     });
