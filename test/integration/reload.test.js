@@ -10,6 +10,7 @@ import {
   head,
   listen,
   needsTool,
+  newIdentity,
   onEachRuntime,
   runTool,
   startSite,
@@ -193,6 +194,21 @@ onEachRuntime("reload", (runtime) => {
     await ann.send("still").sees("still");
     await change(site, { redirect_domain: {} });
     await ann.closes();
+  });
+
+  it("ends TLS that was passed through once its domain asks for a sign-in", async (t) => {
+    const identity = await newIdentity("nas.test");
+    const { port } = await webApp({ identity });
+    const site = await startSite(t, runtime, {
+      config: { redirect_domain: { "nas.test": `tls://127.0.0.1:${port}` } },
+    });
+    const wire = site.wire({ secure: true, host: "nas.test", ca: identity.ca });
+    const get = (path) => wire.send(head(`GET ${path}`, "Host: nas.test")).sees(path);
+    await get("/before");
+    await change(site, { redirect_domain: { "nas.test": ["", app.port] } });
+    await get("/after");
+    await change(site, { auth: { "nas.test": { users: { ann: hashSync("a", 4) } } } });
+    await wire.closes();
   });
 
   it("a stop closes sockets with 1001, ends commands at the deadline, flushes the log and exits with 0", async (t) => {

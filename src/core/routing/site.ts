@@ -60,7 +60,7 @@ export class Site implements Judge {
   }
 
   answerTls(host: string, client: Client): TlsAnswer {
-    const refusal = this.forbidsTls(host, client);
+    const refusal = this.refusesTls(host, client);
     if (refusal !== undefined) return { refusal: `TLS for ${JSON.stringify(host)}: ${refusal}` };
     const destination = this.router.domains.get(host)?.secure ?? "local";
     if (passesTls(destination)) return { passTo: this.apps.get(destination) };
@@ -89,9 +89,9 @@ export class Site implements Judge {
   }
 
   forbidsTls(host: string, client: Client): string | undefined {
-    const answer = this.router.decideTls(host);
-    if ("why" in answer) return answer.why;
-    return passesTls(answer.destination) && this.guards.get(host)?.allows(client) === false ? NOT_ALLOWED : undefined;
+    // Its requests would go on unseen, past checks that are now made on each one.
+    const escapesAuth = !passesTls(this.router.domains.get(host)?.secure ?? "local") && this.guards.get(host);
+    return this.refusesTls(host, client) ?? (escapesAuth ? "its TLS must now be opened, for auth" : undefined);
   }
 
   /** Ends the feeds, which would hold up a stop, and which must be asked for again under new rules. */
@@ -107,6 +107,12 @@ export class Site implements Judge {
     this.local.close();
     this.guards.close();
     this.apps.close();
+  }
+
+  private refusesTls(host: string, client: Client): string | undefined {
+    const answer = this.router.decideTls(host);
+    if ("why" in answer) return answer.why;
+    return passesTls(answer.destination) && this.guards.get(host)?.allows(client) === false ? NOT_ALLOWED : undefined;
   }
 
   private carryOut(exchange: Exchange, verdict: Verdict): void {
