@@ -39,6 +39,16 @@ onEachRuntime("check", (runtime) => {
     assert.match(stdout, new RegExp(`:${site.ports.secure} is Portico's\n.*:${app.port} answers`));
   });
 
+  it("--probe tells each port of the running server from another program's", async () => {
+    const probe = async (ports) => {
+      const config = { site: { server_name: "Site", bind: "127.0.0.1", domain_local: ["site.test"], ports } };
+      const cwd = tempFolder({ "config.json": JSON.stringify(config) });
+      return (await cli(runtime, ["check", "--probe"], { cwd })).stdout.match(/is Portico's|is in use/g);
+    };
+    assert.deepEqual(await probe({ ...site.ports, secure: app.port }), ["is Portico's", "is in use"]);
+    assert.deepEqual(await probe({ ...site.ports, open: app.port }), ["is in use", "is Portico's"]);
+  });
+
   it("--probe says what to fix for each port, folder and app", async () => {
     const lab = {
       ...{ server_name: "Lab", bind: "127.0.0.1", ports: { open: app.port, secure: await freePort() } },
@@ -94,6 +104,8 @@ onEachRuntime("check", (runtime) => {
     const { open, secure } = site.ports;
     assert.match((await check("--explain", `http://site.test:${secure}/`)).stdout, /308, a redirect to https:/);
     assert.match((await check("--explain", `https://site.test:${open}/`)).stdout, /TLS was sent to ports\.open/);
+    assert.match((await check("--explain", `ws://site.test:${open}/`)).stdout, /ends at +file/);
+    assert.match((await check("--explain", `wss://site.test:${secure}/`)).stdout, /certificate +from the local/);
     assert.match((await check("--explain", "http://site.test:1/")).stdout, /no server listens on port 1/);
     assert.equal((await check("--explain", "ftp://site.test/")).status, 2);
     const cwd = tempFolder({ "config.json": manualBlocks("recipes.md", "jsonc").at(-1) });

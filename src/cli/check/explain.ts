@@ -28,7 +28,7 @@ export function readUrl(text: string): URL {
 }
 
 export async function explain(platform: Platform, settings: Settings, data: string, url: URL): Promise<string[]> {
-  const secure = url.protocol.endsWith("s:");
+  const secure = url.protocol === "https:" || url.protocol === "wss:";
   const port = Number(url.port || (secure ? 443 : 80));
   const listening = settings.servers.filter(({ ports }) => ports.open === port || ports.secure === port);
   // A URL without a port is often meant for a port that is forwarded to ours.

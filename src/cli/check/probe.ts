@@ -72,18 +72,13 @@ async function probeApp(upstream: Upstream): Promise<Finding> {
 async function probePorts(services: AppServices, server: ServerSettings): Promise<Finding[]> {
   const findings: Finding[] = [];
   const places = placesOf(server).filter(({ port }) => port !== 0);
-  const running = await isRunning(
-    services,
-    server,
-    places.find(({ plain }) => plain),
-  );
   for (const place of places) {
     const title = place.address === undefined ? `port ${place.port}` : `${urlHost(place.address)}:${place.port}`;
     try {
       (await services.platform.network.listen({ ...place, shared: false }, (socket) => socket.destroy())).close();
       findings.push({ ok: true, text: `${title} is free` });
     } catch (error) {
-      const ours = running && ["EADDRINUSE", "EACCES"].includes(errorCode(error));
+      const ours = ["EADDRINUSE", "EACCES"].includes(errorCode(error)) && (await isOurs(services, server, place));
       findings.push({ ok: ours, text: ours ? `${title} is Portico's` : `${title}: ${advice(error, place)}` });
     }
   }
@@ -91,13 +86,20 @@ async function probePorts(services: AppServices, server: ServerSettings): Promis
 }
 
 /** Only a server that has a local domain, and takes requests without a PROXY header, can be asked. */
-async function isRunning(services: AppServices, server: ServerSettings, place: Place | undefined): Promise<boolean> {
+async function isOurs(services: AppServices, server: ServerSettings, place: Place): Promise<boolean> {
   const name = (server.localDomains ?? ["localhost"]).find((each) => !server.proxies.has(each))?.replace("*", "any");
-  if (place === undefined || name === undefined) return false;
+  if (name === undefined) return false;
   const host = place.address === undefined || place.address === "0.0.0.0" ? "" : place.address;
   const upstream = upstreamFor(services, server, { kind: "http", host, port: place.port }, name);
   const request = `GET ${HEALTH_PATH} HTTP/1.1\r\nHost: ${urlHost(name)}\r\nConnection: close\r\n\r\n`;
-  const answer = await ask(upstream, { tlsName: undefined, request, seconds: 1, maxBodyBytes: 16 }).catch(() => {});
+  const answer = await ask(upstream, {
+    tlsName: undefined,
+    request,
+    seconds: 1,
+    maxBodyBytes: place.plain ? 16 : 0,
+  }).catch(() => {});
+  // A port for TLS alone sends a plain request on to HTTPS. Other servers give it a 400, or nothing.
+  if (!place.plain) return answer?.status === 308 && answer.fields.get("location")?.endsWith(HEALTH_PATH) === true;
   return (
     answer?.status === 200 && latin1Text(answer.body) === "ok\n" && answer.fields.get("cache-control") === "no-store"
   );
