@@ -43,6 +43,14 @@ onEachRuntime("pools", (runtime) => {
     await until("b to be back", async () => (await names(site)) === "a,b");
   });
 
+  it("share a dead address's turns among the others", async (t) => {
+    const site = await pool(t, runtime, [await freePort(), (await named("a")).port, (await named("b")).port]);
+    await names(site);
+    let order = "";
+    for (let count = 0; count < 6; count++) order += (await site.request("/", { host: "app.test" })).text;
+    assert.match(order, /^(?:ababab|bababa)$/);
+  });
+
   it("send a GET elsewhere when an address hangs up on it, but never a POST", async (t) => {
     const site = await pool(t, runtime, [(await rawApp()).port, (await named("a")).port]);
     assert.equal(await names(site), "a");

@@ -45,8 +45,7 @@ export class App {
     const { upstreams } = this;
     if (upstreams.length === 1) return tried === undefined ? upstreams[0] : undefined;
     let best: Upstream | undefined;
-    this.turn = (this.turn + 1) % upstreams.length;
-    for (let step = 0; step < upstreams.length; step++) {
+    for (let step = 1; step <= upstreams.length; step++) {
       const each = upstreams[(this.turn + step) % upstreams.length] as Upstream;
       if (tried?.includes(each)) continue;
       if (
@@ -55,6 +54,7 @@ export class App {
       )
         best = each;
     }
+    if (best !== undefined) this.turn = upstreams.indexOf(best);
     return best;
   }
 
