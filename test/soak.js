@@ -102,8 +102,11 @@ function jobsFor(site) {
       const link = await connect(socketUrl("/_portico/socket"), {
         socket: (url, protocol) => new WebSocket(url, protocol),
       });
-      assert.equal(await (await link.fetch("/text.txt")).text(), text);
-      link.close();
+      const answer = await link
+        .fetch("/text.txt")
+        .then((response) => response.text())
+        .finally(() => link.close());
+      assert.ok(answer === text, answer.slice(0, 80));
     },
     reload: () => sleep(2000, site.program.child.kill("SIGHUP")),
   };

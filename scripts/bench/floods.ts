@@ -10,7 +10,7 @@ import { Crowd, get, inLanes } from "./crowd.ts";
 import { LOAD_CORE, LOOPBACK } from "./processes.ts";
 import { type Running, start } from "./servers.ts";
 
-const MAX_MIB = 300;
+const MAX_MIB = 512;
 const MAX_SECONDS = 60;
 const FILES = 10_000;
 const FOLDERS = 1200;

@@ -13,7 +13,7 @@ const FLUSH_MS = 2000;
 
 /** Writes lines in batches from the thread pool, so a slow, stalled or closed reader never holds up a request. */
 export class LogOutput {
-  private readonly descriptor: number;
+  private readonly descriptor: 1 | 2;
   private readonly describeLoss: (lines: number) => string;
   private readonly maxWrite: number;
   private text = "";
@@ -23,7 +23,7 @@ export class LogOutput {
   private writing: Promise<void> | undefined;
 
   /** `shared` means that other processes write there too. */
-  constructor(descriptor: number, describeLoss: (lines: number) => string, shared: boolean) {
+  constructor(descriptor: 1 | 2, describeLoss: (lines: number) => string, shared: boolean) {
     this.maxWrite = shared && !fs.fstatSync(descriptor).isFile() ? PIPE_BUF : Number.POSITIVE_INFINITY;
     this.descriptor = descriptor;
     this.describeLoss = describeLoss;
@@ -68,14 +68,23 @@ export class LogOutput {
     for (let at = 0; at < bytes.length; ) {
       const lineEnd = bytes.length - at > this.maxWrite ? bytes.lastIndexOf(0x0a, at + this.maxWrite - 1) + 1 : 0;
       const end = lineEnd > at ? lineEnd : bytes.indexOf(0x0a, Math.min(at + this.maxWrite, bytes.length - 1)) + 1;
-      const [error, count] = await new Promise<[unknown, number]>((resolve) =>
-        fs.write(this.descriptor, bytes, at, end - at, null, (failure, written) => resolve([failure, written])),
-      );
-      if (!error) at += count;
-      else if (errorCode(error) === "EAGAIN") await pause(1);
-      else return;
+      try {
+        at += await writeSome(this.descriptor, bytes.subarray(at, end));
+      } catch (error) {
+        if (errorCode(error) !== "EAGAIN") return;
+        await pause(1);
+      }
     }
   }
+}
+
+function writeSome(descriptor: 1 | 2, bytes: Uint8Array): Promise<number> {
+  // Deno's fs.write blocks the event loop on a full pipe, and its own streams don't.
+  const { Deno } = globalThis as { Deno?: Record<"stdout" | "stderr", { write(bytes: Uint8Array): Promise<number> }> };
+  if (Deno !== undefined) return Deno[descriptor === 1 ? "stdout" : "stderr"].write(bytes);
+  return new Promise((resolve, reject) =>
+    fs.write(descriptor, bytes, 0, bytes.length, null, (error, written) => (error ? reject(error) : resolve(written))),
+  );
 }
 
 function pause(ms: number): Promise<void> {

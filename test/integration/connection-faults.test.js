@@ -169,6 +169,19 @@ onEachRuntime("faults", (runtime) => {
     assert.equal((await site.request("/", { host: "app.test" })).status, 200);
   });
 
+  it("a file that is being replaced is never missing", async () => {
+    writeTree(site.root, { busy: "0", linked: { link: "busy" } });
+    const wires = Array.from({ length: 8 }, () =>
+      site.wire().send((head("GET /busy", "Host: site.test") + head("GET /linked", "Host: site.test")).repeat(150)),
+    );
+    while (wires.some(({ statuses, closed }) => statuses.length < 300 && !closed)) {
+      for (let count = 0; count < 50; count++)
+        fs.renameSync(`${writeTree(site.root, { next: "1" })}/next`, `${site.root}/busy`);
+      await sleep(0);
+    }
+    assert.deepEqual([...new Set(wires.flatMap(({ statuses }) => statuses))], [200]);
+  });
+
   for (const secure of [false, true]) {
     it(`a download keeps the file that it began with, or is cut (${secure ? "TLS" : "plain"})`, async () => {
       const file = `${site.root}/changing`;

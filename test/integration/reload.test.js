@@ -211,6 +211,20 @@ onEachRuntime("reload", (runtime) => {
     await wire.closes();
   });
 
+  it("a stop lets an answer finish inside TLS that is passed through", async (t) => {
+    const identity = await newIdentity("raw.test");
+    const secure = await webApp({ identity });
+    const site = await startSite(t, runtime, {
+      config: { redirect_domain: { "raw.test": `tls://127.0.0.1:${secure.port}` } },
+    });
+    const slow = secure.route((_, response) => {
+      site.program.child.kill("SIGTERM");
+      setTimeout(() => response.write("half", () => setTimeout(() => response.end("whole"), 300)), 300);
+    });
+    assert.equal((await site.request(slow, { secure: true, host: "raw.test", ca: identity.ca })).text, "halfwhole");
+    assert.equal((await site.program.ends()).status, 0);
+  });
+
   it("a stop closes sockets with 1001, ends commands at the deadline, flushes the log and exits with 0", async (t) => {
     const site = await startSite(t, runtime, {
       config: { ...base, http: { post: "echo $$; exec sleep 60" }, limits: { stop_seconds: 1 } },

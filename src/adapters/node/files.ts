@@ -24,6 +24,22 @@ function describe(stats: fs.Stats): FileInfo {
   return { kind: kindOf(stats), size, modifiedMs: mtimeMs, changedMs: ctimeMs, device: dev, inode: ino };
 }
 
+async function realPath(path: string): Promise<string> {
+  try {
+    return nameFromBytes(await fs.promises.realpath(nativePath(path), { encoding: "buffer" }));
+  } catch (error) {
+    // Bun opens the file and then asks for its name, and reports one that was replaced in between as missing.
+    if (typeof Bun === "undefined" || errorCode(error) !== "ENOENT") throw error;
+    await fs.promises.stat(nativePath(path));
+    if (paths.dirname(path) === path) throw error;
+    const folder = await realPath(paths.dirname(path));
+    const here = paths.join(folder, paths.basename(path));
+    if (!(await fs.promises.lstat(nativePath(here))).isSymbolicLink()) return here;
+    const target = nameFromBytes(await fs.promises.readlink(nativePath(here), { encoding: "buffer" }));
+    return realPath(paths.isAbsolute(target) ? target : folder + paths.sep + target);
+  }
+}
+
 function open(path: string): Promise<OpenFile> {
   return new Promise((resolve, reject) =>
     fs.open(nativePath(path), READ_FLAGS, (error, descriptor) => {
@@ -83,7 +99,7 @@ export const files: Files = {
     }
   },
   resolve: paths.resolve,
-  realPath: async (path) => nameFromBytes(await fs.promises.realpath(nativePath(path), { encoding: "buffer" })),
+  realPath,
   stat: async (path) => describe(await fs.promises.stat(nativePath(path))),
   statRecent(path) {
     try {

@@ -4,6 +4,7 @@ import type { Clock } from "../platform/clock.ts";
 import type { Files } from "../platform/files.ts";
 import type { Log } from "../platform/log.ts";
 import type { Identity } from "../platform/sockets.ts";
+import { Gate } from "../server/gate.ts";
 import { type Constraints, permits, readConstraints } from "./constraints.ts";
 import { type Leaf, LeafStore } from "./leaf-store.ts";
 import { isCertifiable } from "./names.ts";
@@ -12,8 +13,8 @@ import type { CertificateState } from "./state.ts";
 import { TRANSIENT_LIMITS, TransientLeaves } from "./transient-leaves.ts";
 import { dayOf, isFreshAt, isValidAt, leafValidity } from "./validity.ts";
 
-/** Leaves room in the runtime's thread pool, which has four threads, for serving files. */
-const PREPARED_AT_ONCE = 2;
+/** Leaves room in the runtime's thread pool, which has four threads, and turns of the event loop for serving. */
+const ISSUED_AT_ONCE = 2;
 const RENEWAL_RETRY_MS = 60_000;
 
 export interface CertificatesOptions {
@@ -49,6 +50,7 @@ export class Certificates {
   private readonly configured = new Map<string, Leaf>();
   private readonly transient: TransientLeaves;
   private readonly underWay = new Map<string, Promise<Leaf>>();
+  private readonly issuing = new Gate(ISSUED_AT_ONCE, Number.POSITIVE_INFINITY);
   private renewalsResumeAt = Number.NEGATIVE_INFINITY;
   private closed = false;
 
@@ -101,7 +103,7 @@ export class Certificates {
         await new Promise<void>((resolve) => this.clock.soon(resolve));
       }
     };
-    await Promise.all(Array.from({ length: PREPARED_AT_ONCE }, work));
+    await Promise.all(Array.from({ length: ISSUED_AT_ONCE }, work));
     return prepared;
   }
 
@@ -169,7 +171,11 @@ export class Certificates {
     try {
       const { issueLeaf } = await import("./issue.ts");
       const validity = leafValidity(this.clock.now());
-      return { ...validity, identity: await issueLeaf(this.root, name, validity), path: undefined };
+      return {
+        ...validity,
+        identity: await this.issuing.run(() => issueLeaf(this.root, name, validity)),
+        path: undefined,
+      };
     } catch (error) {
       throw refusal(name, errorText(error));
     }

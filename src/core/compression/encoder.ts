@@ -1,3 +1,4 @@
+import { isAdmitted } from "../files/file-cache.ts";
 import { sendFromMemory } from "../files/file-response.ts";
 import type { Representation } from "../files/representation.ts";
 import type { Exchange } from "../http/exchange.ts";
@@ -9,6 +10,8 @@ import { joinBytes, utf8Bytes } from "../text/bytes.ts";
 import { acceptedCodings, MIN_COMPRESSED_BYTES } from "./negotiate.ts";
 
 const MAX_CACHE_BYTES = 32 * 1024 * 1024;
+/** A result up to this size is quick to make again. */
+const CHEAP_BYTES = 64 * 1024;
 const ENTRY_OVERHEAD_BYTES = 1536;
 /** Half of Node's thread pool stays free for reading files. */
 const AT_ONCE = 2;
@@ -105,6 +108,8 @@ export class Encoder {
   }
 
   private keep(key: string, variant: Variant): void {
+    const { length } = variant.content;
+    if (length <= CHEAP_BYTES && !isAdmitted(this.bytes + length + ENTRY_OVERHEAD_BYTES, MAX_CACHE_BYTES)) return;
     this.cache.set(key, variant);
     this.bytes += variant.content.length + ENTRY_OVERHEAD_BYTES;
     for (const [oldest, { content }] of this.cache) {

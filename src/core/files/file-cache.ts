@@ -4,6 +4,7 @@ import { hasCoarseClock, type Representation, sameVersion } from "./representati
 
 export const MAX_CACHED_FILE_BYTES = 256 * 1024;
 const MAX_CACHE_BYTES = 48 * 1024 * 1024;
+const ADMITTED_WHEN_FULL = 1 / 16;
 /** Roughly what an entry's head and objects take. */
 const ENTRY_OVERHEAD_BYTES = 1536;
 /** A file is served without a look at the disk for a thousandth of its age, up to this long. */
@@ -33,10 +34,19 @@ interface Entry extends KnownFile {
   checkedAt: number;
 }
 
+/** A crawl of more than fits would otherwise replace all of a cache, and fill the heap with what it replaced. */
+export function isAdmitted(total: number, budget: number): boolean {
+  return total <= budget || Math.random() < ADMITTED_WHEN_FULL;
+}
+
 /** Keeps all the shelves of a process within one budget, evicting the oldest entry first. */
 export class FileCache {
   private readonly entries = new Set<Entry>();
   private bytes = 0;
+
+  admits(cost: number): boolean {
+    return isAdmitted(this.bytes + cost + ENTRY_OVERHEAD_BYTES, MAX_CACHE_BYTES);
+  }
 
   add(entry: Entry): void {
     this.remove(entry.home.get(entry.key));
@@ -93,6 +103,7 @@ export class Shelf {
   offer(key: string, { names, path, info, representation, content }: KnownFile, now: number, at: number): void {
     const age = Math.abs(now - info.changedMs);
     if (representation.size !== info.size || age < SETTLE_MS[hasCoarseClock(info) ? "coarse" : "fine"]) return;
+    if (!this.cache.admits((content?.length ?? 0) + key.length + path.length)) return;
     const times = { changedAt: at - age, foundAt: at, checkedAt: at };
     this.cache.add({
       key: detached(key),

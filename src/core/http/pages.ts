@@ -1,4 +1,4 @@
-import { errorText } from "../errors.ts";
+import { errorCode, errorText } from "../errors.ts";
 import { utf8Bytes } from "../text/bytes.ts";
 import { escapeHtml } from "../text/html.ts";
 import type { Exchange } from "./exchange.ts";
@@ -81,5 +81,6 @@ export function sendFailure(exchange: Exchange, status: number, detail: string, 
 
 /** For an error that no handler expected. The cause goes to the log only. */
 export function sendFault(exchange: Exchange, error: unknown): void {
-  sendFailure(exchange, 500, "Portico could not answer this request. Its log says why.", errorText(error));
+  const status = /^E[MN]FILE$/.test(errorCode(error)) ? 503 : 500;
+  sendFailure(exchange, status, "Portico could not answer this request. Its log says why.", errorText(error));
 }

@@ -4,8 +4,16 @@ import type { Timed } from "../server/ticker.ts";
 
 type Timing = Pick<Gateway, "ticker" | "limits">;
 
+/** At a stop, the silence after an answer that counts as its end. */
+const QUIET_SECONDS = 1;
+
+export interface Pipe extends SocketHandler {
+  /** Half-closes once the app has had the last word, and then said nothing for a moment. */
+  endWhenQuiet(): void;
+}
+
 /** Carries one socket's bytes to another. */
-class Direction implements SocketHandler, Timed {
+class Direction implements Pipe, Timed {
   deadline = Number.POSITIVE_INFINITY;
   opposite: Direction = this;
   afterClose: (() => void) | undefined = undefined;
@@ -15,6 +23,8 @@ class Direction implements SocketHandler, Timed {
   private blocked = false;
   private ended = false;
   private closed = false;
+  /** Counts the reads of both directions, and holds the number of this one's last. */
+  private turn = 0;
 
   constructor(from: Socket, to: Socket, timing: Timing) {
     this.from = from;
@@ -24,6 +34,7 @@ class Direction implements SocketHandler, Timed {
 
   onData(bytes: Uint8Array): void {
     if (this.opposite.closed) return;
+    this.turn = Math.max(this.turn, this.opposite.turn) + 1;
     if (!this.to.write(bytes)) {
       this.blocked = true;
       this.from.pause();
@@ -60,6 +71,25 @@ class Direction implements SocketHandler, Timed {
     this.to.destroy();
   }
 
+  endWhenQuiet(): void {
+    const { opposite } = this;
+    const { ticker } = this.timing;
+    let seen = opposite.turn;
+    const watch: Timed = {
+      deadline: ticker.deadlineIn(QUIET_SECONDS),
+      onDeadline: () => {
+        const busy = this.turn > opposite.turn || opposite.turn !== seen || opposite.blocked;
+        seen = opposite.turn;
+        watch.deadline = ticker.deadlineIn(QUIET_SECONDS);
+        if (busy && !this.closed) return;
+        ticker.forget(watch);
+        this.from.end();
+        this.expireIn(QUIET_SECONDS);
+      },
+    };
+    ticker.watch(watch);
+  }
+
   private expireIn(seconds: number): void {
     if (this.closed) return;
     this.deadline = this.timing.ticker.deadlineIn(seconds);
@@ -71,7 +101,7 @@ class Direction implements SocketHandler, Timed {
  * Joins two sockets into a raw pipe, half-close included, and returns the
  * handler for `client`. Only a stalled or half-closed pipe has a deadline.
  */
-export function splice(client: Socket, upstream: Socket, timing: Timing, afterClose?: () => void): SocketHandler {
+export function splice(client: Socket, upstream: Socket, timing: Timing, afterClose?: () => void): Pipe {
   const inbound = new Direction(client, upstream, timing);
   const outbound = new Direction(upstream, client, timing);
   inbound.opposite = outbound;

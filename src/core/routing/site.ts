@@ -94,8 +94,9 @@ export class Site implements Judge {
     return this.refusesTls(host, client) ?? (escapesAuth ? "its TLS must now be opened, for auth" : undefined);
   }
 
-  /** Ends the feeds, which would hold up a stop, and which must be asked for again under new rules. */
+  /** Ends the orders, which need an open port, and the feeds, which would hold up a stop or outlast their rules. */
   retire(): void {
+    this.certificates.close();
     this.local.retire();
     this.status.retire();
   }
@@ -103,7 +104,6 @@ export class Site implements Judge {
   /** Requests under way go on. */
   close(): void {
     this.retire();
-    this.certificates.close();
     this.local.close();
     this.guards.close();
     this.apps.close();

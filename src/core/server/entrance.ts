@@ -55,13 +55,13 @@ export class Entrance implements Gateway {
       return socket.destroy();
     }
     const connection = new Connection(socket, client, this.ticker);
-    const { census, proxies } = this.site;
-    census.connections++;
+    const { proxies } = this.site;
+    this.site.census.connections++;
     this.services.descriptors.connections++;
     this.connections.add(connection);
     this.ticker.watch(connection);
     socket.afterClose = () => {
-      census.connections--;
+      this.site.census.connections--;
       this.services.descriptors.connections--;
       this.connections.delete(connection);
       this.ticker.forget(connection);
@@ -116,6 +116,8 @@ export class Entrance implements Gateway {
 
   /** Open connections stay, except for what the new rules forbid. */
   assume(role: Role): void {
+    this.site.census.connections -= this.connections.size;
+    role.site.census.connections += this.connections.size;
     this.role = role;
     this.site = role.site;
     this.limits = role.site.settings.limits;

@@ -117,7 +117,8 @@ export class Greeting implements SocketHandler, Door {
         return upstream.destroy();
       }
       const client = splice(connection.socket, upstream, this.entrance, release);
-      connection.enterTunnel(client, host);
+      // Its requests can't be seen, so at a stop the traffic has to show when they are over.
+      connection.enterTunnel(Object.assign(client, { onRetire: () => client.endWhenQuiet() }), host);
       client.onData(this.received.take());
       if (this.peerEnded) client.onEnd();
     };

@@ -50,7 +50,7 @@ function parseBinary(bytes: Uint8Array): ProxyHeader | undefined {
   const [command = 0, transport = 0, high = 0, low = 0] = bytes.subarray(12, V2_HEADER_BYTES);
   const length = V2_HEADER_BYTES + high * 256 + low;
   const isLocal = command === 0x20;
-  const width = isLocal ? undefined : V2_WIDTHS[transport >> 4];
+  const width = isLocal || (transport & 0x0f) === 0 ? undefined : V2_WIDTHS[transport >> 4];
   if (!isLocal && (command !== 0x21 || transport >> 4 > 3 || (transport & 0x0f) > 2)) throw malformed();
   if (width !== undefined && length < V2_HEADER_BYTES + 2 * width + 4) throw malformed();
   if (bytes.length < length) return undefined;
