@@ -3,13 +3,13 @@ import path from "node:path";
 import process from "node:process";
 import { parseArgs } from "node:util";
 import * as esbuild from "esbuild";
+import { CLI, compileBinary } from "./scripts/build/binary.ts";
 import { writeDeclarations } from "./scripts/build/declarations.ts";
 import { embed } from "./scripts/build/embed.ts";
+import { NOTICES, noticesFor } from "./scripts/build/notices.ts";
 import { publish } from "./scripts/build/publish.ts";
 import { recordSources, sourceDigest } from "./scripts/build/sources.js";
 import { BINARY, distFolder, ROOT } from "./scripts/tasks/places.js";
-
-const CLI = path.join(ROOT, "src/cli/main.ts");
 
 /** Each gives NAME.js and NAME.d.ts, which `exports` in package.json offers. */
 const LIBRARY = {
@@ -19,31 +19,13 @@ const LIBRARY = {
   glob: "src/adapters/glob/index.ts",
 };
 
-/** Give `target` and `executablePath` to compile for another platform. */
-type Executable = Pick<Bun.CompileBuildOptions, "outfile" | "target" | "executablePath">;
-
-async function compileBinary(executable: Executable): Promise<void> {
-  await Bun.build({
-    entrypoints: [CLI],
-    target: "bun",
-    format: "esm",
-    plugins: [embed as unknown as Bun.BunPlugin],
-    // Each dynamic import becomes a chunk that is not even mapped in until it is needed.
-    splitting: true,
-    bytecode: true,
-    // Names stay, so that a stack trace in a bug report can be read.
-    minify: { syntax: true, whitespace: true, identifiers: false },
-    // People start it in folders that they did not write.
-    compile: { ...executable, autoloadDotenv: false, autoloadBunfig: false },
-  });
-}
-
 // CommonJS libraries call `require` for built-in modules, and an ES module has none.
 const REQUIRE =
   'import { createRequire as __requireAt } from "node:module"; const require = __requireAt(import.meta.url);';
 
-async function bundleForNode(options: esbuild.BuildOptions): Promise<void> {
-  await esbuild.build({
+/** Gives the files that went into the bundle. */
+async function bundleForNode(options: esbuild.BuildOptions): Promise<string[]> {
+  const { metafile } = await esbuild.build({
     absWorkingDir: ROOT,
     bundle: true,
     platform: "node",
@@ -61,7 +43,9 @@ async function bundleForNode(options: esbuild.BuildOptions): Promise<void> {
     lineLimit: 200,
     logLevel: "warning",
     ...options,
+    metafile: true,
   });
+  return Object.keys(metafile.inputs);
 }
 
 async function buildAll(folder: string): Promise<void> {
@@ -71,7 +55,7 @@ async function buildAll(folder: string): Promise<void> {
       entryPoints: [CLI],
       outfile: path.join(folder, "portico.js"),
       banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },
-    }),
+    }).then((inputs) => Bun.write(path.join(folder, NOTICES), noticesFor(inputs))),
     // People step through a library in their debugger, so it is not minified.
     ...Object.entries(LIBRARY).map(([name, source]) =>
       bundleForNode({

@@ -26,6 +26,12 @@ async function freshBinary() {
 /** @type {Record<string, (args: string[]) => Promise<void>>} */
 const TASKS = {
   build,
+  prepare: async () => void (await freshBinary()),
+  async release(args) {
+    await freshBinary();
+    await run(pinnedBun(), ["scripts/release.ts", ...args]);
+  },
+  "test:package": () => run(process.execPath, ["test/install.js"]),
   portico: async (args) => run(await freshBinary(), args),
   async test(args) {
     await freshBinary();

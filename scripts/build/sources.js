@@ -4,7 +4,15 @@ import path from "node:path";
 import process from "node:process";
 import { BINARY, filesUnder, ROOT } from "../tasks/places.js";
 
-const SOURCES = ["src", "scripts/build", "build.ts", "package.json", "package-lock.json", "tsconfig.base.json"];
+const SOURCES = [
+  "src",
+  "scripts/build",
+  "build.ts",
+  "config.schema.json",
+  "package.json",
+  "package-lock.json",
+  "tsconfig.base.json",
+];
 const STAMP = ".sources";
 
 /** Covers contents, not times, which a checkout or a copy changes in either direction. */

@@ -23,6 +23,7 @@ export async function installWhatIsMissing() {
   // Without Node, `bun run` stands in for it, and there is no npm either.
   if (process.versions.bun) return run(process.execPath, ["install", "--no-save"], options);
   const verb = fs.existsSync(MODULES) ? ["install", "--no-save"] : ["ci"];
-  const args = [...verb, "--include=dev", "--include=optional", "--no-audit", "--no-fund"];
+  // As `prepare`, this inherits the flags of whatever npm command is installing Portico.
+  const args = [...verb, "--include=dev", "--include=optional", "--no-audit", "--no-fund", "--global=false"];
   return run("npm", args, { ...options, shell: process.platform === "win32" });
 }
