@@ -55,3 +55,14 @@ test("every link in the manual leads to a file and a heading", () => {
     }
   }
 });
+
+test("every place that the architecture names exists", () => {
+  const places = [
+    ...prose(path.join(ROOT, "docs/architecture.md")).matchAll(/`((?:cli|core|adapters|browser)\/[^`]*)`/g),
+  ];
+  assert.ok(places.length > 40);
+  assert.deepEqual(
+    places.map(([, place]) => place).filter((place) => !fs.existsSync(path.join(ROOT, "src", place))),
+    [],
+  );
+});
