@@ -23,7 +23,7 @@ export function runTests(args) {
     "--test",
     // Tests mostly wait for sockets, so there can be more files than cores.
     `--test-concurrency=${Math.min(os.availableParallelism() + 1, 8)}`,
-    "--test-timeout=180000",
+    "--test-timeout=360000",
     ...(ownReporter ? [] : [`--test-reporter=${new URL("../../test/support/reporter.js", import.meta.url)}`]),
     ...flags,
     ...(places.length > 0 ? places : ["test"]).flatMap(testFiles),

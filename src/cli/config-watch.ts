@@ -11,18 +11,19 @@ export function versionOf(file: string): Promise<string> {
 }
 
 /**
- * Calls `onChange` after each save. Looking at the path sees every way of saving (in place,
+ * Calls `onChange` after each save that `loaded` does not know of yet.
+ * Looking at the path sees every way of saving (in place,
  * by rename, through a link, on a network or bind mount), where file system events miss some.
  */
-export async function watchConfig(file: string, loaded: string, onChange: () => void): Promise<never> {
+export async function watchConfig(file: string, loaded: () => string, onChange: () => void): Promise<never> {
   const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
-  for (let seen = loaded; ; ) {
+  for (let seen = loaded(); ; ) {
     await pause(POLL_MS);
     const version = await versionOf(file);
     if (version === seen) continue;
     await pause(SETTLE_MS);
     if (version !== (await versionOf(file))) continue;
     seen = version;
-    onChange();
+    if (version !== loaded()) onChange();
   }
 }

@@ -4,7 +4,7 @@ import { files } from "../adapters/node/files.ts";
 import { type Loaded, loadConfigObject } from "../core/config/load.ts";
 import { normalAddress } from "../core/routing/addresses.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
-import { findConfig } from "./config-file.ts";
+import { DEFAULT_FILE, findConfig } from "./config-file.ts";
 import { LOG_MODES, type LogMode } from "./console-log.ts";
 
 const MAX_WORKERS = 256;
@@ -97,5 +97,5 @@ async function folderSettings({ folder = ".", port, bind = ["127.0.0.1"] }: Serv
   };
   const loaded = await loadConfigObject(files, { folder: server }, webRoot);
   // It goes unread here, but may hold password hashes all the same.
-  return { ...loaded, settings: { ...loaded.settings, file: files.resolve("config.json") } };
+  return { ...loaded, settings: { ...loaded.settings, file: files.resolve(DEFAULT_FILE) } };
 }

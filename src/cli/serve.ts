@@ -1,8 +1,10 @@
 import process from "node:process";
 import { isatty } from "node:tty";
+import type { Loaded } from "../core/config/load.ts";
 import type { Settings } from "../core/config/settings.ts";
 import { errorText } from "../core/errors.ts";
 import { banner } from "./banner.ts";
+import { DEFAULT_FILE } from "./config-file.ts";
 import { versionOf, watchConfig } from "./config-watch.ts";
 import { ConsoleLog } from "./console-log.ts";
 import { loadSettings, readServeOptions, type ServeOptions } from "./serve-options.ts";
@@ -33,7 +35,7 @@ async function start(settings: Settings, options: ServeOptions, log: ConsoleLog)
 }
 
 /** Gives the function that reloads. Calls that come during a reload make one more after it. */
-function reloader(serving: Promise<Serving>, options: ServeOptions, log: ConsoleLog): () => Promise<void> {
+function reloader(serving: Promise<Serving>, load: () => Promise<Loaded>, log: ConsoleLog): () => Promise<void> {
   let state: "idle" | "reloading" | "asked again" = "idle";
   return async () => {
     const wasIdle = state === "idle";
@@ -41,7 +43,7 @@ function reloader(serving: Promise<Serving>, options: ServeOptions, log: Console
       state = "reloading";
       try {
         const running = await serving;
-        const { settings, warnings } = await loadSettings(options);
+        const { settings, warnings } = await load();
         await running.reload(settings);
         for (const warning of warnings) log.message("warn", warning);
         log.message("info", "Reloaded the configuration.");
@@ -74,11 +76,11 @@ function stopRequested(onHangUp: () => void): Promise<void> {
 
 export async function run(args: string[]): Promise<number> {
   const given = readServeOptions(args);
-  const version = await versionOf(given.config ?? "config.json");
+  let version = await versionOf(given.config ?? DEFAULT_FILE);
   const { settings, warnings, fromFile } = await loadSettings(given);
   // A file that goes missing must be an error, never a reason to serve the folder instead.
   const options = fromFile
-    ? { ...given, config: given.config ?? "config.json" }
+    ? { ...given, config: given.config ?? DEFAULT_FILE }
     : { ...given, folder: given.folder ?? "." };
   for (const warning of warnings) console.error(`warning: ${warning}`);
   const log = new ConsoleLog(options.log);
@@ -88,12 +90,15 @@ export async function run(args: string[]): Promise<number> {
       ([serving]) => serving,
       () => new Promise(() => {}),
     ),
-    options,
+    async () => {
+      version = await versionOf(given.config ?? DEFAULT_FILE);
+      return loadSettings(options);
+    },
     log,
   );
   const stopped = stopRequested(reload);
   const [serving, rootPath] = await started;
-  if (fromFile && settings.file !== undefined) void watchConfig(settings.file, version, reload);
+  if (fromFile && settings.file !== undefined) void watchConfig(settings.file, () => version, reload);
   // Standard output holds nothing but JSON when that is the log's format.
   const print = options.log === "json" ? console.error : console.log;
   print(banner(serving.settings, rootPath));

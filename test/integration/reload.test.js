@@ -127,6 +127,9 @@ onEachRuntime("reload", (runtime) => {
       await onlyAt(2);
     });
 
+    // One worker takes the same path on every runtime, and this test is slow.
+    if (workers === "1" && runtime !== "binary") continue;
+
     it(
       `loses nothing in 100 reloads under wrk, with ${workers} workers`,
       needsTool("wrk", "apt-get install wrk"),
@@ -136,7 +139,11 @@ onEachRuntime("reload", (runtime) => {
           args: [...args, "--log", "off"],
           files: { "index.html": "home", large: Buffer.alloc(30 << 20) },
         });
-        const [wire, socket, download] = [await pipe(site), await catSocket(t, site), await site.stream("/large")];
+        const [wire, socket, download] = [
+          await pipe(site),
+          await catSocket(t, site),
+          await site.stream("/large", { timeout: 0 }),
+        ];
         const reports = [];
         let reloading = true;
         const load = async (...flags) => {

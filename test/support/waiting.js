@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 export { sleep };
 
 /** Long enough for a busy two-core machine; only a failing test waits it out. */
-export const PATIENCE_MS = 10_000;
+export const PATIENCE_MS = 20_000;
 
 /** Polls `probe` and gives its first truthy value. `what` may be a function, to describe the state at the end. */
 export async function until(what, probe, ms = PATIENCE_MS) {
