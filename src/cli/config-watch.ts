@@ -11,9 +11,8 @@ export function versionOf(file: string): Promise<string> {
 }
 
 /**
- * Calls `onChange` after each save that `loaded` does not know of yet.
- * Looking at the path sees every way of saving (in place,
- * by rename, through a link, on a network or bind mount), where file system events miss some.
+ * Calls `onChange` after each save that `loaded` does not know of yet. Looking at the path sees every way of
+ * saving (in place, by rename, through a link, on a network or bind mount), where file system events miss some.
  */
 export async function watchConfig(file: string, loaded: () => string, onChange: () => void): Promise<never> {
   const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));

@@ -2,7 +2,7 @@ import { errorCode, errorText, PorticoError } from "./errors.ts";
 import type { Files } from "./platform/files.ts";
 
 export const DATA_FORMAT = 1;
-export const PRIVATE_FOLDER = 0o700;
+const PRIVATE_FOLDER = 0o700;
 export const PRIVATE_FILE = 0o600;
 export const PUBLIC_FILE = 0o644;
 

@@ -2,7 +2,7 @@ import { braceExpand, GLOBSTAR, Minimatch, type MinimatchOptions, type ParseRetu
 import { errorText } from "../errors.ts";
 import type { PatternOptions, Patterns } from "./options.ts";
 
-export const MAX_PATTERN_LENGTH = 65_536;
+const MAX_PATTERN_LENGTH = 65_536;
 export const MAX_EXPANSIONS = 10_000;
 const MAX_EXPANDED_LENGTH = 2_000_000;
 /** Expansion takes time that grows with the square of this, however few patterns come of it. */

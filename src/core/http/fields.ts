@@ -2,7 +2,7 @@ import { ProtocolError } from "./protocol-error.ts";
 
 // RFC 9110 sections 5.6.2 and 5.5.
 export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
-export const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
+const FIELD_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
 
 /** Header fields in order, with their case and repeats. Text is Latin-1; a `key` is a lower-case name. */
 export class Fields {

@@ -1,6 +1,6 @@
 import { expand, MAX_EXPANSIONS, PatternError, parse } from "../glob/pattern.ts";
 
-export const FORMATS = ["html", "json", "ndjson", "events", "zip"] as const;
+const FORMATS = ["html", "json", "ndjson", "events", "zip"] as const;
 export const SORTS = ["name", "type", "size", "date"] as const;
 export type Sort = (typeof SORTS)[number];
 
