@@ -11,10 +11,12 @@ import {
   freePort,
   head,
   needsLinux,
+  needsTool,
   onEachRuntime,
   Program,
   rawApp,
   request,
+  runTool,
   sharedSite,
   sleep,
   startSite,
@@ -167,6 +169,32 @@ onEachRuntime("faults", (runtime) => {
     );
     await Promise.all(outcomes);
     assert.equal((await site.request("/", { host: "app.test" })).status, 200);
+  });
+
+  it("a TLS 1.2 client can't renegotiate", async () => {
+    const { socket } = site.wire({ secure: true, maxVersion: "TLSv1.2" });
+    await once(socket, "secureConnect");
+    const outcome = new Promise((resolve) => {
+      socket.once("error", () => resolve("refused")).once("close", () => resolve("refused"));
+      socket.renegotiate({}, (error) => resolve(error ? "refused" : "allowed"));
+    });
+    assert.equal(await outcome, "refused");
+    socket.destroy();
+  });
+
+  const needsOpenssl = needsTool("openssl", "apt-get install openssl");
+  it("a certificate that the runtime refuses leaves no connection to hold up a stop", needsOpenssl, async (t) => {
+    const own = await startSite(t, runtime, async ({ folder }) => {
+      const make = (flags) => runTool("openssl", `req -x509 -nodes ${flags}`.split(" "), { cwd: folder });
+      const curve = "-newkey ec -pkeyopt ec_paramgen_curve:P-256";
+      await make(`${curve} -keyout key -out cert -subj /CN=site -addext subjectAltName=DNS:site.test`);
+      // Node refuses a chain with so short a key in it, though only once a client arrives.
+      await make("-newkey rsa:512 -keyout unused -out weak -subj /CN=weak");
+      fs.appendFileSync(`${folder}/cert`, fs.readFileSync(`${folder}/weak`));
+      return { config: { tls: { certificates: [{ cert: "cert", key: "key" }] } } };
+    });
+    await own.certificate("site.test").catch(() => own.logs("no certificate for site.test"));
+    assert.equal((await own.stop("SIGTERM")).status, 0);
   });
 
   it("a file that is being replaced is never missing", async () => {

@@ -127,7 +127,9 @@ export class BunSocket implements NetworkSocket, Sender {
     try {
       this.raw = this.context.secure(this.raw, this, offer, received);
     } catch (error) {
-      this.onError(error);
+      // The caller logs the reason, and closes the TCP socket.
+      this.raw.data = this;
+      throw error;
     }
   }
 
@@ -177,7 +179,9 @@ export class BunSocket implements NetworkSocket, Sender {
 
   /** A socket error, or an exception from a handler, which costs its connection and no more. */
   onError(error: unknown): void {
-    if (!(error instanceof Error && "code" in error)) this.context.onFault(error);
+    // The runtime's complaints about our arguments carry a code too.
+    const misuse = error instanceof TypeError || error instanceof RangeError;
+    if (misuse || !(error instanceof Error && "code" in error)) this.context.onFault(error);
     this.onClose(error instanceof Error ? error : new Error(String(error)));
     this.raw.terminate();
   }

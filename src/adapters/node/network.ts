@@ -92,6 +92,8 @@ export class NodeNetwork implements Network, SocketContext {
       secureContext,
       ALPNProtocols: protocol ? [protocol] : undefined,
     });
+    // RFC 9113 section 9.2.1 forbids it, and Bun and Deno never allow it.
+    stream.disableRenegotiation();
     // Only a tls.Server turns this into a close.
     stream.on("_tlsError", () => stream.destroy());
     return stream;

@@ -111,8 +111,12 @@ export class NodeSocket implements NetworkSocket {
     this.detach();
     this.tcp.pause();
     this.tcp.unshift(Buffer.from(received));
-    this.stream = this.context.secure(this.tcp, offer);
-    this.detach = this.attach(this.stream);
+    try {
+      this.stream = this.context.secure(this.tcp, offer);
+    } finally {
+      // If the certificate is refused, the TCP socket still has to report its close.
+      this.detach = this.attach(this.stream);
+    }
   }
 
   /**
