@@ -1,3 +1,4 @@
+import { errorTrace } from "../core/errors.ts";
 import type { Log } from "../core/platform/log.ts";
 import type { Platform } from "../core/platform/platform.ts";
 import { clock } from "./node/clock.ts";
@@ -12,11 +13,7 @@ async function openDisk(): ReturnType<Platform["openDisk"]> {
 
 /** The platform for the runtime that we are on. */
 export async function createPlatform(log: Log): Promise<Platform> {
-  const onFault = (error: unknown): void =>
-    log.message(
-      "error",
-      `A connection failed: ${error instanceof Error ? (error.stack ?? error.message) : String(error)}`,
-    );
+  const onFault = (error: unknown): void => log.message("error", `A connection failed: ${errorTrace(error)}`);
   const Network =
     typeof Bun === "undefined"
       ? (await import("./node/network.ts")).NodeNetwork

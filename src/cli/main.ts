@@ -1,30 +1,17 @@
 import process from "node:process";
 import manifest from "../../package.json" with { type: "json" };
-import { PorticoError } from "../core/errors.ts";
+import { errorTrace, PorticoError } from "../core/errors.ts";
 import { UsageError } from "./arguments.ts";
 import { HELP } from "./help.ts";
+import { SUBCOMMANDS } from "./subcommands.ts";
 import { WORKER_VARIABLE } from "./workers/messages.ts";
-
-interface Subcommand {
-  run(args: string[]): Promise<number>;
-}
-
-const SUBCOMMANDS: ReadonlyMap<string, () => Promise<Subcommand>> = new Map([
-  ["serve", () => import("./serve.ts")],
-  ["check", () => import("./check.ts")],
-  ["certificate", () => import("./certificate.ts")],
-  ["trust", () => import("./trust.ts")],
-  ["init", () => import("./init.ts")],
-  ["service", () => import("./service.ts")],
-  ["hash-password", () => import("./hash-password.ts")],
-  ["yt_config", () => import("./yt-config.ts")],
-]);
 
 async function dispatch(args: string[]): Promise<number> {
   if (process.env[WORKER_VARIABLE] && process.send) return (await import("./workers/worker.ts")).runWorker();
   const [first = "", ...rest] = args;
+  const load = SUBCOMMANDS.get(first);
   // It has its own help, and `-h` may be meant for the command that it runs.
-  if (first === "glob") return (await import("./glob.ts")).run(rest);
+  if (load !== undefined && first === "glob") return (await load()).run(rest);
   if (first === "help" || args.includes("--help") || args.includes("-h")) {
     console.log(HELP);
     return 0;
@@ -33,7 +20,6 @@ async function dispatch(args: string[]): Promise<number> {
     console.log(`portico ${manifest.version}`);
     return 0;
   }
-  const load = SUBCOMMANDS.get(first);
   return load === undefined ? (await import("./serve.ts")).run(args) : (await load()).run(rest);
 }
 
@@ -47,7 +33,7 @@ function report(error: unknown): number {
     console.error(error.message);
     return error.code === "CONFIG" ? 2 : 1;
   }
-  console.error(`portico: unexpected failure: ${error instanceof Error ? error.stack : error}`);
+  console.error(`portico: unexpected failure: ${errorTrace(error)}`);
   return 1;
 }
 

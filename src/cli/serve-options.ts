@@ -2,10 +2,12 @@ import os from "node:os";
 import { dataFolder } from "../adapters/node/data-location.ts";
 import { files } from "../adapters/node/files.ts";
 import { type Loaded, loadConfigObject } from "../core/config/load.ts";
+import { nearest } from "../core/config/suggest.ts";
 import { normalAddress } from "../core/routing/addresses.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
 import { DEFAULT_FILE, findConfig } from "./config-file.ts";
 import { LOG_MODES, type LogMode } from "./console-log.ts";
+import { SUBCOMMANDS } from "./subcommands.ts";
 
 const MAX_WORKERS = 256;
 const FLAGS = {
@@ -82,12 +84,18 @@ export async function loadSettings(options: ServeOptions): Promise<Loaded & { re
   return { ...loaded, settings: { ...loaded.settings, servers: overridden }, fromFile: true };
 }
 
+function hintFor(argument: string): string {
+  if (argument.endsWith(".json")) return "; name a configuration with --config";
+  if (/^\d+$/.test(argument)) return "; name a port with --port";
+  const near = nearest(argument, [...SUBCOMMANDS.keys()]);
+  return near === undefined ? "" : `; did you mean \`portico ${near}\`?`;
+}
+
 async function folderSettings({ folder = ".", port, bind = ["127.0.0.1"] }: ServeOptions): Promise<Loaded> {
   const webRoot = files.resolve(folder);
   const info = await files.stat(webRoot).catch(() => undefined);
   if (info?.kind !== "directory") {
-    const hint = folder.endsWith(".json") ? "; name a configuration with --config" : "";
-    throw new UsageError(`${JSON.stringify(folder)} is neither a command nor a folder${hint}`);
+    throw new UsageError(`${JSON.stringify(folder)} is neither a command nor a folder${hintFor(folder)}`);
   }
   const server = {
     server_name: "Portico",

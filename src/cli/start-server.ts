@@ -1,6 +1,7 @@
 import process from "node:process";
 import { createPlatform } from "../adapters/platform.ts";
 import type { Settings } from "../core/config/settings.ts";
+import { errorTrace } from "../core/errors.ts";
 import { Server } from "../core/server/server.ts";
 import type { ServerOptions } from "../core/server/services.ts";
 
@@ -8,8 +9,7 @@ import type { ServerOptions } from "../core/server/services.ts";
 export async function startServer(settings: Settings, options: Omit<ServerOptions, "platform">): Promise<Server> {
   const { log } = options;
   const server = await Server.start(settings, { ...options, platform: await createPlatform(log) });
-  const report = (error: unknown): void =>
-    log.message("error", `Unexpected failure: ${error instanceof Error ? error.stack : String(error)}`);
+  const report = (error: unknown): void => log.message("error", `Unexpected failure: ${errorTrace(error)}`);
   process.on("uncaughtException", report).on("unhandledRejection", report);
   // Commands lead process groups of their own, which nothing else would end.
   process.on("exit", () => server.services.killCommands());

@@ -20,6 +20,11 @@ export function errorText(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** For a bug of our own. */
+export function errorTrace(error: unknown): string {
+  return (error instanceof Error && error.stack) || errorText(error);
+}
+
 export function codedError(code: string, message: string): Error {
   return Object.assign(new Error(message), { code });
 }

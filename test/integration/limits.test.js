@@ -3,7 +3,17 @@ import fs from "node:fs";
 import net from "node:net";
 import { describe, it, test } from "node:test";
 import { limits, resolveLimits } from "../../src/core/config/limits.ts";
-import { collect, head, listen, onEachRuntime, sharedSite, startSite, until, webApp } from "../support/index.js";
+import {
+  collect,
+  head,
+  listen,
+  needsLinux,
+  onEachRuntime,
+  sharedSite,
+  startSite,
+  until,
+  webApp,
+} from "../support/index.js";
 
 const [app, mute] = [await webApp(), await listen(net.createServer())];
 
@@ -23,7 +33,7 @@ describe("limits", { concurrency: true }, () => {
       files: { large: Buffer.alloc(24 << 20) },
       config: {
         redirect_domain: { "app.test": `http://127.0.0.1:${app.port}`, "mute.test": `https://127.0.0.1:${mute.port}` },
-        limits: { stall_seconds: 1, connect_seconds: 1, head_seconds: 2 },
+        limits: { stall_seconds: 1, connect_seconds: 1, head_seconds: 2, idle_seconds: 1 },
       },
     });
 
@@ -36,6 +46,18 @@ describe("limits", { concurrency: true }, () => {
     it("a writer that stalls gets 408", async () => {
       const wire = site.wire().send(`${head("PUT /", "Host: app.test", "Content-Length: 9")}half`);
       assert.deepEqual((await wire.closes()).statuses, [408]);
+    });
+
+    it("a silent response goes on, while the system probes its client", needsLinux, async () => {
+      const quiet = app.route((_, response) => response.write("quiet"));
+      const { socket } = await site
+        .wire()
+        .send(head(`GET ${quiet}`, "Host: app.test"))
+        .sees("quiet");
+      const [ours, theirs] = [socket.localPort, socket.remotePort].map((port) => port.toString(16).padStart(4, "0"));
+      // State 01 is established, and timer 02 is keep-alive.
+      const probed = new RegExp(`:${theirs} \\w+:${ours} 01 \\S+ 02:`, "i");
+      await until("keep-alive", () => probed.test(fs.readFileSync("/proc/net/tcp", "utf8")));
     });
 
     it("an app that never shakes hands gives 504", async () => {

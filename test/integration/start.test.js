@@ -54,6 +54,11 @@ onEachRuntime("start", (runtime) => {
     });
   }
 
+  it("a mistyped command, or a bare port, gets a hint", async () => {
+    assert.match((await cli(runtime, ["chekc"])).stderr, /did you mean `portico check`/);
+    assert.match((await cli(runtime, ["9000"])).stderr, /--port/);
+  });
+
   it("with no config it serves the working folder on loopback, and writes nothing there", async (t) => {
     const cwd = tempFolder({ "a.txt": "A" });
     const { program, port } = await serveFolder(t, [], cwd);

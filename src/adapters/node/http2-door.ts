@@ -105,6 +105,7 @@ export class Http2Door implements Door, SocketHandler {
       }
       exchange.moved = false;
     }
+    this.connection.socket.keepAlive();
     this.connection.expireIn(this.gateway.limits.stallSeconds);
   }
 

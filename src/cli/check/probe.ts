@@ -37,7 +37,7 @@ export interface Finding {
 }
 
 export async function probeAll(platform: Platform, { servers }: Settings, data: string): Promise<Finding[]> {
-  const ticker = new Ticker(platform.clock);
+  const ticker = new Ticker(platform.clock, WARNINGS_ONLY);
   const services = { platform, ticker, log: WARNINGS_ONLY, loadOf: () => ({ active: 0, problems: new Map() }) };
   const gate = new Gate(PROBES_AT_ONCE, Number.POSITIVE_INFINITY);
   const findings = [await probeData(platform, data)];

@@ -56,8 +56,12 @@ export class EncodedFiles {
     const { encoder } = this.services;
     const { representation, info } = file;
     const codings = acceptedCodings(header);
-    const settle = async (key: string | undefined, make: () => Promise<Variant | undefined>): Promise<boolean> => {
-      const variant = key === undefined ? undefined : await encoder.obtain(key, make);
+    const settle = async (
+      coding: Coding | undefined,
+      key: string | undefined,
+      make: () => Promise<Variant | undefined>,
+    ): Promise<boolean> => {
+      const variant = key === undefined ? undefined : await encoder.obtain(key, make, `${coding} ${file.path}`);
       this.choices.set(representation, { header: detached(header), at: exchange.startedAt, key });
       return variant !== undefined && sendVariant(exchange, variant);
     };
@@ -66,18 +70,22 @@ export class EncodedFiles {
       const { coding, found } = beside;
       const encoded = representation.encoded(coding, found.info.size, versionTag(found.info));
       if (found.info.size > MAX_KEPT_BYTES) return this.pump(exchange, found, encoded);
-      return settle(`${info.device} ${encoded.etag} ${encoded.type}`, async () => {
+      return settle(coding, `${info.device} ${encoded.etag} ${encoded.type}`, async () => {
         const content = await this.read(found);
         return content && { representation: encoded, content };
       });
     }
     const coding = info.size < MIN_COMPRESSED_BYTES ? undefined : encoder.pick(codings);
     if (coding !== undefined && info.size > MAX_KEPT_BYTES) return this.stream(exchange, file, coding);
-    return settle(coding && `${info.device} ${coding} ${representation.etag} ${representation.type}`, async () => {
-      const plain = file.content ?? (await this.read(file));
-      const content = plain && coding && (await encoder.compress(coding, plain));
-      return content && coding && { representation: representation.encoded(coding, content.length), content };
-    });
+    return settle(
+      coding,
+      coding && `${info.device} ${coding} ${representation.etag} ${representation.type}`,
+      async () => {
+        const plain = file.content ?? (await this.read(file));
+        const content = plain && coding && (await encoder.compress(coding, plain));
+        return content && coding && { representation: representation.encoded(coding, content.length), content };
+      },
+    );
   }
 
   private async freshBeside(

@@ -22,13 +22,18 @@ export interface Variant {
   readonly content: Uint8Array;
 }
 
+interface Kept extends Variant {
+  readonly slot: string;
+}
+
 /** A process's compression: a bounded cache of results, and a bound on the work under way. */
 export class Encoder {
   readonly streams = new Gate(STREAMS_AT_ONCE, 0);
   private readonly compression: Compression;
   private readonly gate = new Gate(AT_ONCE);
   /** The least recently used first. */
-  private readonly cache = new Map<string, Variant>();
+  private readonly cache = new Map<string, Kept>();
+  private readonly keysBySlot = new Map<string, string>();
   private readonly underWay = new Map<string, Promise<Variant | undefined>>();
   private bytes = 0;
 
@@ -47,15 +52,18 @@ export class Encoder {
     return variant;
   }
 
-  /** Makes a variant once, however many ask for it. Undefined if there is too much to do, or `make` gives up. */
-  async obtain(key: string, make: () => Promise<Variant | undefined>): Promise<Variant | undefined> {
+  /**
+   * Makes a variant once, however many ask for it. Undefined if there is too much to do, or `make` gives up.
+   * It replaces whatever was made for the same `slot`, so that a file that keeps changing takes one place.
+   */
+  async obtain(key: string, make: () => Promise<Variant | undefined>, slot = key): Promise<Variant | undefined> {
     const known = this.cached(key) ?? this.underWay.get(key);
     if (known !== undefined) return known;
     const made = this.unlessBusy(make);
     this.underWay.set(key, made);
     try {
       const variant = await made;
-      if (variant !== undefined) this.keep(key, variant);
+      if (variant !== undefined) this.keep(key, { ...variant, slot });
       return variant;
     } finally {
       this.underWay.delete(key);
@@ -107,15 +115,21 @@ export class Encoder {
     }
   }
 
-  private keep(key: string, variant: Variant): void {
-    const { length } = variant.content;
+  private keep(key: string, kept: Kept): void {
+    const { length } = kept.content;
+    this.drop(this.keysBySlot.get(kept.slot) ?? key);
     if (length <= CHEAP_BYTES && !isAdmitted(this.bytes + length + ENTRY_OVERHEAD_BYTES, MAX_CACHE_BYTES)) return;
-    this.cache.set(key, variant);
-    this.bytes += variant.content.length + ENTRY_OVERHEAD_BYTES;
-    for (const [oldest, { content }] of this.cache) {
-      if (this.bytes <= MAX_CACHE_BYTES) return;
-      this.cache.delete(oldest);
-      this.bytes -= content.length + ENTRY_OVERHEAD_BYTES;
-    }
+    this.cache.set(key, kept);
+    this.keysBySlot.set(kept.slot, key);
+    this.bytes += length + ENTRY_OVERHEAD_BYTES;
+    while (this.bytes > MAX_CACHE_BYTES) this.drop(this.cache.keys().next().value ?? key);
+  }
+
+  private drop(key: string): void {
+    const kept = this.cache.get(key);
+    if (kept === undefined) return;
+    this.cache.delete(key);
+    this.keysBySlot.delete(kept.slot);
+    this.bytes -= kept.content.length + ENTRY_OVERHEAD_BYTES;
   }
 }

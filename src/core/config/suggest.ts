@@ -19,7 +19,7 @@ export function adviseOnKey(key: string, section: Section): string {
   return `Remove it, or use one of: ${known.join(", ")}.`;
 }
 
-function nearest(key: string, known: readonly string[]): string | undefined {
+export function nearest(key: string, known: readonly string[]): string | undefined {
   const fold = (text: string): string => text.toLowerCase().replace(/[\s_-]/g, "");
   const given = fold(key);
   let best: string | undefined;

@@ -86,7 +86,9 @@ export class Http1Connection implements SocketHandler, Door {
       this.socket.checkPeer();
       this.connection.expireIn(CHECK_SECONDS);
     } else if (exchange !== undefined && this.body === undefined) {
-      if (exchange.probe()) this.connection.expireIn(PROBE_SECONDS);
+      // A silent response may last, but only the system's probes would notice a client that has vanished.
+      if (!this.peerEnded) this.socket.keepAlive();
+      else if (exchange.probe()) this.connection.expireIn(PROBE_SECONDS);
     } else if (exchange !== undefined) {
       this.refuse(new ProtocolError("the request body stopped arriving (limits.stall_seconds)", 408));
     } else if (this.heads.started) {
@@ -228,7 +230,8 @@ export class Http1Connection implements SocketHandler, Door {
     else if (exchange === undefined) this.waitForRequest();
     else if (bodyMissing && this.bodyFlows) connection.expireIn(this.gateway.limits.stallSeconds);
     else if (hasInput && !this.peerEnded) connection.expireIn(CHECK_SECONDS);
-    else connection.expireIn(this.peerEnded && this.body === undefined ? PROBE_SECONDS : Number.POSITIVE_INFINITY);
+    else if (this.body !== undefined) connection.expireIn(Number.POSITIVE_INFINITY);
+    else connection.expireIn(this.peerEnded ? PROBE_SECONDS : this.gateway.limits.idleSeconds);
   }
 
   private waitForRequest(): void {

@@ -67,7 +67,7 @@ export class Services {
     this.log = log;
     this.certificates = certificates;
     this.dataFolder = dataFolder;
-    this.ticker = new Ticker(platform.clock);
+    this.ticker = new Ticker(platform.clock, log);
     this.throttle = new Throttle(platform.clock);
     this.descriptors = new DescriptorBudget(platform, log);
   }

@@ -1,4 +1,6 @@
+import { errorTrace } from "../errors.ts";
 import type { Cancel, Clock } from "../platform/clock.ts";
+import type { Log } from "../platform/log.ts";
 
 const TICK_MS = 250;
 
@@ -18,10 +20,12 @@ export class Ticker {
   date = "";
   dateLine = "";
   private readonly clock: Clock;
+  private readonly log: Log;
   private readonly watched = new Set<Timed>();
   private cancel: Cancel = () => {};
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, log: Log) {
+    this.log = log;
     this.clock = clock;
     this.tick();
   }
@@ -52,7 +56,11 @@ export class Ticker {
     for (const timed of this.watched) {
       if (timed.deadline > this.now) continue;
       timed.deadline = Number.POSITIVE_INFINITY;
-      timed.onDeadline();
+      try {
+        timed.onDeadline();
+      } catch (error) {
+        this.log.message("error", `A connection failed: ${errorTrace(error)}`);
+      }
     }
   }
 }
