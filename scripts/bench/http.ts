@@ -51,7 +51,8 @@ function urlOf(server: Running, { tls, many, file }: Case): string {
 
 /** wrk compares every small body. Large ones are counted by their bytes there, and compared here. */
 async function checkLargeBody(url: string, file: string): Promise<void> {
-  const response = await fetch(url, { tls: { rejectUnauthorized: false }, keepalive: false });
+  const headers = { "Accept-Encoding": "identity" };
+  const response = await fetch(url, { headers, tls: { rejectUnauthorized: false }, keepalive: false });
   if (!fs.readFileSync(file).equals(new Uint8Array(await response.arrayBuffer())))
     throw new Error(`${url} gave a wrong body`);
 }

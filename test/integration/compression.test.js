@@ -108,6 +108,12 @@ onEachRuntime("compression", (runtime) => {
     }
   });
 
+  it("leaves a large binary file of unknown type as it is", async () => {
+    fs.writeFileSync(`${site.root}/disk.unknown`, Buffer.alloc(9 << 20));
+    const { headers } = await get("/disk.unknown", "gzip");
+    assert.deepEqual([headers["content-encoding"], headers["content-length"]], [undefined, String(9 << 20)]);
+  });
+
   it("compresses our own pages", async () => {
     for (const target of ["/d/", "/_portico/client.js"]) {
       const response = await get(target, "br");

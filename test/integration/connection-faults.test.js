@@ -86,7 +86,7 @@ onEachRuntime("faults", (runtime) => {
   const site = sharedSite(runtime, {
     files: {
       "index.html": "home",
-      large: Buffer.alloc(LARGE),
+      large: Buffer.alloc(LARGE, "a"),
       "large.txt": { link: "large" },
       "folder/large": { link: "../large" },
     },
