@@ -73,6 +73,7 @@ export interface ParsedResponse {
   readonly persistent: boolean;
 }
 
+const TAB_AFTER_CODING = /\ntransfer-encoding:[ \t]*chunked *\t/i;
 const STATUS_LINE = /^HTTP\/1\.\d [1-9]\d\d[ \r]/;
 
 /** Reads a text from `HeadReader` (RFC 9112 section 4). */
@@ -83,7 +84,11 @@ export function parseResponse(text: string): ParsedResponse {
   const fields = parseFields(text, lineEnd + 2);
   const length = singleLength(fields);
   const encoding = fields.get("transfer-encoding");
-  if (encoding !== undefined) checkChunked(encoding, length, legacy);
+  if (encoding !== undefined) {
+    checkChunked(encoding, length, legacy);
+    // Node reads such a response up to the end of the connection.
+    if (text.includes("\t") && TAB_AFTER_CODING.test(text)) throw new ProtocolError("Transfer-Encoding ends in a tab");
+  }
   return {
     status: parseLength(text.slice(9, 12)),
     reason: text.slice(13, lineEnd),

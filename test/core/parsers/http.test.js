@@ -96,3 +96,9 @@ test(
   "any chunks give the same in any split",
   forAll([doubtfulChunks, splits], (text, sizes) => assert.deepEqual(readChunks(text, sizes), readChunks(text, WHOLE))),
 );
+
+test("a response with a tab after chunked is refused, as Node would end it elsewhere", () => {
+  const response = (coding) => ourResponse(`HTTP/1.1 200 OK\r\nTransfer-Encoding:${coding}\r\n\r\n0\r\n\r\n`, WHOLE);
+  assert.deepEqual(response(" chunked \t"), { messages: [], stopped: true });
+  assert.deepEqual(response("\tchunked "), { messages: ["200 "], stopped: false });
+});

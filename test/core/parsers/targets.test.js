@@ -66,10 +66,11 @@ const STEPS = [
 ];
 const path = joined("/", some(oneOf(...STEPS), 10));
 
+// Without the leading "/.", Node's URL misses a dot segment that follows a name such as ".pub".
 test(
   "dot segments go as the URL standard has them go",
   forAll([path.filter((text) => !text.includes("\xe9"))], (text) =>
-    assert.equal(removeDotSegments(text), new URL(`http://a.test${text}`).pathname),
+    assert.equal(removeDotSegments(text), new URL(`http://a.test/.${text}`).pathname),
   ),
 );
 
@@ -124,4 +125,8 @@ test("a stray % never joins decoded digits into a new escape", () => {
   const rewrites = new Rewrites(new Map([["/pub/*", "/t/in/"]]));
   assert.equal(rewrites.apply(plainRoute("/%70ub/%%32e%%32e/x")).path, "/t/in/%252e%252e/x");
   assert.equal(decodePath("/a\0"), undefined);
+});
+
+test("a dot segment goes even after a name that starts with a dot", () => {
+  assert.equal(removeDotSegments("//.pub/."), "//.pub/");
 });
