@@ -6,6 +6,7 @@ import { ownAddresses } from "../adapters/node/shared-network.ts";
 import { Certificates, type PreparedCertificate } from "../core/certificates/certificates.ts";
 import { type Constraints, parseConstraint, permits } from "../core/certificates/constraints.ts";
 import { certificateNames, checkConstraints } from "../core/certificates/names.ts";
+import { dayOf } from "../core/certificates/validity.ts";
 import type { Settings } from "../core/config/settings.ts";
 import { PorticoError } from "../core/errors.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
@@ -24,9 +25,7 @@ function table(prepared: PreparedCertificate[]): string {
   const width = prepared.reduce((widest, { name }) => Math.max(widest, name.length), "Name".length);
   const row = (name: string, expiry: string, path: string): string =>
     `${name.padEnd(width)}  ${expiry.padEnd(10)}  ${path}\n`;
-  const rows = prepared.map(({ name, notAfter, path }) =>
-    row(name, notAfter.toISOString().slice(0, 10), path ?? "(not saved)"),
-  );
+  const rows = prepared.map(({ name, notAfter, path }) => row(name, dayOf(notAfter.getTime()), path ?? "(not saved)"));
   return row("Name", "Expires", "Certificate and key") + rows.join("");
 }
 

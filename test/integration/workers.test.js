@@ -1,9 +1,8 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { it } from "node:test";
-import { cli, onEachRuntime, sleep, startSite, until } from "../support/index.js";
+import { cli, needsLinux, onEachRuntime, sleep, startSite, until } from "../support/index.js";
 
-const onLinux = process.platform === "linux" ? {} : { skip: "reads /proc" };
 const read = (file) => (fs.existsSync(file) ? fs.readFileSync(file, "utf8") : "");
 
 function workersOf({ program }) {
@@ -23,7 +22,7 @@ const answers = (site, options) =>
 onEachRuntime("workers", (runtime) => {
   const plan = { args: ["--workers", "2"], config: { block_list: { ip: ["127.9.0.0/16"] } } };
 
-  it("share one root and one log, and are replaced when they crash", onLinux, async (t) => {
+  it("share one root and one log, and are replaced when they crash", needsLinux, async (t) => {
     const site = await startSite(t, runtime, plan);
     const responses = await Promise.all(
       Array.from({ length: 40 }, (_, at) => site.request(`/?${at}`, { secure: true })),
@@ -43,7 +42,7 @@ onEachRuntime("workers", (runtime) => {
     assert.deepEqual(second.filter(isAlive), []);
   });
 
-  it("take a reload during which one of them dies", onLinux, async (t) => {
+  it("take a reload during which one of them dies", needsLinux, async (t) => {
     const site = await startSite(t, runtime, plan);
     const file = `${site.folder}/config.json`;
     const [victim] = workersOf(site);
@@ -55,7 +54,7 @@ onEachRuntime("workers", (runtime) => {
     await until("an answer", () => answers(site, { host: "new.test" }));
   });
 
-  it("keep their ports to themselves, and don't outlive their parent", onLinux, async (t) => {
+  it("keep their ports to themselves, and don't outlive their parent", needsLinux, async (t) => {
     const site = await startSite(t, runtime, plan);
     const rival = await cli(runtime, plan.args, { cwd: site.folder });
     assert.equal(rival.status, 1);
