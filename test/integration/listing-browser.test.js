@@ -3,7 +3,16 @@ import fs from "node:fs";
 import { createRequire } from "node:module";
 import path from "node:path";
 import { it } from "node:test";
-import { needsBrowser, needsTool, openBrowser, runTool, startSite, until, writeTree } from "../support/index.js";
+import {
+  BROWSER,
+  needsBrowser,
+  needsTool,
+  openBrowser,
+  runTool,
+  startSite,
+  until,
+  writeTree,
+} from "../support/index.js";
 
 const AXE = fs.readFileSync(createRequire(import.meta.url).resolve("axe-core/axe.min.js"), "utf8");
 const ATTACK = "<img src=x onerror=window.ran=1>";
@@ -198,7 +207,7 @@ it("directory pages in Chromium", needsBrowser(), async (t) => {
 
   await t.test("broke no policy, and asked nothing of another origin", async () => {
     assert.match(
-      (await site.request("/shelf/")).headers["content-security-policy"],
+      (await site.request("/shelf/", { headers: BROWSER })).headers["content-security-policy"],
       /^default-src 'none'; script-src 'nonce-/,
     );
     assert.deepEqual(

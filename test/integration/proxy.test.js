@@ -78,7 +78,7 @@ onEachRuntime("proxy", (runtime) => {
       .sees("\r\n\r\n");
     assert.deepEqual(wire.statuses, [299]);
     const trimmed = (lines) => lines.map((line) => line.trimEnd());
-    assert.deepEqual(trimmed(wire.text.split("\r\n").filter((line) => /^x-/i.test(line))), trimmed(fields));
+    assert.deepEqual(trimmed(wire.text.split("\r\n").filter((line) => /^x-(?!real-ip)/i.test(line))), trimmed(fields));
   });
 
   it("removes hop-by-hop fields, both ways", async () => {

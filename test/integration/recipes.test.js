@@ -21,6 +21,20 @@ onEachRuntime("recipes", (runtime) => {
     assert.deepEqual(fs.readdirSync(`${site.folder}/uploads`), []);
   });
 
+  it("upload with curl acts on the path that is named, and on nothing hidden", async (t) => {
+    const beside = { "uploads/a.txt": "top", "uploads/out": { link: ".." }, "uploads/folder/": "" };
+    const site = await startSite(t, runtime, { config: fromRecipe(recipes.drop), beside });
+    const send = async (method, path, body) => (await site.request(path, { method, body })).status;
+    assert.equal(await send("PUT", "/sub/deep/a.txt", "inner"), 200);
+    assert.equal((await site.request("/sub/deep/a.txt")).text, "inner");
+    assert.deepEqual([await send("DELETE", "/sub/deep/a.txt"), await send("DELETE", "/sub/a.txt")], [200, 500]);
+    for (const path of ["/.profile", "/sub/.git/config", "/out/config.json", "/folder", "/folder/", "/"])
+      assert.deepEqual([await send("PUT", path, "x"), await send("DELETE", path)], [500, 500], path);
+    assert.equal((await site.request("/a.txt")).text, "top");
+    assert.deepEqual(fs.readdirSync(`${site.folder}/uploads`), ["a.txt", "folder", "out", "sub"]);
+    assert.deepEqual(fs.readdirSync(`${site.folder}/uploads/folder`), []);
+  });
+
   it("yt_config keeps edits unless forced", async () => {
     const cwd = tempFolder({ "config.json": JSON.stringify({ media: recipes.media }) });
     const run = async (...args) => (await cli(runtime, ["yt_config", ...args], { cwd })).status;

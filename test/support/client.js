@@ -4,6 +4,9 @@ import net from "node:net";
 import tls from "node:tls";
 import { PATIENCE_MS } from "./waiting.js";
 
+/** The headers by which a browser that opens a page is known. */
+export const BROWSER = { Accept: "text/html,*/*;q=0.8", "Upgrade-Insecure-Requests": "1" };
+
 /** TLS options that verify `host` (a name or an address, perhaps with a port) wherever the socket leads. */
 export function verifying(host, ca) {
   const name = host.replace(/^\[(.*)\].*$|:\d+$/, "$1");

@@ -26,6 +26,10 @@ export const needsIPv6 = hasIPv6 ? {} : { skip: "this machine has no IPv6 loopba
 
 export const needsLinux = process.platform === "linux" ? {} : { skip: "reads /proc" };
 
+/** For `through`: makes file modes hold for the program even when the tests run as root. */
+export const withoutRoot =
+  process.getuid?.() === 0 ? ["setpriv", "--bounding-set=-dac_override,-dac_read_search", "--inh-caps=-all"] : [];
+
 /** Runs an outside tool to its end: `{ status, stdout, stderr }`. It gets no proxy or other settings from outside. */
 export function runTool(name, args, { env, input, ...options } = {}) {
   const settings = {

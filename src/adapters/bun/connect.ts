@@ -69,9 +69,21 @@ export class BunAttempt implements Attempt {
   }
 }
 
+/** BoringSSL's own lists, with P-521 added. An app whose certificate has that curve can't agree on TLS 1.2 otherwise. */
+const ALGORITHMS = {
+  ecdhCurve: "X25519:P-256:P-384:P-521",
+  sigalgs: [
+    ...["ecdsa_secp256r1_sha256", "rsa_pss_rsae_sha256", "rsa_pkcs1_sha256"],
+    ...["ecdsa_secp384r1_sha384", "rsa_pss_rsae_sha384", "rsa_pkcs1_sha384"],
+    ...["ecdsa_secp521r1_sha512", "rsa_pss_rsae_sha512", "rsa_pkcs1_sha512", "ed25519", "rsa_pkcs1_sha1"],
+  ].join(":"),
+};
+
 function clientOptions({ name, verify, ca }: ClientTls): Bun.TLSOptions {
   return {
-    ...(isAddress(name) ? {} : { serverName: name }),
+    ...ALGORITHMS,
+    // Left out, it would be the address, which RFC 6066 section 3 forbids.
+    serverName: isAddress(name) ? "" : name,
     ...(ca === undefined ? {} : { ca }),
     rejectUnauthorized: verify,
   };

@@ -12,6 +12,7 @@ import type {
   TlsOffer,
 } from "../../core/platform/sockets.ts";
 import { descriptorLimit, listenAnywhere, type OnFault, ownAddresses } from "../node/shared-network.ts";
+import { SERVER_TLS } from "../node/tls-choices.ts";
 import { BunAttempt, FORWARD, type RawHandlers } from "./connect.ts";
 import { type FileCalls, loadFileCalls } from "./file-calls.ts";
 import { Outbox } from "./outbox.ts";
@@ -74,9 +75,7 @@ export class BunNetwork implements Network, SocketContext {
   /** Sharing a context saves parsing the key for each connection, and lets sessions resume. */
   private contextFor(identity: Identity): unknown {
     if (!this.contexts.has(identity)) {
-      const { context } = process
-        .getBuiltinModule("node:tls")
-        .createSecureContext({ ...identity, minVersion: "TLSv1.2" });
+      const { context } = process.getBuiltinModule("node:tls").createSecureContext({ ...identity, ...SERVER_TLS });
       this.contexts.set(identity, context);
     }
     return this.contexts.get(identity);

@@ -12,6 +12,8 @@ import { DescriptorFile } from "./open-file.ts";
 // Without O_NONBLOCK, opening a FIFO waits for a writer and holds a pool thread.
 const READ_FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0) | (fs.constants.O_NOCTTY ?? 0);
 const READ_STEP = 1 << 20;
+// Windows has no modes, and reports everything as writable by all.
+const MODE_MASK = paths.sep === "/" ? 0o777 : 0o755;
 
 function kindOf(entry: Pick<fs.Stats, "isFile" | "isDirectory" | "isSymbolicLink">): FileKind {
   if (entry.isFile()) return "file";
@@ -20,8 +22,16 @@ function kindOf(entry: Pick<fs.Stats, "isFile" | "isDirectory" | "isSymbolicLink
 }
 
 function describe(stats: fs.Stats): FileInfo {
-  const { size, mtimeMs, ctimeMs, dev, ino } = stats;
-  return { kind: kindOf(stats), size, modifiedMs: mtimeMs, changedMs: ctimeMs, device: dev, inode: ino };
+  return {
+    kind: kindOf(stats),
+    size: stats.size,
+    modifiedMs: stats.mtimeMs,
+    changedMs: stats.ctimeMs,
+    device: stats.dev,
+    inode: stats.ino,
+    mode: stats.mode & MODE_MASK,
+    links: stats.nlink,
+  };
 }
 
 async function realPath(path: string): Promise<string> {
@@ -107,6 +117,10 @@ export const files: Files = {
     } catch {
       return undefined;
     }
+  },
+  async list(folder) {
+    const names: (string | Uint8Array)[] = await fs.promises.readdir(nativePath(folder), { encoding: "buffer" });
+    return names.map((name) => (typeof name === "string" ? name : nameFromBytes(name)));
   },
   open,
   openRecent,

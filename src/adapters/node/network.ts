@@ -16,6 +16,7 @@ import type {
 } from "../../core/platform/sockets.ts";
 import { descriptorLimit, listenAnywhere, type OnFault, ownAddresses } from "./shared-network.ts";
 import { NodeSocket, type SocketContext } from "./socket.ts";
+import { SERVER_TLS } from "./tls-choices.ts";
 
 const BACKLOG = 4096;
 const REVIVAL_MS = 1000;
@@ -84,8 +85,7 @@ export class NodeNetwork implements Network, SocketContext {
   }
 
   secure(tcp: net.Socket, { identity, protocol }: TlsOffer): net.Socket {
-    const secureContext =
-      this.contexts.get(identity) ?? tls.createSecureContext({ ...identity, minVersion: "TLSv1.2" });
+    const secureContext = this.contexts.get(identity) ?? tls.createSecureContext({ ...identity, ...SERVER_TLS });
     this.contexts.set(identity, secureContext);
     const stream = new tls.TLSSocket(tcp, {
       isServer: true,

@@ -1,5 +1,6 @@
 import { type EntryJson, sizeText } from "../../core/listing/rows.ts";
 import { element } from "../link.ts";
+import { readText } from "./decode.ts";
 import type { Table } from "./table.ts";
 
 const MAX_TEXT_BYTES = 512 * 1024;
@@ -97,8 +98,7 @@ export class Preview {
     const read = async (): Promise<void> => {
       const response = await fetch(url, { headers: { Range: `bytes=0-${MAX_TEXT_BYTES - 1}` }, cache: "no-cache" });
       if (!response.ok) throw new Error(response.statusText);
-      const text = await response.text();
-      if (text.includes("\0")) throw new Error("it is not text");
+      const text = readText(new Uint8Array(await response.arrayBuffer()), size <= MAX_TEXT_BYTES);
       block.textContent =
         size > MAX_TEXT_BYTES ? `${text}\n\n… the first ${sizeText(MAX_TEXT_BYTES)} of ${sizeText(size)}` : text;
     };

@@ -3,8 +3,9 @@ import { spellingsOf } from "../../core/certificates/chain.ts";
 import { EVERY_DOMAIN } from "../../core/config/fields/access.ts";
 import type { ServerSettings, Settings } from "../../core/config/settings.ts";
 import { asksForPage } from "../../core/files/fallback.ts";
-import { INDEX } from "../../core/files/file-server.ts";
-import { type Refused, type Secrets, secretsOf, WebRoot } from "../../core/files/web-root.ts";
+import { findIndex } from "../../core/files/file-server.ts";
+import { Secrets } from "../../core/files/secrets.ts";
+import { type Refused, WebRoot } from "../../core/files/web-root.ts";
 import type { Client } from "../../core/http/exchange.ts";
 import { Fields } from "../../core/http/fields.ts";
 import { type RequestHead, RequestParser } from "../../core/http/request.ts";
@@ -37,7 +38,7 @@ export async function explain(platform: Platform, settings: Settings, data: stri
   for (const server of servers) {
     const own = listening.length > 0 ? port : server.ports[secure ? "secure" : "open"];
     const place = `${server.name}, on port ${own}${own === port ? "" : ` (if ${port} is forwarded there)`}`;
-    const way = new Way(platform, server, secretsOf(settings, data), url);
+    const way = new Way(platform, server, new Secrets(platform, settings, data), url);
     lines.push(...columns([["server", place], ...(await way.from(own, secure))]));
   }
   return servers.length > 0 ? lines : [...lines, ...columns([[END, `nothing: no server listens on port ${port}`]])];
@@ -78,6 +79,7 @@ class Way {
       rows.push(["certificate", this.certificate()]);
     }
     const client: Client = {
+      connection: { closed: true, whenClosed() {} },
       address: "",
       secure,
       misdirected,
@@ -134,11 +136,11 @@ class Way {
     }
     if (found.info.kind !== "directory") return path.endsWith("/") ? "404: it is not a folder" : `file ${found.path}`;
     if (!aliased && !/^[^?]*\/(?:\?|$)/.test(this.request.target)) return "301, a redirect that adds the final slash";
-    const index = await this.root.find([...names, INDEX]);
+    const index = await findIndex(this.root, found);
     if ("info" in index && index.info.kind === "file") return `file ${index.path}`;
-    if ("status" in index && index.note !== undefined) return `${index.status}: ${INDEX}: ${index.note}`;
+    if ("status" in index && index.note !== undefined) return `${index.status}: its index: ${index.note}`;
     if (this.server.files.listing) return `a listing of ${found.path}`;
-    return this.miss(names, { status: 404, note: `no ${INDEX}, and files.listing is off` });
+    return this.miss(names, { status: 404, note: "no index.html, and files.listing is off" });
   }
 
   private miss(names: readonly string[], { status, note }: Refused): string {

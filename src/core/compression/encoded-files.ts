@@ -18,7 +18,6 @@ const SUFFIXES = { br: ".br", zstd: ".zst", gzip: ".gz" };
 /** Larger files are compressed as they are sent, and not kept. */
 const MAX_KEPT_BYTES = 8 * 1024 * 1024;
 const READ_BYTES = 256 * 1024;
-const SNIFFED_BYTES = 4096;
 /** How long the choice among a file's variants stands before we look beside it again. */
 const CHOICE_MS = 50;
 
@@ -128,8 +127,6 @@ export class EncodedFiles {
     const file = await this.open(known);
     if (file === undefined) return false;
     try {
-      // An unknown type counts as text, but a large file of one is more often a disk image or an archive.
-      if ((await file.read(0, SNIFFED_BYTES)).includes(0)) return false;
       await this.services.encoder.streams.run(async () => {
         if (beginFileResponse(exchange, known.representation.encoded(coding, UNKNOWN_LENGTH)))
           await this.compressInto(exchange, file, coding);

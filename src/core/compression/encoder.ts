@@ -1,12 +1,15 @@
 import { isAdmitted } from "../files/file-cache.ts";
 import { sendFromMemory } from "../files/file-response.ts";
 import type { Representation } from "../files/representation.ts";
+import { BodyWriter } from "../http/body-writer.ts";
 import type { Exchange } from "../http/exchange.ts";
+import type { Fields } from "../http/fields.ts";
+import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { typedFields } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 import type { Coding, Compression } from "../platform/compression.ts";
 import { Busy, Gate } from "../server/gate.ts";
-import { joinBytes, utf8Bytes } from "../text/bytes.ts";
+import { joinBytes, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
 import { acceptedCodings, MIN_COMPRESSED_BYTES } from "./negotiate.ts";
 
 const MAX_CACHE_BYTES = 32 * 1024 * 1024;
@@ -104,6 +107,29 @@ export class Encoder {
     const fields = typedFields(type, headers).add("Vary", "Accept-Encoding");
     if (coding !== undefined && compressed !== undefined) fields.add("Content-Encoding", coding);
     exchange.send(ResponseHead.sized(200, fields, (compressed ?? plain).length), compressed ?? plain);
+  }
+
+  /** For a page that is too long to make in one go. The next part is asked for only when the client has room. */
+  async sendParts(exchange: Exchange, status: number, fields: Fields, parts: AsyncIterable<string>): Promise<void> {
+    const send = async (coding: Coding | undefined): Promise<void> => {
+      const writer = new BodyWriter(exchange);
+      if (coding !== undefined) fields.add("Content-Encoding", coding);
+      exchange.respond(new ResponseHead(status, fields.add("Vary", "Accept-Encoding"), UNKNOWN_LENGTH));
+      if (exchange.request.method === "HEAD") return exchange.end();
+      const stream = coding && this.compression.open(coding);
+      try {
+        for await (const part of parts) {
+          const bytes = utf8Bytes(part);
+          for (const piece of (await stream?.push(bytes, false)) ?? [bytes]) await writer.write(piece);
+          if (exchange.done) return;
+        }
+        exchange.end(stream && joinBytes(await stream.push(NO_BYTES, true)));
+      } finally {
+        stream?.close();
+      }
+    };
+    const coding = this.pick(acceptedCodings(exchange.request.fields.get("accept-encoding")));
+    return coding === undefined || this.streams.full ? send(undefined) : this.streams.run(() => send(coding));
   }
 
   private async unlessBusy<Result>(job: () => Promise<Result>): Promise<Result | undefined> {

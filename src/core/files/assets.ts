@@ -1,6 +1,5 @@
 import type { Encoder, Variant } from "../compression/encoder.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { Fields } from "../http/fields.ts";
 import { sendFault } from "../http/pages.ts";
 import { utf8Bytes } from "../text/bytes.ts";
 import { mediaTypeOf } from "./media-types.ts";
@@ -20,7 +19,6 @@ const SOURCES: ReadonlyMap<string, () => Promise<{ default: string }>> = new Map
 /** Our own scripts and styles, which are built into the program. */
 export class Assets {
   private readonly loaded = new Map<string, Promise<Variant>>();
-  private readonly headers = Fields.of({ "Cache-Control": "no-cache" });
   private readonly startedAt: number;
   private readonly encoder: Encoder;
 
@@ -35,7 +33,6 @@ export class Assets {
     if (source === undefined) return false;
     const asset = this.loaded.get(name) ?? source().then(({ default: text }) => this.describe(name, utf8Bytes(text)));
     this.loaded.set(name, asset);
-    exchange.addHeaders(this.headers);
     asset
       .then((plain) => this.encoder.sendAsset(exchange, plain))
       .catch((error: unknown) => sendFault(exchange, error));
@@ -50,7 +47,12 @@ export class Assets {
       changedMs: 0,
       device: 0,
       inode: 0,
+      mode: 0,
+      links: 1,
     } as const;
-    return { representation: Representation.of(mediaTypeOf(name), info, this.startedAt, content), content };
+    return {
+      representation: Representation.of(mediaTypeOf(name, content, true), info, this.startedAt, content),
+      content,
+    };
   }
 }

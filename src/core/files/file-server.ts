@@ -4,19 +4,23 @@ import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { HTML, sendFault, sendRedirect, sendStatus, sendText, simplePage } from "../http/pages.ts";
 import type { Listings } from "../listing/listings.ts";
+import type { OpenFile } from "../platform/files.ts";
 import { plainRoute, type Route } from "../routing/rewrites.ts";
 import { canonicalPath, decodePath, removeDotSegments } from "../routing/url-path.ts";
 import type { Services } from "../server/services.ts";
+import { NO_BYTES } from "../text/bytes.ts";
 import { escapeHtml } from "../text/html.ts";
 import { asksForPage } from "./fallback.ts";
 import { type KnownFile, MAX_CACHED_FILE_BYTES, Shelf } from "./file-cache.ts";
 import { FilePump } from "./file-pump.ts";
 import { sendFromMemory } from "./file-response.ts";
-import { mediaTypeOf } from "./media-types.ts";
+import { mediaTypeOf, needsSniffing } from "./media-types.ts";
 import { Representation, sameVersion } from "./representation.ts";
-import { type Found, type Refused, refusalFor, type Secrets, WebRoot } from "./web-root.ts";
+import type { Secrets } from "./secrets.ts";
+import { SNIFFED_BYTES } from "./sniffing.ts";
+import { type Found, type Refused, refusalFor, WebRoot } from "./web-root.ts";
 
-export const INDEX = "index.html";
+const INDEXES = ["index.html", "index.htm"];
 const NOTHING_THERE: Refused = { status: 404, note: undefined };
 
 /** Answers GET and HEAD from one web root. */
@@ -74,7 +78,7 @@ export class FileServer {
   private async serveFolder(exchange: Exchange, route: Route, folder: Found): Promise<void> {
     const location = slashRedirect(exchange, route);
     if (location !== undefined) return sendRedirect(exchange, 301, location);
-    const index = await this.root.find([...folder.names, INDEX]);
+    const index = await findIndex(this.root, folder);
     if ("info" in index && index.info.kind === "file") {
       return this.serveFile(exchange, route.path.endsWith("/") ? route.path : `${route.path}/`, index);
     }
@@ -101,7 +105,7 @@ export class FileServer {
     const { files, clock } = this.services.platform;
     const known = this.shelf.confirm(key, found.info, exchange.startedAt);
     if (known !== undefined && (await this.sendKnown(exchange, known))) return;
-    const type = mediaTypeOf(found.path.slice(found.path.lastIndexOf(files.separator) + 1));
+    const name = found.names.at(-1) ?? "";
     const file = await files.open(found.realPath);
     const { info } = file;
     const now = clock.now();
@@ -111,6 +115,7 @@ export class FileServer {
     }
     const content =
       info.size > MAX_CACHED_FILE_BYTES ? undefined : await file.read(0, info.size).finally(() => file.close());
+    const type = mediaTypeOf(name, content ?? (await firstBytes(file, name)), content !== undefined);
     const representation = Representation.of(type, info, now, content);
     const fresh = { names: found.names, path: found.path, info, representation, content };
     this.shelf.offer(key, fresh, now, exchange.startedAt);
@@ -149,6 +154,24 @@ export class FileServer {
 <p>Put your files in <code>lib/assets/${escapeHtml(this.settings.name)}</code> beside <code>config.json</code>,
 or name another folder in <code>path.web_root</code>.</p>`;
     sendText(exchange, 200, HTML, simplePage(this.settings.title, body), { "Cache-Control": "no-store" });
+  }
+}
+
+/** A folder's own page. One that a rule refuses counts, so that no listing is shown in its place. */
+export async function findIndex(root: WebRoot, folder: Found): Promise<Found | Refused> {
+  for (const name of INDEXES) {
+    const index = await root.find([...folder.names, name]);
+    if ("info" in index ? index.info.kind === "file" : index.note !== undefined) return index;
+  }
+  return NOTHING_THERE;
+}
+
+async function firstBytes(file: OpenFile, name: string): Promise<Uint8Array> {
+  try {
+    return needsSniffing(name) ? await file.read(0, SNIFFED_BYTES) : NO_BYTES;
+  } catch (error) {
+    file.close();
+    throw error;
   }
 }
 

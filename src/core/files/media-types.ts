@@ -1,5 +1,5 @@
 import mime from "mime";
-import { PLAIN_TEXT } from "../http/pages.ts";
+import { charsetOf, isText } from "./sniffing.ts";
 
 /** Where the registry's answer keeps a browser from showing the file. */
 const OVERRIDES: ReadonlyMap<string, string> = new Map([
@@ -7,7 +7,16 @@ const OVERRIDES: ReadonlyMap<string, string> = new Map([
   ["m4v", "video/mp4"],
   ["flac", "audio/flac"],
 ]);
-const ALSO_TEXT = /^application\/(?:json|toml|x-sh|x-subrip)$/;
+const TEXT = /^text\/|^application\/(?:json|toml|x-sh|x-subrip)$/;
+/** Extensions of source code that the registry gives to something else. */
+const ALSO_SOURCE = /\.(?:m?ts|rs)$/i;
+
+export interface MediaType {
+  /** The value of Content-Type. */
+  readonly type: string;
+  /** The content coding that the file is stored in. */
+  readonly coding?: "gzip";
+}
 
 export function registeredTypeOf(name: string): string | undefined {
   const dot = name.lastIndexOf(".");
@@ -15,8 +24,25 @@ export function registeredTypeOf(name: string): string | undefined {
   return OVERRIDES.get(extension) ?? mime.getType(extension) ?? undefined;
 }
 
-export function mediaTypeOf(name: string): string {
-  const type = registeredTypeOf(name);
-  if (type === undefined) return PLAIN_TEXT;
-  return type.startsWith("text/") || ALSO_TEXT.test(type) ? `${type}; charset=utf-8` : type;
+export function isTextType(type: string): boolean {
+  return TEXT.test(type);
+}
+
+/** Whether only a file's bytes can tell text from something else. */
+export function isAmbiguous(name: string): boolean {
+  return ALSO_SOURCE.test(name) || registeredTypeOf(name) === undefined;
+}
+
+/** Whether `mediaTypeOf` looks at the bytes of such a file. */
+export function needsSniffing(name: string): boolean {
+  return isAmbiguous(name) || isTextType(registeredTypeOf(name) ?? "") || /\.svgz$/i.test(name);
+}
+
+/** `start` holds the file's first bytes, or with `whole` all of them. Nothing is ever sniffed into a type that can run. */
+export function mediaTypeOf(name: string, start: Uint8Array, whole: boolean): MediaType {
+  const registered = registeredTypeOf(name) ?? "application/octet-stream";
+  if (/\.svgz$/i.test(name) && start[0] === 0x1f && start[1] === 0x8b) return { type: registered, coding: "gzip" };
+  const type = isAmbiguous(name) && isText(start) ? "text/plain" : registered;
+  const charset = isTextType(type) ? charsetOf(type, start, whole) : undefined;
+  return { type: charset === undefined ? type : `${type}; charset=${charset}` };
 }

@@ -4,6 +4,7 @@ import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { typedFields } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 import type { FileInfo } from "../platform/files.ts";
+import type { MediaType } from "./media-types.ts";
 
 /** One version of a file in one content coding, as HTTP describes it. */
 export class Representation {
@@ -16,21 +17,30 @@ export class Representation {
   /** The head of a plain 200. */
   readonly whole: ResponseHead;
   private readonly coding: string | undefined;
+  /** Whether the coding is the file's own, and not one of several that a client can choose from. */
+  private readonly stored: boolean;
 
-  private constructor(type: string, size: number, etag: string, modifiedMs: number, coding?: string) {
+  private constructor(
+    { type, coding: stored }: MediaType,
+    size: number,
+    etag: string,
+    modifiedMs: number,
+    coding?: string,
+  ) {
     this.type = type;
     this.size = size;
     this.etag = etag;
     this.modifiedMs = modifiedMs;
-    this.coding = coding;
-    this.compressible = isCompressible(type);
+    this.coding = coding ?? stored;
+    this.stored = stored !== undefined;
+    this.compressible = !this.stored && isCompressible(type);
     this.whole =
       size === UNKNOWN_LENGTH
         ? new ResponseHead(200, this.fields(), size)
         : ResponseHead.sized(200, this.fields(), size);
   }
 
-  static of(type: string, info: FileInfo, now: number, content?: Uint8Array): Representation {
+  static of(type: MediaType, info: FileInfo, now: number, content?: Uint8Array): Representation {
     const size = content?.length ?? info.size;
     const hash = content !== undefined && hasCoarseClock(info) ? `-${hashOf(content).toString(36)}` : "";
     const modifiedMs = Math.floor(Math.min(info.modifiedMs, now) / 1000) * 1000;
@@ -40,7 +50,7 @@ export class Representation {
   /** The same content in other bytes, which need a tag of their own (RFC 9110 section 8.8.3.3). */
   encoded(coding: string, size: number, source = ""): Representation {
     return new Representation(
-      this.type,
+      { type: this.type },
       size,
       `${this.etag.slice(0, -1)}-${coding}${source}"`,
       this.modifiedMs,
@@ -50,10 +60,11 @@ export class Representation {
 
   fields(type = this.type): Fields {
     const fields = typedFields(type, { ETag: this.etag, "Last-Modified": new Date(this.modifiedMs).toUTCString() });
+    // Browsers would otherwise guess that an old file stays as it is, and not ask again.
+    fields.add("Cache-Control", "no-cache");
     if (this.compressible) fields.add("Vary", "Accept-Encoding");
-    return this.coding === undefined
-      ? fields.add("Accept-Ranges", "bytes")
-      : fields.add("Content-Encoding", this.coding);
+    if (this.coding === undefined || this.stored) fields.add("Accept-Ranges", "bytes");
+    return this.coding === undefined ? fields : fields.add("Content-Encoding", this.coding);
   }
 }
 

@@ -1,8 +1,10 @@
-import type { FileSettings, Settings } from "../config/settings.ts";
+import type { FileSettings } from "../config/settings.ts";
 import { errorCode } from "../errors.ts";
 import type { FileInfo, Files } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
+import { foldName } from "../text/file-names.ts";
 import type { HiddenPaths } from "./hidden-paths.ts";
+import type { KnownSecrets, Secrets } from "./secrets.ts";
 
 /** How long the real paths of the root and of the secrets are taken as known. */
 const BOUNDS_MS = 1000;
@@ -10,6 +12,8 @@ const RECHECK_MS = 1;
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EINVAL", "EILSEQ"]);
 // Separators, streams and devices.
 const UNSAFE_ON_WINDOWS = /[\\:]|[. ]$|^(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)/i;
+/** FAT and NTFS also answer to a short name such as "SECRET~1.TXT", and to a name with dots or spaces after it. */
+const MAY_BE_AN_ALIAS = /^[^.]{0,6}~\d+(?:\.[^.]{0,3})?$|[. ]$/;
 
 export interface Found {
   readonly names: readonly string[];
@@ -25,23 +29,12 @@ export interface Refused {
   readonly note: string | undefined;
 }
 
+/** Whether a visitor may see a child of one folder; undefined if only `find` can tell. */
+export type ChildRule = (name: string, isFolder: boolean) => boolean | undefined;
+
 interface Bounds {
   readonly root: string;
-  readonly data: string;
-  readonly config: readonly string[];
-  readonly keys: readonly string[];
-}
-
-export interface Secrets {
-  readonly dataFolder: string;
-  readonly configFile: string | undefined;
-  readonly keyFiles: readonly string[];
-}
-
-/** Every server's, as one server's web root may hold another's keys. */
-export function secretsOf({ file, servers }: Settings, dataFolder: string): Secrets {
-  const keyFiles = servers.flatMap(({ tls }) => tls.certificates.map(({ paths }) => paths.key));
-  return { dataFolder, configFile: file, keyFiles };
+  readonly secrets: KnownSecrets;
 }
 
 /** The one rule for what a visitor may see under a web root. */
@@ -70,39 +63,54 @@ export class WebRoot {
     const path = [this.folder, ...names].join(this.files.separator);
     try {
       const realPath = await this.files.realPath(path);
-      // The root may be a link that a deploy has just moved, so a refusal gets a second look.
-      let bounds = await this.currentBounds(BOUNDS_MS);
-      if (this.whyOutOfBounds(realPath, bounds) !== undefined) bounds = await this.currentBounds(RECHECK_MS);
-      const note = this.whyOutOfBounds(realPath, bounds);
+      const found = { names, path, realPath, info: await this.files.stat(realPath) };
+      // A deploy may just have moved the root's link, or a secret's old inode been reused, so a refusal gets a second look.
+      const note =
+        ((await this.whyOutOfBounds(found, BOUNDS_MS)) && (await this.whyOutOfBounds(found, RECHECK_MS))) ??
+        (await this.whyNameIsRefused(found));
       if (note !== undefined) return { status: 404, note };
-      const info = await this.files.stat(realPath);
-      if (info.kind === "other") return { status: 404, note: undefined };
-      const hidden = await this.hiddenPaths();
-      const isHidden = (each: readonly string[] | undefined): boolean =>
-        each !== undefined &&
-        each.length > 0 &&
-        hidden?.inside(each.slice(0, -1))(each.at(-1) ?? "", info.kind === "directory") === true;
-      if (isHidden(names) || isHidden(this.namesBelow(bounds.root, realPath)))
-        return { status: 404, note: "it is in files.hide" };
-      return { names, path, realPath, info };
+      return found.info.kind === "other" ? { status: 404, note: undefined } : found;
     } catch (error) {
       return refusalFor(error);
     }
   }
 
   /** What `find` would say of each child of a folder, without asking the disk. It is not for links. */
-  async childRule(folder: Found): Promise<(name: string, isFolder: boolean) => boolean> {
-    const [bounds, hidden] = [await this.currentBounds(BOUNDS_MS), await this.hiddenPaths()];
-    const spellings = [folder.names, this.namesBelow(bounds.root, folder.realPath) ?? folder.names];
+  async childRule(folder: Found): Promise<ChildRule> {
+    const [{ root, secrets }, hidden] = [await this.currentBounds(BOUNDS_MS), await this.hiddenPaths()];
+    const spellings = [folder.names, this.namesBelow(root, folder.realPath) ?? folder.names];
     const tests = hidden === undefined ? [] : spellings.map((names) => hidden.inside(names));
-    const prefix = folder.realPath.endsWith(this.files.separator)
-      ? folder.realPath
-      : folder.realPath + this.files.separator;
-    const nearSecret = [bounds.data, ...bounds.config, ...bounds.keys].some((secret) => secret.startsWith(prefix));
-    return (name, isFolder) =>
-      this.whyHidden([name]) === undefined &&
-      !(nearSecret && this.whyOutOfBounds(prefix + name, bounds)) &&
-      !tests.some((hides) => hides(name, isFolder));
+    return (name, isFolder) => {
+      if (this.whyHidden([name]) !== undefined || tests.some((hides) => hides(name, isFolder))) return false;
+      return secrets.mayBe(name) ? undefined : true;
+    };
+  }
+
+  private async whyOutOfBounds({ realPath, info }: Found, maxAgeMs: number): Promise<string | undefined> {
+    const { root, secrets } = await this.currentBounds(maxAgeMs);
+    const real = this.namesBelow(root, realPath);
+    const note = (await secrets.whySecret(realPath, info)) ?? this.whyHidden(real ?? []);
+    if (note !== undefined || real !== undefined || this.settings.followSymlinks) return note;
+    return "a link leaves the web root; files.follow_symlinks allows that";
+  }
+
+  private async whyNameIsRefused({ names, realPath, info }: Found): Promise<string | undefined> {
+    const real = this.namesBelow((await this.currentBounds(BOUNDS_MS)).root, realPath);
+    const hidden = await this.hiddenPaths();
+    const isHidden = (each: readonly string[] = []): boolean =>
+      each.length > 0 && hidden?.inside(each.slice(0, -1))(each.at(-1) ?? "", info.kind === "directory") === true;
+    if (isHidden(names) || isHidden(real)) return "it is in files.hide";
+    return names.some((name) => MAY_BE_AN_ALIAS.test(name)) ? this.whyAlias(names) : undefined;
+  }
+
+  /** Rules are about real names, so a name that its folder does not list is refused. */
+  private async whyAlias(names: readonly string[]): Promise<string | undefined> {
+    for (const [at, name] of names.entries()) {
+      if (!MAY_BE_AN_ALIAS.test(name)) continue;
+      const listed = await this.files.list([this.folder, ...names.slice(0, at)].join(this.files.separator));
+      if (!listed.includes(name) && !listed.map(foldName).includes(foldName(name))) return "not the file's own name";
+    }
+    return undefined;
   }
 
   private hiddenPaths(): Promise<HiddenPaths> | undefined {
@@ -116,23 +124,10 @@ export class WebRoot {
       if (name.includes("/") || name === ".." || (this.files.separator === "\\" && UNSAFE_ON_WINDOWS.test(name))) {
         return "not a file name";
       }
-      if (name.startsWith(".") && name !== ".well-known" && !this.settings.dotfiles) {
-        return "a dotfile; files.dotfiles allows them";
-      }
+      const dotted = name.startsWith(".") || (name.charCodeAt(0) > 0x7f && foldName(name).startsWith("."));
+      if (dotted && name !== ".well-known" && !this.settings.dotfiles) return "a dotfile; files.dotfiles allows them";
     }
     return undefined;
-  }
-
-  private whyOutOfBounds(realPath: string, { root, data, config, keys }: Bounds): string | undefined {
-    if (this.namesBelow(data, realPath) !== undefined) return "the data folder is never served";
-    // An editor's backup holds the same secrets.
-    const isCopyOf = (file: string): boolean =>
-      realPath.startsWith(file) && /^(?:~|\.(?:bak|old|orig|save|tmp))?$/.test(realPath.slice(file.length));
-    if (config.some(isCopyOf)) return "the config file is never served";
-    if (keys.some(isCopyOf)) return "a key of tls.certificates is never served";
-    const names = this.namesBelow(root, realPath);
-    if (names !== undefined) return this.whyHidden(names);
-    return this.settings.followSymlinks ? undefined : "a link leaves the web root; files.follow_symlinks allows that";
   }
 
   private namesBelow(folder: string, path: string): string[] | undefined {
@@ -145,24 +140,14 @@ export class WebRoot {
   private currentBounds(maxAgeMs: number): Promise<Bounds> {
     const now = this.platform.clock.elapsed();
     if (this.bounds === undefined || now - this.boundsReadAt >= maxAgeMs) {
+      const realRoot = this.files.realPath(this.folder).catch(() => this.folder);
       this.boundsReadAt = now;
-      this.bounds = this.readBounds();
+      this.bounds = Promise.all([realRoot, this.secrets.current(maxAgeMs)]).then(([root, secrets]) => ({
+        root,
+        secrets,
+      }));
     }
     return this.bounds;
-  }
-
-  private async readBounds(): Promise<Bounds> {
-    const { files } = this;
-    const real = (path: string): Promise<string> => files.realPath(path).catch(() => path);
-    // The second form holds while an editor has the file moved away.
-    const spellings = async (file: string): Promise<string[]> => [
-      await real(file),
-      files.resolve(await real(files.resolve(file, "..")), file.split(files.separator).pop() ?? ""),
-    ];
-    const { dataFolder, configFile, keyFiles } = this.secrets;
-    const [root, data] = await Promise.all([real(this.folder), real(dataFolder)]);
-    const config = configFile === undefined ? [] : await spellings(configFile);
-    return { root, data, config, keys: (await Promise.all(keyFiles.map(spellings))).flat() };
   }
 }
 

@@ -22,6 +22,8 @@ export type Settings = Omit<GlobOptions, "cwd"> & {
   readonly platform: string;
   /** `walk` lists what is in its folder, never the folder, and takes no failure to read for an empty folder. */
   readonly listing?: boolean;
+  /** Names match in either Unicode form. The patterns must be composed (NFC). */
+  readonly anyForm?: boolean;
 };
 
 interface Anchored {
@@ -62,7 +64,7 @@ export class Plan {
     this.settings = settings;
     this.windows = platform === "win32";
     this.cwd = withSlash(settings.cwd);
-    this.positions = new Positions(ignoresCase(settings) && (this.windows || platform === "darwin"));
+    this.positions = new Positions(ignoresCase(settings) && (this.windows || platform === "darwin"), settings.anyForm);
     const ignoresByPattern = typeof ignore === "string" || Array.isArray(ignore);
     this.ignoreObject = ignoresByPattern ? undefined : (ignore as IgnoreLike | undefined);
 

@@ -16,9 +16,11 @@ function endsAtAnything(step: Step): boolean {
 /** Hands out one `Position` for each set of steps, so that a walk builds few. */
 export class Positions {
   readonly foldCase: boolean;
+  readonly anyForm: boolean;
   private readonly known = new Map<string, Position>();
 
-  constructor(foldCase: boolean) {
+  constructor(foldCase: boolean, anyForm = false) {
+    this.anyForm = anyForm;
     this.foldCase = foldCase;
   }
 
@@ -78,11 +80,14 @@ export class Position {
     this.inParent = inParent;
     this.finalTests = this.tests.filter(({ next }) => endsAtAnything(next));
     this.finalGlobstars = this.globstars.filter(({ next }) => endsAtAnything(next));
-    this.onlyNames = this.tests.length + this.globstars.length === 0 ? [...names] : undefined;
+    // A name with two Unicode forms can't be looked up without knowing which one is on the disk.
+    const mustList = positions.anyForm && [...names].some((name) => name !== name.normalize("NFD"));
+    this.onlyNames = this.tests.length + this.globstars.length === 0 && !mustList ? [...names] : undefined;
   }
 
   /** The last rule that this name completes, whatever kind of thing it names. */
-  match(name: string): Rule | undefined {
+  match(spelt: string): Rule | undefined {
+    const name = this.positions.anyForm ? spelt.normalize("NFC") : spelt;
     const { finalTests, finalGlobstars } = this;
     let best: Rule | undefined;
     for (let at = 0; at < finalGlobstars.length; at++) {
@@ -99,7 +104,8 @@ export class Position {
   }
 
   /** The position inside a folder. `throughLink` is for a link that `**` must not follow. */
-  enter(name: string, throughLink: boolean): Position | undefined {
+  enter(spelt: string, throughLink: boolean): Position | undefined {
+    const name = this.positions.anyForm ? spelt.normalize("NFC") : spelt;
     const dotted = name.charCodeAt(0) === DOT;
     const steps: Step[] = [];
     for (const step of this.tests) if (step.matcher.testUnchecked(name)) steps.push(step.next);

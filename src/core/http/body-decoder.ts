@@ -2,6 +2,7 @@ import { latin1Text } from "../text/bytes.ts";
 import type { Fields } from "./fields.ts";
 import { HeadReader, parseFields } from "./head-reader.ts";
 import { ProtocolError } from "./protocol-error.ts";
+import { repairTrailers } from "./repair.ts";
 
 /** Takes the framing off a body, one piece at a time. */
 export interface BodyDecoder {
@@ -9,6 +10,10 @@ export interface BodyDecoder {
   /** Where the last `read` stopped. */
   readonly offset: number;
   readonly trailers: Fields | undefined;
+  /** Whether the body is whole if the connection closes now. */
+  readonly mayEnd: boolean;
+  /** Whether its framing had to be repaired. */
+  readonly irregular: boolean;
   /** Consumes at least one byte, and returns the content among those consumed. */
   read(bytes: Uint8Array, start: number): Uint8Array | undefined;
 }
@@ -17,6 +22,7 @@ export interface BodyDecoder {
 export class LengthDecoder implements BodyDecoder {
   offset = 0;
   readonly trailers = undefined;
+  readonly irregular = false;
   private remaining: number;
 
   constructor(length: number) {
@@ -25,6 +31,10 @@ export class LengthDecoder implements BodyDecoder {
 
   get done(): boolean {
     return this.remaining === 0;
+  }
+
+  get mayEnd(): boolean {
+    return this.remaining === Number.POSITIVE_INFINITY;
   }
 
   read(bytes: Uint8Array, start: number): Uint8Array {
@@ -43,6 +53,8 @@ const QUOTED = '"(?:[\\t !#-[\\]-~\\x80-\\xff]|\\\\[\\t -~\\x80-\\xff])*"';
 const SIZE_LINE = new RegExp(
   `^([\\da-fA-F]+)(?:[ \\t]*;[ \\t]*${NAME}(?:[ \\t]*=[ \\t]*(?:${NAME}|${QUOTED}))?)*\\r\\n$`,
 );
+/** Small devices pad the size to a fixed width, and some end lines in LF alone. */
+const LOOSE_SIZE_LINE = /^[ \t]*([\da-fA-F]+)[ \t]*(?:;[^\r\n]*)?\r*\n$/;
 // A trailer must not be able to pass for a header that frames, routes or signs in (RFC 9110 section 6.5.1).
 const NOT_A_TRAILER = /^(?:content-length|transfer-encoding|host|connection|upgrade|te|trailer|authorization|cookie)$/;
 
@@ -53,10 +65,23 @@ export function trailersOnly(fields: Fields): Fields {
 export class ChunkedDecoder implements BodyDecoder {
   offset = 0;
   trailers: Fields | undefined;
+  irregular = false;
   private state: "size" | "data" | "cr" | "lf" | "trailers" | "done" = "size";
   private line = "";
   private remaining = 0;
-  private readonly trailerReader = new HeadReader("trailers");
+  private readonly lenient: boolean;
+  private readonly trailerReader: HeadReader;
+
+  /** `lenient` is for an app's chunks. */
+  constructor(lenient = false) {
+    this.lenient = lenient;
+    this.trailerReader = new HeadReader(lenient ? "lenient" : "trailers");
+  }
+
+  // RFC 9112 section 8: the chunk of size 0 makes a body whole.
+  get mayEnd(): boolean {
+    return this.state === "trailers" && !this.trailerReader.started;
+  }
 
   get done(): boolean {
     return this.state === "done";
@@ -77,7 +102,8 @@ export class ChunkedDecoder implements BodyDecoder {
       throw new ProtocolError("a chunk's size line is too long");
     this.line += latin1Text(bytes, start, this.offset);
     if (lineFeed === -1) return;
-    this.remaining = Number.parseInt(SIZE_LINE.exec(this.line)?.[1] ?? "", 16);
+    const size = SIZE_LINE.exec(this.line) ?? (this.tolerates() ? LOOSE_SIZE_LINE.exec(this.line) : null);
+    this.remaining = Number.parseInt(size?.[1] ?? "", 16);
     if (!Number.isSafeInteger(this.remaining)) throw new ProtocolError("a chunk's size is malformed");
     this.line = "";
     this.state = this.remaining === 0 ? "trailers" : "data";
@@ -91,16 +117,26 @@ export class ChunkedDecoder implements BodyDecoder {
   }
 
   private readChunkEnd(bytes: Uint8Array, start: number): void {
-    if (bytes[start] !== (this.state === "cr" ? 0x0d : 0x0a)) throw new ProtocolError("a chunk does not end in CRLF");
+    const byte = bytes[start];
+    if (byte !== (this.state === "cr" ? 0x0d : 0x0a) && !(byte === 0x0a && this.tolerates()))
+      throw new ProtocolError("a chunk does not end in CRLF");
     this.offset = start + 1;
-    this.state = this.state === "cr" ? "lf" : "size";
+    this.state = byte === 0x0d ? "lf" : "size";
+  }
+
+  /** Whether a fault that has just been met may be repaired. */
+  private tolerates(): boolean {
+    this.irregular = this.lenient;
+    return this.lenient;
   }
 
   private readTrailers(bytes: Uint8Array, start: number): void {
     const text = this.trailerReader.read(bytes, start, MAX_TRAILER_BYTES);
     this.offset = this.trailerReader.offset;
     if (text === undefined) return;
-    if (text.length > 2) this.trailers = trailersOnly(parseFields(text, 0));
+    this.irregular ||= this.trailerReader.irregular;
+    const regular = this.lenient && text.length > 2 ? repairTrailers(text) : text;
+    if (regular.length > 2) this.trailers = trailersOnly(parseFields(regular, 0));
     this.state = "done";
   }
 }

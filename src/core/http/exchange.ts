@@ -7,7 +7,14 @@ import { statusAllowsBody } from "./framing.ts";
 import type { RequestHead } from "./request.ts";
 import type { ResponseHead } from "./response.ts";
 
+/** The connection that a client came by, for what has to end with it. */
+export interface ClientConnection {
+  readonly closed: boolean;
+  whenClosed(task: () => void): void;
+}
+
 export interface Client {
+  readonly connection: ClientConnection;
   /** In normal form. */
   readonly address: string;
   readonly secure: boolean;
@@ -79,7 +86,11 @@ export abstract class Exchange {
   carriedForPage = false;
   /** For the log: why the request was refused, dropped or cut. */
   note: string | undefined = undefined;
+  /** One of our own pages asked for it, to keep itself up to date. */
+  background = false;
   startedAt = 0;
+  /** When the head left, for a response that went on after that. */
+  answeredAt: number | undefined = undefined;
   status = 0;
   bytesSent = 0;
   done = false;
@@ -142,7 +153,9 @@ export abstract class Exchange {
 
   /** Returns false when the handler must wait for `onDrain`. */
   write(bytes: Uint8Array | undefined): boolean {
-    return !this.done && this.transmit(this.takeHead(), this.count(bytes), false, undefined);
+    if (this.done) return false;
+    if (this.unsent !== undefined) this.answeredAt = this.gateway.ticker.clock.elapsed();
+    return this.transmit(this.takeHead(), this.count(bytes), false, undefined);
   }
 
   end(bytes?: Uint8Array, trailers?: Fields): void {

@@ -30,21 +30,24 @@ const COMMON = ((): readonly ({ readonly name: string; readonly key: string } | 
   return slots;
 })();
 
-/** `strict` is for a request's head, `lenient` for an app's. */
+/** `strict` is for a request's head and `trailers` for its trailers. `lenient` is for all that an app sends. */
 type Mode = "strict" | "lenient" | "trailers";
 
 /**
  * Finds the end of a head (or of trailers) in bytes that arrive in any pieces.
  * A client's lines end in CRLF only: tolerating a bare LF is how two parsers come
- * to disagree. Small devices do answer that way, so it is repaired for apps.
+ * to disagree. An app's lines may hold anything, and are repaired afterwards.
  */
 export class HeadReader {
   /** Where the last `read` stopped. */
   offset = 0;
+  /** Whether the last text had a tab or another control character, or a line that did not end in CRLF. */
+  irregular = false;
   private earlier: ByteCollector | undefined;
   private lineLength = 0;
   private afterCr = false;
-  private bareLf = false;
+  /** How many CRs the current line holds. */
+  private returns = 0;
   private readonly mode: Mode;
 
   constructor(mode: Mode = "strict") {
@@ -58,7 +61,8 @@ export class HeadReader {
   /** The text up to and including the first empty line, or undefined if more is needed. */
   read(bytes: Uint8Array, start: number, limit: number): string | undefined {
     const room = limit - (this.earlier?.length ?? 0);
-    const end = this.scan(bytes, start, Math.min(bytes.length, start + room));
+    const stop = Math.min(bytes.length, start + room);
+    const end = this.mode === "lenient" ? this.scanLeniently(bytes, start, stop) : this.scan(bytes, start, stop);
     if (end === -1) {
       if (bytes.length - start > room) throw this.tooLarge(limit);
       this.earlier ??= new ByteCollector();
@@ -81,9 +85,7 @@ export class HeadReader {
     this.earlier?.add(bytes.subarray(start, end));
     const text = this.earlier === undefined ? latin1Text(bytes, start, end) : latin1Text(this.earlier.take());
     this.earlier = undefined;
-    if (!this.bareLf) return text;
-    this.bareLf = false;
-    return text.replace(/\r?\n/g, "\r\n");
+    return text;
   }
 
   private scan(bytes: Uint8Array, start: number, stop: number): number {
@@ -93,9 +95,8 @@ export class HeadReader {
       const byte = bytes[at] as number;
       if (byte >= 0x20 && byte !== DELETE && !afterCr) continue;
       if (byte === LF) {
-        if (!afterCr && this.mode !== "lenient") throw new ProtocolError("a line ends in LF without CR");
-        this.bareLf ||= !afterCr;
-        if (at - lineStart === (afterCr ? 1 : 0)) {
+        if (!afterCr) throw new ProtocolError("a line ends in LF without CR");
+        if (at - lineStart === 1) {
           this.lineLength = 0;
           this.afterCr = false;
           return at + 1;
@@ -108,6 +109,27 @@ export class HeadReader {
     }
     this.lineLength = stop - lineStart;
     this.afterCr = afterCr;
+    return -1;
+  }
+
+  private scanLeniently(bytes: Uint8Array, start: number, stop: number): number {
+    let lineStart = start - this.lineLength;
+    if (!this.started) this.irregular = false;
+    for (let at = start; at < stop; at++) {
+      const byte = bytes[at] as number;
+      if (byte >= 0x20 && byte !== DELETE) continue;
+      if (byte === CR) this.returns++;
+      else if (byte !== LF) this.irregular = true;
+      else {
+        const empty = at - lineStart === this.returns;
+        if (this.returns !== 1 || !(at === start ? this.afterCr : bytes[at - 1] === CR)) this.irregular = true;
+        this.returns = this.lineLength = 0;
+        if (empty) return at + 1;
+        lineStart = at + 1;
+      }
+    }
+    this.lineLength = stop - lineStart;
+    if (stop > start) this.afterCr = bytes[stop - 1] === CR;
     return -1;
   }
 }

@@ -57,6 +57,12 @@ ${body}
 `;
 }
 
+/** Whether a browser is opening a page. Many programs accept HTML too, but only browsers send these as well. */
+export function isBrowserNavigation(fields: Fields): boolean {
+  if (!fields.get("accept")?.includes("text/html")) return false;
+  return fields.has("upgrade-insecure-requests") || /^(?:document|i?frame)$/.test(fields.get("sec-fetch-dest") ?? "");
+}
+
 /** Answers with a status and a sentence: a page for a browser, text for anything else. */
 export function sendStatus(exchange: Exchange, status: number, detail: string, headers?: Headers): void {
   const title = `${status} ${reasonFor(status)}`;

@@ -1,8 +1,6 @@
 import { detached } from "../text/bytes.ts";
 import { Fields } from "./fields.ts";
-import { checkChunked, parseLength, persists, statusAllowsBody, UNKNOWN_LENGTH } from "./framing.ts";
-import { parseFields } from "./head-reader.ts";
-import { ProtocolError } from "./protocol-error.ts";
+import { statusAllowsBody } from "./framing.ts";
 import { reasonFor } from "./status.ts";
 
 /** A response head. Once given to an exchange it never changes, so one can serve many requests. */
@@ -62,49 +60,3 @@ export class ResponseHead {
 }
 
 export const CONTINUE = new ResponseHead(100, new Fields(), 0);
-
-export interface ParsedResponse {
-  readonly status: number;
-  readonly reason: string;
-  readonly fields: Fields;
-  /** What Content-Length says, even if no body follows; else `UNKNOWN_LENGTH`. */
-  readonly length: number;
-  readonly chunked: boolean;
-  readonly persistent: boolean;
-}
-
-const TAB_AFTER_CODING = /\ntransfer-encoding:[ \t]*chunked *\t/i;
-const STATUS_LINE = /^HTTP\/1\.\d [1-9]\d\d[ \r]/;
-
-/** Reads a text from `HeadReader` (RFC 9112 section 4). */
-export function parseResponse(text: string): ParsedResponse {
-  if (!STATUS_LINE.test(text)) throw new ProtocolError("the status line is malformed");
-  const lineEnd = text.indexOf("\r");
-  const legacy = text.charCodeAt(7) === 0x30;
-  const fields = parseFields(text, lineEnd + 2);
-  const length = singleLength(fields);
-  const encoding = fields.get("transfer-encoding");
-  if (encoding !== undefined) {
-    checkChunked(encoding, length, legacy);
-    // Node reads such a response up to the end of the connection.
-    if (text.includes("\t") && TAB_AFTER_CODING.test(text)) throw new ProtocolError("Transfer-Encoding ends in a tab");
-  }
-  return {
-    status: parseLength(text.slice(9, 12)),
-    reason: text.slice(13, lineEnd),
-    fields,
-    length: length === undefined ? UNKNOWN_LENGTH : parseLength(length),
-    chunked: encoding !== undefined,
-    persistent: persists(fields.get("connection"), legacy),
-  };
-}
-
-// Some apps repeat the same length, which RFC 9110 section 8.6 lets a recipient repair.
-function singleLength(fields: Fields): string | undefined {
-  const length = fields.get("content-length");
-  if (length === undefined || !length.includes(",")) return length;
-  const [only, ...others] = new Set(fields.tokens("content-length"));
-  if (only === undefined || others.length > 0) return length;
-  fields.set("Content-Length", only);
-  return only;
-}

@@ -1,6 +1,8 @@
-import { mediaTypeOf, registeredTypeOf } from "../files/media-types.ts";
+import { isAmbiguous, isTextType, registeredTypeOf } from "../files/media-types.ts";
+import { isText } from "../files/sniffing.ts";
 import type { Found } from "../files/web-root.ts";
 import { namesOf } from "../glob/paths.ts";
+import type { Files } from "../platform/files.ts";
 import { encodePath } from "../routing/url-path.ts";
 import { utf8Bytes, utf8Text } from "../text/bytes.ts";
 import { hasRawBytes } from "../text/file-names.ts";
@@ -15,15 +17,20 @@ const COUNTING_MS = 250;
 const ARCHIVE = /\.(?:zip|tar|t?gz|bz2|xz|zst|7z|rar|iso|dmg|deb|rpm)$/i;
 const SOURCE = /\.(?:py|rs|go|rb|sh|tsx|toml|ya?ml|nfo|cfg|srt|lock|sql|kt|swift)$/i;
 
-function kindOf(name: string): Kind {
-  const type = mediaTypeOf(name);
+async function holdsText(files: Files, { realPath }: Found): Promise<boolean> {
+  const file = await files.open(realPath);
+  return isText(await file.read(0, 2048).finally(() => file.close()));
+}
+
+async function kindOf(files: Files, name: string, found: Found): Promise<Kind> {
+  const type = registeredTypeOf(name) ?? "";
   if (ARCHIVE.test(name)) return "archive";
   if (SOURCE.test(name)) return "text";
+  if (isAmbiguous(name) && (await holdsText(files, found).catch(() => false))) return "text";
   const family = (["video", "audio", "image"] as const).find((each) => type.startsWith(each));
   if (family !== undefined) return family;
   if (/^text\/html|pdf|document|epub|msword/.test(type)) return "document";
-  const unknown = name.includes(".") && registeredTypeOf(name) === undefined;
-  return type.includes("charset") && !unknown ? "text" : "file";
+  return isTextType(type) ? "text" : "file";
 }
 
 async function countItems({ root, disk }: Grounds, folder: Found): Promise<number | undefined> {
@@ -61,7 +68,8 @@ export async function describeItems(
       size: isFolder ? 0 : found.info.size,
       modified: new Date(Math.max(-8.64e15, Math.min(8.64e15, Math.floor(found.info.modifiedMs)))).toISOString(),
     };
-    if (!details || !isFolder) return [details ? { ...entry, kind: kindOf(name) } : entry];
+    if (!details || !isFolder)
+      return [details ? { ...entry, kind: await kindOf(grounds.platform.files, name, found) } : entry];
     const count = counting.then(() => (clock.elapsed() < countUntil ? countItems(grounds, found) : undefined));
     counting = count;
     return [{ ...entry, kind: "folder", items: await count }];

@@ -4,7 +4,7 @@ import type { Found, WebRoot } from "../files/web-root.ts";
 import { BodyWriter } from "../http/body-writer.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
-import { HTML, JSON_TYPE, pagePolicy, sendStatus } from "../http/pages.ts";
+import { HTML, JSON_TYPE, pagePolicy, sendFailure, sendStatus, typedFields } from "../http/pages.ts";
 import { plainRoute, type Route } from "../routing/rewrites.ts";
 import { decodePath, encodePath } from "../routing/url-path.ts";
 import { Busy, Gate } from "../server/gate.ts";
@@ -12,14 +12,16 @@ import type { Services } from "../server/services.ts";
 import { Catalogue } from "./catalogue.ts";
 import { describeItems } from "./entries.ts";
 import { cursorAfter, indexAfter } from "./order.ts";
+import { Pacer } from "./pacer.ts";
 import { linkWith, listingPage } from "./page.ts";
+import { plainPage } from "./plain-page.ts";
 import { BadParameter, type Query, readQuery } from "./query.ts";
 import type { PageJson } from "./rows.ts";
 import { type Grounds, Scan } from "./scan.ts";
 import { Watchers } from "./watchers.ts";
 import { ZipDownload } from "./zip.ts";
 
-const HEADERS = { "Cache-Control": "no-cache", Vary: "Accept" };
+const HEADERS = { "Cache-Control": "no-cache", Vary: "Accept, Sec-Fetch-Dest, Upgrade-Insecure-Requests" };
 
 /** Everything that a folder with no index.html answers. */
 export class Listings {
@@ -49,8 +51,9 @@ export class Listings {
 
   async answer(exchange: Exchange, route: Route, folder: Found): Promise<void> {
     try {
-      const query = readQuery(route.query, exchange.request.fields.get("accept") ?? "");
+      const query = readQuery(route.query, exchange.request.fields);
       const { format, selection } = query;
+      exchange.background = format === "events" || (query.details && (format === "json" || format === "ndjson"));
       if (format === "events") await this.watchers.add(exchange, folder);
       else if (format === "ndjson")
         await this.catalogue.gateFor(selection).run(() => this.stream(exchange, folder, query));
@@ -84,20 +87,29 @@ export class Listings {
     );
     const first = offset + (cursor === undefined ? 0 : indexAfter(items, cursor, selection));
     const last = first + limit < total ? items[first + limit - 1] : undefined;
+    const shown = items.slice(first, first + limit);
+    const next =
+      last === undefined
+        ? null
+        : linkWith(query, { cursor: cursorAfter(last), ...(query.format === "json" && { format: "json" }) });
+    const crumbs = route.aliased ? folder.names : (decodePath(plainRoute(exchange.request.target).path) ?? []);
+    const base = route.aliased ? encodePath(["", ...folder.names, ""].join("/")) : "";
+    const where = { title: this.title, crumbs, base };
+    if (query.format === "plain") {
+      const incomplete = `The listing would be incomplete. ${truncated}`;
+      if (truncated !== undefined) return sendFailure(exchange, 500, incomplete, incomplete);
+      const parts = plainPage(where, shown, next, new Pacer(this.grounds.platform.clock));
+      return this.encoder.sendParts(exchange, 200, typedFields(HTML, HEADERS), parts);
+    }
     const page: PageJson = {
-      entries: await describeItems(this.grounds, folder, items.slice(first, first + limit), details),
-      next:
-        last === undefined
-          ? null
-          : linkWith(query, { cursor: cursorAfter(last), ...(query.format === "json" && { format: "json" }) }),
+      entries: await describeItems(this.grounds, folder, shown, details),
+      next,
       truncated,
       total: details ? total : undefined,
     };
     if (query.format === "json") return this.encoder.sendPage(exchange, JSON_TYPE, JSON.stringify(page), HEADERS);
-    const crumbs = route.aliased ? folder.names : (decodePath(plainRoute(exchange.request.target).path) ?? []);
-    const base = route.aliased ? encodePath(["", ...folder.names, ""].join("/")) : "";
     const nonce = crypto.randomUUID();
-    const html = listingPage({ title: this.title, crumbs, base }, query, page, first, nonce);
+    const html = listingPage(where, query, page, first, nonce);
     return this.encoder.sendPage(exchange, HTML, html, { ...HEADERS, ...pagePolicy(nonce) });
   }
 

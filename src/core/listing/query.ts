@@ -1,4 +1,6 @@
 import { expand, MAX_EXPANSIONS, PatternError, parse } from "../glob/pattern.ts";
+import type { Fields } from "../http/fields.ts";
+import { isBrowserNavigation } from "../http/pages.ts";
 
 const FORMATS = ["html", "json", "ndjson", "events", "zip"] as const;
 export const SORTS = ["name", "type", "size", "date"] as const;
@@ -9,9 +11,13 @@ const MAX_TEXT = 256;
 const MAX_GLOB_WEIGHT = 1024;
 /** The parser reads on to the pattern's end from each `[` or `{` that is never closed. */
 const MAX_BRACKETS = 32;
-const MAX_LIMIT = 10_000;
-/** A page's HTML is built in one go. */
-const MAX_ROWS = 1000;
+const ROWS = {
+  json: { usual: 1000, most: 10_000 },
+  // A browser's page is built in one go.
+  html: { usual: 250, most: 1000 },
+  // A program takes what it sees for all there is, and a mirror would delete the rest.
+  plain: { usual: Number.POSITIVE_INFINITY, most: Number.POSITIVE_INFINITY },
+};
 const ISO_DATE = /^\d{4}-\d\d-\d\d(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+ -]\d\d:?\d\d)?)?$/;
 
 /** A query parameter with a value that we can't use. */
@@ -39,7 +45,8 @@ export interface Selection {
 }
 
 export interface Query {
-  readonly format: (typeof FORMATS)[number];
+  /** `plain` is the HTML for programs. */
+  readonly format: (typeof FORMATS)[number] | "plain";
   readonly selection: Selection;
   readonly limit: number;
   readonly offset: number;
@@ -148,19 +155,19 @@ function readSelection(read: Reader, everything: boolean): Selection {
 }
 
 /** Throws `BadParameter`. */
-export function readQuery(query: string, accept: string): Query {
+export function readQuery(query: string, fields: Fields): Query {
+  const accept = fields.get("accept") ?? "";
   const parameters = new URLSearchParams(query);
   const read = new Reader(parameters);
   const wantsJson =
     /\bapplication\/json\b(?!\s*;\s*q=0(?:\.0*)?\s*(?:,|$))/i.test(accept) && !/^\s*text\/html/i.test(accept);
-  const format = read.choice("format", FORMATS) ?? (wantsJson ? "json" : "html");
+  const asked = read.choice("format", FORMATS) ?? (wantsJson ? "json" : "html");
+  const format = asked === "html" && !isBrowserNavigation(fields) ? "plain" : asked;
+  const { usual, most } = ROWS[format === "html" || format === "plain" ? format : "json"];
   return {
     format,
     selection: readSelection(read, format === "zip"),
-    limit: Math.min(
-      format === "html" ? MAX_ROWS : MAX_LIMIT,
-      read.number("limit", 1) ?? (format === "html" ? 250 : 1000),
-    ),
+    limit: Math.min(most, read.number("limit", 1) ?? usual),
     offset: read.number("offset") ?? 0,
     cursor: read.text("cursor", 16_384),
     details: format === "html" || read.choice("details", ["0", "1"]) === "1",

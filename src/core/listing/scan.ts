@@ -1,4 +1,5 @@
 import type { Limits } from "../config/settings.ts";
+import { errorCode } from "../errors.ts";
 import type { Found, WebRoot } from "../files/web-root.ts";
 import type { Disk } from "../glob/disk.ts";
 import { iterateBatches } from "../glob/drive.ts";
@@ -54,10 +55,26 @@ export class Scan {
     const { pattern, nocase, depth, weight } = this.selection;
     const disk = new VisibleDisk(root, this.grounds.disk, Math.min(512, Math.ceil(1024 / weight)));
     const cwd = ["", ...this.folder.names].join("/") || "/";
-    // The disk has hidden what is to be hidden, and a folder that can't be read is an empty one.
-    const settings = { cwd, platform: "linux", dot: true, mark: true, nonegate: true, listing: true, onError() {} };
+    // A subfolder that Portico's user may not read is an empty one. Any other failure would leave a gap that looks whole.
+    const onError = (error: Error, path: string): void => {
+      if (path === cwd || !/^(?:EACCES|EPERM)$/.test(errorCode(error))) throw error;
+    };
+    // The disk has hidden what is to be hidden.
+    const settings = {
+      cwd,
+      platform: "linux",
+      dot: true,
+      mark: true,
+      nonegate: true,
+      listing: true,
+      onError,
+      anyForm: pattern !== "**",
+    };
     const deadline = platform.clock.elapsed() + seconds * 1000;
-    for await (const paths of iterateBatches(new Plan(pattern, { ...settings, nocase, maxDepth: depth }), disk)) {
+    for await (const paths of iterateBatches(
+      new Plan(pattern.normalize("NFC"), { ...settings, nocase, maxDepth: depth }),
+      disk,
+    )) {
       yield await this.select(paths as string[]);
       if (disk.walked > limits.searchEntries)
         this.truncated = `It stopped after ${limits.searchEntries} entries (limits.search_entries).`;

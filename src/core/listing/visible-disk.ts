@@ -1,5 +1,5 @@
-import { codedError } from "../errors.ts";
-import type { Found, WebRoot } from "../files/web-root.ts";
+import { codedError, errorCode } from "../errors.ts";
+import type { ChildRule, Found, WebRoot } from "../files/web-root.ts";
 import type { Batch, Cursor, Disk, Listed, Stats } from "../glob/disk.ts";
 import { namesOf } from "../glob/paths.ts";
 
@@ -55,13 +55,19 @@ export class VisibleDisk implements Disk {
         end < batch.entries.length
           ? { read: () => serve(batch, end), close: () => rest?.close() }
           : rest && { read: async () => serve(await rest.read()), close: () => rest.close() };
-      return { entries: await this.visibleAmong(path, batch.entries.slice(start, end), shows), rest: next };
+      const entries = await this.visibleAmong(path, batch.entries.slice(start, end), shows);
+      if (entries instanceof Error) rest?.close();
+      return entries instanceof Error ? entries : { entries, rest: next };
     };
     return serve(await this.disk.list(`${folder.realPath}/`));
   }
 
-  async lstat(path: string): Promise<(Listed & Stats) | Error> {
+  lstat(path: string): Promise<Stats | Error> {
     this.walked++;
+    return this.lookUp(path);
+  }
+
+  private async lookUp(path: string): Promise<(Listed & Stats) | Error> {
     const found = await this.find(path);
     return found instanceof Error ? found : describe(path.slice(path.lastIndexOf("/") + 1), found);
   }
@@ -74,20 +80,20 @@ export class VisibleDisk implements Disk {
     return path;
   }
 
-  private async visibleAmong(
-    path: string,
-    entries: Listed[],
-    shows: (name: string, isFolder: boolean) => boolean,
-  ): Promise<Listed[]> {
+  private async visibleAmong(path: string, entries: Listed[], shows: ChildRule): Promise<Listed[] | Error> {
     const visible: Listed[] = [];
     const links: Promise<Listed | Error>[] = [];
     this.walked += entries.length;
     for (const entry of entries) {
-      if (entry.isFile() ? shows(entry.name, false) : entry.isDirectory() && shows(entry.name, true))
-        visible.push(entry);
-      else if (entry.isSymbolicLink()) links.push(this.lstat(path + entry.name));
+      const isPlain = entry.isFile() || entry.isDirectory();
+      const shown = isPlain ? shows(entry.name, entry.isDirectory()) : entry.isSymbolicLink() ? undefined : false;
+      if (shown) visible.push(entry);
+      else if (shown === undefined) links.push(this.lookUp(path + entry.name));
     }
-    for (const link of await Promise.all(links)) if (!(link instanceof Error)) visible.push(link);
+    for (const link of await Promise.all(links)) {
+      if (!(link instanceof Error)) visible.push(link);
+      else if (errorCode(link) !== "ENOENT") return link;
+    }
     return visible;
   }
 

@@ -1,4 +1,4 @@
-import type { Found } from "../files/web-root.ts";
+import type { ChildRule, Found } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
 import type { Cancel } from "../platform/clock.ts";
@@ -11,12 +11,10 @@ const GATHER_MS = 150;
 const MAX_NAMES = 64;
 const ITSELF = "";
 
-type Shows = (name: string, isFolder: boolean) => boolean;
-
 interface Watch {
   readonly key: string;
   readonly folder: Found;
-  readonly shows: Shows;
+  readonly shows: ChildRule;
   readonly viewers: Set<Exchange>;
   /** What has changed and is not told yet. */
   readonly names: Set<string>;
@@ -57,7 +55,7 @@ export class Watchers {
     for (const key of this.watches.keys()) this.end(key);
   }
 
-  private start(key: string, folder: Found, shows: Shows): Watch {
+  private start(key: string, folder: Found, shows: ChildRule): Watch {
     if (this.watches.size >= this.grounds.limits.watchers) throw new Busy();
     const watch: Watch = { key, folder, shows, viewers: new Set(), names: new Set(), stop: () => {} };
     this.arm(watch);
@@ -71,7 +69,7 @@ export class Watchers {
     const onChange = (name: string | undefined): void => {
       // The folder's own removal is told under its own name.
       const isOwn = name === undefined || folder.realPath.endsWith(files.separator + name);
-      if (!isOwn && !shows(name, false) && !shows(name, true)) return;
+      if (!isOwn && shows(name, false) === false && shows(name, true) === false) return;
       if (watch.names.size === 0) clock.after(GATHER_MS, () => void this.tell(watch).catch(() => this.end(key)));
       if (isOwn || watch.names.size < MAX_NAMES) watch.names.add(isOwn ? ITSELF : name);
     };

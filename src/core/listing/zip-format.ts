@@ -13,6 +13,8 @@ export interface ZipEntry {
   /** A folder's ends in a slash. */
   readonly name: string;
   readonly modifiedMs: number;
+  /** The permission bits. */
+  readonly mode: number;
   /** Where its local header begins. */
   readonly offset: number;
   /** Whether it may reach 4 GiB, which has to be said before its data. */
@@ -64,7 +66,9 @@ export function dataDescriptor({ large }: ZipEntry, crc: number, size: number): 
 export function centralHeader(entry: ZipEntry, crc: number, size: number): Uint8Array {
   const wide = entry.large || entry.offset >= MAX_32;
   const [name, extra] = [nameToBytes(entry.name), extras(entry, wide ? [size, size, entry.offset] : [])];
-  const attributes = entry.name.endsWith("/") ? 0o40755 * 0x10000 + 0x10 : 0o100644 * 0x10000;
+  const attributes = entry.name.endsWith("/")
+    ? (0o40000 + entry.mode) * 0x10000 + 0x10
+    : (0o100000 + entry.mode) * 0x10000;
   const short = (value: number): Part => [4, wide ? MAX_32 : value];
   const sizes: Part[] = [[4, crc], short(size), short(size), [2, name.length], [2, extra.length]];
   // No comment, the first disk, and no internal attributes.

@@ -55,8 +55,15 @@ export class ZipDownload {
       ? undefined
       : await this.grounds.platform.files.open(found.realPath).catch(refusalFor);
     if (file !== undefined && "status" in file) return;
-    const { modifiedMs, size } = (file ?? found).info;
-    const entry: ZipEntry = { name, modifiedMs, offset: this.offset, large: isLarge(size) };
+    const { modifiedMs, size, mode } = (file ?? found).info;
+    // Extractors on Windows take a backslash for a separator. An underscore could collide with another name.
+    const entry: ZipEntry = {
+      name: name.replaceAll("\\", "%5C"),
+      modifiedMs,
+      mode,
+      offset: this.offset,
+      large: isLarge(size),
+    };
     try {
       await this.write(localHeader(entry));
       const [crc, length] = file === undefined ? [0, 0] : await this.copy(file);

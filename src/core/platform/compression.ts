@@ -1,4 +1,5 @@
 export type Coding = "br" | "zstd" | "gzip";
+export type TransferCoding = "gzip" | "deflate";
 
 /** Compresses in the thread pool. */
 export interface Compressor {

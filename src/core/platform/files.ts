@@ -8,6 +8,10 @@ export interface FileInfo {
   readonly changedMs: number;
   readonly device: number;
   readonly inode: number;
+  /** The permission bits. */
+  readonly mode: number;
+  /** How many names the file has. */
+  readonly links: number;
 }
 
 export interface OpenFile {
@@ -33,6 +37,8 @@ export interface Files {
   stat(path: string): Promise<FileInfo>;
   /** Blocks, so it is only for a file that was used a moment ago. */
   statRecent(path: string): FileInfo | undefined;
+  /** The names in a folder, all at once. */
+  list(folder: string): Promise<string[]>;
   /** Opens for reading, without waiting on a pipe or device. */
   open(path: string): Promise<OpenFile>;
   /** Blocks, as `statRecent` does. */

@@ -16,6 +16,8 @@ export interface SocketHandler {
  */
 export interface Socket {
   handler: SocketHandler;
+  /** "" for a Unix socket, and once the peer is gone. */
+  readonly remoteAddress: string;
   /** True from a write that could not finish until `onDrain`. */
   readonly congested: boolean;
   /** Bytes that the system has not taken yet. */
@@ -37,7 +39,6 @@ export interface Socket {
 }
 
 export interface NetworkSocket extends Socket {
-  readonly remoteAddress: string;
   readonly localAddress: string;
   /** Called after the handler's `onClose`, whichever handler that is by then. */
   afterClose: (() => void) | undefined;

@@ -3,6 +3,7 @@ import type { Socket } from "../platform/sockets.ts";
 import type { Services } from "../server/services.ts";
 import type { Ticker } from "../server/ticker.ts";
 import type { Failure } from "./dial.ts";
+import type { ReservedConnections } from "./reserved-connections.ts";
 import { Upstream } from "./upstream.ts";
 
 /** With another address to turn to, a silent one is not worth a long wait. */
@@ -26,6 +27,8 @@ export class App {
   readonly settings: AppSettings;
   readonly place: AppPlace;
   readonly upstreams: readonly Upstream[];
+  /** Undefined until a connection needs it. */
+  reserved: ReservedConnections | undefined = undefined;
   private turn = 0;
 
   constructor(services: AppServices, limits: Limits, settings: AppSettings, place: AppPlace) {

@@ -1,4 +1,4 @@
-import type { ParsedResponse } from "../http/response.ts";
+import type { ParsedResponse } from "../http/response-parser.ts";
 import { ByteCollector, NO_BYTES } from "../text/bytes.ts";
 import type { Upstream } from "./upstream.ts";
 import type { ResponseReader, UpstreamConnection } from "./upstream-connection.ts";

@@ -37,6 +37,11 @@ export function describeEndpoint(endpoint: Endpoint): string {
   return "path" in endpoint ? `unix:${endpoint.path}` : `${urlHost(endpoint.host || "localhost")}:${endpoint.port}`;
 }
 
+function hintFor(error: Error): string {
+  if (!/handshake.?failure/i.test(error.message)) return "";
+  return " (it wants a client certificate, or shares no cipher or curve with this runtime; Deno lacks P-521 in TLS 1.2)";
+}
+
 /** Resolves a name and races its addresses. Reports one event, never from inside the constructor. */
 export class Dial {
   private readonly platform: Platform;
@@ -105,7 +110,7 @@ export class Dial {
       onFailure: (error, phase) => {
         this.attempts.delete(attempt);
         this.firstError ??= errorCode(error) || error.message;
-        if (phase === "handshake") this.fail(phase, `TLS failed: ${error.message}`);
+        if (phase === "handshake") this.fail(phase, `TLS failed: ${error.message}${hintFor(error)}`);
         else this.tryNext();
       },
     });

@@ -1,7 +1,8 @@
 import type { Exchange } from "../http/exchange.ts";
 import { type Fields, splitTokens } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
-import { type ParsedResponse, ResponseHead } from "../http/response.ts";
+import { ResponseHead } from "../http/response.ts";
+import type { ParsedResponse } from "../http/response-parser.ts";
 import { urlHost } from "../routing/hosts.ts";
 
 // RFC 9110 section 7.6.1.
@@ -64,7 +65,7 @@ export function forwardedHead(exchange: Exchange, target: string, host: string, 
   if (request.bodyLength === UNKNOWN_LENGTH) head += "Transfer-Encoding: chunked\r\n";
   if (upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${upgrade}\r\n`;
   const scheme = client.secure ? "https" : "http";
-  return `${head}X-Forwarded-For: ${client.address}\r\nX-Forwarded-Proto: ${scheme}\r\nX-Forwarded-Host: ${client.authority ?? authority}\r\n\r\n`;
+  return `${head}X-Real-IP: ${client.address}\r\nX-Forwarded-For: ${client.address}\r\nX-Forwarded-Proto: ${scheme}\r\nX-Forwarded-Host: ${client.authority ?? authority}\r\n\r\n`;
 }
 
 /** The trailers that an app gets, for a request whose head had `fields`. */

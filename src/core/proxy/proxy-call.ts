@@ -1,17 +1,23 @@
+import { errorText } from "../errors.ts";
 import { chunkStart, lastChunk } from "../http/body-decoder.ts";
 import type { BodySink, Exchange, Responder } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
-import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { sendFailure } from "../http/pages.ts";
 import { upgradeOffer } from "../http/request.ts";
-import { CONTINUE, type ParsedResponse } from "../http/response.ts";
+import { CONTINUE } from "../http/response.ts";
+import type { ParsedResponse } from "../http/response-parser.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
 import type { Load } from "../server/services.ts";
+import { joinBytes } from "../text/bytes.ts";
 import type { App } from "./app.ts";
+import { DecodedBody } from "./decoded-body.ts";
 import type { Failure } from "./dial.ts";
 import { forwardedHead, forwardedTrailers, hopByHopOf, isHopByHop, relayedHead } from "./forwarding.ts";
+import { hasLocation, publicUrl, rewriteLocations } from "./locations.ts";
 import { answerAsLastHop, countHop } from "./max-forwards.ts";
+import { bindsConnection } from "./reserved-connections.ts";
 import { splice } from "./splice.ts";
 import type { OpenEvents, Upstream } from "./upstream.ts";
 import type { ResponseReader, UpstreamConnection } from "./upstream-connection.ts";
@@ -41,6 +47,9 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   private over = false;
   private connection: UpstreamConnection | undefined = undefined;
   private stopWaiting: Cancel | undefined = undefined;
+  private decoded: DecodedBody | undefined = undefined;
+  /** Set while an accepted upgrade waits for the end of the request's body. */
+  private finishSwitch: (() => void) | undefined = undefined;
 
   constructor(exchange: Exchange, app: App, target: string, host: string) {
     const offer = upgradeOffer(exchange.request);
@@ -57,8 +66,11 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   start(): void {
     if (this.head === undefined) return answerAsLastHop(this.exchange);
     this.exchange.responder = this;
+    const reserved = this.app.reserved?.take(this.exchange.client);
+    if (reserved !== undefined) this.upstream = reserved.upstream;
     this.upstream.load.active++;
-    this.connect(true);
+    if (reserved === undefined) this.connect(true);
+    else this.onOpen(reserved);
   }
 
   onOpen(connection: UpstreamConnection): void {
@@ -66,6 +78,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     this.stopWaiting = undefined;
     this.connection = connection;
     connection.lend(this);
+    if (bindsConnection(exchange.request.fields.get("authorization"))) connection.owner = exchange.client;
     connection.socket.writeFramed(this.head as string);
     if (exchange.request.bodyLength === 0) return this.onBodyEnd(undefined);
     if (exchange.request.fields.get("expect") !== undefined) {
@@ -96,6 +109,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
       connection.socket.writeFramed(lastChunk(trailers && forwardedTrailers(this.exchange.request.fields, trailers)));
     connection.requestSent = true;
     connection.awaitApp(true);
+    this.finishSwitch?.();
   }
 
   onInterim(response: ParsedResponse): void {
@@ -103,7 +117,30 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   }
 
   onSwitch(response: ParsedResponse, socket: Socket, early: Uint8Array): void {
+    // The rest of a sized body is the same bytes in the pipe, but our chunks are not the client's.
+    if (!this.sendsChunks || this.connection?.requestSent || this.upgrade === undefined)
+      return this.join(response, socket, early);
+    const received = [early];
+    let ended = false;
+    socket.pause();
+    socket.handler = {
+      onData: (bytes) => void received.push(bytes),
+      onDrain: () => this.exchange.resumeBody(),
+      onEnd() {
+        ended = true;
+      },
+      onClose: () => this.giveUp({ phase: "response", timedOut: false, note: `${this.upstream.label}: it hung up` }),
+    };
+    this.finishSwitch = () => {
+      this.join(response, socket, joinBytes(received));
+      if (ended) socket.handler.onEnd();
+    };
+  }
+
+  private join(response: ParsedResponse, socket: Socket, early: Uint8Array): void {
     this.connection = undefined;
+    this.stopWaiting?.();
+    socket.resume();
     const protocol = response.fields.get("upgrade") ?? this.upgrade ?? "";
     const head = relayedHead(response);
     head.fields.add("Connection", "Upgrade").add("Upgrade", protocol);
@@ -123,7 +160,19 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   }
 
   onResponse(response: ParsedResponse): void {
-    if (response.status === 400) this.upstream.doubt();
+    const { exchange } = this;
+    const { status, fields, coding } = response;
+    const connection = this.connection as UpstreamConnection;
+    if (status === 400) this.upstream.doubt();
+    if (status === 401 && bindsConnection(fields.get("www-authenticate"))) connection.owner = exchange.client;
+    if (hasLocation(fields)) rewriteLocations(fields, (url) => publicUrl(url, exchange, this.host, connection));
+    if (coding !== undefined && this.method !== "HEAD" && statusAllowsBody(status)) {
+      const note = (error: unknown): string => `${this.upstream.label}: its ${coding} is damaged (${errorText(error)})`;
+      this.decoded = new DecodedBody(exchange, coding, {
+        onRoom: () => this.connection?.socket.resume(),
+        onFailure: (error) => this.giveUp({ phase: "response", timedOut: false, note: note(error) }),
+      });
+    }
     this.hopByHop = hopByHopOf(response.fields);
     // The runtimes' HTTP/2 can't send a status past 599, which is to be taken for a 5xx (RFC 9110 section 15).
     const unfit = response.status > 599 && this.exchange.request.version === "2";
@@ -131,7 +180,8 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   }
 
   onContent(bytes: Uint8Array): void {
-    if (!this.exchange.write(bytes)) this.connection?.socket.pause();
+    this.decoded?.write(bytes);
+    if (this.decoded !== undefined || !this.exchange.write(bytes)) this.connection?.socket.pause();
   }
 
   onLull(): void {
@@ -139,13 +189,14 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   }
 
   onDrain(): void {
-    this.connection?.socket.resume();
+    if (this.decoded !== undefined) this.decoded.onDrain();
+    else this.connection?.socket.resume();
   }
 
   onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void {
     this.connection = undefined;
     this.release();
-    this.exchange.end(last, trailers?.remove(this.hopByHop));
+    (this.decoded ?? this.exchange).end(last, trailers?.remove(this.hopByHop));
   }
 
   onBroken(failure: Failure, stale: boolean): void {
@@ -170,7 +221,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   }
 
   private giveUp({ phase, timedOut, note }: Failure): void {
-    this.release();
+    this.onCancel();
     this.upstream.doubt();
     const what = timedOut ? "did not answer in time" : WHAT_FAILED[phase];
     const detail = `Portico is working, but the app behind ${this.host} ${what}. Portico's log has the details.`;
@@ -179,6 +230,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
 
   onCancel(): void {
     this.release();
+    this.decoded?.cancel();
     this.connection?.close();
     this.connection = undefined;
   }

@@ -1,17 +1,21 @@
 import { errorCode } from "../errors.ts";
 import { type BodyDecoder, ChunkedDecoder, LengthDecoder } from "../http/body-decoder.ts";
+import type { Client } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { HeadReader } from "../http/head-reader.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
-import { type ParsedResponse, parseResponse } from "../http/response.ts";
+import { type ParsedResponse, parseResponse } from "../http/response-parser.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import { normalAddress } from "../routing/addresses.ts";
 import type { Ticker, Timed } from "../server/ticker.ts";
 import type { Failure } from "./dial.ts";
 import type { Upstream } from "./upstream.ts";
 
 const IDLE_SECONDS = 30;
 const MAX_INTERIM_RESPONSES = 100;
+const EMPTY_LINE = /^\r*\n$/;
+const STARTS_A_RESPONSE = /[Hh \t\r\n]/;
 
 /** Whoever sent a request on a connection. */
 export interface ResponseReader {
@@ -38,7 +42,9 @@ export class UpstreamConnection implements SocketHandler, Timed {
   idleSince = 0;
   /** Set by the sender; without it the connection is not used again. */
   requestSent = false;
-  private readonly upstream: Upstream;
+  /** The only client that may use it, once it has carried a sign-in that holds for a whole connection. */
+  owner: Client | undefined = undefined;
+  readonly upstream: Upstream;
   private readonly ticker: Ticker;
   private readonly heads = new HeadReader("lenient");
   private reader: ResponseReader | undefined = undefined;
@@ -46,7 +52,6 @@ export class UpstreamConnection implements SocketHandler, Timed {
   private reused = false;
   private heard = false;
   private persistent = false;
-  private endsByClosing = false;
   private interim = 0;
 
   constructor(upstream: Upstream, socket: Socket, tlsName: string | undefined) {
@@ -56,6 +61,11 @@ export class UpstreamConnection implements SocketHandler, Timed {
     this.tlsName = tlsName;
     socket.handler = this;
     this.ticker.watch(this);
+  }
+
+  /** The address that the app's name led to. */
+  get address(): string | undefined {
+    return normalAddress(this.socket.remoteAddress);
   }
 
   lend(reader: ResponseReader): void {
@@ -98,7 +108,7 @@ export class UpstreamConnection implements SocketHandler, Timed {
   }
 
   onEnd(): void {
-    if (this.reader !== undefined && this.endsByClosing) this.complete(this.reader, undefined, false);
+    if (this.reader !== undefined && this.body?.mayEnd) this.complete(this.reader, undefined, false);
     else this.fail("it closed the connection before its answer was complete");
   }
 
@@ -115,12 +125,19 @@ export class UpstreamConnection implements SocketHandler, Timed {
     let at = 0;
     while (this.body === undefined) {
       if (at === bytes.length || this.reader !== reader) return;
+      // Another protocol might never send the empty line that we would wait for.
+      if (
+        bytes[at] !== 0x48 &&
+        !this.heads.started &&
+        !STARTS_A_RESPONSE.test(String.fromCharCode(bytes[at] as number))
+      )
+        throw new ProtocolError("the status line is malformed");
       const text = this.heads.read(bytes, at, this.upstream.app.limits.headBytes);
       if (text === undefined) return;
       at = this.heads.offset;
       // Some apps end a body with an empty line that its length does not count (RFC 9112 section 9.2).
-      if (text.length === 2 && ++this.interim <= MAX_INTERIM_RESPONSES) continue;
-      const response = parseResponse(text);
+      if (text.length < 4 && EMPTY_LINE.test(text) && ++this.interim <= MAX_INTERIM_RESPONSES) continue;
+      const response = parseResponse(text, this.heads.irregular);
       if (response.status === 101) return this.surrender(reader, response, bytes.subarray(at));
       if (response.status >= 200) this.beginBody(reader, response);
       else if (++this.interim > MAX_INTERIM_RESPONSES) throw new ProtocolError("too many interim responses");
@@ -132,11 +149,10 @@ export class UpstreamConnection implements SocketHandler, Timed {
   private beginBody(reader: ResponseReader, response: ParsedResponse): void {
     const { length, chunked, status } = response;
     const empty = reader.method === "HEAD" || !statusAllowsBody(status);
-    this.endsByClosing = !empty && !chunked && length === UNKNOWN_LENGTH;
     this.persistent = response.persistent;
     this.deadline = Number.POSITIVE_INFINITY;
-    if (chunked && !empty) this.body = new ChunkedDecoder();
-    else this.body = new LengthDecoder(empty ? 0 : this.endsByClosing ? Number.POSITIVE_INFINITY : length);
+    if (chunked && !empty) this.body = new ChunkedDecoder(true);
+    else this.body = new LengthDecoder(empty ? 0 : length === UNKNOWN_LENGTH ? Number.POSITIVE_INFINITY : length);
     reader.onResponse(response);
   }
 
@@ -152,7 +168,7 @@ export class UpstreamConnection implements SocketHandler, Timed {
       held = content;
     }
     if (this.reader !== reader) return;
-    if (body.done) this.complete(reader, held, at === bytes.length);
+    if (body.done) this.complete(reader, held, at === bytes.length && !body.irregular);
     else if (held !== undefined) reader.onContent(held);
     else reader.onLull();
   }

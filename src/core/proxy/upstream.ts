@@ -2,11 +2,12 @@ import { covers } from "../config/fields/hosts.ts";
 import type { Target } from "../config/settings.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { ClientTls, Endpoint } from "../platform/sockets.ts";
-import { isLoopback, normalAddress } from "../routing/addresses.ts";
+import { isAddress, isLoopback, normalAddress } from "../routing/addresses.ts";
 import type { Load } from "../server/services.ts";
 import type { App } from "./app.ts";
 import { Dial, type DialEvents, describeEndpoint, type Failure } from "./dial.ts";
 import { Health } from "./health.ts";
+import { ReservedConnections } from "./reserved-connections.ts";
 import { UpstreamConnection } from "./upstream-connection.ts";
 
 const MAX_IDLE = 256;
@@ -48,8 +49,17 @@ export class Upstream {
   /** The name to use in a TLS handshake for this request, or undefined for plain HTTP. */
   tlsName(clientIsSecure: boolean, host: string): string | undefined {
     const { target } = this;
-    if (target.kind === "https") return target.host || "localhost";
+    // An address is never sent as a name (RFC 6066 section 3), and Apache answers 421 unless the name matches Host.
+    if (target.kind === "https") return isAddress(target.host) && !this.app.settings.verify ? host : target.host;
     return target.kind === "pair" && clientIsSecure && this.app.ticker.now >= this.plainUntil ? host : undefined;
+  }
+
+  /** Whether a URL's host and port are this address. An undefined host is known to match. */
+  isAt(host: string | undefined, port: number): boolean {
+    const { target } = this;
+    if (target.kind === "unix" || target.port !== port) return false;
+    // An app in a container, or one that listens everywhere, knows itself by these names too.
+    return host === undefined || [target.host, "localhost", "127.0.0.1", "::1", "0.0.0.0", "::"].includes(host);
   }
 
   takeIdle(tlsName: string | undefined, replayable: boolean): UpstreamConnection | undefined {
@@ -67,11 +77,16 @@ export class Upstream {
 
   keep(connection: UpstreamConnection): void {
     if (this.closed) return connection.close();
+    if (connection.owner !== undefined) {
+      this.app.reserved ??= new ReservedConnections();
+      return this.app.reserved.keep(connection, connection.owner);
+    }
     if (this.idle.length === MAX_IDLE) this.idle[0]?.close();
     this.idle.push(connection);
   }
 
   forget(connection: UpstreamConnection): void {
+    if (connection.owner !== undefined) this.app.reserved?.forget(connection, connection.owner);
     const at = this.idle.indexOf(connection);
     if (at !== -1) this.idle.splice(at, 1);
   }

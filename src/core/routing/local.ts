@@ -2,7 +2,7 @@ import { CommandRunner } from "../commands/command-runner.ts";
 import { HttpCommand } from "../commands/http-command.ts";
 import type { ServerSettings } from "../config/settings.ts";
 import { FileServer } from "../files/file-server.ts";
-import type { Secrets } from "../files/web-root.ts";
+import type { Secrets } from "../files/secrets.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { sendStatus } from "../http/pages.ts";

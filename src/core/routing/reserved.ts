@@ -24,6 +24,7 @@ export class Reserved {
     const { assets, certificates } = this.services;
     const { method } = exchange.request;
     const name = path.slice(RESERVED_PREFIX.length);
+    exchange.background = true;
     // HAProxy's health check is an OPTIONS unless it is told otherwise.
     if (name === "health") return sendText(exchange, 200, PLAIN_TEXT, "ok\n", UNCACHED);
     if (method !== "GET" && method !== "HEAD")

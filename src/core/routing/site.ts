@@ -1,7 +1,7 @@
 import { type Guard, Guards } from "../auth/guards.ts";
 import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-certificates.ts";
 import type { AppSettings, ServerSettings } from "../config/settings.ts";
-import type { Secrets } from "../files/web-root.ts";
+import type { Secrets } from "../files/secrets.ts";
 import type { Client, Exchange } from "../http/exchange.ts";
 import { sendRedirect, sendStatus } from "../http/pages.ts";
 import type { Identity } from "../platform/sockets.ts";

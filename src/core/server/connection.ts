@@ -1,5 +1,6 @@
-import type { Client, Exchange, Gateway } from "../http/exchange.ts";
+import type { Client, ClientConnection, Exchange, Gateway } from "../http/exchange.ts";
 import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
+import { normalAddress } from "../routing/addresses.ts";
 import type { Ticker, Timed } from "./ticker.ts";
 
 /** The rules after a reload. Each method gives the reason why something under way may not go on. */
@@ -34,17 +35,38 @@ export function reviewAll(exchanges: Iterable<Exchange>, judge: Judge): void {
 }
 
 /** An accepted socket, from its first byte to its close, whichever protocols it goes through. */
-export class Connection implements Timed {
+export class Connection implements Timed, ClientConnection {
   readonly socket: NetworkSocket;
   client: Client;
   deadline = Number.POSITIVE_INFINITY;
   door: Door | undefined = undefined;
+  closed = false;
   private readonly ticker: Ticker;
+  private closingTasks: (() => void)[] | undefined = undefined;
 
-  constructor(socket: NetworkSocket, client: Client, ticker: Ticker) {
+  constructor(socket: NetworkSocket, ticker: Ticker) {
     this.socket = socket;
-    this.client = client;
     this.ticker = ticker;
+    this.client = {
+      connection: this,
+      address: normalAddress(socket.remoteAddress) ?? "",
+      secure: false,
+      misdirected: false,
+      relayed: false,
+      authority: undefined,
+      reached: () => normalAddress(socket.localAddress) ?? "",
+    };
+  }
+
+  whenClosed(task: () => void): void {
+    this.closingTasks ??= [];
+    this.closingTasks.push(task);
+  }
+
+  onClosed(): void {
+    this.closed = true;
+    this.ticker.forget(this);
+    for (const task of this.closingTasks ?? []) task();
   }
 
   enter(door: Door & SocketHandler): void {

@@ -3,7 +3,6 @@ import type { Client, Exchange, Gateway } from "../http/exchange.ts";
 import { sendFault } from "../http/pages.ts";
 import type { AccessRecord } from "../platform/log.ts";
 import type { NetworkSocket } from "../platform/sockets.ts";
-import { normalAddress } from "../routing/addresses.ts";
 import { BLOCKED_ADDRESS } from "../routing/router.ts";
 import type { Site } from "../routing/site.ts";
 import { Connection } from "./connection.ts";
@@ -39,22 +38,13 @@ export class Entrance implements Gateway {
   }
 
   accept(socket: NetworkSocket): void {
-    const address = normalAddress(socket.remoteAddress) ?? "";
-    const reached = (): string => normalAddress(socket.localAddress) ?? "";
-    const client: Client = {
-      address,
-      secure: false,
-      misdirected: false,
-      relayed: false,
-      authority: undefined,
-      reached,
-    };
+    const connection = new Connection(socket, this.ticker);
+    const { client } = connection;
     const refusal = this.refusalOf(client);
     if (refusal !== undefined) {
       this.refused(client, 0, refusal);
       return socket.destroy();
     }
-    const connection = new Connection(socket, client, this.ticker);
     const { proxies } = this.site;
     this.site.census.connections++;
     this.services.descriptors.connections++;
@@ -64,11 +54,11 @@ export class Entrance implements Gateway {
       this.site.census.connections--;
       this.services.descriptors.connections--;
       this.connections.delete(connection);
-      this.ticker.forget(connection);
+      connection.onClosed();
       if (this.connections.size === 0) this.onEmpty?.();
     };
     connection.enter(
-      new (proxies.speakProxyProtocol && proxies.has(address) ? ProxyGreeting : Greeting)(connection, this),
+      new (proxies.speakProxyProtocol && proxies.has(client.address) ? ProxyGreeting : Greeting)(connection, this),
     );
     connection.expireIn(this.limits.headSeconds);
   }
@@ -85,7 +75,7 @@ export class Entrance implements Gateway {
 
   finished(exchange: Exchange): void {
     const { client, request } = exchange;
-    this.record(exchange.domain, {
+    this.record(exchange, {
       client: client.address,
       secure: client.secure,
       host: request.authority,
@@ -153,8 +143,8 @@ export class Entrance implements Gateway {
     connection.socket.reset();
   }
 
-  private record(domain: string | undefined, record: AccessRecord): void {
-    this.site.census.metrics.count(domain, record, this.ticker.wallTime);
+  private record(exchange: Exchange | undefined, record: AccessRecord): void {
+    this.site.census.metrics.count(exchange, record, this.ticker.wallTime);
     this.services.log.access?.(record);
   }
 

@@ -13,6 +13,10 @@ export class Gate {
     this.maxWaiting = maxWaiting;
   }
 
+  get full(): boolean {
+    return this.room === 0;
+  }
+
   /** Rejects with `Busy` if too many wait already. */
   async run<Result>(job: () => Promise<Result>): Promise<Result> {
     if (this.room > 0) this.room--;

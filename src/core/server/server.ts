@@ -2,7 +2,7 @@ import { Certificates } from "../certificates/certificates.ts";
 import { SiteCertificates } from "../certificates/site-certificates.ts";
 import type { Settings } from "../config/settings.ts";
 import { PorticoError } from "../errors.ts";
-import { secretsOf } from "../files/web-root.ts";
+import { Secrets } from "../files/secrets.ts";
 import { Site } from "../routing/site.ts";
 import { settlePorts } from "./listen.ts";
 import { type Change, Ports } from "./ports.ts";
@@ -53,7 +53,7 @@ export class Server {
     if (this.closed !== undefined) throw new PorticoError("LISTEN", "The server has been closed.");
     const { services } = this;
     const settings = await settlePorts(services.platform.network, wanted, this.settings, false);
-    const secrets = secretsOf(settings, services.dataFolder);
+    const secrets = new Secrets(services.platform, settings, services.dataFolder);
     const sites: Site[] = [];
     const discard = (): void => {
       for (const site of sites) site.close();

@@ -19,7 +19,7 @@ export class Ticker {
   /** The current time as an HTTP date, and as a header line. */
   date = "";
   dateLine = "";
-  private readonly clock: Clock;
+  readonly clock: Clock;
   private readonly log: Log;
   private readonly watched = new Set<Timed>();
   private cancel: Cancel = () => {};

@@ -1,3 +1,4 @@
+import type { Exchange } from "../http/exchange.ts";
 import type { AccessRecord } from "../platform/log.ts";
 
 /** Upper bounds of the latency histogram. */
@@ -78,10 +79,13 @@ export class Metrics {
   private second: Second = { requests: 0, errors: 0, ms: 0 };
   private secondStart = 0;
 
-  /** `domain` is undefined for what reached none. */
-  count(domain: string | undefined, record: AccessRecord, time: number): void {
-    const { status, ms } = record;
-    const meter = this.meters.get(domain ?? "") ?? this.addMeter(domain ?? "");
+  /** `exchange` is undefined for what never became a request. */
+  count(exchange: Exchange | undefined, record: AccessRecord, time: number): void {
+    const { status } = record;
+    const domain = exchange?.domain ?? "";
+    const meter = this.meters.get(domain) ?? this.addMeter(domain);
+    // Latency ends when the response begins. How long a feed or a download then lasts is up to its client.
+    const ms = exchange?.answeredAt === undefined ? record.ms : exchange.answeredAt - exchange.startedAt;
     (meter.statuses[Math.min(5, Math.floor(status / 100))] as number)++;
     meter.bytes += record.bytes;
     if (status === 0) return this.drops.add(record, time);
@@ -89,13 +93,13 @@ export class Metrics {
     while (bucket < BUCKETS_MS.length && ms > (BUCKETS_MS[bucket] as number)) bucket++;
     (meter.buckets[bucket] as number)++;
     meter.ms += ms;
-    // The status page would otherwise mostly show itself.
-    if (record.target.startsWith("/_portico/") && status < 400) return;
+    // The status page would otherwise mostly show our own pages' calls.
+    if (exchange?.background && status < 400) return;
     if (time - this.secondStart >= 1000 || time < this.secondStart) this.beginSecond(time);
     this.second.requests++;
     this.second.ms += ms;
     if (status >= 500) this.second.errors++;
-    this.recent.add(record, time);
+    this.recent.add(ms === record.ms ? record : { ...record, ms }, time);
   }
 
   snapshot(connections: number, commands: number): Snapshot {

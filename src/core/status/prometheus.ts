@@ -55,7 +55,7 @@ export function prometheusText({ server, figures, domains, certificates }: Repor
     [
       "request_duration_seconds",
       "histogram",
-      "Time from a request's head to the end of its response.",
+      "Time from a request's head to the start of its response.",
       meters.flatMap(([domain, { buckets, ms }]) => histogram(domain, buckets, ms)),
     ],
     ["connections", "gauge", "Open client connections.", [[{}, figures.connections]]],

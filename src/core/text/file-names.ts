@@ -10,6 +10,14 @@ export function hasRawBytes(name: string): boolean {
   return ESCAPED_BYTE.test(name);
 }
 
+/** One spelling for names that some file system takes for the same: in any case, Unicode form or invisible marks. */
+export function foldName(name: string): string {
+  if (!/[^\0-\x7f]/.test(name)) return name.toLowerCase();
+  const visible = name.replace(/[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]/g, "");
+  // Lower case alone would keep "ſ" apart from "s", and spell a sigma by its place in the word.
+  return visible.normalize("NFD").toLowerCase().toUpperCase().toLowerCase().replaceAll("ς", "σ").normalize("NFC");
+}
+
 export function nameFromBytes(bytes: Uint8Array): string {
   const whole = strictUtf8Text(bytes);
   if (whole !== undefined) return whole;

@@ -53,7 +53,7 @@ export async function negotiate(
 ): Promise<Accept | undefined> {
   const { request } = exchange;
   const key = request.fields.get("sec-websocket-key") ?? "";
-  if (upgradeOffer(request) === undefined || !KEY.test(key))
+  if (upgradeOffer(request) === undefined || request.bodyLength !== 0 || !KEY.test(key))
     return void sendStatus(exchange, 400, "The WebSocket handshake is malformed.");
   if (request.fields.get("sec-websocket-version") !== "13") {
     return void sendStatus(exchange, 426, "The only WebSocket version supported is 13.", {

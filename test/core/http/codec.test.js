@@ -3,7 +3,7 @@ import { test } from "node:test";
 import { ChunkedDecoder } from "../../../src/core/http/body-decoder.ts";
 import { HeadReader } from "../../../src/core/http/head-reader.ts";
 import { RequestParser } from "../../../src/core/http/request.ts";
-import { parseResponse } from "../../../src/core/http/response.ts";
+import { parseResponse } from "../../../src/core/http/response-parser.ts";
 
 const bytes = (text) => Buffer.from(text, "latin1");
 const BEHIND = "GET /next";

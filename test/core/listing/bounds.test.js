@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { it } from "node:test";
+import { Fields } from "../../../src/core/http/fields.ts";
 import { readQuery } from "../../../src/core/listing/query.ts";
 import { Scan } from "../../../src/core/listing/scan.ts";
 import { Busy, Gate } from "../../../src/core/server/gate.ts";
@@ -22,7 +23,7 @@ async function scan(glob, seconds) {
     disk: { list: () => ({ entries: LONG_NAMES, rest: undefined }) },
     limits: { searchEntries: 1000 },
   };
-  const walk = new Scan(grounds, folder, readQuery(String(new URLSearchParams({ glob })), "").selection);
+  const walk = new Scan(grounds, folder, readQuery(String(new URLSearchParams({ glob })), new Fields()).selection);
   for await (const items of walk.items(seconds)) outcome.batches.push(items.length);
   return { ...outcome, truncated: walk.truncated };
 }

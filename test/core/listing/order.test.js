@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { it } from "node:test";
+import { Fields } from "../../../src/core/http/fields.ts";
 import { itemOf, leading, sortInSlices } from "../../../src/core/listing/order.ts";
 import { readQuery } from "../../../src/core/listing/query.ts";
 
 const COUNT = 40_000;
-const { selection } = readQuery("", "");
+const { selection } = readQuery("", new Fields());
 const inOrder = Array.from({ length: COUNT }, (_, n) => `f${n}`);
 const shuffled = inOrder.map((_, n) => inOrder[(n * 7919 + 13) % COUNT]).map((path) => itemOf(path, 0, selection));
 const paths = (items) => items.map(({ path }) => path);

@@ -4,10 +4,12 @@ import { Duplex } from "node:stream";
 import { setImmediate as turn } from "node:timers/promises";
 import { resolveLimits } from "../../../src/core/config/limits.ts";
 import { Fields } from "../../../src/core/http/fields.ts";
+import { statusAllowsBody } from "../../../src/core/http/framing.ts";
 import { Http1Connection } from "../../../src/core/http/http1-connection.ts";
 import { ResponseHead } from "../../../src/core/http/response.ts";
+import { relayedHead } from "../../../src/core/proxy/forwarding.ts";
 import { UpstreamConnection } from "../../../src/core/proxy/upstream-connection.ts";
-import { bytesOf, piecesOf, textOf } from "./property.js";
+import { bytesOf, piecesOf, textOf, WHOLE } from "./property.js";
 
 const nothing = () => {};
 const limits = resolveLimits({ head_bytes: 400 });
@@ -35,15 +37,34 @@ export function ourRequests(text, sizes) {
   return result;
 }
 
-export function ourResponse(text, sizes) {
+export function isReused(text) {
+  let kept = false;
+  ourResponse(text, WHOLE, { keep: () => (kept = true) });
+  return kept;
+}
+
+/** What a client would get of a whole response. */
+export function relayed(text) {
+  let head;
+  const body = ourResponse(text, WHOLE, { seen: (response) => (head = relayedHead(response)) }).messages[0].slice(4);
+  if (head.length >= 0 || !statusAllowsBody(head.status)) return `${head.toText()}\r\n${body}`;
+  const chunk = body && `${body.length.toString(16)}\r\n${body}\r\n`;
+  return `${head.toText()}Transfer-Encoding: chunked\r\n\r\n${chunk}0\r\n\r\n`;
+}
+
+export function ourResponse(text, sizes, { keep = nothing, seen = nothing } = {}) {
   const result = { messages: [], stopped: false };
   let message;
-  const upstream = { app: { limits, ticker }, keep: nothing, forget: nothing };
+  const upstream = { app: { limits, ticker }, keep, forget: nothing };
   const connection = new UpstreamConnection(upstream, socketThat(nothing));
   const stop = () => (result.stopped = true);
   connection.lend({
     ...{ method: "GET", onInterim: nothing, onLull: nothing, onSwitch: stop, onBroken: stop },
-    onResponse: ({ status }) => (message = `${status} `),
+    onResponse(response) {
+      message = `${response.status} `;
+      connection.requestSent = true;
+      seen(response);
+    },
     onContent: (bytes) => (message += textOf(bytes)),
     onComplete: (last) => result.messages.push(message + textOf(last)),
   });

@@ -10,7 +10,7 @@ import {
   validRequests,
   validResponse,
 } from "./http-messages.js";
-import { nodeRequests, nodeResponse, ourRequests, ourResponse } from "./http-readers.js";
+import { isReused, nodeRequests, nodeResponse, ourRequests, ourResponse, relayed } from "./http-readers.js";
 import { forAll, noise, outcome, piecesOf, splits, textOf, WHOLE } from "./property.js";
 
 /** Either may refuse what the other takes. But a message that one completed, the other may neither wait for nor read otherwise. */
@@ -77,10 +77,20 @@ test(
 );
 
 test(
-  "we never disagree with Node on where a response ends",
+  "we never disagree with Node on where a response ends, and then go on with the connection",
   forAll([doubtfulResponse], async (text) => {
-    const theirs = await nodeResponse(text);
-    assertAgreement(ourResponse(text, WHOLE), { ...theirs, messages: theirs.messages.slice(0, 1) });
+    const [ours, theirs] = [ourResponse(text, WHOLE), await nodeResponse(text)];
+    // Node reads an odd Transfer-Encoding up to the end of the connection. We repair it, and close the connection.
+    if (/transfer-encoding:/i.test(text) && !isReused(text)) return;
+    assertAgreement(ours, { ...theirs, messages: theirs.messages.slice(0, 1) });
+  }),
+);
+
+test(
+  "Node takes every response that we relay, as we read it",
+  forAll([doubtfulResponse], async (text) => {
+    const { messages } = ourResponse(text, WHOLE);
+    if (messages.length > 0) assert.deepEqual((await nodeResponse(relayed(text))).messages, messages);
   }),
 );
 
@@ -97,8 +107,8 @@ test(
   forAll([doubtfulChunks, splits], (text, sizes) => assert.deepEqual(readChunks(text, sizes), readChunks(text, WHOLE))),
 );
 
-test("a response with a tab after chunked is refused, as Node would end it elsewhere", () => {
+test("a tab after chunked does not hide the chunks", () => {
   const response = (coding) => ourResponse(`HTTP/1.1 200 OK\r\nTransfer-Encoding:${coding}\r\n\r\n0\r\n\r\n`, WHOLE);
-  assert.deepEqual(response(" chunked \t"), { messages: [], stopped: true });
-  assert.deepEqual(response("\tchunked "), { messages: ["200 "], stopped: false });
+  for (const coding of [" chunked \t", "\tchunked "])
+    assert.deepEqual(response(coding), { messages: ["200 "], stopped: false });
 });
