@@ -2,15 +2,15 @@
 import process from "node:process";
 import { loadConfigObject } from "../core/config/load.ts";
 import { ConfigError, isObject, type Problem } from "../core/config/problems.ts";
-import type { Settings } from "../core/config/settings.ts";
 import type { Config } from "../core/config/shape.ts";
+import { canonicalPath } from "../core/net/url-path.ts";
 import type { AccessRecord, Level, Log } from "../core/platform/log.ts";
-import { canonicalPath } from "../core/routing/url-path.ts";
 import { Server } from "../core/server/server.ts";
+import type { Settings } from "../core/settings/settings.ts";
 import { latin1Text, utf8Bytes } from "../core/text/bytes.ts";
 import type { WebSocketHandler } from "../core/websocket/api.ts";
 import { dataFolder } from "./node/data-location.ts";
-import { createPlatform } from "./platform.ts";
+import { createPlatform, loadHttp2 } from "./platform.ts";
 
 export type { Problem } from "../core/config/problems.ts";
 export type { Config, ServerConfig } from "../core/config/shape.ts";
@@ -109,6 +109,7 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
     log,
     dataFolder: dataFolder(options.data),
     socketHandlers: handlers,
+    loadHttp2,
   });
   let reloaded: Promise<unknown> = Promise.resolve();
   return {

@@ -1,4 +1,5 @@
 import { errorTrace } from "../core/errors.ts";
+import type { DoorKind } from "../core/http/connection.ts";
 import type { Log } from "../core/platform/log.ts";
 import type { Platform } from "../core/platform/platform.ts";
 import { clock } from "./node/clock.ts";
@@ -9,6 +10,10 @@ import { processes } from "./node/processes.ts";
 
 async function openDisk(): ReturnType<Platform["openDisk"]> {
   return (await import("./glob/disk.ts")).createDisk({ blocking: false, piecemeal: true, fs: undefined });
+}
+
+export async function loadHttp2(): Promise<DoorKind> {
+  return (await import("./node/http2-door.ts")).Http2Door;
 }
 
 /** The platform for the runtime that we are on. */
@@ -26,6 +31,5 @@ export async function createPlatform(log: Log): Promise<Platform> {
     processes,
     passwords: new PasswordThread(),
     openDisk,
-    loadHttp2: async () => (await import("./node/http2-door.ts")).Http2Door,
   };
 }

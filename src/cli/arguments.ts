@@ -25,3 +25,15 @@ export function readArguments<Declared extends Flags>(
   if (extra !== undefined) throw new UsageError(`Unexpected argument ${JSON.stringify(extra)}`);
   return parsed;
 }
+
+export const SUBCOMMAND_NAMES = [
+  "serve",
+  "check",
+  "certificate",
+  "trust",
+  "init",
+  "service",
+  "glob",
+  "hash-password",
+  "yt_config",
+] as const;

@@ -1,7 +1,7 @@
 import { ownAddresses } from "../adapters/node/shared-network.ts";
-import type { ServerSettings, Settings } from "../core/config/settings.ts";
-import { isLoopback } from "../core/routing/addresses.ts";
-import { urlHost } from "../core/routing/hosts.ts";
+import { isLoopback } from "../core/net/addresses.ts";
+import { urlHost } from "../core/net/hosts.ts";
+import type { ServerSettings, Settings } from "../core/settings/settings.ts";
 import { printable } from "../core/text/printable.ts";
 
 const MAX_HOSTS = 12;

@@ -7,8 +7,8 @@ import { Certificates, type PreparedCertificate } from "../core/certificates/cer
 import { type Constraints, parseConstraint, permits } from "../core/certificates/constraints.ts";
 import { certificateNames, checkConstraints } from "../core/certificates/names.ts";
 import { dayOf } from "../core/certificates/validity.ts";
-import type { Settings } from "../core/config/settings.ts";
 import { PorticoError } from "../core/errors.ts";
+import type { Settings } from "../core/settings/settings.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
 import { findConfig } from "./config-file.ts";
 import { WARNINGS_ONLY } from "./console-log.ts";

@@ -1,5 +1,5 @@
 import { files } from "../adapters/node/files.ts";
-import { versionTag } from "../core/files/representation.ts";
+import { versionTag } from "../core/platform/files.ts";
 
 const POLL_MS = 300;
 /** An editor may be half-way through; the file must hold still for this long. */

@@ -1,8 +1,8 @@
 import schema from "../../config.schema.json" with { type: "json" };
 import { files } from "../adapters/node/files.ts";
 import type { Config } from "../core/config/shape.ts";
-import { PUBLIC_FILE } from "../core/data-folder.ts";
 import { errorText, PorticoError } from "../core/errors.ts";
+import { PUBLIC_FILE } from "../core/storage/data-folder.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments } from "./arguments.ts";
 import { DEFAULT_FILE } from "./config-file.ts";

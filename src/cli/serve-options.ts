@@ -3,11 +3,10 @@ import { dataFolder } from "../adapters/node/data-location.ts";
 import { files } from "../adapters/node/files.ts";
 import { type Loaded, loadConfigObject } from "../core/config/load.ts";
 import { nearest } from "../core/config/suggest.ts";
-import { normalAddress } from "../core/routing/addresses.ts";
-import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
+import { normalAddress } from "../core/net/addresses.ts";
+import { PLACE_FLAGS, readArguments, SUBCOMMAND_NAMES, UsageError } from "./arguments.ts";
 import { DEFAULT_FILE, findConfig } from "./config-file.ts";
 import { LOG_MODES, type LogMode } from "./console-log.ts";
-import { SUBCOMMANDS } from "./subcommands.ts";
 
 const MAX_WORKERS = 256;
 const FLAGS = {
@@ -87,7 +86,7 @@ export async function loadSettings(options: ServeOptions): Promise<Loaded & { re
 function hintFor(argument: string): string {
   if (argument.endsWith(".json")) return "; name a configuration with --config";
   if (/^\d+$/.test(argument)) return "; name a port with --port";
-  const near = nearest(argument, [...SUBCOMMANDS.keys()]);
+  const near = nearest(argument, SUBCOMMAND_NAMES);
   return near === undefined ? "" : `; did you mean \`portico ${near}\`?`;
 }
 

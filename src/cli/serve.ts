@@ -1,25 +1,18 @@
 import process from "node:process";
 import { isatty } from "node:tty";
 import type { Loaded } from "../core/config/load.ts";
-import type { Settings } from "../core/config/settings.ts";
 import { errorText } from "../core/errors.ts";
+import type { Settings } from "../core/settings/settings.ts";
 import { banner } from "./banner.ts";
 import { DEFAULT_FILE } from "./config-file.ts";
 import { versionOf, watchConfig } from "./config-watch.ts";
 import { ConsoleLog } from "./console-log.ts";
 import { loadSettings, readServeOptions, type ServeOptions } from "./serve-options.ts";
+import type { Serving } from "./serving.ts";
 import { startServer } from "./start-server.ts";
 
 /** One Ctrl-C can arrive twice: from the terminal, and from npm. */
 const REPEAT_MS = 1000;
-
-/** A running configuration, whether in this process or in workers. */
-export interface Serving {
-  /** What is in force, with no port 0 left in it. */
-  readonly settings: Settings;
-  reload(settings: Settings): Promise<void>;
-  close(): Promise<void>;
-}
 
 async function start(settings: Settings, options: ServeOptions, log: ConsoleLog): Promise<[Serving, rootPath: string]> {
   const { dataFolder, workers } = options;

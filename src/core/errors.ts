@@ -28,3 +28,17 @@ export function errorTrace(error: unknown): string {
 export function codedError(code: string, message: string): Error {
   return Object.assign(new Error(message), { code });
 }
+
+const REASONS: Readonly<Record<string, string>> = {
+  ENOENT: "does not exist",
+  ENOTDIR: "does not exist",
+  EISDIR: "is a folder",
+  EACCES: "may not be read by this user",
+  EPERM: "may not be read by this user",
+  EFBIG: "is too large",
+};
+
+/** Completes a sentence that starts with the path. */
+export function whyUnreadable(error: unknown): string {
+  return REASONS[errorCode(error)] ?? `can't be read (${errorText(error)})`;
+}

@@ -7,7 +7,7 @@ import { clock } from "../../src/adapters/node/clock.ts";
 import { files } from "../../src/adapters/node/files.ts";
 import { AcmeStore } from "../../src/core/certificates/acme/store.ts";
 import { Certificates } from "../../src/core/certificates/certificates.ts";
-import { DATA_FORMAT } from "../../src/core/data-folder.ts";
+import { DATA_FORMAT } from "../../src/core/storage/data-folder.ts";
 import { onEachRuntime, startSite, tempFolder } from "../support/index.js";
 
 /** It names the account's folder. The certificate is not due before 2066, so nothing is sent there. */

@@ -6,7 +6,7 @@ import { nssStores, systemStore } from "../../src/cli/trust/stores.ts";
 import { issueLeaf } from "../../src/core/certificates/issue.ts";
 import { openRoot } from "../../src/core/certificates/root.ts";
 import { leafValidity } from "../../src/core/certificates/validity.ts";
-import { DataFolder } from "../../src/core/data-folder.ts";
+import { DataFolder } from "../../src/core/storage/data-folder.ts";
 import {
   cli,
   needsBrowser,

@@ -1,6 +1,6 @@
 import { errorCode } from "../../core/errors.ts";
+import { isAddress } from "../../core/net/addresses.ts";
 import type { Attempt, ClientTls, ConnectEvents, Endpoint } from "../../core/platform/sockets.ts";
-import { isAddress } from "../../core/routing/addresses.ts";
 import { BunSocket, type RawSocket, type SocketContext } from "./socket.ts";
 
 export type RawHandlers = Bun.SocketHandler<BunSocket | undefined>;

@@ -1,5 +1,5 @@
 import fs from "node:fs";
-import type { Outcome } from "../../core/glob/disk.ts";
+import type { Outcome } from "../../core/platform/disk.ts";
 
 type Name = "readdir" | "opendir" | "lstat" | "stat" | "realpath" | "readFile";
 type AnyFunction = (...args: unknown[]) => unknown;

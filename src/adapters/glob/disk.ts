@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import type nodeFs from "node:fs";
 import process from "node:process";
-import type { Batch, Cursor, Disk, Listed, Outcome, Stats } from "../../core/glob/disk.ts";
+import type { Batch, Cursor, Disk, Listed, Outcome, Stats } from "../../core/platform/disk.ts";
 import { nameFromBytes } from "../../core/text/file-names.ts";
 import { nativePath } from "../node/native-path.ts";
 import { type Calls, callsOf } from "./calls.ts";

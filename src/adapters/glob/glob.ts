@@ -2,10 +2,10 @@ import path from "node:path";
 import process from "node:process";
 import { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
-import type { Disk } from "../../core/glob/disk.ts";
 import { collect, collectSync, iterate, iterateSync } from "../../core/glob/drive.ts";
 import type { GlobOptions, Patterns, Result } from "../../core/glob/options.ts";
 import { Plan } from "../../core/glob/plan.ts";
+import type { Disk } from "../../core/platform/disk.ts";
 import { createDisk } from "./disk.ts";
 
 function absolute(...paths: string[]): string {

@@ -4,10 +4,10 @@ import { escape as escapePattern, unescape as unescapePattern } from "minimatch"
 import type { GlobOptions, PatternOptions, Patterns, Result, WalkOptions } from "../../core/glob/options.ts";
 import { Glob } from "./glob.ts";
 
-export type { Stats } from "../../core/glob/disk.ts";
 export { Entry } from "../../core/glob/entry.ts";
 export type { GlobOptions, IgnoreLike, PatternOptions, Patterns, WalkOptions } from "../../core/glob/options.ts";
 export { hasMagic, PatternError } from "../../core/glob/pattern.ts";
+export type { Stats } from "../../core/platform/disk.ts";
 export { type FileItem, type FileReader, type ReadFilesOptions, readFiles } from "./read-files.ts";
 export { Glob, quote as escape, unquote as unescape };
 

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
-import type { Stats } from "../../core/glob/disk.ts";
 import type { GlobOptions, Patterns } from "../../core/glob/options.ts";
 import { hasMagic, isNegated, listOf } from "../../core/glob/pattern.ts";
+import type { Stats } from "../../core/platform/disk.ts";
 import { nativePath } from "../node/native-path.ts";
 import { callsOf } from "./calls.ts";
 import { Glob } from "./glob.ts";

@@ -1,15 +1,15 @@
 import { Buffer } from "node:buffer";
 import http2 from "node:http2";
 import { Duplex } from "node:stream";
-import type { Gateway } from "../../core/http/exchange.ts";
-import { MAX_FIELDS } from "../../core/http/head-reader.ts";
-import { ERROR, Http2Referee, type Violation } from "../../core/http/http2-referee.ts";
-import { readHttp2Request } from "../../core/http/http2-request.ts";
+import { type Connection, type Door, reviewAll } from "../../core/http/connection.ts";
+import type { AccessRules, Gateway } from "../../core/http/exchange.ts";
+import { MAX_FIELDS } from "../../core/http/fields.ts";
 import { PLAIN_TEXT } from "../../core/http/pages.ts";
 import { ProtocolError } from "../../core/http/protocol-error.ts";
-import { RequestParser } from "../../core/http/request.ts";
+import { RequestChecker } from "../../core/http/request.ts";
+import { ERROR, Http2Referee, type Violation } from "../../core/http2/http2-referee.ts";
+import { readHttp2Request } from "../../core/http2/http2-request.ts";
 import type { SocketHandler } from "../../core/platform/sockets.ts";
-import { type Connection, type Door, type Judge, reviewAll } from "../../core/server/connection.ts";
 import { Http2Exchange } from "./http2-exchange.ts";
 
 /** Far more than a browser cancels, and far less than a rapid-reset flood needs (CVE-2023-44487). */
@@ -24,7 +24,7 @@ export class Http2Door implements Door, SocketHandler {
   private readonly gateway: Gateway;
   private readonly duplex: Duplex;
   private readonly referee: Http2Referee;
-  private readonly parser = new RequestParser();
+  private readonly parser = new RequestChecker();
   private readonly streams = new Map<http2.ServerHttp2Stream, Http2Exchange>();
   private session: http2.ServerHttp2Session | undefined;
   private written: (() => void) | undefined;
@@ -69,7 +69,7 @@ export class Http2Door implements Door, SocketHandler {
     // The session begins with the first bytes, so that it writes nothing during the TLS handshake.
     if (this.session === undefined) this.begin();
     const bytes = this.referee.fromClient(received);
-    if (this.referee.violation !== undefined) this.expel(this.referee.violation);
+    if (this.referee.violation !== undefined) this.disconnect(this.referee.violation);
     else if (bytes.length > 0 && !this.duplex.push(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)))
       this.connection.socket.pause();
   }
@@ -116,8 +116,8 @@ export class Http2Door implements Door, SocketHandler {
     if (this.streams.size === 0) this.connection.expireIn(1);
   }
 
-  review(judge: Judge): undefined {
-    reviewAll(this.streams.values(), judge);
+  review(rules: AccessRules): undefined {
+    reviewAll(this.streams.values(), rules);
   }
 
   private begin(): void {
@@ -185,10 +185,10 @@ export class Http2Door implements Door, SocketHandler {
       Math.min(RESETS.burst, this.resetsLeft + ((now - this.resetsCountedAt) / 1000) * RESETS.perSecond) - 1;
     this.resetsCountedAt = now;
     if (this.resetsLeft >= 0 || this.closing || this.session?.destroyed !== false) return;
-    this.expel({ code: ERROR.enhanceYourCalm, reason: "too many streams were reset" });
+    this.disconnect({ code: ERROR.enhanceYourCalm, reason: "too many streams were reset" });
   }
 
-  private expel({ code, reason }: Violation): void {
+  private disconnect({ code, reason }: Violation): void {
     this.gateway.refused(this.connection.client, 0, `HTTP/2: ${reason}`);
     this.referee.goAway(code);
     this.close();

@@ -1,9 +1,9 @@
 import type { ServerHttp2Stream } from "node:http2";
 import { errorText } from "../../core/errors.ts";
-import { trailersOnly } from "../../core/http/body-decoder.ts";
 import { type BodySink, type Client, Exchange, type Gateway } from "../../core/http/exchange.ts";
 import { Fields } from "../../core/http/fields.ts";
 import { UNKNOWN_LENGTH } from "../../core/http/framing.ts";
+import { trailersOnly } from "../../core/http/header-roles.ts";
 import type { RequestHead } from "../../core/http/request.ts";
 import type { ResponseHead } from "../../core/http/response.ts";
 import { headersOf, responseHeaders } from "./http2-headers.ts";

@@ -1,5 +1,5 @@
-import { decodeText } from "../../core/config/text/decode.ts";
 import { isText, isUtf8, wideEncodingOf } from "../../core/files/sniffing.ts";
+import { decodeText } from "../../core/text/decode.ts";
 
 /** Before UTF-8, Windows saved text in a code page that went with the user's language. */
 const CODE_PAGES: readonly (readonly [languages: RegExp, encoding: string])[] = [

@@ -1,21 +1,20 @@
 // `portico check --explain`: the router's own decisions, in words.
 import { spellingsOf } from "../../core/certificates/chain.ts";
-import { EVERY_DOMAIN } from "../../core/config/fields/access.ts";
-import type { ServerSettings, Settings } from "../../core/config/settings.ts";
-import { asksForPage } from "../../core/files/fallback.ts";
-import { findIndex } from "../../core/files/file-server.ts";
+import { lookUpPath } from "../../core/files/lookup.ts";
 import { Secrets } from "../../core/files/secrets.ts";
-import { type Refused, WebRoot } from "../../core/files/web-root.ts";
+import { WebRoot } from "../../core/files/web-root.ts";
 import type { Client } from "../../core/http/exchange.ts";
 import { Fields } from "../../core/http/fields.ts";
-import { type RequestHead, RequestParser } from "../../core/http/request.ts";
+import { RequestChecker, type RequestHead } from "../../core/http/request.ts";
+import { HostMap, hostOfAuthority } from "../../core/net/hosts.ts";
+import type { UrlPath } from "../../core/net/url-path.ts";
+import { canonicalPath } from "../../core/net/url-path.ts";
 import type { Platform } from "../../core/platform/platform.ts";
 import { passesTls } from "../../core/routing/domains.ts";
-import { HostMap, hostOfAuthority } from "../../core/routing/hosts.ts";
 import { ResponseHeaders } from "../../core/routing/response-headers.ts";
-import type { Route } from "../../core/routing/rewrites.ts";
-import { HEALTH_PATH, isReserved, Router, type Verdict } from "../../core/routing/router.ts";
-import { canonicalPath, decodePath } from "../../core/routing/url-path.ts";
+import { type Decision, HEALTH_PATH, isReserved, Router } from "../../core/routing/router.ts";
+import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
+import { EVERY_DOMAIN } from "../../core/settings/settings.ts";
 import { UsageError } from "../arguments.ts";
 import { columns, count, describeApp, describeAuth, type Row } from "./routes.ts";
 
@@ -61,7 +60,7 @@ class Way {
     this.server = server;
     this.router = new Router(platform, server);
     this.root = new WebRoot(platform, server.webRoot, server.files, secrets);
-    this.request = new RequestParser().check("GET", url.pathname + url.search, "1.1", fields, 0);
+    this.request = new RequestChecker().check("GET", url.pathname + url.search, "1.1", fields, 0);
     this.asksForSocket = url.protocol.startsWith("ws");
   }
 
@@ -90,21 +89,21 @@ class Way {
     return [...rows, ...(await this.carryOut(this.router.decide(this.request, client)))];
   }
 
-  private async carryOut(verdict: Verdict): Promise<Row[]> {
-    if (verdict.kind === "redirect") return [[END, `308, a redirect to ${verdict.location}`]];
-    if (verdict.kind !== "serve") return [dropped("why" in verdict ? verdict.why : verdict.kind)];
-    const { destination, domain, host } = verdict;
+  private async carryOut(decision: Decision): Promise<Row[]> {
+    if (decision.kind === "redirect") return [[END, `308, a redirect to ${decision.location}`]];
+    if (decision.kind !== "serve") return [dropped("why" in decision ? decision.why : decision.kind)];
+    const { destination, domain, host } = decision;
     const { target } = this.request;
-    const route = this.router.routeOf(target, host, destination);
+    const url = this.router.rewrite(target, host, destination);
     const rows: Row[] = [[destination === "local" ? "domain_local" : "redirect_domain", domain.name]];
     if (destination !== "local" || target !== HEALTH_PATH) rows.push(...this.auth());
-    if (route.path + route.query !== target) rows.push(["redirect_internal", `becomes ${route.path}${route.query}`]);
+    if (url.path + url.query !== target) rows.push(["redirect_internal", `becomes ${url.path}${url.query}`]);
     new ResponseHeaders(this.server.headers).get(host)?.forEach((name, value) => {
       rows.push(["headers", `${name}: ${value}`]);
     });
     if (destination !== "local") return [...rows, [END, describeApp(destination)]];
     if (isReserved(target, destination)) return [...rows, [END, "one of Portico's own routes"]];
-    return [...rows, [END, this.socket(route) ?? (await this.file(route))]];
+    return [...rows, [END, this.socket(url) ?? (await this.file(url))]];
   }
 
   private certificate(): string {
@@ -121,32 +120,28 @@ class Way {
     return rule === undefined ? [] : [["auth", describeAuth(rule)]];
   }
 
-  private socket({ path }: Route): string | undefined {
+  private socket({ path }: UrlPath): string | undefined {
     const found = [...this.server.socketCommands].find(([each]) => canonicalPath(each) === canonicalPath(path));
     return this.asksForSocket && found !== undefined ? `command ${found[1]}` : undefined;
   }
 
-  private async file({ path, aliased }: Route): Promise<string> {
-    const names = decodePath(path);
-    if (names === undefined) return "400: the path has a malformed % escape";
-    const found = await this.root.find(names);
-    if ("status" in found) {
-      const welcomes = names.length === 0 && this.server.webRootIsDefault && found.note === undefined;
-      return welcomes ? "the welcome page" : this.miss(names, found);
+  private async file(url: UrlPath): Promise<string> {
+    const result = await lookUpPath(this.root, url, this.request, this.server.webRootIsDefault);
+    switch (result.kind) {
+      case "file":
+        return `file ${result.found.path}`;
+      case "listing":
+        return `a listing of ${result.folder.path}`;
+      case "redirect":
+        return "301, a redirect that adds the final slash";
+      case "welcome":
+        return "the welcome page";
+      case "malformed":
+        return "400: the path has a malformed % escape";
+      case "missing": {
+        const why = result.refusal.note ?? `there is no ${[this.root.folder, ...result.names].join("/")}`;
+        return `${result.fallback === undefined ? result.refusal.status : `files.fallback, ${result.fallback.key}`}: ${why}`;
+      }
     }
-    if (found.info.kind !== "directory") return path.endsWith("/") ? "404: it is not a folder" : `file ${found.path}`;
-    if (!aliased && !/^[^?]*\/(?:\?|$)/.test(this.request.target)) return "301, a redirect that adds the final slash";
-    const index = await findIndex(this.root, found);
-    if ("info" in index && index.info.kind === "file") return `file ${index.path}`;
-    if ("status" in index && index.note !== undefined) return `${index.status}: its index: ${index.note}`;
-    if (this.server.files.listing) return `a listing of ${found.path}`;
-    return this.miss(names, { status: 404, note: "no index.html, and files.listing is off" });
-  }
-
-  private miss(names: readonly string[], { status, note }: Refused): string {
-    const { files, webRoot } = this.server;
-    const why = note ?? `there is no ${[webRoot, ...names].join("/")}`;
-    const fallsBack = files.fallback !== undefined && status === 404 && asksForPage(names, this.request.fields);
-    return fallsBack ? `files.fallback, ${files.fallback}: ${why}` : `${status}: ${why}`;
   }
 }

@@ -1,20 +1,21 @@
 // `portico check --probe`: tries what a configuration depends on, and changes none of it.
 import fs from "node:fs";
 import paths from "node:path";
-import { whyUnreadable } from "../../core/config/paths.ts";
-import type { ServerSettings, Settings, Target } from "../../core/config/settings.ts";
-import { DataFolder } from "../../core/data-folder.ts";
-import { errorCode, errorText } from "../../core/errors.ts";
+import { signInService } from "../../core/auth/forward.ts";
+import { errorCode, errorText, whyUnreadable } from "../../core/errors.ts";
+import { Gate } from "../../core/net/gate.ts";
+import { urlHost } from "../../core/net/hosts.ts";
+import { Ticker } from "../../core/net/ticker.ts";
 import type { Platform } from "../../core/platform/platform.ts";
-import { App, type AppServices, Apps } from "../../core/proxy/app.ts";
-import { ask } from "../../core/proxy/ask.ts";
+import { Apps } from "../../core/proxy/app.ts";
+import { askUrl } from "../../core/proxy/ask.ts";
+import type { ProxyContext } from "../../core/proxy/context.ts";
 import { probe } from "../../core/proxy/health.ts";
 import type { Upstream } from "../../core/proxy/upstream.ts";
-import { urlHost } from "../../core/routing/hosts.ts";
 import { HEALTH_PATH } from "../../core/routing/router.ts";
-import { Gate } from "../../core/server/gate.ts";
-import { advice, type Place, placesOf } from "../../core/server/listen.ts";
-import { Ticker } from "../../core/server/ticker.ts";
+import { advice, type ListenAddress, listenAddressesOf } from "../../core/server/listen.ts";
+import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
+import { DataFolder } from "../../core/storage/data-folder.ts";
 import { latin1Text } from "../../core/text/bytes.ts";
 import { WARNINGS_ONLY } from "../console-log.ts";
 
@@ -38,28 +39,23 @@ export interface Finding {
 
 export async function probeAll(platform: Platform, { servers }: Settings, data: string): Promise<Finding[]> {
   const ticker = new Ticker(platform.clock, WARNINGS_ONLY);
-  const services = { platform, ticker, log: WARNINGS_ONLY, loadOf: () => ({ active: 0, problems: new Map() }) };
+  const context = { platform, ticker, log: WARNINGS_ONLY, loadOf: () => ({ active: 0, problems: new Map() }) };
   const gate = new Gate(PROBES_AT_ONCE, Number.POSITIVE_INFINITY);
   const findings = [await probeData(platform, data)];
   for (const server of servers) {
-    findings.push(...probeFolders(server), ...(await probePorts(services, server)));
-    const apps = upstreamsOf(services, server).map((upstream) => gate.run(() => probeApp(upstream)));
+    findings.push(...probeFolders(server), ...(await probePorts(context, server)));
+    const apps = upstreamsOf(context, server).map((upstream) => gate.run(() => probeApp(upstream)));
     for (const finding of await Promise.all(apps)) findings.push(finding);
   }
   ticker.stop();
   return findings;
 }
 
-function upstreamFor(services: AppServices, { limits }: ServerSettings, target: Target, domain: string): Upstream {
-  const settings = { to: [target], verify: true, ca: undefined, health: undefined };
-  return new App(services, limits, settings, { domain, entry: "open" }).choose() as Upstream;
-}
-
-function upstreamsOf(services: AppServices, server: ServerSettings): Upstream[] {
+function upstreamsOf(context: ProxyContext, server: ServerSettings): Upstream[] {
   const signIns = [...server.auth].flatMap(([domain, { forward }]) =>
-    forward === undefined ? [] : upstreamFor(services, server, forward.service, `auth.forward of ${domain}`),
+    forward === undefined ? [] : signInService(context, server.limits, forward, `auth.forward of ${domain}`).upstreams,
   );
-  return [...new Apps(services, server).upstreams, ...signIns];
+  return [...new Apps(context, server).upstreams, ...signIns];
 }
 
 async function probeApp(upstream: Upstream): Promise<Finding> {
@@ -69,16 +65,16 @@ async function probeApp(upstream: Upstream): Promise<Finding> {
   return { ok: false, text: `${domain}: ${problem}. ${FIXES.find(([sign]) => sign.test(problem))?.[1] ?? LAST_FIX}` };
 }
 
-async function probePorts(services: AppServices, server: ServerSettings): Promise<Finding[]> {
+async function probePorts(context: ProxyContext, server: ServerSettings): Promise<Finding[]> {
   const findings: Finding[] = [];
-  const places = placesOf(server).filter(({ port }) => port !== 0);
+  const places = listenAddressesOf(server).filter(({ port }) => port !== 0);
   for (const place of places) {
     const title = place.address === undefined ? `port ${place.port}` : `${urlHost(place.address)}:${place.port}`;
     try {
-      (await services.platform.network.listen({ ...place, shared: false }, (socket) => socket.destroy())).close();
+      (await context.platform.network.listen({ ...place, shared: false }, (socket) => socket.destroy())).close();
       findings.push({ ok: true, text: `${title} is free` });
     } catch (error) {
-      const ours = ["EADDRINUSE", "EACCES"].includes(errorCode(error)) && (await isOurs(services, server, place));
+      const ours = ["EADDRINUSE", "EACCES"].includes(errorCode(error)) && (await isOurs(context, server, place));
       findings.push({ ok: ours, text: ours ? `${title} is Portico's` : `${title}: ${advice(error, place)}` });
     }
   }
@@ -86,18 +82,13 @@ async function probePorts(services: AppServices, server: ServerSettings): Promis
 }
 
 /** Only a server that has a local domain, and takes requests without a PROXY header, can be asked. */
-async function isOurs(services: AppServices, server: ServerSettings, place: Place): Promise<boolean> {
+async function isOurs(context: ProxyContext, server: ServerSettings, place: ListenAddress): Promise<boolean> {
   const name = (server.localDomains ?? ["localhost"]).find((each) => !server.proxies.has(each))?.replace("*", "any");
   if (name === undefined) return false;
   const host = place.address === undefined || place.address === "0.0.0.0" ? "" : place.address;
-  const upstream = upstreamFor(services, server, { kind: "http", host, port: place.port }, name);
-  const request = `GET ${HEALTH_PATH} HTTP/1.1\r\nHost: ${urlHost(name)}\r\nConnection: close\r\n\r\n`;
-  const answer = await ask(upstream, {
-    tlsName: undefined,
-    request,
-    seconds: 1,
-    maxBodyBytes: place.plain ? 16 : 0,
-  }).catch(() => {});
+  const url = new URL(`http://${urlHost(name)}:${place.port}${HEALTH_PATH}`);
+  const request = { address: host, seconds: 1, maxBodyBytes: place.plain ? 16 : 0 };
+  const answer = await askUrl(context, url, request).catch(() => {});
   // A port for TLS alone sends a plain request on to HTTPS. Other servers give it a 400, or nothing.
   if (!place.plain) return answer?.status === 308 && answer.fields.get("location")?.endsWith(HEALTH_PATH) === true;
   return (

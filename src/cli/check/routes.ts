@@ -1,6 +1,7 @@
 // The routing table, in words.
-import type { AppSettings, AuthSettings, ProxySettings, ServerSettings, Target } from "../../core/config/settings.ts";
-import { urlHost } from "../../core/routing/hosts.ts";
+
+import { urlHost } from "../../core/net/hosts.ts";
+import type { AppSettings, AuthSettings, ProxySettings, ServerSettings, Target } from "../../core/settings/settings.ts";
 
 export type Row = readonly [from: string, to: string];
 

@@ -1,4 +1,4 @@
-import type { Settings } from "../../core/config/settings.ts";
+import type { Settings } from "../../core/settings/settings.ts";
 import type { Snapshot } from "../../core/status/metrics.ts";
 import type { LogMode } from "../console-log.ts";
 

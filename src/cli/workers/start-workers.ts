@@ -1,7 +1,7 @@
 import { createPlatform } from "../../adapters/platform.ts";
 import { Certificates } from "../../core/certificates/certificates.ts";
 import type { Log } from "../../core/platform/log.ts";
-import type { Serving } from "../serve.ts";
+import type { Serving } from "../serving.ts";
 import type { Assignment } from "./messages.ts";
 import { Supervisor } from "./supervisor.ts";
 

@@ -1,11 +1,11 @@
-import type { Settings } from "../../core/config/settings.ts";
 import { errorText } from "../../core/errors.ts";
 import type { Log } from "../../core/platform/log.ts";
 import type { Network } from "../../core/platform/sockets.ts";
-import { settlePorts } from "../../core/server/listen.ts";
+import { resolvePorts } from "../../core/server/listen.ts";
 import { stopSecondsOf } from "../../core/server/server.ts";
+import type { Settings } from "../../core/settings/settings.ts";
 import type { Snapshot } from "../../core/status/metrics.ts";
-import type { Serving } from "../serve.ts";
+import type { Serving } from "../serving.ts";
 import type { Assignment } from "./messages.ts";
 import { WorkerProcess } from "./worker-process.ts";
 
@@ -41,7 +41,7 @@ export class Supervisor implements Serving {
     try {
       this.assignment = {
         ...this.assignment,
-        settings: await settlePorts(this.network, this.settings, undefined, true),
+        settings: await resolvePorts(this.network, this.settings, undefined, true),
       };
       await Promise.all(Array.from({ length: count }, () => this.launch(FIRST_RETRY_MS)));
     } catch (error) {
@@ -53,7 +53,7 @@ export class Supervisor implements Serving {
   /** Every worker takes the new configuration, or none does. */
   reload(wanted: Settings): Promise<void> {
     return this.inTurn(async () => {
-      const settings = await settlePorts(this.network, wanted, this.settings, true);
+      const settings = await resolvePorts(this.network, wanted, this.settings, true);
       // Node's workers share one socket, which holds its address until the last of them lets go.
       await this.askAll(({ channel }) => channel.call("vacate", settings));
       const asked = [...this.serving];

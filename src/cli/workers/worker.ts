@@ -1,8 +1,8 @@
 import process from "node:process";
-import type { Settings } from "../../core/config/settings.ts";
-import { placesOf } from "../../core/server/listen.ts";
+import { listenAddressesOf } from "../../core/server/listen.ts";
 import type { Change } from "../../core/server/ports.ts";
 import type { Server } from "../../core/server/server.ts";
+import type { Settings } from "../../core/settings/settings.ts";
 import type { Snapshot } from "../../core/status/metrics.ts";
 import { ConsoleLog } from "../console-log.ts";
 import { startServer } from "../start-server.ts";
@@ -26,7 +26,7 @@ class Worker implements WorkerCalls {
   }
 
   async vacate({ servers }: Settings): Promise<void> {
-    (await this.server)?.ports.vacate(servers.flatMap(placesOf));
+    (await this.server)?.ports.vacate(servers.flatMap(listenAddressesOf));
   }
 
   async prepare(settings: Settings): Promise<void> {

@@ -1,9 +1,10 @@
 import type { Client, Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { sendFault, sendStatus } from "../http/pages.ts";
-import type { Services } from "../server/services.ts";
+import type { Platform } from "../platform/platform.ts";
 import { detached, latin1Bytes, latin1Text, utf8Bytes } from "../text/bytes.ts";
 import { hasRawBytes, nameFromBytes } from "../text/file-names.ts";
+import type { Throttle } from "./throttle.ts";
 
 const MAX_REMEMBERED = 1000;
 const MAX_WAITING = 64;
@@ -26,9 +27,14 @@ function decode(header: string): { user: string; password: string } | undefined 
   }
 }
 
+export interface PasswordContext {
+  readonly platform: Pick<Platform, "passwords">;
+  readonly throttle: Throttle;
+}
+
 /** Basic sign-in against bcrypt hashes. Credentials are hashed once, and then remembered. */
 export class BasicAuth {
-  private readonly services: Services;
+  private readonly context: PasswordContext;
   private readonly users: ReadonlyMap<string, string>;
   private readonly challenge: string;
   /** User names by header. */
@@ -37,8 +43,8 @@ export class BasicAuth {
   /** What each connection has already proved, which holds even while its address is slowed down. */
   private readonly proved = new WeakMap<Client, string>();
 
-  constructor(services: Services, users: ReadonlyMap<string, string>, realm: string) {
-    this.services = services;
+  constructor(context: PasswordContext, users: ReadonlyMap<string, string>, realm: string) {
+    this.context = context;
     this.users = users;
     this.challenge = `Basic realm="${realm.replace(/[^ !#-[\]-~]/g, "_")}", charset="UTF-8"`;
   }
@@ -48,13 +54,13 @@ export class BasicAuth {
     const header = request.fields.get(credentialsKey(exchange));
     if (header === undefined) return this.ask(exchange);
     // The wait comes before the look-up, which would otherwise test guesses at full speed.
-    const wait = this.proved.get(client) === header ? 0 : this.services.throttle.waitFor(client.address);
+    const wait = this.proved.get(client) === header ? 0 : this.context.throttle.waitFor(client.address);
     const user = this.accepted.get(header);
     const pending = this.waiting.get(header);
-    if (wait > 0) return putOff(exchange, 429, wait, "too many failed sign-ins from this address");
+    if (wait > 0) return askToWait(exchange, 429, wait, "too many failed sign-ins from this address");
     if (user !== undefined) return this.admit(exchange, header, user, proceed);
     if (pending === undefined && this.waiting.size >= MAX_WAITING)
-      return putOff(exchange, 503, 1, "too many sign-ins at once");
+      return askToWait(exchange, 503, 1, "too many sign-ins at once");
     (pending ?? this.verify(detached(header), client.address))
       .then((name) =>
         name === undefined
@@ -65,7 +71,7 @@ export class BasicAuth {
   }
 
   private verify(header: string, address: string): Promise<string | undefined> {
-    const result = this.services.throttle
+    const result = this.context.throttle
       .attempt(address, () => this.userOf(header))
       .then((user) => {
         if (user === undefined) return undefined;
@@ -83,7 +89,7 @@ export class BasicAuth {
     // An unknown name takes as long as a known one, so the time says nothing about who exists.
     const hash = given && (this.users.get(given.user) ?? this.users.values().next().value);
     if (given === undefined || hash === undefined) return undefined;
-    const matches = await this.services.platform.passwords.matches(given.password, hash);
+    const matches = await this.context.platform.passwords.matches(given.password, hash);
     return matches && this.users.has(given.user) ? given.user : undefined;
   }
 
@@ -93,7 +99,7 @@ export class BasicAuth {
     if (this.proved.get(exchange.client) !== header) this.proved.set(exchange.client, header);
     exchange.user = user;
     exchange.credentials = header;
-    exchange.vouched = Fields.of({ "Remote-User": latin1Text(utf8Bytes(user)) });
+    exchange.addedHeaders = Fields.of({ "Remote-User": latin1Text(utf8Bytes(user)) });
     // The password was for us, and goes no further.
     exchange.request.fields.remove((other) => other === key);
     proceed();
@@ -108,7 +114,7 @@ export class BasicAuth {
   }
 }
 
-function putOff(exchange: Exchange, status: number, seconds: number, note: string): void {
+function askToWait(exchange: Exchange, status: number, seconds: number, note: string): void {
   exchange.note = note;
   sendStatus(exchange, status, `Try again in ${seconds} s: ${note}.`, { "Retry-After": String(seconds) });
 }

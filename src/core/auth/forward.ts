@@ -1,14 +1,15 @@
-import type { ForwardAuthSettings, Limits } from "../config/settings.ts";
 import { type BodySink, Exchange, type Gateway } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
+import { isIdentity } from "../http/header-roles.ts";
 import { sendFailure, sendFault, sendStatus } from "../http/pages.ts";
 import type { RequestHead } from "../http/request.ts";
 import type { ResponseHead } from "../http/response.ts";
+import { splitTarget } from "../net/url-path.ts";
 import { App } from "../proxy/app.ts";
-import { isIdentity } from "../proxy/forwarding.ts";
+import type { ProxyContext } from "../proxy/context.ts";
 import { ProxyCall } from "../proxy/proxy-call.ts";
-import { plainRoute } from "../routing/rewrites.ts";
-import type { Services } from "../server/services.ts";
+import type { Limits } from "../settings/limits.ts";
+import type { ForwardAuthSettings } from "../settings/settings.ts";
 import { latin1Bytes, utf8Text } from "../text/bytes.ts";
 import { credentialsKey } from "./basic.ts";
 
@@ -18,8 +19,8 @@ const NOT_FOR_THE_SERVICE = /^(?:content-|if-|x[-_]original[-_])|^(?:range|expec
 const CLIMBS = /(?:\/|%2f|\\|%5c)(?:\.|%2e){1,2}(?:[/;\\]|%2f|%5c|$)/i;
 const ANSWER_SECONDS = 30;
 
-/** The question to the service, as an exchange whose response either lets the original go on or becomes its response. */
-class Question extends Exchange {
+/** The request to the service, as an exchange whose response either lets the original go on or becomes its response. */
+class AuthRequest extends Exchange {
   private readonly original: Exchange;
   private readonly proceed: () => void;
   private granted = false;
@@ -76,11 +77,23 @@ class Question extends Exchange {
     const identity = answer.copy().remove((key) => !isIdentity(key));
     const user = USER_KEYS.map((key) => identity.get(key)).find(Boolean);
     this.granted = true;
-    original.vouched = (original.vouched ?? new Fields()).remove((key) => identity.has(key)).addAll(identity);
+    original.addedHeaders = (original.addedHeaders ?? new Fields()).remove((key) => identity.has(key)).addAll(identity);
     if (user !== undefined) original.user = utf8Text(latin1Bytes(user));
     // A service may renew its session as it answers.
     if (answer.has("set-cookie")) original.addHeaders(answer.copy().remove((key) => key !== "set-cookie"));
   }
+}
+
+/** The service as an app. `name` is what the log calls it. */
+export function signInService(
+  context: ProxyContext,
+  limits: Limits,
+  { service }: ForwardAuthSettings,
+  name: string,
+): App {
+  const patience = { ...limits, upstreamSeconds: Math.min(limits.upstreamSeconds, ANSWER_SECONDS) };
+  const settings = { to: [service], verify: true, ca: undefined, health: undefined };
+  return new App(context, patience, settings, { domain: name, entry: "open" });
 }
 
 /** Asks a service whether a request may pass, as Caddy's and Traefik's forward auth do. */
@@ -89,30 +102,24 @@ export class ForwardAuth {
   private readonly app: App;
   private readonly gateway: Gateway;
 
-  constructor(services: Services, limits: Limits, settings: ForwardAuthSettings) {
-    const patience = { ...limits, upstreamSeconds: Math.min(limits.upstreamSeconds, ANSWER_SECONDS) };
+  constructor(context: ProxyContext, limits: Limits, settings: ForwardAuthSettings) {
     this.settings = settings;
-    this.app = new App(
-      services,
-      patience,
-      { to: [settings.service], verify: true, ca: undefined, health: undefined },
-      { domain: settings.authority, entry: "open" },
-    );
-    this.gateway = { limits, ticker: services.ticker, handle() {}, finished() {}, refused() {} };
+    this.app = signInService(context, limits, settings, settings.authority);
+    this.gateway = { limits, ticker: context.ticker, handle() {}, finished() {}, refused() {} };
   }
 
   signIn(exchange: Exchange, proceed: () => void): void {
     const { request } = exchange;
     const { authority, target } = this.settings;
     // The service might judge /public/../secret by its beginning. Browsers never send such a path.
-    if (CLIMBS.test(plainRoute(request.target).path)) return sendStatus(exchange, 400, "The path has a dot segment.");
+    if (CLIMBS.test(splitTarget(request.target).path)) return sendStatus(exchange, 400, "The path has a dot segment.");
     const fields = request.fields.copy().remove((key) => NOT_FOR_THE_SERVICE.test(key));
     const credentials = request.fields.get(credentialsKey(exchange));
     if (credentials !== undefined) fields.set("Authorization", credentials);
     const asked = { ...request, method: "GET", target, fields: fields.set("Host", authority), bodyLength: 0 };
-    const question = new Question(this.gateway, asked, exchange, proceed);
-    question.vouched = Fields.of({ "X-Forwarded-Method": request.method, "X-Forwarded-Uri": request.target });
-    new ProxyCall(question, this.app, target, "the sign-in check").start();
+    const authRequest = new AuthRequest(this.gateway, asked, exchange, proceed);
+    authRequest.addedHeaders = Fields.of({ "X-Forwarded-Method": request.method, "X-Forwarded-Uri": request.target });
+    new ProxyCall(authRequest, this.app, target, "the sign-in check").start();
   }
 
   close(): void {

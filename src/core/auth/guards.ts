@@ -1,12 +1,15 @@
-import { EVERY_DOMAIN } from "../config/fields/access.ts";
-import type { AuthSettings, ServerSettings } from "../config/settings.ts";
 import type { Client, Exchange } from "../http/exchange.ts";
-import { isIdentity } from "../proxy/forwarding.ts";
-import { AddressSet } from "../routing/addresses.ts";
-import { HostMap } from "../routing/hosts.ts";
-import type { Services } from "../server/services.ts";
+import { isIdentity } from "../http/header-roles.ts";
+import { AddressSet } from "../net/addresses.ts";
+import { HostMap } from "../net/hosts.ts";
+import type { ProxyContext } from "../proxy/context.ts";
+import type { AuthSettings, ServerSettings } from "../settings/settings.ts";
+import { EVERY_DOMAIN } from "../settings/settings.ts";
+import type { PasswordContext } from "./basic.ts";
 import { BasicAuth } from "./basic.ts";
 import { ForwardAuth } from "./forward.ts";
+
+export type AuthContext = PasswordContext & ProxyContext;
 
 /** One entry of `auth`. A request must pass every check that it has. */
 export class Guard {
@@ -16,12 +19,12 @@ export class Guard {
   private readonly basic: BasicAuth | undefined;
   private readonly forward: ForwardAuth | undefined;
 
-  constructor(services: Services, server: ServerSettings, { allowed, users, forward }: AuthSettings) {
+  constructor(context: AuthContext, server: ServerSettings, { allowed, users, forward }: AuthSettings) {
     this.users = users;
     this.service = forward && forward.authority + forward.target;
     this.allowed = allowed && new AddressSet(allowed);
-    this.basic = users && new BasicAuth(services, users, server.title);
-    this.forward = forward && new ForwardAuth(services, server.limits, forward);
+    this.basic = users && new BasicAuth(context, users, server.title);
+    this.forward = forward && new ForwardAuth(context, server.limits, forward);
   }
 
   get checksAddress(): boolean {
@@ -37,11 +40,11 @@ export class Guard {
     const { basic, forward } = this;
     if (basic === undefined && forward === undefined) return proceed();
     exchange.request.fields.remove(isIdentity);
-    exchange.clearance = "pending";
+    exchange.signedIn = "pending";
     const afterBasic = (): void => {
       const { user } = exchange;
       const cleared = (): void => {
-        exchange.clearance = { user, hash: this.users?.get(user ?? ""), service: this.service };
+        exchange.signedIn = { user, hash: this.users?.get(user ?? ""), service: this.service };
         proceed();
       };
       if (forward === undefined) cleared();
@@ -52,12 +55,12 @@ export class Guard {
   }
 
   /** For an exchange that an earlier configuration let in. One that is still signing in finishes under that one. */
-  stillAdmits({ client, clearance }: Exchange): boolean {
-    if (!this.allows(client) || clearance === "pending") return this.allows(client);
+  stillAdmits({ client, signedIn }: Exchange): boolean {
+    if (!this.allows(client) || signedIn === "pending") return this.allows(client);
     const knowsUser =
       this.users === undefined ||
-      (clearance?.hash !== undefined && this.users.get(clearance.user ?? "") === clearance.hash);
-    return knowsUser && (this.service === undefined || this.service === clearance?.service);
+      (signedIn?.hash !== undefined && this.users.get(signedIn.user ?? "") === signedIn.hash);
+    return knowsUser && (this.service === undefined || this.service === signedIn?.service);
   }
 
   close(): void {
@@ -71,8 +74,8 @@ export class Guards {
   private readonly all: ReadonlyMap<string, Guard>;
   private readonly byDomain: HostMap<Guard>;
 
-  constructor(services: Services, settings: ServerSettings) {
-    this.all = new Map([...settings.auth].map(([domain, auth]) => [domain, new Guard(services, settings, auth)]));
+  constructor(context: AuthContext, settings: ServerSettings) {
+    this.all = new Map([...settings.auth].map(([domain, auth]) => [domain, new Guard(context, settings, auth)]));
     this.forAll = this.all.get(EVERY_DOMAIN);
     this.byDomain = new HostMap(this.all);
   }

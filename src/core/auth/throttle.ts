@@ -1,12 +1,12 @@
+import { parseRange } from "../net/addresses.ts";
 import type { Clock } from "../platform/clock.ts";
-import { parseRange } from "../routing/addresses.ts";
 
 const FREE_FAILURES = 8;
 const MAX_WAIT_MS = 60_000;
 const FORGET_MS = 15 * 60_000;
 const MAX_ADDRESSES = 10_000;
 
-interface Strikes {
+interface Failures {
   count: number;
   lastAt: number;
 }
@@ -20,7 +20,7 @@ function keyOf(address: string): string {
 export class Throttle {
   private readonly clock: Clock;
   /** The least recently failing first. */
-  private readonly strikes = new Map<string, Strikes>();
+  private readonly failures = new Map<string, Failures>();
   private readonly turns = new Map<string, Promise<unknown>>();
 
   constructor(clock: Clock) {
@@ -29,9 +29,9 @@ export class Throttle {
 
   /** How many seconds the address must wait before it may try again. */
   waitFor(address: string): number {
-    const strikes = this.strikes.size === 0 ? undefined : this.strikes.get(keyOf(address));
-    if (strikes === undefined || strikes.count < FREE_FAILURES) return 0;
-    const until = strikes.lastAt + Math.min(MAX_WAIT_MS, 1000 * 2 ** (strikes.count - FREE_FAILURES));
+    const failures = this.failures.size === 0 ? undefined : this.failures.get(keyOf(address));
+    if (failures === undefined || failures.count < FREE_FAILURES) return 0;
+    const until = failures.lastAt + Math.min(MAX_WAIT_MS, 1000 * 2 ** (failures.count - FREE_FAILURES));
     return Math.max(0, Math.ceil((until - this.clock.elapsed()) / 1000));
   }
 
@@ -41,7 +41,7 @@ export class Throttle {
     const result = Promise.resolve(this.turns.get(key)).then(async () => {
       if (this.waitFor(address) > 0) return undefined;
       const user = await check();
-      if (user === undefined) this.strike(address);
+      if (user === undefined) this.countFailure(address);
       return user;
     });
     const turn: Promise<unknown> = result
@@ -51,12 +51,12 @@ export class Throttle {
     return result;
   }
 
-  private strike(address: string): void {
+  private countFailure(address: string): void {
     const key = keyOf(address);
     const now = this.clock.elapsed();
-    const earlier = this.strikes.get(key);
-    this.strikes.delete(key);
-    if (this.strikes.size >= MAX_ADDRESSES) this.strikes.delete(this.strikes.keys().next().value ?? "");
-    this.strikes.set(key, { count: earlier && now - earlier.lastAt < FORGET_MS ? earlier.count + 1 : 1, lastAt: now });
+    const earlier = this.failures.get(key);
+    this.failures.delete(key);
+    if (this.failures.size >= MAX_ADDRESSES) this.failures.delete(this.failures.keys().next().value ?? "");
+    this.failures.set(key, { count: earlier && now - earlier.lastAt < FORGET_MS ? earlier.count + 1 : 1, lastAt: now });
   }
 }

@@ -1,14 +1,15 @@
-import { DataFolder } from "../data-folder.ts";
 import { errorText, PorticoError } from "../errors.ts";
+import { Gate } from "../net/gate.ts";
 import type { Clock } from "../platform/clock.ts";
 import type { Files } from "../platform/files.ts";
 import type { Log } from "../platform/log.ts";
 import type { Identity } from "../platform/sockets.ts";
-import { Gate } from "../server/gate.ts";
+import { DataFolder } from "../storage/data-folder.ts";
 import { type Constraints, permits, readConstraints } from "./constraints.ts";
+import type { Root } from "./inspect.ts";
 import { type Leaf, LeafStore } from "./leaf-store.ts";
 import { isCertifiable } from "./names.ts";
-import { openRoot, ROOT_CERTIFICATE, type Root } from "./root.ts";
+import { openRoot, ROOT_CERTIFICATE } from "./root.ts";
 import type { CertificateState } from "./state.ts";
 import { TRANSIENT_LIMITS, TransientLeaves } from "./transient-leaves.ts";
 import { dayOf, isFreshAt, isValidAt, leafValidity } from "./validity.ts";

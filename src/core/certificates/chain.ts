@@ -1,8 +1,8 @@
 // Certificates that another authority issued, with their keys.
 
-import type { Identity } from "../platform/sockets.ts";
+import type { Chain } from "../settings/tls.ts";
 import { type Bytes, type Element, elements, encode, fromPem, pemBlocks, toHex, toPem } from "./encoding.ts";
-import { type Contents, fieldsOf, readContents, type Validity } from "./inspect.ts";
+import { type Contents, fieldsOf, readContents } from "./inspect.ts";
 
 const RSA = "2a864886f70d010101";
 const EC = "2a8648ce3d0201";
@@ -13,13 +13,6 @@ const CURVES: Readonly<Record<string, readonly [curve: string, hash: string]>> =
 };
 /** The public key of 2048-bit RSA takes 294 bytes. Clients refuse anything shorter. */
 const MIN_RSA_KEY_BYTES = 290;
-
-/** A chain whose first certificate is known to belong to its key. It is plain data, so that workers can be sent it. */
-export interface Chain extends Validity {
-  readonly identity: Identity;
-  /** In normal form; `*.` stands for exactly one label. */
-  readonly names: readonly string[];
-}
 
 /** `message` completes a sentence that starts with the name of the file at fault. */
 export class ChainFault extends Error {

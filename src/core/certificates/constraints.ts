@@ -1,7 +1,7 @@
 // What a constrained root may sign for (RFC 5280 section 4.2.1.10).
 import ipaddr from "ipaddr.js";
-import { normalHost } from "../config/fields/hosts.ts";
-import { AddressSet, isAddress, parseRange } from "../routing/addresses.ts";
+import { AddressSet, isAddress, parseRange } from "../net/addresses.ts";
+import { normalHost } from "../net/hosts.ts";
 import { type Bytes, type Element, elements } from "./encoding.ts";
 import { DNS_NAME, fieldsOf, IP_ADDRESS } from "./inspect.ts";
 

@@ -1,5 +1,5 @@
 import ipaddr from "ipaddr.js";
-import { normalAddress } from "../routing/addresses.ts";
+import { normalAddress } from "../net/addresses.ts";
 import { type Bytes, type Element, elements, fromPem, sameBytes, tagged, toHex } from "./encoding.ts";
 
 export const KEY_ALGORITHM = { name: "ECDSA", namedCurve: "P-256" } as const;
@@ -140,4 +140,11 @@ export async function isKeyOf(certificate: Certificate, key: Key): Promise<boole
   const probe = new TextEncoder().encode("Portico key check");
   const signature = await crypto.subtle.sign(SIGNATURE_ALGORITHM, key, probe);
   return crypto.subtle.verify(SIGNATURE_ALGORITHM, certificate.publicKey, signature, probe);
+}
+
+/** An authority that can sign. */
+export interface Root {
+  readonly pem: string;
+  readonly certificate: Certificate;
+  readonly key: Key;
 }

@@ -9,12 +9,12 @@ import {
   NameConstraints,
 } from "@peculiar/asn1-x509";
 import * as x509 from "@peculiar/x509";
+import { isAddress } from "../net/addresses.ts";
 import type { Identity } from "../platform/sockets.ts";
-import { isAddress } from "../routing/addresses.ts";
 import { type Constraints, NO_DOMAIN } from "./constraints.ts";
 import { toHex, toPem } from "./encoding.ts";
+import type { Root } from "./inspect.ts";
 import { KEY_ALGORITHM, type Key, SIGNATURE_ALGORITHM, type Validity } from "./inspect.ts";
-import type { Root } from "./root.ts";
 
 /** RFC 5280 appendix A, ub-common-name. */
 const MAX_COMMON_NAME = 64;

@@ -1,10 +1,10 @@
-import { type DataFolder, PRIVATE_FILE } from "../data-folder.ts";
 import { errorText } from "../errors.ts";
 import type { Log } from "../platform/log.ts";
 import type { Identity } from "../platform/sockets.ts";
+import { type DataFolder, PRIVATE_FILE } from "../storage/data-folder.ts";
 import { fileNameFor, fromPem, toPem } from "./encoding.ts";
+import type { Root } from "./inspect.ts";
 import { isKeyOf, isSignedBy, readCertificate, readPrivateKey, type Validity } from "./inspect.ts";
-import type { Root } from "./root.ts";
 
 export interface Leaf extends Validity {
   readonly identity: Identity;

@@ -1,7 +1,7 @@
-import type { ServerSettings } from "../config/settings.ts";
 import { PorticoError } from "../errors.ts";
-import { normalAddress } from "../routing/addresses.ts";
-import { HostMap } from "../routing/hosts.ts";
+import { normalAddress } from "../net/addresses.ts";
+import { HostMap } from "../net/hosts.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { spellingsOf } from "./chain.ts";
 import { type Constraints, permits } from "./constraints.ts";
 

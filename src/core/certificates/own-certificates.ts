@@ -1,10 +1,10 @@
-import type { OwnCertificateSettings } from "../config/tls.ts";
 import { errorText } from "../errors.ts";
-import { versionTag } from "../files/representation.ts";
 import type { Cancel } from "../platform/clock.ts";
-import type { Services } from "../server/services.ts";
-import { type Chain, ChainFault, spellingsOf } from "./chain.ts";
-import { type OwnFiles, readOwnFiles, UnreadableFile, whyOutOfDate } from "./own-files.ts";
+import { versionTag } from "../platform/files.ts";
+import type { Chain, OwnCertificateSettings, OwnFiles } from "../settings/tls.ts";
+import { ChainFault, spellingsOf } from "./chain.ts";
+import type { CertificateContext } from "./context.ts";
+import { readOwnFiles, UnreadableFile, whyOutOfDate } from "./own-files.ts";
 import type { CertificateState } from "./state.ts";
 import { isValidAt } from "./validity.ts";
 
@@ -23,15 +23,15 @@ interface Entry {
 
 /** `tls.certificates`, which follow their files. */
 export class OwnCertificates {
-  private readonly services: Services;
+  private readonly context: CertificateContext;
   private readonly entries: Entry[];
   private byName = new Map<string, Chain[]>();
   private stopTimer: Cancel | undefined;
   private closed = false;
 
-  constructor(services: Services, settings: readonly OwnCertificateSettings[]) {
-    const now = services.platform.clock.now();
-    this.services = services;
+  constructor(context: CertificateContext, settings: readonly OwnCertificateSettings[]) {
+    const now = context.platform.clock.now();
+    this.context = context;
     this.entries = settings.map(({ paths, chain }) => {
       return { paths, chain, seen: "", read: "", fault: undefined, outOfDate: !isValidAt(chain, now) };
     });
@@ -53,7 +53,7 @@ export class OwnCertificates {
 
   start(): void {
     if (this.closed || this.entries.length === 0) return;
-    this.stopTimer = this.services.platform.clock.after(POLL_MS, async () => {
+    this.stopTimer = this.context.platform.clock.after(POLL_MS, async () => {
       for (const entry of this.entries) await this.look(entry);
       this.start();
     });
@@ -71,7 +71,7 @@ export class OwnCertificates {
   }
 
   private async look(entry: Entry): Promise<void> {
-    const { files, clock } = this.services.platform;
+    const { files, clock } = this.context.platform;
     const { cert, key } = entry.paths;
     const version = String(await Promise.all([cert, key].map((path) => files.stat(path).then(versionTag, () => "-"))));
     // Renewal tools write one file and then the other, so both must have held still.
@@ -82,12 +82,12 @@ export class OwnCertificates {
     entry.seen = version;
     const why = whyOutOfDate(entry.chain, clock.now());
     if (why !== undefined && !entry.outOfDate)
-      this.services.log.message("warn", `The certificate ${cert} ${why}, so clients refuse it. Replace the file.`);
+      this.context.log.message("warn", `The certificate ${cert} ${why}, so clients refuse it. Replace the file.`);
     entry.outOfDate = why !== undefined;
   }
 
   private async reread(entry: Entry): Promise<void> {
-    const { platform, log } = this.services;
+    const { platform, log } = this.context;
     const reported = entry.fault;
     try {
       const chain = await readOwnFiles(platform.files, entry.paths);

@@ -1,16 +1,11 @@
-import { whyUnreadable } from "../config/paths.ts";
-import { decodeText } from "../config/text/decode.ts";
+import { whyUnreadable } from "../errors.ts";
 import type { Files } from "../platform/files.ts";
-import { type Chain, ChainFault, readChain } from "./chain.ts";
+import type { Chain, OwnFiles } from "../settings/tls.ts";
+import { decodeText } from "../text/decode.ts";
+import { ChainFault, readChain } from "./chain.ts";
 import { dayOf } from "./validity.ts";
 
 const MAX_PEM_BYTES = 1 << 20;
-
-/** One entry of `tls.certificates`, with absolute paths. */
-export interface OwnFiles {
-  readonly cert: string;
-  readonly key: string;
-}
 
 /** Unlike other faults, it can pass while the file stays as it is. */
 export class UnreadableFile extends ChainFault {}

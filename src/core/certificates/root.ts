@@ -1,8 +1,9 @@
-import { type DataFolder, PRIVATE_FILE, PUBLIC_FILE } from "../data-folder.ts";
 import { errorText, PorticoError } from "../errors.ts";
+import { type DataFolder, PRIVATE_FILE, PUBLIC_FILE } from "../storage/data-folder.ts";
 import type { Constraints } from "./constraints.ts";
 import { fromPem, shortHash, toPem } from "./encoding.ts";
-import { type Certificate, isKeyOf, isSignedBy, type Key, readCertificate, readPrivateKey } from "./inspect.ts";
+import type { Root } from "./inspect.ts";
+import { type Certificate, isKeyOf, isSignedBy, readCertificate, readPrivateKey } from "./inspect.ts";
 import { rootValidity } from "./validity.ts";
 
 // A root is two files, made in three steps: the certificate under a pending
@@ -12,12 +13,6 @@ import { rootValidity } from "./validity.ts";
 
 export const ROOT_CERTIFICATE = "ca/root.crt";
 const ROOT_KEY = "ca/root.key";
-
-export interface Root {
-  readonly pem: string;
-  readonly certificate: Certificate;
-  readonly key: Key;
-}
 
 /** Needs no key, and writes nothing. Undefined if there is no root yet. */
 export async function readRootCertificate(data: DataFolder): Promise<Certificate | undefined> {

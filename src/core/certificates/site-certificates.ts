@@ -1,9 +1,8 @@
-import type { ServerSettings } from "../config/settings.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { sendFault, sendText } from "../http/pages.ts";
 import type { Identity } from "../platform/sockets.ts";
-import type { Services } from "../server/services.ts";
-import type { Renewer } from "./acme/renewer.ts";
+import type { ServerSettings } from "../settings/settings.ts";
+import type { RenewalContext, Renewer } from "./acme/renewer.ts";
 import { checkConstraints } from "./names.ts";
 import { OwnCertificates } from "./own-certificates.ts";
 import type { CertificateState } from "./state.ts";
@@ -13,22 +12,22 @@ export const CHALLENGE_PREFIX = "/.well-known/acme-challenge/";
 
 /** Chooses the certificate for each name of one server: its own, then ACME's, then the local authority's. */
 export class SiteCertificates {
-  private readonly services: Services;
+  private readonly context: RenewalContext;
   private readonly own: OwnCertificates;
   private readonly renewer: Renewer | undefined;
 
-  private constructor(services: Services, own: OwnCertificates, renewer: Renewer | undefined) {
-    this.services = services;
+  private constructor(context: RenewalContext, own: OwnCertificates, renewer: Renewer | undefined) {
+    this.context = context;
     this.own = own;
     this.renewer = renewer;
   }
 
   /** Changes nothing, so that a reload can still be called off. Throws `PorticoError`. */
-  static async prepare(services: Services, settings: ServerSettings): Promise<SiteCertificates> {
+  static async prepare(context: RenewalContext, settings: ServerSettings): Promise<SiteCertificates> {
     const { certificates, acme } = settings.tls;
-    checkConstraints(settings, services.certificates.constraints, services.certificates.rootPath);
-    const renewer = acme && (await (await import("./acme/renewer.ts")).Renewer.prepare(services, acme));
-    return new SiteCertificates(services, new OwnCertificates(services, certificates), renewer);
+    checkConstraints(settings, context.certificates.constraints, context.certificates.rootPath);
+    const renewer = acme && (await (await import("./acme/renewer.ts")).Renewer.prepare(context, acme));
+    return new SiteCertificates(context, new OwnCertificates(context, certificates), renewer);
   }
 
   /** Begins background work, once the server's ports are open. */
@@ -39,10 +38,10 @@ export class SiteCertificates {
 
   /** `transient` is for a name that only a wildcard matched. */
   identityFor(host: string, transient: boolean): Identity | Promise<Identity> {
-    const now = this.services.platform.clock.now();
+    const now = this.context.platform.clock.now();
     const own = this.own.find(host, now);
     const chain = own !== undefined && isValidAt(own, now) ? own : (this.renewer?.find(host, now) ?? own);
-    return chain?.identity ?? this.services.certificates.identityFor(host, { transient });
+    return chain?.identity ?? this.context.certificates.identityFor(host, { transient });
   }
 
   /** For a request under `CHALLENGE_PREFIX`. One that is not ours goes `otherwise`, as an app may use ACME too. */
@@ -59,11 +58,7 @@ export class SiteCertificates {
 
   /** The local authority serves every server, so `isOurs` picks from its names. */
   describe(isOurs: (name: string) => boolean): CertificateState[] {
-    return [
-      ...this.own.describe(),
-      ...(this.renewer?.describe() ?? []),
-      ...this.services.certificates.describe(isOurs),
-    ];
+    return [...this.own.describe(), ...(this.renewer?.describe() ?? []), ...this.context.certificates.describe(isOurs)];
   }
 
   close(): void {

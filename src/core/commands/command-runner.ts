@@ -1,10 +1,11 @@
-import type { ServerSettings } from "../config/settings.ts";
 import { errorText } from "../errors.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { sendFailure, sendFault, sendStatus } from "../http/pages.ts";
+import type { UrlPath } from "../net/url-path.ts";
+import type { Log } from "../platform/log.ts";
+import type { Platform } from "../platform/platform.ts";
 import type { Child, Launch } from "../platform/processes.ts";
-import type { Route } from "../routing/rewrites.ts";
-import type { Services } from "../server/services.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { ErrorLines } from "./error-lines.ts";
 import { cgiVariables } from "./variables.ts";
 
@@ -17,22 +18,29 @@ export interface CommandEvents {
 
 export type StartCommand = (events: CommandEvents) => Child;
 
+export interface CommandContext {
+  readonly platform: Pick<Platform, "files" | "processes" | "clock">;
+  readonly log: Log;
+  /** One server's, whichever of its configurations started them. */
+  runningCommands(server: string): Set<Child>;
+}
+
 /** Starts one server's commands, within its limits. */
 export class CommandRunner {
-  private readonly services: Services;
+  private readonly context: CommandContext;
   private readonly settings: ServerSettings;
 
-  constructor(services: Services, settings: ServerSettings) {
-    this.services = services;
+  constructor(context: CommandContext, settings: ServerSettings) {
+    this.context = context;
     this.settings = settings;
   }
 
   /** Answers the exchange if the command can't run; otherwise `connect` wires the two together. */
-  run(exchange: Exchange, route: Route, command: string, connect: (start: StartCommand) => void): void {
+  run(exchange: Exchange, url: UrlPath, command: string, connect: (start: StartCommand) => void): void {
     const { storage, ports } = this.settings;
-    const variables = cgiVariables(exchange, route, exchange.client.secure ? ports.secure : ports.open);
+    const variables = cgiVariables(exchange, url, exchange.client.secure ? ports.secure : ports.open);
     if (variables === undefined) return sendStatus(exchange, 400, "This path can't be given to a command.");
-    this.services.platform.files
+    this.context.platform.files
       .makeFolder(storage, 0o777)
       .then(
         () => this.admit(exchange) && connect((events) => this.start({ command, folder: storage, variables }, events)),
@@ -48,7 +56,7 @@ export class CommandRunner {
   }
 
   private get running(): Set<Child> {
-    return this.services.censusOf(this.settings.name).commands;
+    return this.context.runningCommands(this.settings.name);
   }
 
   private admit(exchange: Exchange): boolean {
@@ -60,7 +68,7 @@ export class CommandRunner {
   }
 
   private start(launch: Launch, events: CommandEvents): Child {
-    const { platform, log } = this.services;
+    const { platform, log } = this.context;
     const { running } = this;
     const errors = new ErrorLines((line) =>
       log.message("warn", `${launch.variables.REQUEST_METHOD} ${launch.variables.PATH_INFO} command: ${line}`),

@@ -8,7 +8,7 @@ import type { CommandEvents, StartCommand } from "./command-runner.ts";
 const LF = 0x0a;
 const CR = 0x0d;
 /** After a clean close, the command gets this long to act on its last messages. */
-const LAST_WORDS_MS = 500;
+const GRACE_MS = 500;
 
 /** A message is a line of a command's input, and a line of its output is a message. */
 export class SocketCommand implements WebSocketHandler, CommandEvents {
@@ -62,7 +62,7 @@ export class SocketCommand implements WebSocketHandler, CommandEvents {
     // Its output is thrown away from here on, so that writing does not block it.
     this.child.resumeOutput();
     this.child.endInput();
-    this.clock.after(LAST_WORDS_MS, () => this.child.kill());
+    this.clock.after(GRACE_MS, () => this.child.kill());
   }
 
   private advance(): void {

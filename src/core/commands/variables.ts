@@ -1,8 +1,8 @@
 import type { Exchange } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
-import { isForwardingClaim, isHopByHop } from "../proxy/forwarding.ts";
-import type { Route } from "../routing/rewrites.ts";
-import { decodeSegment, removeDotSegments } from "../routing/url-path.ts";
+import { isForwardingClaim, isHopByHop } from "../http/header-roles.ts";
+import type { UrlPath } from "../net/url-path.ts";
+import { decodeSegment, removeDotSegments } from "../net/url-path.ts";
 import { latin1Bytes, utf8Text } from "../text/bytes.ts";
 import { hasRawBytes } from "../text/file-names.ts";
 
@@ -25,9 +25,9 @@ function asText(value: string): string {
 }
 
 /** The request as CGI variables (RFC 3875 section 4.1); undefined if its path can't be one. */
-export function cgiVariables(exchange: Exchange, route: Route, port: number): Variables | undefined {
+export function cgiVariables(exchange: Exchange, url: UrlPath, port: number): Variables | undefined {
   const { request, client, user } = exchange;
-  const path = pathInfo(route.path);
+  const path = pathInfo(url.path);
   if (path === undefined) return undefined;
   const variables: Variables = {};
   const put = (_name: string, value: string, key: string): void => {
@@ -39,7 +39,7 @@ export function cgiVariables(exchange: Exchange, route: Route, port: number): Va
       earlier === undefined ? asText(value) : `${earlier}${key === "cookie" ? ";" : ","} ${asText(value)}`;
   };
   request.fields.forEach((name, value, key) => void (isForwardingClaim(key) || put(name, value, key)));
-  exchange.vouched?.forEach(put);
+  exchange.addedHeaders?.forEach(put);
   const sized = request.bodyLength !== UNKNOWN_LENGTH && request.fields.has("content-length");
   return {
     ...variables,
@@ -52,7 +52,7 @@ export function cgiVariables(exchange: Exchange, route: Route, port: number): Va
     REQUEST_METHOD: request.method,
     SCRIPT_NAME: "",
     PATH_INFO: path,
-    QUERY_STRING: asText(route.query.slice(1)),
+    QUERY_STRING: asText(url.query.slice(1)),
     CONTENT_LENGTH: sized ? String(request.bodyLength) : undefined,
     CONTENT_TYPE: request.fields.get("content-type"),
     REMOTE_ADDR: client.address,

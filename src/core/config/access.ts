@@ -1,9 +1,9 @@
-import { HostMap } from "../routing/hosts.ts";
-import { EVERY_DOMAIN } from "./fields/access.ts";
+import { HostMap } from "../net/hosts.ts";
+import type { AuthSettings, CorsSettings, ServerSettings } from "../settings/settings.ts";
+import { EVERY_DOMAIN } from "../settings/settings.ts";
 import { type Problems, quote } from "./problems.ts";
 import { mapTable } from "./read.ts";
 import type { ServerDraft } from "./schema.ts";
-import type { AuthSettings, CorsSettings, ServerSettings } from "./settings.ts";
 
 export function resolveCors(name: string, { cors }: ServerDraft, problems: Problems): CorsSettings | undefined {
   if (cors === undefined) return undefined;

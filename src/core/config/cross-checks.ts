@@ -1,10 +1,9 @@
-import { isAddress } from "../routing/addresses.ts";
-import { HostMap } from "../routing/hosts.ts";
-import { EVERY_DOMAIN } from "./fields/access.ts";
-import { covers } from "./fields/hosts.ts";
+import { covers, isAddress } from "../net/addresses.ts";
+import { HostMap } from "../net/hosts.ts";
+import type { ServerSettings } from "../settings/settings.ts";
+import { EVERY_DOMAIN } from "../settings/settings.ts";
 import { type Problems, quote } from "./problems.ts";
 import type { ServerDraft } from "./schema.ts";
-import type { ServerSettings } from "./settings.ts";
 
 const SIDES = ["open", "secure"] as const;
 const ROUTE_IT = "Add it to domain_local or redirect_domain.";

@@ -1,14 +1,14 @@
-import { errorCode } from "../errors.ts";
+import { errorCode, whyUnreadable } from "../errors.ts";
 import type { Files } from "../platform/files.ts";
+import type { ServerSettings, Settings } from "../settings/settings.ts";
+import { decodeText } from "../text/decode.ts";
 import { checkPassThrough } from "./access.ts";
 import { checkRouting, checkSharedPorts, warnOfFreePorts } from "./cross-checks.ts";
-import { Paths, whyUnreadable } from "./paths.ts";
+import { Paths } from "./paths.ts";
 import { isObject, Problems, quote } from "./problems.ts";
 import { read } from "./read.ts";
 import { resolveServer } from "./resolve.ts";
 import { server as serverSchema } from "./schema.ts";
-import type { ServerSettings, Settings } from "./settings.ts";
-import { decodeText } from "./text/decode.ts";
 import { parseText } from "./text/parse.ts";
 
 const MAX_MEBIBYTES = 16;

@@ -1,23 +1,9 @@
-import { errorCode, errorText } from "../errors.ts";
+import { whyUnreadable } from "../errors.ts";
 import type { Files } from "../platform/files.ts";
+import { decodeText } from "../text/decode.ts";
 import { type KeyPath, type Problems, quote } from "./problems.ts";
-import { decodeText } from "./text/decode.ts";
 
 const MAX_PEM_BYTES = 4 << 20;
-
-const REASONS: Readonly<Record<string, string>> = {
-  ENOENT: "does not exist",
-  ENOTDIR: "does not exist",
-  EISDIR: "is a folder",
-  EACCES: "may not be read by this user",
-  EPERM: "may not be read by this user",
-  EFBIG: "is too large",
-};
-
-/** Completes a sentence that starts with the path. */
-export function whyUnreadable(error: unknown): string {
-  return REASONS[errorCode(error)] ?? `can't be read (${errorText(error)})`;
-}
 
 /** Resolves and checks the paths of one configuration. */
 export class Paths {

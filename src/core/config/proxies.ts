@@ -1,9 +1,9 @@
-import { isLoopback } from "../routing/addresses.ts";
-import { covers, SECURE_SUFFIX } from "./fields/hosts.ts";
+import { covers, isLoopback } from "../net/addresses.ts";
+import type { AppSettings, ProxySettings, Target } from "../settings/settings.ts";
+import { SECURE_SUFFIX } from "./fields/hosts.ts";
 import type { Paths } from "./paths.ts";
 import { type KeyPath, type Problems, quote } from "./problems.ts";
 import type { AppDraft, ServerDraft } from "./schema.ts";
-import type { AppSettings, ProxySettings, Target } from "./settings.ts";
 
 export async function resolveProxies(
   server: ServerDraft,

@@ -1,12 +1,12 @@
 import { errorText } from "../errors.ts";
+import { resolveLimits } from "../settings/limits.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { resolveAuth, resolveCors } from "./access.ts";
-import { resolveLimits } from "./limits.ts";
 import type { Paths } from "./paths.ts";
 import type { KeyPath, Problems } from "./problems.ts";
 import { resolveProxies } from "./proxies.ts";
 import { mapTable } from "./read.ts";
 import type { ServerDraft } from "./schema.ts";
-import type { ServerSettings } from "./settings.ts";
 import { resolveTls } from "./tls.ts";
 
 /** Fills in the defaults. A required value is only ever absent after an error, when the result goes unused. */

@@ -1,7 +1,8 @@
 import * as v from "valibot";
-import { type Chain, ChainFault } from "../certificates/chain.ts";
-import { type OwnFiles, readOwnFiles, whyOutOfDate } from "../certificates/own-files.ts";
-import { isAddress } from "../routing/addresses.ts";
+import { ChainFault } from "../certificates/chain.ts";
+import { readOwnFiles, whyOutOfDate } from "../certificates/own-files.ts";
+import { isAddress } from "../net/addresses.ts";
+import type { AcmeSettings, OwnCertificateSettings, TlsSettings } from "../settings/tls.ts";
 import { field, list, optional, required, section } from "./declare.ts";
 import { domain } from "./fields/hosts.ts";
 import { command, filePath, flag, trim } from "./fields/scalars.ts";
@@ -10,29 +11,6 @@ import { BadValue, type KeyPath, type Problems, quote } from "./problems.ts";
 import type { Read } from "./read.ts";
 
 const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
-
-export interface TlsSettings {
-  readonly redirect: boolean;
-  readonly certificates: readonly OwnCertificateSettings[];
-  readonly acme: AcmeSettings | undefined;
-}
-
-export interface OwnCertificateSettings {
-  readonly paths: OwnFiles;
-  /** What the files held when the configuration was read. */
-  readonly chain: Chain;
-}
-
-export interface AcmeSettings {
-  readonly domains: readonly string[];
-  readonly email: string | undefined;
-  readonly directory: string;
-  /** The PEM text of the file that `ca` names. */
-  readonly ca: string | undefined;
-  readonly dnsCommand: string | undefined;
-  /** Where `dnsCommand` runs. */
-  readonly folder: string;
-}
 
 const acmeDomain = field(v.string("a domain name, in double quotes"), (value, warn) => {
   const name = domain.parse(value, warn);

@@ -1,20 +1,12 @@
-import type { Encoder, Variant } from "../compression/encoder.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { sendFault } from "../http/pages.ts";
 import { utf8Bytes } from "../text/bytes.ts";
+import type { Encoder, Variant } from "./compression/encoder.ts";
 import { mediaTypeOf } from "./media-types.ts";
 import { Representation } from "./representation.ts";
 
-const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><rect width="32" height="32" rx="7" fill="#1f5fbf"/><path d="M5 13 16 6l11 7zm3 2h3v8H8zm6.5 0h3v8h-3zM21 15h3v8h-3zM5 24h22v2.5H5z" fill="#fff"/></svg>`;
-
-const SOURCES: ReadonlyMap<string, () => Promise<{ default: string }>> = new Map([
-  ["client.js", () => import("embed:browser/client/index.ts")],
-  ["listing.js", () => import("embed:browser/listing/main.ts")],
-  ["listing.css", () => import("embed:browser/listing/style.css")],
-  ["status.js", () => import("embed:browser/status/main.ts")],
-  ["status.css", () => import("embed:browser/status/style.css")],
-  ["icon.svg", async () => ({ default: ICON })],
-]);
+/** Loaders by file name. */
+export type AssetSources = ReadonlyMap<string, () => Promise<{ default: string }>>;
 
 /** Our own scripts and styles, which are built into the program. */
 export class Assets {
@@ -22,14 +14,17 @@ export class Assets {
   private readonly startedAt: number;
   private readonly encoder: Encoder;
 
-  constructor(encoder: Encoder, now: number) {
+  private readonly sources: AssetSources;
+
+  constructor(sources: AssetSources, encoder: Encoder, now: number) {
+    this.sources = sources;
     this.encoder = encoder;
     this.startedAt = now;
   }
 
   /** False if there is none of that name. */
   send(exchange: Exchange, name: string): boolean {
-    const source = SOURCES.get(name);
+    const source = this.sources.get(name);
     if (source === undefined) return false;
     const asset = this.loaded.get(name) ?? source().then(({ default: text }) => this.describe(name, utf8Bytes(text)));
     this.loaded.set(name, asset);

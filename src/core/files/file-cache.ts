@@ -1,6 +1,7 @@
 import type { FileInfo, Files } from "../platform/files.ts";
+import { sameVersion } from "../platform/files.ts";
 import { detached } from "../text/bytes.ts";
-import { hasCoarseClock, type Representation, sameVersion } from "./representation.ts";
+import { hasCoarseClock, type Representation } from "./representation.ts";
 
 export const MAX_CACHED_FILE_BYTES = 256 * 1024;
 const MAX_CACHE_BYTES = 48 * 1024 * 1024;
@@ -34,12 +35,12 @@ interface Entry extends KnownFile {
   checkedAt: number;
 }
 
-/** A crawl of more than fits would otherwise replace all of a cache, and fill the heap with what it replaced. */
+/** When a cache is full, only every 16th new file evicts an old one, so that a crawl can't flush it or fill the heap. */
 export function isAdmitted(total: number, budget: number): boolean {
   return total <= budget || Math.random() < ADMITTED_WHEN_FULL;
 }
 
-/** Keeps all the shelves of a process within one budget, evicting the oldest entry first. */
+/** Keeps the caches of all web roots within one budget, evicting the oldest entry first. */
 export class FileCache {
   private readonly entries = new Set<Entry>();
   private bytes = 0;
@@ -68,7 +69,7 @@ function costOf({ content, key, path }: Entry): number {
 }
 
 /** One web root's recently served files, by URL path. */
-export class Shelf {
+export class RootCache {
   private readonly entries = new Map<string, Entry>();
   private readonly cache: FileCache;
   private readonly files: Files;

@@ -1,52 +1,59 @@
-import { EncodedFiles } from "../compression/encoded-files.ts";
-import type { ServerSettings } from "../config/settings.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { HTML, sendFault, sendRedirect, sendStatus, sendText, simplePage } from "../http/pages.ts";
-import type { Listings } from "../listing/listings.ts";
+import type { UrlPath } from "../net/url-path.ts";
 import type { OpenFile } from "../platform/files.ts";
-import { plainRoute, type Route } from "../routing/rewrites.ts";
-import { canonicalPath, decodePath, removeDotSegments } from "../routing/url-path.ts";
-import type { Services } from "../server/services.ts";
+import { sameVersion } from "../platform/files.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { NO_BYTES } from "../text/bytes.ts";
 import { escapeHtml } from "../text/html.ts";
-import { asksForPage } from "./fallback.ts";
-import { type KnownFile, MAX_CACHED_FILE_BYTES, Shelf } from "./file-cache.ts";
+import type { EncodingContext } from "./compression/encoded-files.ts";
+import { EncodedFiles } from "./compression/encoded-files.ts";
+import { type FileCache, type KnownFile, MAX_CACHED_FILE_BYTES, RootCache } from "./file-cache.ts";
 import { FilePump } from "./file-pump.ts";
 import { sendFromMemory } from "./file-response.ts";
+import { lookUpPath, NOTHING_THERE, slashRedirect } from "./lookup.ts";
 import { mediaTypeOf, needsSniffing } from "./media-types.ts";
-import { Representation, sameVersion } from "./representation.ts";
-import type { Secrets } from "./secrets.ts";
+import { Representation } from "./representation.ts";
 import { SNIFFED_BYTES } from "./sniffing.ts";
-import { type Found, type Refused, refusalFor, WebRoot } from "./web-root.ts";
+import { type Found, type Refused, refusalFor, type WebRoot } from "./web-root.ts";
 
-const INDEXES = ["index.html", "index.htm"];
-const NOTHING_THERE: Refused = { status: 404, note: undefined };
+export interface FileContext extends EncodingContext {
+  readonly fileCache: FileCache;
+}
+
+/** What answers for a folder that has no index. */
+export interface FolderPages {
+  answer(exchange: Exchange, url: UrlPath, folder: Found): Promise<void>;
+  retire(): void;
+}
 
 /** Answers GET and HEAD from one web root. */
 export class FileServer {
-  private readonly services: Services;
+  private readonly context: FileContext;
   private readonly settings: ServerSettings;
   private readonly root: WebRoot;
-  private readonly shelf: Shelf;
+  private readonly cache: RootCache;
   private readonly encoded: EncodedFiles;
-  private listings: Promise<Listings> | undefined;
+  private readonly openListings: () => Promise<FolderPages>;
+  private listings: Promise<FolderPages> | undefined;
 
-  constructor(services: Services, settings: ServerSettings, secrets: Secrets) {
-    this.services = services;
+  constructor(context: FileContext, settings: ServerSettings, root: WebRoot, openListings: () => Promise<FolderPages>) {
+    this.openListings = openListings;
+    this.context = context;
     this.settings = settings;
-    this.shelf = new Shelf(services.fileCache, services.platform.files);
-    this.root = new WebRoot(services.platform, settings.webRoot, settings.files, secrets);
-    this.encoded = new EncodedFiles(services, this.root);
+    this.cache = new RootCache(context.fileCache, context.platform.files);
+    this.root = root;
+    this.encoded = new EncodedFiles(context, this.root);
   }
 
-  serve(exchange: Exchange, route: Route): void {
-    const known = this.shelf.current(route.path, exchange.startedAt);
-    const redirects = route.path.endsWith("/") && slashRedirect(exchange, route) !== undefined;
+  serve(exchange: Exchange, url: UrlPath): void {
+    const known = this.cache.current(url.path, exchange.startedAt);
+    const redirects = url.path.endsWith("/") && slashRedirect(exchange.request, url) !== undefined;
     const sent = known !== undefined && !redirects && this.sendKnown(exchange, known);
     if (sent === true) return;
     Promise.resolve(sent)
-      .then((done) => (done ? undefined : this.serveFromDisk(exchange, route)))
+      .then((done) => (done ? undefined : this.serveFromDisk(exchange, url)))
       .catch((error: unknown) => refuse(exchange, refusalFor(error)))
       .catch((error: unknown) => sendFault(exchange, error));
   }
@@ -57,53 +64,33 @@ export class FileServer {
   }
 
   close(): void {
-    this.shelf.clear();
+    this.cache.clear();
   }
 
-  private async serveFromDisk(exchange: Exchange, route: Route): Promise<void> {
-    const names = decodePath(route.path);
-    if (names === undefined) return sendStatus(exchange, 400, "The path has a malformed % escape.");
-    const found = await this.root.find(names);
-    if ("status" in found) {
-      const rootIsMissing = names.length === 0 && found.status === 404 && found.note === undefined;
-      return rootIsMissing && this.settings.webRootIsDefault
-        ? this.welcome(exchange)
-        : this.miss(exchange, names, found);
+  private async serveFromDisk(exchange: Exchange, url: UrlPath): Promise<void> {
+    const result = await lookUpPath(this.root, url, exchange.request, this.settings.webRootIsDefault);
+    switch (result.kind) {
+      case "file":
+        return this.serveFile(exchange, result.key, result.found);
+      case "listing":
+        this.listings ??= this.openListings();
+        return (await this.listings).answer(exchange, url, result.folder);
+      case "redirect":
+        return sendRedirect(exchange, 301, result.location);
+      case "welcome":
+        return this.welcome(exchange);
+      case "malformed":
+        return sendStatus(exchange, 400, "The path has a malformed % escape.");
+      case "missing":
+        if (result.varies) exchange.addHeaders(Fields.of({ Vary: "Accept, Sec-Fetch-Dest" }));
+        if (result.fallback === undefined) return refuse(exchange, result.refusal);
+        return this.serveFile(exchange, result.fallback.key, result.fallback.found);
     }
-    if (found.info.kind === "directory") return this.serveFolder(exchange, route, found);
-    if (removeDotSegments(route.path).endsWith("/")) return refuse(exchange, NOTHING_THERE);
-    return this.serveFile(exchange, route.path, found);
-  }
-
-  private async serveFolder(exchange: Exchange, route: Route, folder: Found): Promise<void> {
-    const location = slashRedirect(exchange, route);
-    if (location !== undefined) return sendRedirect(exchange, 301, location);
-    const index = await findIndex(this.root, folder);
-    if ("info" in index && index.info.kind === "file") {
-      return this.serveFile(exchange, route.path.endsWith("/") ? route.path : `${route.path}/`, index);
-    }
-    if ("status" in index && index.note !== undefined) return refuse(exchange, index);
-    if (!this.settings.files.listing)
-      return this.miss(exchange, folder.names, { status: 404, note: "no index.html, and files.listing is off" });
-    this.listings ??= import("../listing/listings.ts").then(({ Listings }) =>
-      Listings.open(this.services, this.settings, this.root),
-    );
-    return (await this.listings).answer(exchange, route, folder);
-  }
-
-  private async miss(exchange: Exchange, names: readonly string[], refusal: Refused): Promise<void> {
-    const { fallback } = this.settings.files;
-    if (fallback === undefined || refusal.status !== 404) return refuse(exchange, refusal);
-    exchange.addHeaders(Fields.of({ Vary: "Accept, Sec-Fetch-Dest" }));
-    if (!asksForPage(names, exchange.request.fields)) return refuse(exchange, refusal);
-    const shell = await this.root.find(decodePath(fallback) ?? []);
-    if ("info" in shell && shell.info.kind === "file") return this.serveFile(exchange, fallback, shell);
-    refuse(exchange, { status: 404, note: "the file that files.fallback names is not there" });
   }
 
   private async serveFile(exchange: Exchange, key: string, found: Found): Promise<void> {
-    const { files, clock } = this.services.platform;
-    const known = this.shelf.confirm(key, found.info, exchange.startedAt);
+    const { files, clock } = this.context.platform;
+    const known = this.cache.confirm(key, found.info, exchange.startedAt);
     if (known !== undefined && (await this.sendKnown(exchange, known))) return;
     const name = found.names.at(-1) ?? "";
     const file = await files.open(found.realPath);
@@ -118,7 +105,7 @@ export class FileServer {
     const type = mediaTypeOf(name, content ?? (await firstBytes(file, name)), content !== undefined);
     const representation = Representation.of(type, info, now, content);
     const fresh = { names: found.names, path: found.path, info, representation, content };
-    this.shelf.offer(key, fresh, now, exchange.startedAt);
+    this.cache.offer(key, fresh, now, exchange.startedAt);
     let encoded = true;
     try {
       encoded = await this.encoded.send(exchange, fresh);
@@ -142,9 +129,9 @@ export class FileServer {
       sendFromMemory(exchange, representation, content);
       return true;
     }
-    const file = this.services.platform.files.openRecent(path);
+    const file = this.context.platform.files.openRecent(path);
     const unchanged = file !== undefined && sameVersion(file.info, info);
-    if (unchanged) FilePump.send(exchange, file, representation, this.services.platform.clock);
+    if (unchanged) FilePump.send(exchange, file, representation, this.context.platform.clock);
     else file?.close();
     return unchanged;
   }
@@ -157,15 +144,6 @@ or name another folder in <code>path.web_root</code>.</p>`;
   }
 }
 
-/** A folder's own page. One that a rule refuses counts, so that no listing is shown in its place. */
-export async function findIndex(root: WebRoot, folder: Found): Promise<Found | Refused> {
-  for (const name of INDEXES) {
-    const index = await root.find([...folder.names, name]);
-    if ("info" in index ? index.info.kind === "file" : index.note !== undefined) return index;
-  }
-  return NOTHING_THERE;
-}
-
 async function firstBytes(file: OpenFile, name: string): Promise<Uint8Array> {
   try {
     return needsSniffing(name) ? await file.read(0, SNIFFED_BYTES) : NO_BYTES;
@@ -173,15 +151,6 @@ async function firstBytes(file: OpenFile, name: string): Promise<Uint8Array> {
     file.close();
     throw error;
   }
-}
-
-/** Where to send a client that asked for a folder without its slash. */
-function slashRedirect(exchange: Exchange, route: Route): string | undefined {
-  const asked = plainRoute(exchange.request.target);
-  if (route.aliased || asked.path.endsWith("/")) return undefined;
-  const path = removeDotSegments(asked.path);
-  // Two leading slashes would name another host.
-  return path.endsWith("/") ? undefined : `${canonicalPath(path).replace(/^\/+/, "/")}/${asked.query}`;
 }
 
 function refuse(exchange: Exchange, { status, note }: Refused): void {

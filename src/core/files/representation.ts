@@ -1,9 +1,10 @@
-import { isCompressible } from "../compression/negotiate.ts";
 import type { Fields } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { typedFields } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 import type { FileInfo } from "../platform/files.ts";
+import { versionTag } from "../platform/files.ts";
+import { isCompressible } from "./compression/negotiate.ts";
 import type { MediaType } from "./media-types.ts";
 
 /** One version of a file in one content coding, as HTTP describes it. */
@@ -68,10 +69,6 @@ export class Representation {
   }
 }
 
-export function versionTag({ size, modifiedMs, changedMs, inode }: FileInfo): string {
-  return [size, modifiedMs * 1000, changedMs * 1000, inode].map((mark) => Math.floor(mark).toString(36)).join("-");
-}
-
 /** Some file systems, and Deno, keep the change time in whole seconds. */
 export function hasCoarseClock(info: FileInfo): boolean {
   return info.changedMs % 1000 === 0;
@@ -80,14 +77,4 @@ export function hasCoarseClock(info: FileInfo): boolean {
 // FNV-1a.
 function hashOf(content: Uint8Array): number {
   return content.reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5) >>> 0;
-}
-
-export function sameVersion(first: FileInfo, second: FileInfo): boolean {
-  return (
-    first.changedMs === second.changedMs &&
-    first.modifiedMs === second.modifiedMs &&
-    first.size === second.size &&
-    first.inode === second.inode &&
-    first.device === second.device
-  );
 }

@@ -1,8 +1,8 @@
-import type { Settings } from "../config/settings.ts";
 import type { Clock } from "../platform/clock.ts";
 import type { FileInfo, Files } from "../platform/files.ts";
+import { sameVersion } from "../platform/files.ts";
+import type { Settings } from "../settings/settings.ts";
 import { foldName } from "../text/file-names.ts";
-import { sameVersion } from "./representation.ts";
 
 /** An editor's backup holds the same secrets. */
 const COPIES = ["", "~", ".bak", ".old", ".orig", ".save", ".tmp"];

@@ -1,7 +1,7 @@
-import type { FileSettings } from "../config/settings.ts";
 import { errorCode } from "../errors.ts";
 import type { FileInfo, Files } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
+import type { FileSettings } from "../settings/settings.ts";
 import { foldName } from "../text/file-names.ts";
 import type { HiddenPaths } from "./hidden-paths.ts";
 import type { KnownSecrets, Secrets } from "./secrets.ts";
@@ -40,15 +40,15 @@ interface Bounds {
 /** The one rule for what a visitor may see under a web root. */
 export class WebRoot {
   readonly folder: string;
-  private readonly platform: Platform;
+  private readonly platform: Pick<Platform, "files" | "clock">;
   private readonly files: Files;
-  private readonly settings: FileSettings;
+  readonly settings: FileSettings;
   private readonly secrets: Secrets;
   private bounds: Promise<Bounds> | undefined;
   private hidden: Promise<HiddenPaths> | undefined;
   private boundsReadAt = 0;
 
-  constructor(platform: Platform, folder: string, settings: FileSettings, secrets: Secrets) {
+  constructor(platform: Pick<Platform, "files" | "clock">, folder: string, settings: FileSettings, secrets: Secrets) {
     this.platform = platform;
     this.files = platform.files;
     this.folder = folder;

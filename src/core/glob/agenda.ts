@@ -1,4 +1,4 @@
-import type { Batch, Cursor, Outcome } from "./disk.ts";
+import type { Batch, Cursor, Outcome } from "../platform/disk.ts";
 
 /** Depth first keeps few folders waiting. Breadth first knows of many early, which keeps a thread pool busy. */
 export type Order = "depth" | "breadth";

@@ -1,4 +1,4 @@
-import type { Disk } from "./disk.ts";
+import type { Disk } from "../platform/disk.ts";
 import type { Plan } from "./plan.ts";
 import type { Found } from "./results.ts";
 import { Walker } from "./walker.ts";

@@ -1,4 +1,4 @@
-import type { Kinded, Stats } from "./disk.ts";
+import type { Kinded, Stats } from "../platform/disk.ts";
 
 export interface EntryPlace {
   readonly name: string;

@@ -1,5 +1,6 @@
+import type { Disk, Kinded, Stats } from "../platform/disk.ts";
 import { nameToBytes } from "../text/file-names.ts";
-import { type Disk, type Kinded, type Stats, settleAll, type Work } from "./disk.ts";
+import { settleAll, type Work } from "./disk.ts";
 import { Entry } from "./entry.ts";
 import { namesOf, parentOf, relativePath, withoutSlash, withSlash } from "./paths.ts";
 import type { Rule } from "./pattern.ts";

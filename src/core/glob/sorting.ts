@@ -1,4 +1,4 @@
-import type { Batch, Listed } from "./disk.ts";
+import type { Batch, Listed } from "../platform/disk.ts";
 
 const MAX_BATCH = 1024;
 

@@ -1,6 +1,7 @@
 import { codedError, errorCode } from "../errors.ts";
+import type { Batch, Disk, Listed, Outcome } from "../platform/disk.ts";
 import { Agenda, type Order, type Waiting } from "./agenda.ts";
-import { type Batch, type Disk, type Listed, lookUp, type Outcome, settle, settleAll, type Work } from "./disk.ts";
+import { lookUp, settle, settleAll, type Work } from "./disk.ts";
 import type { Exclusions } from "./exclusions.ts";
 import { parentOf, relativePath, withoutSlash, withSlash } from "./paths.ts";
 import type { Plan, Settings } from "./plan.ts";

@@ -1,7 +1,6 @@
-import type { Limits } from "../config/settings.ts";
-import type { Socket } from "../platform/sockets.ts";
-import type { TunnelHandler } from "../server/connection.ts";
-import type { Ticker } from "../server/ticker.ts";
+import type { Ticker } from "../net/ticker.ts";
+import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import type { Limits } from "../settings/limits.ts";
 import type { Fields } from "./fields.ts";
 import { statusAllowsBody } from "./framing.ts";
 import type { RequestHead } from "./request.ts";
@@ -29,7 +28,7 @@ export interface Client {
 }
 
 /** What a sign-in rested on, so that a reload can tell whether it still holds. */
-export type Clearance =
+export type SignInBasis =
   | "pending"
   | { readonly user: string | undefined; readonly hash: string | undefined; readonly service: string | undefined };
 
@@ -59,6 +58,19 @@ export interface Gateway {
   refused(client: Client, status: number, reason: string): void;
 }
 
+/** The rules after a reload. Each method gives the reason why something under way may not go on. */
+export interface AccessRules {
+  forbids(exchange: Exchange, upgraded: boolean): string | undefined;
+  forbidsTls(host: string, client: Client): string | undefined;
+}
+
+/** The owner of a connection after a `101`, a `CONNECT` or a TLS pass-through. */
+export interface TunnelHandler extends SocketHandler {
+  /** Without this, a stop half-closes the connection. */
+  onRetire?(): void;
+  onReview?(rules: AccessRules): void;
+}
+
 /** A connection after a `101` or a `CONNECT`. */
 export interface Tunnel {
   readonly socket: Socket;
@@ -72,14 +84,14 @@ export abstract class Exchange {
   client: Client;
   responder: Responder | undefined = undefined;
   /** Request headers that we add for an app or command, and that no client can forge or remove. */
-  vouched: Fields | undefined = undefined;
+  addedHeaders: Fields | undefined = undefined;
   /** Set on whatever response is sent. It may be shared, so it is replaced and never changed. */
   extra: Fields | undefined = undefined;
   user: string | undefined = undefined;
   /** The configured name that it was routed by. */
   domain: string | undefined = undefined;
   /** Set if it had to sign in. */
-  clearance: Clearance | undefined = undefined;
+  signedIn: SignInBasis | undefined = undefined;
   /** The credentials that `user` came from, which have been taken out of the request. */
   credentials: string | undefined = undefined;
   /** It came over a page's socket, where no browser keeps one origin from reading another. */

@@ -130,3 +130,5 @@ export function trimSpaces(text: string, from = 0, to = text.length): string {
 function isSpace(code: number): boolean {
   return code === 0x20 || code === 0x09;
 }
+
+export const MAX_FIELDS = 1000;

@@ -1,7 +1,5 @@
-import { hostOfAuthority } from "../routing/hosts.ts";
+import { hostOfAuthority } from "../net/hosts.ts";
 import { type Fields, TOKEN } from "./fields.ts";
-import { checkChunked, parseLength, UNKNOWN_LENGTH } from "./framing.ts";
-import { parseFields } from "./head-reader.ts";
 import { ProtocolError } from "./protocol-error.ts";
 
 export type HttpVersion = "1.0" | "1.1" | "2";
@@ -26,22 +24,9 @@ const TARGET = /^[!"$->@-~\x80-\xff]+(?:\?[!-~\x80-\xff]*)?$/;
 const ABSOLUTE_TARGET = /^(?:https?|wss?):\/\/([^/?#]+)(.*)$/is;
 
 /** Checks requests. It remembers the last authority, as a connection's requests nearly always share one. */
-export class RequestParser {
+export class RequestChecker {
   private authority = "";
   private host = "";
-
-  /** Reads a text from `HeadReader` (RFC 9112 section 3). */
-  parse(text: string): RequestHead {
-    const lineEnd = text.indexOf("\r");
-    const afterMethod = text.indexOf(" ");
-    const afterTarget = lineEnd - " HTTP/1.1".length;
-    if (afterMethod < 1 || afterTarget <= afterMethod) throw new ProtocolError("the request line is malformed");
-    const version = versionAt(text, afterTarget);
-    const fields = parseFields(text, lineEnd + 2);
-    const method = text.startsWith("GET ") ? "GET" : text.slice(0, afterMethod);
-    const target = text.slice(afterMethod + 1, afterTarget);
-    return this.check(method, target, version, fields, lengthOf(fields, version));
-  }
 
   /** The rules that hold at every door. `fields` holds the Host. */
   check(method: string, target: string, version: HttpVersion, fields: Fields, bodyLength: number): RequestHead {
@@ -84,22 +69,6 @@ export class RequestParser {
     const target = rest === "" && head.method === "OPTIONS" ? "*" : rest.startsWith("/") ? rest : `/${rest}`;
     return { ...head, target, authority, host: this.hostOf(authority) };
   }
-}
-
-function versionAt(text: string, at: number): HttpVersion {
-  if (text.startsWith(" HTTP/1.1", at)) return "1.1";
-  const [, major, minor] = /^ HTTP\/(\d)\.(\d)$/.exec(text.slice(at, at + 9)) ?? [];
-  if (major === undefined) throw new ProtocolError("the request line is malformed");
-  if (major !== "1") throw new ProtocolError("this connection speaks HTTP/1.0 and 1.1", 505);
-  return minor === "0" ? "1.0" : "1.1";
-}
-
-function lengthOf(fields: Fields, version: HttpVersion): number {
-  const length = fields.get("content-length");
-  const encoding = fields.get("transfer-encoding");
-  if (encoding === undefined) return length === undefined ? 0 : parseLength(length);
-  checkChunked(encoding, length, version === "1.0");
-  return UNKNOWN_LENGTH;
 }
 
 /** RFC 9110 section 10.1.1. */

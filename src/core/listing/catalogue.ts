@@ -1,13 +1,13 @@
-import { sameVersion } from "../files/representation.ts";
 import type { Found } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
+import { Gate } from "../net/gate.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { FileInfo } from "../platform/files.ts";
-import { Gate } from "../server/gate.ts";
+import { sameVersion } from "../platform/files.ts";
 import { type Item, leading, sortInSlices } from "./order.ts";
 import { Pacer } from "./pacer.ts";
 import type { Selection } from "./query.ts";
-import { type Grounds, needsStats, Scan } from "./scan.ts";
+import { type ListingContext, needsStats, Scan } from "./scan.ts";
 
 /** A large result is kept a little while, so that its later pages need no walk. */
 const SNAPSHOT = { minItems: 2000, count: 2, ms: 30_000 };
@@ -37,14 +37,14 @@ interface Snapshot extends Walked {
 
 /** Finds and sorts a selection's entries, a few selections at a time. */
 export class Catalogue {
-  private readonly grounds: Grounds;
+  private readonly context: ListingContext;
   /** Apart, so that searches can't keep anyone from browsing. */
   private readonly gates: Record<"listing" | "search", Gate>;
   private readonly snapshots = new Map<string, Snapshot>();
 
-  constructor(grounds: Grounds) {
-    this.grounds = grounds;
-    this.gates = { listing: new Gate(grounds.limits.searches), search: new Gate(grounds.limits.searches) };
+  constructor(context: ListingContext) {
+    this.context = context;
+    this.gates = { listing: new Gate(context.limits.searches), search: new Gate(context.limits.searches) };
   }
 
   gateFor({ depth }: Selection): Gate {
@@ -74,7 +74,7 @@ export class Catalogue {
 
   private async order(walked: Walked, selection: Selection, wanted: number): Promise<Sorted> {
     const { found, truncated } = walked;
-    const pacer = new Pacer(this.grounds.platform.clock);
+    const pacer = new Pacer(this.context.platform.clock);
     if (wanted > MAX_LEADING) walked.inOrder ??= sortInSlices(found, selection, pacer);
     return {
       items: await (walked.inOrder ?? leading(found, wanted, selection, pacer)),
@@ -84,11 +84,11 @@ export class Catalogue {
   }
 
   private async walk(exchange: Exchange, folder: Found, selection: Selection, key: string): Promise<Walked> {
-    const { clock } = this.grounds.platform;
+    const { clock } = this.context.platform;
     const settled = clock.now() - folder.info.changedMs > SETTLE_MS;
-    const scan = new Scan(this.grounds, folder, selection);
+    const scan = new Scan(this.context, folder, selection);
     const found: Item[] = [];
-    for await (const batch of scan.items(this.grounds.limits.searchSeconds)) {
+    for await (const batch of scan.items(this.context.limits.searchSeconds)) {
       if (exchange.done) return { found: [], truncated: undefined };
       found.push(...batch);
     }

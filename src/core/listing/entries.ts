@@ -2,14 +2,14 @@ import { isAmbiguous, isTextType, registeredTypeOf } from "../files/media-types.
 import { isText } from "../files/sniffing.ts";
 import type { Found } from "../files/web-root.ts";
 import { namesOf } from "../glob/paths.ts";
+import { encodePath } from "../net/url-path.ts";
 import type { Files } from "../platform/files.ts";
-import { encodePath } from "../routing/url-path.ts";
 import { utf8Bytes, utf8Text } from "../text/bytes.ts";
 import { hasRawBytes } from "../text/file-names.ts";
 import type { Item } from "./order.ts";
 import { Pacer } from "./pacer.ts";
 import { type EntryJson, type Kind, MAX_COUNTED } from "./rows.ts";
-import type { Grounds } from "./scan.ts";
+import type { ListingContext } from "./scan.ts";
 import { VisibleDisk } from "./visible-disk.ts";
 
 /** Counting what is in each subfolder stops after this long, so that it can't hold up the page. */
@@ -33,7 +33,7 @@ async function kindOf(files: Files, name: string, found: Found): Promise<Kind> {
   return isTextType(type) ? "text" : "file";
 }
 
-async function countItems({ root, disk }: Grounds, folder: Found): Promise<number | undefined> {
+async function countItems({ root, disk }: ListingContext, folder: Found): Promise<number | undefined> {
   let count = 0;
   let batch = await new VisibleDisk(root, disk, 512).list(["", ...folder.names, ""].join("/"));
   for (; !(batch instanceof Error); batch = await batch.rest.read()) {
@@ -46,17 +46,17 @@ async function countItems({ root, disk }: Grounds, folder: Found): Promise<numbe
 
 /** Looks each item up afresh, under the same rule as a GET, and leaves out those that have gone. */
 export async function describeItems(
-  grounds: Grounds,
+  context: ListingContext,
   folder: Found,
   items: readonly Item[],
   details: boolean,
 ): Promise<EntryJson[]> {
-  const { clock } = grounds.platform;
+  const { clock } = context.platform;
   const countUntil = clock.elapsed() + COUNTING_MS;
   let counting: Promise<unknown> = Promise.resolve();
   const entries = await new Pacer(clock).map(items, async (item): Promise<EntryJson[]> => {
     const names = namesOf(item.path);
-    const found = await grounds.root.find([...folder.names, ...names]);
+    const found = await context.root.find([...folder.names, ...names]);
     if ("status" in found) return [];
     const isFolder = found.info.kind === "directory";
     const raw = names.join("/");
@@ -69,8 +69,8 @@ export async function describeItems(
       modified: new Date(Math.max(-8.64e15, Math.min(8.64e15, Math.floor(found.info.modifiedMs)))).toISOString(),
     };
     if (!details || !isFolder)
-      return [details ? { ...entry, kind: await kindOf(grounds.platform.files, name, found) } : entry];
-    const count = counting.then(() => (clock.elapsed() < countUntil ? countItems(grounds, found) : undefined));
+      return [details ? { ...entry, kind: await kindOf(context.platform.files, name, found) } : entry];
+    const count = counting.then(() => (clock.elapsed() < countUntil ? countItems(context, found) : undefined));
     counting = count;
     return [{ ...entry, kind: "folder", items: await count }];
   });

@@ -1,14 +1,13 @@
-import type { Encoder } from "../compression/encoder.ts";
-import type { ServerSettings } from "../config/settings.ts";
+import type { Encoder } from "../files/compression/encoder.ts";
+import type { FolderPages } from "../files/file-server.ts";
 import type { Found, WebRoot } from "../files/web-root.ts";
 import { BodyWriter } from "../http/body-writer.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
 import { HTML, JSON_TYPE, pagePolicy, sendFailure, sendStatus, typedFields } from "../http/pages.ts";
-import { plainRoute, type Route } from "../routing/rewrites.ts";
-import { decodePath, encodePath } from "../routing/url-path.ts";
-import { Busy, Gate } from "../server/gate.ts";
-import type { Services } from "../server/services.ts";
+import { Busy, Gate } from "../net/gate.ts";
+import { decodePath, encodePath, splitTarget, type UrlPath } from "../net/url-path.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { Catalogue } from "./catalogue.ts";
 import { describeItems } from "./entries.ts";
 import { cursorAfter, indexAfter } from "./order.ts";
@@ -17,22 +16,27 @@ import { linkWith, listingPage } from "./page.ts";
 import { plainPage } from "./plain-page.ts";
 import { BadParameter, type Query, readQuery } from "./query.ts";
 import type { PageJson } from "./rows.ts";
-import { type Grounds, Scan } from "./scan.ts";
+import { type ListingContext, Scan } from "./scan.ts";
 import { Watchers } from "./watchers.ts";
 import { ZipDownload } from "./zip.ts";
 
 const HEADERS = { "Cache-Control": "no-cache", Vary: "Accept, Sec-Fetch-Dest, Upgrade-Insecure-Requests" };
 
 /** Everything that a folder with no index.html answers. */
-export class Listings {
-  private readonly grounds: Grounds;
+export class Listings implements FolderPages {
+  private readonly context: ListingContext;
   private readonly encoder: Encoder;
   private readonly title: string;
   private readonly catalogue: Catalogue;
   private readonly watchers: Watchers;
   private readonly zips: Gate;
 
-  static async open({ platform, encoder }: Services, settings: ServerSettings, root: WebRoot): Promise<Listings> {
+  static async open(
+    platform: ListingContext["platform"],
+    encoder: Encoder,
+    settings: ServerSettings,
+    root: WebRoot,
+  ): Promise<Listings> {
     return new Listings(
       { platform, root, disk: await platform.openDisk(), limits: settings.limits },
       encoder,
@@ -40,18 +44,18 @@ export class Listings {
     );
   }
 
-  private constructor(grounds: Grounds, encoder: Encoder, title: string) {
+  private constructor(context: ListingContext, encoder: Encoder, title: string) {
     this.encoder = encoder;
-    this.grounds = grounds;
+    this.context = context;
     this.title = title;
-    this.catalogue = new Catalogue(grounds);
-    this.watchers = new Watchers(grounds);
-    this.zips = new Gate(grounds.limits.zips, 0);
+    this.catalogue = new Catalogue(context);
+    this.watchers = new Watchers(context);
+    this.zips = new Gate(context.limits.zips, 0);
   }
 
-  async answer(exchange: Exchange, route: Route, folder: Found): Promise<void> {
+  async answer(exchange: Exchange, url: UrlPath, folder: Found): Promise<void> {
     try {
-      const query = readQuery(route.query, exchange.request.fields);
+      const query = readQuery(url.query, exchange.request.fields);
       const { format, selection } = query;
       exchange.background = format === "events" || (query.details && (format === "json" || format === "ndjson"));
       if (format === "events") await this.watchers.add(exchange, folder);
@@ -59,9 +63,9 @@ export class Listings {
         await this.catalogue.gateFor(selection).run(() => this.stream(exchange, folder, query));
       else if (format === "zip") {
         await this.zips.run(() =>
-          new ZipDownload(this.grounds, exchange).send(folder, selection, folder.names.at(-1) ?? this.title),
+          new ZipDownload(this.context, exchange).send(folder, selection, folder.names.at(-1) ?? this.title),
         );
-      } else await this.page(exchange, route, folder, query);
+      } else await this.page(exchange, url, folder, query);
     } catch (error) {
       if (error instanceof BadParameter) return sendStatus(exchange, 400, error.message);
       if (!(error instanceof Busy)) throw error;
@@ -76,7 +80,7 @@ export class Listings {
     this.watchers.endAll();
   }
 
-  private async page(exchange: Exchange, route: Route, folder: Found, query: Query): Promise<void> {
+  private async page(exchange: Exchange, url: UrlPath, folder: Found, query: Query): Promise<void> {
     const { selection, cursor, offset, limit, details } = query;
     const { items, total, truncated } = await this.catalogue.sorted(
       exchange,
@@ -92,17 +96,17 @@ export class Listings {
       last === undefined
         ? null
         : linkWith(query, { cursor: cursorAfter(last), ...(query.format === "json" && { format: "json" }) });
-    const crumbs = route.aliased ? folder.names : (decodePath(plainRoute(exchange.request.target).path) ?? []);
-    const base = route.aliased ? encodePath(["", ...folder.names, ""].join("/")) : "";
+    const crumbs = url.aliased ? folder.names : (decodePath(splitTarget(exchange.request.target).path) ?? []);
+    const base = url.aliased ? encodePath(["", ...folder.names, ""].join("/")) : "";
     const where = { title: this.title, crumbs, base };
     if (query.format === "plain") {
       const incomplete = `The listing would be incomplete. ${truncated}`;
       if (truncated !== undefined) return sendFailure(exchange, 500, incomplete, incomplete);
-      const parts = plainPage(where, shown, next, new Pacer(this.grounds.platform.clock));
+      const parts = plainPage(where, shown, next, new Pacer(this.context.platform.clock));
       return this.encoder.sendParts(exchange, 200, typedFields(HTML, HEADERS), parts);
     }
     const page: PageJson = {
-      entries: await describeItems(this.grounds, folder, shown, details),
+      entries: await describeItems(this.context, folder, shown, details),
       next,
       truncated,
       total: details ? total : undefined,
@@ -115,8 +119,8 @@ export class Listings {
 
   /** Entries as they are found, then one line that says whether a bound cut them short. */
   private async stream(exchange: Exchange, folder: Found, { selection, limit, details }: Query): Promise<void> {
-    const { limits, platform } = this.grounds;
-    const scan = new Scan(this.grounds, folder, selection);
+    const { limits, platform } = this.context;
+    const scan = new Scan(this.context, folder, selection);
     const writer = new BodyWriter(exchange);
     // A reader that stalls must not keep its place at the gate.
     const stopTimer = platform.clock.after(limits.searchSeconds * 2000, () =>
@@ -128,7 +132,7 @@ export class Listings {
     try {
       for await (const items of scan.items(limits.searchSeconds)) {
         if (items.length > 0)
-          await writer.write(jsonLines(await describeItems(this.grounds, folder, items.slice(0, room), details)));
+          await writer.write(jsonLines(await describeItems(this.context, folder, items.slice(0, room), details)));
         room -= items.length;
         if (room < 0) scan.truncated = `Only the first ${limit} are shown.`;
         if (room < 0 || exchange.done) break;

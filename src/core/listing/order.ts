@@ -1,4 +1,4 @@
-import { decodeSegment, encodePath } from "../routing/url-path.ts";
+import { decodeSegment, encodePath } from "../net/url-path.ts";
 import type { Pacer } from "./pacer.ts";
 import { BadParameter, type Selection } from "./query.ts";
 
@@ -45,15 +45,15 @@ export async function sortInSlices(items: readonly Item[], selection: Selection,
   const runs: Item[][] = [];
   for (let at = 0; at < items.length; at += RUN) {
     runs.push(items.slice(at, at + RUN).sort(compare));
-    await pacer.breathe();
+    await pacer.pauseIfDue();
   }
   while (runs.length > 1) {
     const [left = [], right = []] = runs.splice(0, 2);
     const merged: Item[] = [];
     const taken = { left: 0, right: 0 };
-    while (mergeSome(left, right, taken, merged, compare)) await pacer.breathe();
+    while (mergeSome(left, right, taken, merged, compare)) await pacer.pauseIfDue();
     runs.push(merged);
-    await pacer.breathe();
+    await pacer.pauseIfDue();
   }
   return runs[0] ?? [];
 }
@@ -71,7 +71,7 @@ export async function leading(
     const worst = best[count - 1];
     const better = items.slice(at, at + RUN).filter((item) => worst === undefined || compare(item, worst) < 0);
     best = best.concat(better).sort(compare).slice(0, count);
-    await pacer.breathe();
+    await pacer.pauseIfDue();
   }
   return best;
 }

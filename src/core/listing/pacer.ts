@@ -12,7 +12,7 @@ export class Pacer {
     this.sliceStart = clock.elapsed();
   }
 
-  async breathe(): Promise<void> {
+  async pauseIfDue(): Promise<void> {
     if (this.clock.elapsed() - this.sliceStart < SLICE_MS) return;
     await new Promise<void>((resolve) => this.clock.soon(resolve));
     this.sliceStart = this.clock.elapsed();

@@ -5,7 +5,7 @@ import { countText, type PageJson, rowHtml } from "./rows.ts";
 
 const COLUMNS = { name: "Name", type: "Type", size: "Size", date: "Modified" };
 
-export interface Whereabouts {
+export interface PagePlace {
   /** The server's name, which stands for the top folder. */
   readonly title: string;
   /** The folders from the top down to this one. */
@@ -22,7 +22,7 @@ export function linkWith({ parameters }: Query, changes: Readonly<Record<string,
   return `?${changed}`;
 }
 
-function breadcrumbs({ title, crumbs, base }: Whereabouts): string {
+function breadcrumbs({ title, crumbs, base }: PagePlace): string {
   const link = (name: string, index: number): string => {
     const text = `<bdi>${escapeHtml(name)}</bdi>`;
     if (index === crumbs.length) return `<li aria-current="page"><h1>${text}</h1></li>`;
@@ -43,7 +43,7 @@ function headings(query: Query): string {
 }
 
 /** Complete without its script, which only makes it live. `first` is the index of the page's first entry. */
-export function listingPage(where: Whereabouts, query: Query, page: PageJson, first: number, nonce: string): string {
+export function listingPage(where: PagePlace, query: Query, page: PageJson, first: number, nonce: string): string {
   const { parameters } = query;
   const { entries, next, total = 0, truncated = "" } = page;
   const search = parameters.get("search") || parameters.get("q") || parameters.get("glob") || "";

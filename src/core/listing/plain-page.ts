@@ -1,8 +1,8 @@
 // The listing for programs that follow links, such as rclone, wget, pip and Kodi.
-import { encodePath } from "../routing/url-path.ts";
+import { encodePath } from "../net/url-path.ts";
 import type { Item } from "./order.ts";
 import type { Pacer } from "./pacer.ts";
-import type { Whereabouts } from "./page.ts";
+import type { PagePlace } from "./page.ts";
 
 const ROWS_AT_ONCE = 500;
 
@@ -18,7 +18,7 @@ function row({ path, isFolder }: Item, base: string): string {
 
 /** `next` is only for a client that asked for a limit. */
 export async function* plainPage(
-  { crumbs, base }: Whereabouts,
+  { crumbs, base }: PagePlace,
   items: readonly Item[],
   next: string | null,
   pacer: Pacer,
@@ -33,7 +33,7 @@ ${crumbs.length === 0 ? "" : `<a href="${base}../">../</a>\n`}`;
       .slice(at, at + ROWS_AT_ONCE)
       .map((item) => row(item, base))
       .join("");
-    await pacer.breathe();
+    await pacer.pauseIfDue();
   }
   yield "</pre></body></html>\n";
 }

@@ -1,19 +1,19 @@
-import type { Limits } from "../config/settings.ts";
 import { errorCode } from "../errors.ts";
 import type { Found, WebRoot } from "../files/web-root.ts";
-import type { Disk } from "../glob/disk.ts";
 import { iterateBatches } from "../glob/drive.ts";
 import { Plan } from "../glob/plan.ts";
+import type { Disk } from "../platform/disk.ts";
 import type { FileInfo } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
+import type { Limits } from "../settings/limits.ts";
 import { type Item, itemOf } from "./order.ts";
 import { Pacer } from "./pacer.ts";
 import { fold, type Selection } from "./query.ts";
 import { VisibleDisk } from "./visible-disk.ts";
 
 /** What all the scans of one web root share. */
-export interface Grounds {
-  readonly platform: Platform;
+export interface ListingContext {
+  readonly platform: Pick<Platform, "files" | "clock" | "compression" | "openDisk">;
   readonly root: WebRoot;
   readonly disk: Disk;
   readonly limits: Limits;
@@ -38,22 +38,22 @@ export class Scan {
   /** Which bound cut the walk short, as a sentence. */
   truncated: string | undefined;
   readonly pacer: Pacer;
-  private readonly grounds: Grounds;
+  private readonly context: ListingContext;
   private readonly folder: Found;
   private readonly selection: Selection;
 
-  constructor(grounds: Grounds, folder: Found, selection: Selection) {
-    this.grounds = grounds;
+  constructor(context: ListingContext, folder: Found, selection: Selection) {
+    this.context = context;
     this.folder = folder;
     this.selection = selection;
-    this.pacer = new Pacer(grounds.platform.clock);
+    this.pacer = new Pacer(context.platform.clock);
   }
 
   /** Batches, perhaps empty, in the order found. */
   async *items(seconds: number): AsyncGenerator<Item[], void, void> {
-    const { platform, root, limits } = this.grounds;
+    const { platform, root, limits } = this.context;
     const { pattern, nocase, depth, weight } = this.selection;
-    const disk = new VisibleDisk(root, this.grounds.disk, Math.min(512, Math.ceil(1024 / weight)));
+    const disk = new VisibleDisk(root, this.context.disk, Math.min(512, Math.ceil(1024 / weight)));
     const cwd = ["", ...this.folder.names].join("/") || "/";
     // A subfolder that Portico's user may not read is an empty one. Any other failure would leave a gap that looks whole.
     const onError = (error: Error, path: string): void => {
@@ -81,7 +81,7 @@ export class Scan {
       else if (platform.clock.elapsed() > deadline)
         this.truncated = `It stopped after ${seconds} seconds (limits.search_seconds).`;
       if (this.truncated !== undefined) return;
-      await this.pacer.breathe();
+      await this.pacer.pauseIfDue();
     }
   }
 
@@ -92,7 +92,7 @@ export class Scan {
       text?.includes("/") ? path : path.slice(path.lastIndexOf("/", path.length - 2) + 1);
     const paths = text === undefined ? found : found.filter((path) => fold(nameOf(path)).includes(text));
     if (!needsStats(selection)) return paths.map((path) => itemOf(path, 0, selection));
-    const { files } = this.grounds.platform;
+    const { files } = this.context.platform;
     const infos = await this.pacer.map(paths, (path) =>
       files.stat(`${this.folder.path}/${path}`).catch(() => undefined),
     );

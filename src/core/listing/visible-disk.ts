@@ -1,7 +1,7 @@
 import { codedError, errorCode } from "../errors.ts";
 import type { ChildRule, Found, WebRoot } from "../files/web-root.ts";
-import type { Batch, Cursor, Disk, Listed, Stats } from "../glob/disk.ts";
 import { namesOf } from "../glob/paths.ts";
+import type { Batch, Cursor, Disk, Listed, Stats } from "../platform/disk.ts";
 
 const NOTHING: Batch = { entries: [], rest: undefined };
 

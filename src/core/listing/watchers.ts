@@ -1,9 +1,9 @@
 import type { ChildRule, Found } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
+import { Busy } from "../net/gate.ts";
 import type { Cancel } from "../platform/clock.ts";
-import { Busy } from "../server/gate.ts";
-import type { Grounds } from "./scan.ts";
+import type { ListingContext } from "./scan.ts";
 
 /** Changes that come together are told once. */
 const GATHER_MS = 150;
@@ -27,15 +27,15 @@ function announce({ viewers }: Watch): void {
 
 /** Tells the pages that show a folder when it has changed. A folder that nobody looks at is not watched. */
 export class Watchers {
-  private readonly grounds: Grounds;
+  private readonly context: ListingContext;
   private readonly watches = new Map<string, Watch>();
 
-  constructor(grounds: Grounds) {
-    this.grounds = grounds;
+  constructor(context: ListingContext) {
+    this.context = context;
   }
 
   async add(exchange: Exchange, folder: Found): Promise<void> {
-    const shows = await this.grounds.root.childRule(folder);
+    const shows = await this.context.root.childRule(folder);
     if (exchange.done) return;
     if (exchange.request.method === "HEAD") {
       beginLines(exchange);
@@ -56,7 +56,7 @@ export class Watchers {
   }
 
   private start(key: string, folder: Found, shows: ChildRule): Watch {
-    if (this.watches.size >= this.grounds.limits.watchers) throw new Busy();
+    if (this.watches.size >= this.context.limits.watchers) throw new Busy();
     const watch: Watch = { key, folder, shows, viewers: new Set(), names: new Set(), stop: () => {} };
     this.arm(watch);
     this.watches.set(key, watch);
@@ -64,7 +64,7 @@ export class Watchers {
   }
 
   private arm(watch: Watch): void {
-    const { files, clock } = this.grounds.platform;
+    const { files, clock } = this.context.platform;
     const { key, folder, shows } = watch;
     const onChange = (name: string | undefined): void => {
       // The folder's own removal is told under its own name.
@@ -80,14 +80,14 @@ export class Watchers {
     const names = [...watch.names];
     watch.names.clear();
     if (names.includes(ITSELF)) return this.renew(watch);
-    const found = await Promise.all(names.map((name) => this.grounds.root.find([...watch.folder.names, name])));
+    const found = await Promise.all(names.map((name) => this.context.root.find([...watch.folder.names, name])));
     // Even the moment at which a hidden file changes is not for visitors to know.
     if (names.length >= MAX_NAMES || found.some((each) => "info" in each || each.note === undefined)) announce(watch);
   }
 
   /** A watch dies with its folder, and the one that takes its place may even have the same inode. */
   private async renew(watch: Watch): Promise<void> {
-    const folder = await this.grounds.root.find(watch.folder.names);
+    const folder = await this.context.root.find(watch.folder.names);
     if (watch.viewers.size === 0) return;
     if ("status" in folder || folder.realPath !== watch.folder.realPath) {
       announce(watch);
@@ -95,7 +95,7 @@ export class Watchers {
     }
     watch.stop();
     // Deno lets go of a path a moment later, and would take the new watch with the old.
-    watch.stop = this.grounds.platform.clock.after(GATHER_MS, () => {
+    watch.stop = this.context.platform.clock.after(GATHER_MS, () => {
       try {
         this.arm(watch);
         announce(watch);

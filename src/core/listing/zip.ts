@@ -5,26 +5,26 @@ import type { Exchange } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { typedFields } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
+import { encodePath } from "../net/url-path.ts";
 import type { OpenFile } from "../platform/files.ts";
-import { encodePath } from "../routing/url-path.ts";
 import { ByteCollector } from "../text/bytes.ts";
 import type { Selection } from "./query.ts";
-import { type Grounds, Scan } from "./scan.ts";
+import { type ListingContext, Scan } from "./scan.ts";
 import { centralHeader, dataDescriptor, endRecords, isLarge, localHeader, type ZipEntry } from "./zip-format.ts";
 
 const READ_BYTES = 512 * 1024;
 
 /** Streams a selection as a ZIP. Only the table of contents, which comes last, is held in memory. */
 export class ZipDownload {
-  private readonly grounds: Grounds;
+  private readonly context: ListingContext;
   private readonly exchange: Exchange;
   private readonly writer: BodyWriter;
   private readonly contents = new ByteCollector();
   private count = 0;
   private offset = 0;
 
-  constructor(grounds: Grounds, exchange: Exchange) {
-    this.grounds = grounds;
+  constructor(context: ListingContext, exchange: Exchange) {
+    this.context = context;
     this.exchange = exchange;
     this.writer = new BodyWriter(exchange);
   }
@@ -36,10 +36,10 @@ export class ZipDownload {
     const fields = typedFields("application/zip", { "Content-Disposition": disposition, "Cache-Control": "no-store" });
     exchange.respond(new ResponseHead(200, fields, UNKNOWN_LENGTH));
     if (exchange.request.method === "HEAD") return exchange.end();
-    const scan = new Scan(this.grounds, folder, selection);
+    const scan = new Scan(this.context, folder, selection);
     for await (const items of scan.items(Number.POSITIVE_INFINITY)) {
       for (const { path } of items)
-        if (!exchange.done) await this.add(path, await this.grounds.root.find([...folder.names, ...namesOf(path)]));
+        if (!exchange.done) await this.add(path, await this.context.root.find([...folder.names, ...namesOf(path)]));
       if (exchange.done) return;
     }
     // An archive that lacks files must not look whole.
@@ -53,7 +53,7 @@ export class ZipDownload {
     if ("status" in found || name.endsWith("/") !== (found.info.kind === "directory")) return;
     const file = name.endsWith("/")
       ? undefined
-      : await this.grounds.platform.files.open(found.realPath).catch(refusalFor);
+      : await this.context.platform.files.open(found.realPath).catch(refusalFor);
     if (file !== undefined && "status" in file) return;
     const { modifiedMs, size, mode } = (file ?? found).info;
     // Extractors on Windows take a backslash for a separator. An underscore could collide with another name.
@@ -80,7 +80,7 @@ export class ZipDownload {
     while (length < file.info.size && !this.exchange.done) {
       const bytes = await file.read(length, Math.min(READ_BYTES, file.info.size - length));
       if (bytes.length === 0) throw new Error("a file shrank while it was being put in a ZIP");
-      crc = this.grounds.platform.compression.crc32(bytes, crc);
+      crc = this.context.platform.compression.crc32(bytes, crc);
       length += bytes.length;
       await this.write(bytes);
     }

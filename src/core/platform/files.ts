@@ -56,3 +56,17 @@ export interface Files {
   /** A missing file is fine. */
   remove(path: string): Promise<void>;
 }
+
+export function versionTag({ size, modifiedMs, changedMs, inode }: FileInfo): string {
+  return [size, modifiedMs * 1000, changedMs * 1000, inode].map((mark) => Math.floor(mark).toString(36)).join("-");
+}
+
+export function sameVersion(first: FileInfo, second: FileInfo): boolean {
+  return (
+    first.changedMs === second.changedMs &&
+    first.modifiedMs === second.modifiedMs &&
+    first.size === second.size &&
+    first.inode === second.inode &&
+    first.device === second.device
+  );
+}

@@ -1,7 +1,6 @@
-import type { Disk } from "../glob/disk.ts";
-import type { DoorKind } from "../server/connection.ts";
 import type { Clock } from "./clock.ts";
 import type { Compression } from "./compression.ts";
+import type { Disk } from "./disk.ts";
 import type { Files } from "./files.ts";
 import type { Passwords, Processes } from "./processes.ts";
 import type { Network } from "./sockets.ts";
@@ -16,6 +15,4 @@ export interface Platform {
   readonly passwords: Passwords;
   /** The disk for directory walks, which reads large folders in pieces. */
   openDisk(): Promise<Disk>;
-  /** The door for HTTP/2, which is built on the runtime's own codec. */
-  loadHttp2(): Promise<DoorKind>;
 }

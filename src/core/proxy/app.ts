@@ -1,43 +1,32 @@
-import type { AppSettings, Limits, ServerSettings } from "../config/settings.ts";
+import type { Client } from "../http/exchange.ts";
+import type { Ticker } from "../net/ticker.ts";
 import type { Socket } from "../platform/sockets.ts";
-import type { Services } from "../server/services.ts";
-import type { Ticker } from "../server/ticker.ts";
+import type { Limits } from "../settings/limits.ts";
+import type { AppSettings, ServerSettings } from "../settings/settings.ts";
+import type { AppContext, AppPlace, ProxyContext } from "./context.ts";
 import type { Failure } from "./dial.ts";
-import type { ReservedConnections } from "./reserved-connections.ts";
 import { Upstream } from "./upstream.ts";
 
 /** With another address to turn to, a silent one is not worth a long wait. */
 const POOL_CONNECT_SECONDS = 2;
 
-export type AppServices = Pick<Services, "platform" | "log" | "ticker" | "loadOf">;
-
-export interface AppPlace {
-  /** The name that health checks ask for. */
-  readonly domain: string;
-  readonly entry: "open" | "secure";
-  /** The server that proxies to it, to which it must not lead back. */
-  readonly server?: Pick<ServerSettings, "ports" | "bind">;
-}
-
 /** One `redirect_domain` entry: one address, or a pool of them. */
-export class App {
+export class App implements AppContext {
   readonly limits: Limits;
   readonly ticker: Ticker;
-  readonly services: AppServices;
+  readonly context: ProxyContext;
   readonly settings: AppSettings;
   readonly place: AppPlace;
   readonly upstreams: readonly Upstream[];
-  /** Undefined until a connection needs it. */
-  reserved: ReservedConnections | undefined = undefined;
   private turn = 0;
 
-  constructor(services: AppServices, limits: Limits, settings: AppSettings, place: AppPlace) {
+  constructor(context: ProxyContext, limits: Limits, settings: AppSettings, place: AppPlace) {
     const isPool = settings.to.length > 1;
-    this.services = services;
+    this.context = context;
     this.limits = isPool
       ? { ...limits, connectSeconds: Math.min(limits.connectSeconds, POOL_CONNECT_SECONDS) }
       : limits;
-    this.ticker = services.ticker;
+    this.ticker = context.ticker;
     this.settings = settings;
     this.place = place;
     this.upstreams = settings.to.map((target) => new Upstream(this, target));
@@ -59,6 +48,12 @@ export class App {
     }
     if (best !== undefined) this.turn = upstreams.indexOf(best);
     return best;
+  }
+
+  /** The address that holds a signed-in connection for this client, if one does. */
+  reservedFor(client: Client): Upstream | undefined {
+    for (const upstream of this.upstreams) if (upstream.reserved?.find(client) !== undefined) return upstream;
+    return undefined;
   }
 
   /** For TLS that is passed through. `onConnect` must call `release` when it is done with the socket. */
@@ -91,13 +86,13 @@ export class App {
 export class Apps {
   private readonly apps = new Map<AppSettings, App>();
 
-  constructor(services: AppServices, server: ServerSettings) {
+  constructor(context: ProxyContext, server: ServerSettings) {
     const { proxies, limits } = server;
     for (const [domain, proxy] of proxies) {
       for (const entry of ["open", "secure"] as const) {
         const settings = proxy[entry];
         if (settings !== undefined)
-          this.apps.set(settings, new App(services, limits, settings, { domain, entry, server }));
+          this.apps.set(settings, new App(context, limits, settings, { domain, entry, server }));
       }
     }
   }

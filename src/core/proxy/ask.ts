@@ -1,25 +1,91 @@
-import type { ParsedResponse } from "../http/response-parser.ts";
-import { ByteCollector, NO_BYTES } from "../text/bytes.ts";
-import type { Upstream } from "./upstream.ts";
-import type { ResponseReader, UpstreamConnection } from "./upstream-connection.ts";
+// Requests of our own, each on a connection of its own.
 
-export interface Question {
-  readonly tlsName: string | undefined;
-  /** A whole HTTP/1.1 request, in ASCII. Without one, connecting is the answer. */
-  readonly request: string | undefined;
+import { Fields } from "../http/fields.ts";
+import type { ParsedResponse } from "../http1/response-parser.ts";
+import type { Ticker } from "../net/ticker.ts";
+import type { Cancel, Clock } from "../platform/clock.ts";
+import type { Platform } from "../platform/platform.ts";
+import { resolveLimits } from "../settings/limits.ts";
+import { ByteCollector, latin1Text, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
+import { Dial, describeEndpoint } from "./dial.ts";
+import type { OpenEvents, ResponseReader } from "./upstream-connection.ts";
+import { UpstreamConnection } from "./upstream-connection.ts";
+
+export interface AskContext {
+  readonly platform: Pick<Platform, "clock" | "network">;
+  readonly ticker: Ticker;
+}
+
+interface Bounds {
   readonly seconds: number;
   /** With 0, the head is the answer. */
   readonly maxBodyBytes: number;
-  readonly signal?: AbortSignal;
+  readonly signal?: AbortSignal | undefined;
+}
+
+export interface OwnRequest {
+  readonly method?: string | undefined;
+  readonly headers?: Readonly<Record<string, string>> | undefined;
+  readonly body?: string | undefined;
+}
+
+export interface UrlRequest extends OwnRequest, Bounds {
+  /** PEM roots to trust in place of the system's. */
+  readonly ca?: string | undefined;
+  /** Where to connect, in place of the URL's host. "" is this machine. */
+  readonly address?: string;
 }
 
 export interface Answer extends Pick<ParsedResponse, "status" | "fields"> {
   readonly body: Uint8Array;
 }
 
-/** A request of our own, on a connection of its own. Rejects with a message that names the address. */
-export function ask(upstream: Upstream, question: Question): Promise<Answer | undefined> {
-  const { tlsName, request, seconds, maxBodyBytes, signal } = question;
+/** Something that connections can be opened to. */
+export interface Peer {
+  readonly label: string;
+  open(events: OpenEvents): Cancel;
+}
+
+/** A whole HTTP/1.1 request, as Latin-1 text. */
+export function requestText(authority: string, target: string, { method = "GET", headers, body }: OwnRequest): string {
+  const content = latin1Text(utf8Bytes(body ?? ""));
+  const fields = Fields.of({ Host: authority, "User-Agent": "Portico", Connection: "close" });
+  for (const [name, value] of Object.entries(headers ?? {}))
+    fields.remove((key) => key === name.toLowerCase()).addChecked(name, value);
+  if (body !== undefined) fields.set("Content-Length", String(content.length));
+  return `${method} ${target} HTTP/1.1\r\n${fields.toText()}\r\n${content}`;
+}
+
+/** Asks an `http:` or a verified `https:` URL. Rejects with a message that names the address. */
+export async function askUrl({ platform, ticker }: AskContext, url: URL, request: UrlRequest): Promise<Answer> {
+  const [secure, name] = [url.protocol === "https:", url.hostname.replace(/^\[(.*)\]$/, "$1")];
+  const endpoint = { host: request.address ?? name, port: Number(url.port || (secure ? 443 : 80)) };
+  const tls = secure ? { name, verify: true, ca: request.ca } : undefined;
+  const limits = resolveLimits();
+  const pool = { label: describeEndpoint(endpoint), limits, ticker, keep() {}, forget() {} };
+  const open = (events: OpenEvents): Cancel => {
+    const dial = new Dial(
+      platform,
+      { endpoint, tls, seconds: limits.connectSeconds },
+      {
+        onConnect: (socket) => events.onOpen(new UpstreamConnection(pool, socket, tls?.name)),
+        onFailure: (failure) => events.onFailure(failure),
+      },
+    );
+    return () => dial.cancel();
+  };
+  const text = requestText(url.host, url.pathname + url.search, request);
+  return (await ask(platform.clock, { label: pool.label, open }, text, request)) as Answer;
+}
+
+/** Without a request, connecting is the answer. */
+export function ask(
+  clock: Clock,
+  peer: Peer,
+  request: string | undefined,
+  bounds: Bounds,
+): Promise<Answer | undefined> {
+  const { seconds, maxBodyBytes, signal } = bounds;
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const body = new ByteCollector();
@@ -33,12 +99,12 @@ export function ask(upstream: Upstream, question: Question): Promise<Answer | un
       if (problem === undefined) resolve(head && { ...head, body: body.take() });
       else reject(new Error(problem));
     };
-    const fail = (cause: string): void => finish(`${upstream.label}: ${cause}`);
+    const fail = (cause: string): void => finish(`${peer.label}: ${cause}`);
     const abort = (): void => fail("the request was called off");
     const reader: ResponseReader = {
       method: request?.slice(0, request.indexOf(" ")) ?? "",
       onInterim() {},
-      onLull() {},
+      onCaughtUp() {},
       onWritable() {},
       onResponse(response) {
         head = response;
@@ -55,15 +121,13 @@ export function ask(upstream: Upstream, question: Question): Promise<Answer | un
       onSwitch: () => fail("it switched protocols unasked"),
       onBroken: ({ note }) => finish(note),
     };
-    const stopTimer = upstream.app.services.platform.clock.after(seconds * 1000, () =>
-      fail(`no answer in ${seconds} s`),
-    );
-    const stopOpening = upstream.open(tlsName, {
+    const stopTimer = clock.after(seconds * 1000, () => fail(`no answer in ${seconds} s`));
+    const stopOpening = peer.open({
       onFailure: ({ note }) => finish(note),
       onOpen(opened) {
         connection = opened;
         if (request === undefined) return finish();
-        opened.lend(reader);
+        opened.assign(reader);
         opened.socket.writeFramed(request);
       },
     });

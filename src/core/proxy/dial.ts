@@ -1,9 +1,9 @@
 import { errorCode, errorText } from "../errors.ts";
+import { isAddress, normalAddress } from "../net/addresses.ts";
+import { urlHost } from "../net/hosts.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Attempt, ClientTls, Endpoint, Socket } from "../platform/sockets.ts";
-import { isAddress, normalAddress } from "../routing/addresses.ts";
-import { urlHost } from "../routing/hosts.ts";
 
 /** How long one of several addresses may stay silent before the next is tried beside it (RFC 8305). */
 const HEAD_START_MS = 250;
@@ -44,7 +44,7 @@ function hintFor(error: Error): string {
 
 /** Resolves a name and races its addresses. Reports one event, never from inside the constructor. */
 export class Dial {
-  private readonly platform: Platform;
+  private readonly platform: Pick<Platform, "clock" | "network">;
   private readonly options: DialOptions;
   private readonly events: DialEvents;
   private readonly attempts = new Set<Attempt>();
@@ -53,7 +53,7 @@ export class Dial {
   private firstError: string | undefined;
   private over = false;
 
-  constructor(platform: Platform, options: DialOptions, events: DialEvents) {
+  constructor(platform: Pick<Platform, "clock" | "network">, options: DialOptions, events: DialEvents) {
     this.platform = platform;
     this.options = options;
     this.events = events;

@@ -1,44 +1,10 @@
 import type { Exchange } from "../http/exchange.ts";
 import { type Fields, splitTokens } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { isForwardingClaim, isHopByHop, isIdentity } from "../http/header-roles.ts";
 import { ResponseHead } from "../http/response.ts";
-import type { ParsedResponse } from "../http/response-parser.ts";
-import { urlHost } from "../routing/hosts.ts";
-
-// RFC 9110 section 7.6.1.
-export function isHopByHop(key: string): boolean {
-  switch (key) {
-    case "connection":
-    case "keep-alive":
-    case "proxy-connection":
-    case "proxy-authenticate":
-    case "proxy-authorization":
-    case "te":
-    case "transfer-encoding":
-    case "upgrade":
-    case "http2-settings":
-      return true;
-    default:
-      return false;
-  }
-}
-
-// With underscores too, which CGI-style apps can't tell from hyphens.
-const CLAIM = /^(?:forwarded$|x[-_]forwarded[-_]|x[-_]real[-_]ip$)/;
-
-/** Whether a header says who the client is, which only a proxy may do. */
-export function isForwardingClaim(key: string): boolean {
-  const first = key.charCodeAt(0);
-  return (first === 0x78 || first === 0x66) && CLAIM.test(key);
-}
-
-const IDENTITY =
-  /^(?:remote[-_]|x[-_](?:auth[-_]request|authentik|webauth|remote)[-_]|x[-_](?:auth[-_])?(?:user|email)$|x-forwarded-(?:user|email|groups|preferred-username)$)/;
-
-/** Whether a header tells an app who is signed in. */
-export function isIdentity(key: string): boolean {
-  return IDENTITY.test(key);
-}
+import type { ParsedResponse } from "../http1/response-parser.ts";
+import { urlHost } from "../net/hosts.ts";
 
 function staysHere(key: string): boolean {
   return isHopByHop(key) || isForwardingClaim(key);
@@ -61,7 +27,7 @@ export function forwardedHead(exchange: Exchange, target: string, host: string, 
   let head = `${request.method} ${target} HTTP/1.1\r\n`;
   if (request.authority === "") request.fields.set("Host", authority);
   head += request.fields.toText(hopByHop === isHopByHop ? staysHere : (key) => hopByHop(key) || isForwardingClaim(key));
-  if (exchange.vouched !== undefined) head += exchange.vouched.toText();
+  if (exchange.addedHeaders !== undefined) head += exchange.addedHeaders.toText();
   if (request.bodyLength === UNKNOWN_LENGTH) head += "Transfer-Encoding: chunked\r\n";
   if (upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${upgrade}\r\n`;
   const scheme = client.secure ? "https" : "http";

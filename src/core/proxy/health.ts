@@ -1,22 +1,32 @@
 import { errorText } from "../errors.ts";
+import { urlHost } from "../net/hosts.ts";
 import type { Cancel } from "../platform/clock.ts";
-import { urlHost } from "../routing/hosts.ts";
-import { ask } from "./ask.ts";
-import type { Upstream } from "./upstream.ts";
+import { ask, requestText } from "./ask.ts";
+import type { AppContext, UpstreamLoad } from "./context.ts";
+import type { OpenEvents } from "./upstream-connection.ts";
 
 const PROBE_EVERY_MS = 2000;
 const PROBE_SECONDS = 5;
 
+/** One address of an app, as a health check sees it. */
+export interface Probed {
+  readonly app: AppContext;
+  readonly label: string;
+  readonly load: UpstreamLoad;
+  tlsName(clientIsSecure: boolean, host: string): string | undefined;
+  open(tlsName: string | undefined, events: OpenEvents): Cancel;
+}
+
 /** Asks once whether an address answers: by its `health` path, or else by connecting. Gives what is wrong, if anything. */
-export async function probe(upstream: Upstream): Promise<string | undefined> {
+export async function probe(upstream: Probed): Promise<string | undefined> {
   const { settings, place } = upstream.app;
   const host = place.domain.startsWith("*") ? "localhost" : place.domain;
   const tlsName = upstream.tlsName(place.entry === "secure", host);
-  const request =
-    settings.health &&
-    `GET ${settings.health} HTTP/1.1\r\nHost: ${urlHost(host)}\r\nUser-Agent: Portico\r\nConnection: close\r\n\r\n`;
+  const request = settings.health && requestText(urlHost(host), settings.health, {});
+  const peer = { label: upstream.label, open: (events: OpenEvents) => upstream.open(tlsName, events) };
   try {
-    const { status = 0 } = (await ask(upstream, { tlsName, request, seconds: PROBE_SECONDS, maxBodyBytes: 0 })) ?? {};
+    const bounds = { seconds: PROBE_SECONDS, maxBodyBytes: 0 };
+    const { status = 0 } = (await ask(upstream.app.ticker.clock, peer, request, bounds)) ?? {};
     return status < 400 ? undefined : `${upstream.label}: ${settings.health} answered ${status}`;
   } catch (error) {
     return errorText(error);
@@ -27,14 +37,14 @@ export async function probe(upstream: Upstream): Promise<string | undefined> {
 export class Health {
   /** What was last seen to be wrong. */
   problem: string | undefined;
-  private readonly upstream: Upstream;
+  private readonly upstream: Probed;
   private readonly key: string;
   private checkedAt = Number.NEGATIVE_INFINITY;
   private checking: Promise<void> | undefined;
   private stopTimer: Cancel | undefined;
   private closed = false;
 
-  constructor(upstream: Upstream) {
+  constructor(upstream: Probed) {
     const { place, settings } = upstream.app;
     this.upstream = upstream;
     this.key = `${place.domain} ${place.entry} ${settings.health}`;
@@ -64,11 +74,11 @@ export class Health {
   }
 
   report(problem: string | undefined): void {
-    const { services, settings, upstreams, ticker, place } = this.upstream.app;
-    const watched = settings.health !== undefined || upstreams.length > 1;
+    const { context, settings, ticker, place } = this.upstream.app;
+    const watched = settings.health !== undefined || settings.to.length > 1;
     if (this.closed) return;
     if (watched && this.down !== (problem !== undefined)) {
-      services.log.message(
+      context.log.message(
         problem ? "warn" : "info",
         `${place.domain}: ${problem ? `an app is down: ${problem}` : `${this.upstream.label} is back`}`,
       );
@@ -78,7 +88,7 @@ export class Health {
     else this.upstream.load.problems.set(this.key, problem);
     this.checkedAt = ticker.now;
     if (this.stopTimer !== undefined || !watched || (settings.health ?? problem) === undefined) return;
-    this.stopTimer = services.platform.clock.after(PROBE_EVERY_MS, () => {
+    this.stopTimer = context.platform.clock.after(PROBE_EVERY_MS, () => {
       this.stopTimer = undefined;
       void this.check(0);
     });

@@ -1,7 +1,8 @@
 // Many apps build a redirect from the address that they listen on, which their visitors can't reach.
 import type { Exchange } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
-import { hostOfAuthority, urlHost } from "../routing/hosts.ts";
+import { hostOfAuthority, urlHost } from "../net/hosts.ts";
+import type { App } from "./app.ts";
 import type { UpstreamConnection } from "./upstream-connection.ts";
 
 const ABSOLUTE = /^(?:(https?):)?\/\/([^/?#\\]*)(.*)$/is;
@@ -29,12 +30,12 @@ export function publicUrl(
   url: string,
   { client, request }: Exchange,
   host: string,
+  app: App,
   connection: UpstreamConnection,
 ): string {
   const [, given, authority = "", rest] = ABSOLUTE.exec(url) ?? [];
   const named = hostOfAuthority(authority);
   if (!named) return url;
-  const { app } = connection.upstream;
   const spoken = connection.tlsName === undefined ? "http" : "https";
   const scheme = given?.toLowerCase() ?? spoken;
   const written = /:(\d+)$/.exec(authority)?.[1];

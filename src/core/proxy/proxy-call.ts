@@ -1,26 +1,27 @@
 import { errorText } from "../errors.ts";
-import { chunkStart, lastChunk } from "../http/body-decoder.ts";
 import type { BodySink, Exchange, Responder } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
+import { isHopByHop } from "../http/header-roles.ts";
 import { sendFailure } from "../http/pages.ts";
 import { upgradeOffer } from "../http/request.ts";
 import { CONTINUE } from "../http/response.ts";
-import type { ParsedResponse } from "../http/response-parser.ts";
+import { chunkStart, lastChunk } from "../http1/body-decoder.ts";
+import type { ParsedResponse } from "../http1/response-parser.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
-import type { Load } from "../server/services.ts";
 import { joinBytes } from "../text/bytes.ts";
 import type { App } from "./app.ts";
+import type { UpstreamLoad } from "./context.ts";
 import { DecodedBody } from "./decoded-body.ts";
 import type { Failure } from "./dial.ts";
-import { forwardedHead, forwardedTrailers, hopByHopOf, isHopByHop, relayedHead } from "./forwarding.ts";
+import { forwardedHead, forwardedTrailers, hopByHopOf, relayedHead } from "./forwarding.ts";
 import { hasLocation, publicUrl, rewriteLocations } from "./locations.ts";
 import { answerAsLastHop, countHop } from "./max-forwards.ts";
 import { bindsConnection } from "./reserved-connections.ts";
 import { splice } from "./splice.ts";
-import type { OpenEvents, Upstream } from "./upstream.ts";
-import type { ResponseReader, UpstreamConnection } from "./upstream-connection.ts";
+import type { Upstream } from "./upstream.ts";
+import type { OpenEvents, ResponseReader, UpstreamConnection } from "./upstream-connection.ts";
 
 /** How long an app may take to accept or refuse an announced body before we invite it ourselves. */
 const CONTINUE_MS = 250;
@@ -60,29 +61,26 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     // A pipe that carries HTTP/2 would let requests reach the app without being routed.
     this.upgrade = offer !== undefined && /\bh2c?\b/i.test(offer) ? undefined : offer;
     this.head = countHop(exchange.request) ? forwardedHead(exchange, target, host, this.upgrade) : undefined;
-    this.upstream = app.choose() as Upstream;
+    this.upstream = app.reservedFor(exchange.client) ?? (app.choose() as Upstream);
   }
 
   start(): void {
     if (this.head === undefined) return answerAsLastHop(this.exchange);
     this.exchange.responder = this;
-    const reserved = this.app.reserved?.take(this.exchange.client);
-    if (reserved !== undefined) this.upstream = reserved.upstream;
     this.upstream.load.active++;
-    if (reserved === undefined) this.connect(true);
-    else this.onOpen(reserved);
+    this.connect(true);
   }
 
   onOpen(connection: UpstreamConnection): void {
     const { exchange } = this;
     this.stopWaiting = undefined;
     this.connection = connection;
-    connection.lend(this);
+    connection.assign(this);
     if (bindsConnection(exchange.request.fields.get("authorization"))) connection.owner = exchange.client;
     connection.socket.writeFramed(this.head as string);
     if (exchange.request.bodyLength === 0) return this.onBodyEnd(undefined);
     if (exchange.request.fields.get("expect") !== undefined) {
-      this.stopWaiting = this.app.services.platform.clock.after(CONTINUE_MS, () => exchange.inform(CONTINUE));
+      this.stopWaiting = this.app.context.platform.clock.after(CONTINUE_MS, () => exchange.inform(CONTINUE));
     }
     exchange.readBody(this);
   }
@@ -163,9 +161,10 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     const { exchange } = this;
     const { status, fields, coding } = response;
     const connection = this.connection as UpstreamConnection;
-    if (status === 400) this.upstream.doubt();
+    if (status === 400) this.upstream.forgetPlainHttp();
     if (status === 401 && bindsConnection(fields.get("www-authenticate"))) connection.owner = exchange.client;
-    if (hasLocation(fields)) rewriteLocations(fields, (url) => publicUrl(url, exchange, this.host, connection));
+    if (hasLocation(fields))
+      rewriteLocations(fields, (url) => publicUrl(url, exchange, this.host, this.app, connection));
     if (coding !== undefined && this.method !== "HEAD" && statusAllowsBody(status)) {
       const note = (error: unknown): string => `${this.upstream.label}: its ${coding} is damaged (${errorText(error)})`;
       this.decoded = new DecodedBody(exchange, coding, {
@@ -184,7 +183,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     if (this.decoded !== undefined || !this.exchange.write(bytes)) this.connection?.socket.pause();
   }
 
-  onLull(): void {
+  onCaughtUp(): void {
     this.exchange.flush();
   }
 
@@ -213,7 +212,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     if (failure.phase !== "response") upstream.health.report(failure.note);
     const next = this.app.choose(this.tried);
     if (next === undefined) return this.giveUp(failure);
-    upstream.doubt();
+    upstream.forgetPlainHttp();
     upstream.load.active--;
     next.load.active++;
     this.upstream = next;
@@ -222,7 +221,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
 
   private giveUp({ phase, timedOut, note }: Failure): void {
     this.onCancel();
-    this.upstream.doubt();
+    this.upstream.forgetPlainHttp();
     const what = timedOut ? "did not answer in time" : WHAT_FAILED[phase];
     const detail = `Portico is working, but the app behind ${this.host} ${what}. Portico's log has the details.`;
     sendFailure(this.exchange, timedOut ? 504 : 502, detail, note);
@@ -257,13 +256,13 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
 
   private connect(reuse: boolean): void {
     const tlsName = this.upstream.tlsName(this.exchange.client.secure, this.host);
-    const idle = reuse ? this.upstream.takeIdle(tlsName, this.replayable) : undefined;
+    const idle = reuse ? this.upstream.takeIdle(tlsName, this.exchange.client, this.replayable) : undefined;
     if (idle !== undefined) this.onOpen(idle);
     else this.stopWaiting = this.upstream.open(tlsName, this);
   }
 }
 
 // Made out here, so that a pipe does not keep its whole request in memory.
-function releaser(load: Load): () => void {
+function releaser(load: UpstreamLoad): () => void {
   return () => void load.active--;
 }

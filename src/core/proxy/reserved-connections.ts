@@ -24,10 +24,10 @@ export class ReservedConnections {
   }
 
   /** A trusted proxy may send several clients' requests on one connection, so the address has to match too. */
-  take(client: Client): UpstreamConnection | undefined {
+  find(client: Client): UpstreamConnection | undefined {
     const idle = this.byClient.get(client.connection);
     for (const connection of idle ?? []) {
-      if (connection.owner?.address === client.address && idle?.delete(connection)) return connection;
+      if (connection.owner?.address === client.address) return connection;
     }
     return undefined;
   }

@@ -1,6 +1,6 @@
 import type { Gateway } from "../http/exchange.ts";
+import type { Timed } from "../net/ticker.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
-import type { Timed } from "../server/ticker.ts";
 
 type Timing = Pick<Gateway, "ticker" | "limits">;
 

@@ -1,22 +1,23 @@
-import type { Limits, TunnelTarget } from "../config/settings.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { sendFailure } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
+import { HostMap } from "../net/hosts.ts";
 import type { Socket } from "../platform/sockets.ts";
-import { HostMap } from "../routing/hosts.ts";
-import type { Services } from "../server/services.ts";
+import type { Limits } from "../settings/limits.ts";
+import type { TunnelTarget } from "../settings/settings.ts";
+import type { AskContext } from "./ask.ts";
 import { Dial } from "./dial.ts";
 import { splice } from "./splice.ts";
 
 /** CONNECT (RFC 9110 section 9.3.6), to the targets in `connect.allow` only. */
 export class Tunnels {
-  private readonly services: Services;
+  private readonly context: AskContext;
   private readonly limits: Limits;
   private readonly hostsByPort = new Map<number, HostMap<true>>();
 
-  constructor(services: Services, limits: Limits, allowed: readonly TunnelTarget[]) {
-    this.services = services;
+  constructor(context: AskContext, limits: Limits, allowed: readonly TunnelTarget[]) {
+    this.context = context;
     this.limits = limits;
     for (const { host, port } of allowed) {
       this.hostsByPort.set(port, (this.hostsByPort.get(port) ?? new HostMap<true>([])).set(host, true));
@@ -38,7 +39,7 @@ export class Tunnels {
       );
     }
     const options = { endpoint: { host, port: portOf(target) }, tls: undefined, seconds: this.limits.connectSeconds };
-    const dial = new Dial(this.services.platform, options, {
+    const dial = new Dial(this.context.platform, options, {
       onConnect: (socket) => this.join(exchange, socket),
       onFailure: ({ note }) => sendFailure(exchange, 502, "The target could not be reached.", note),
     });
@@ -48,7 +49,7 @@ export class Tunnels {
   private join(exchange: Exchange, socket: Socket): void {
     const tunnel = exchange.upgrade(new ResponseHead(200, new Fields(), 0, "Connection Established"));
     if (tunnel !== undefined) {
-      return tunnel.start(splice(tunnel.socket, socket, { ticker: this.services.ticker, limits: this.limits }));
+      return tunnel.start(splice(tunnel.socket, socket, { ticker: this.context.ticker, limits: this.limits }));
     }
     socket.destroy();
     sendFailure(exchange, 501, "CONNECT needs HTTP/1.1.", "CONNECT came through a door that has no tunnels");

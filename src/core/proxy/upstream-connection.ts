@@ -1,21 +1,36 @@
 import { errorCode } from "../errors.ts";
-import { type BodyDecoder, ChunkedDecoder, LengthDecoder } from "../http/body-decoder.ts";
 import type { Client } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
-import { HeadReader } from "../http/head-reader.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
-import { type ParsedResponse, parseResponse } from "../http/response-parser.ts";
+import { type BodyDecoder, ChunkedDecoder, LengthDecoder } from "../http1/body-decoder.ts";
+import { HeadReader } from "../http1/head-reader.ts";
+import { type ParsedResponse, parseResponse } from "../http1/response-parser.ts";
+import { normalAddress } from "../net/addresses.ts";
+import type { Ticker, Timed } from "../net/ticker.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
-import { normalAddress } from "../routing/addresses.ts";
-import type { Ticker, Timed } from "../server/ticker.ts";
+import type { Limits } from "../settings/limits.ts";
 import type { Failure } from "./dial.ts";
-import type { Upstream } from "./upstream.ts";
 
 const IDLE_SECONDS = 30;
 const MAX_INTERIM_RESPONSES = 100;
 const EMPTY_LINE = /^\r*\n$/;
 const STARTS_A_RESPONSE = /[Hh \t\r\n]/;
+
+export interface OpenEvents {
+  onOpen(connection: UpstreamConnection): void;
+  onFailure(failure: Failure): void;
+}
+
+/** Where a connection belongs, and waits between requests. */
+export interface ConnectionPool {
+  /** The address, for the log. */
+  readonly label: string;
+  readonly limits: Limits;
+  readonly ticker: Ticker;
+  keep(connection: UpstreamConnection): void;
+  forget(connection: UpstreamConnection): void;
+}
 
 /** Whoever sent a request on a connection. */
 export interface ResponseReader {
@@ -26,7 +41,7 @@ export interface ResponseReader {
   onResponse(response: ParsedResponse): void;
   onContent(bytes: Uint8Array): void;
   /** All that has arrived is handed over, and the response goes on. */
-  onLull(): void;
+  onCaughtUp(): void;
   onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void;
   /** `stale`: a reused connection closed before any answer, as one does that the app had given up. */
   onBroken(failure: Failure, stale: boolean): void;
@@ -44,7 +59,7 @@ export class UpstreamConnection implements SocketHandler, Timed {
   requestSent = false;
   /** The only client that may use it, once it has carried a sign-in that holds for a whole connection. */
   owner: Client | undefined = undefined;
-  readonly upstream: Upstream;
+  private readonly pool: ConnectionPool;
   private readonly ticker: Ticker;
   private readonly heads = new HeadReader("lenient");
   private reader: ResponseReader | undefined = undefined;
@@ -54,9 +69,9 @@ export class UpstreamConnection implements SocketHandler, Timed {
   private persistent = false;
   private interim = 0;
 
-  constructor(upstream: Upstream, socket: Socket, tlsName: string | undefined) {
-    this.upstream = upstream;
-    this.ticker = upstream.app.ticker;
+  constructor(pool: ConnectionPool, socket: Socket, tlsName: string | undefined) {
+    this.pool = pool;
+    this.ticker = pool.ticker;
     this.socket = socket;
     this.tlsName = tlsName;
     socket.handler = this;
@@ -68,7 +83,7 @@ export class UpstreamConnection implements SocketHandler, Timed {
     return normalAddress(this.socket.remoteAddress);
   }
 
-  lend(reader: ResponseReader): void {
+  assign(reader: ResponseReader): void {
     this.reader = reader;
     this.requestSent = false;
     this.heard = false;
@@ -80,13 +95,13 @@ export class UpstreamConnection implements SocketHandler, Timed {
   awaitApp(waiting: boolean): void {
     this.deadline =
       waiting && this.body === undefined
-        ? this.ticker.deadlineIn(this.upstream.app.limits.upstreamSeconds)
+        ? this.ticker.deadlineIn(this.pool.limits.upstreamSeconds)
         : Number.POSITIVE_INFINITY;
   }
 
   close(): void {
     this.reader = undefined;
-    this.upstream.forget(this);
+    this.pool.forget(this);
     this.ticker.forget(this);
     this.socket.destroy();
   }
@@ -132,13 +147,13 @@ export class UpstreamConnection implements SocketHandler, Timed {
         !STARTS_A_RESPONSE.test(String.fromCharCode(bytes[at] as number))
       )
         throw new ProtocolError("the status line is malformed");
-      const text = this.heads.read(bytes, at, this.upstream.app.limits.headBytes);
+      const text = this.heads.read(bytes, at, this.pool.limits.headBytes);
       if (text === undefined) return;
       at = this.heads.offset;
       // Some apps end a body with an empty line that its length does not count (RFC 9112 section 9.2).
       if (text.length < 4 && EMPTY_LINE.test(text) && ++this.interim <= MAX_INTERIM_RESPONSES) continue;
       const response = parseResponse(text, this.heads.irregular);
-      if (response.status === 101) return this.surrender(reader, response, bytes.subarray(at));
+      if (response.status === 101) return this.handOver(reader, response, bytes.subarray(at));
       if (response.status >= 200) this.beginBody(reader, response);
       else if (++this.interim > MAX_INTERIM_RESPONSES) throw new ProtocolError("too many interim responses");
       else reader.onInterim(response);
@@ -170,7 +185,7 @@ export class UpstreamConnection implements SocketHandler, Timed {
     if (this.reader !== reader) return;
     if (body.done) this.complete(reader, held, at === bytes.length && !body.irregular);
     else if (held !== undefined) reader.onContent(held);
-    else reader.onLull();
+    else reader.onCaughtUp();
   }
 
   private complete(reader: ResponseReader, last: Uint8Array | undefined, clean: boolean): void {
@@ -182,12 +197,12 @@ export class UpstreamConnection implements SocketHandler, Timed {
       this.idleSince = this.ticker.now;
       this.deadline = this.ticker.deadlineIn(IDLE_SECONDS);
       this.socket.resume();
-      this.upstream.keep(this);
+      this.pool.keep(this);
     } else this.close();
     reader.onComplete(last, trailers);
   }
 
-  private surrender(reader: ResponseReader, response: ParsedResponse, early: Uint8Array): void {
+  private handOver(reader: ResponseReader, response: ParsedResponse, early: Uint8Array): void {
     this.reader = undefined;
     this.ticker.forget(this);
     reader.onSwitch(response, this.socket, early);
@@ -197,6 +212,6 @@ export class UpstreamConnection implements SocketHandler, Timed {
     const { reader } = this;
     this.close();
     const stale = this.reused && !this.heard && !timedOut;
-    reader?.onBroken({ phase: "response", timedOut, note: `${this.upstream.label}: ${cause}` }, stale);
+    reader?.onBroken({ phase: "response", timedOut, note: `${this.pool.label}: ${cause}` }, stale);
   }
 }

@@ -1,13 +1,16 @@
-import { covers } from "../config/fields/hosts.ts";
-import type { Target } from "../config/settings.ts";
+import type { Client } from "../http/exchange.ts";
+import { covers, isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
+import type { Ticker } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { ClientTls, Endpoint } from "../platform/sockets.ts";
-import { isAddress, isLoopback, normalAddress } from "../routing/addresses.ts";
-import type { Load } from "../server/services.ts";
-import type { App } from "./app.ts";
-import { Dial, type DialEvents, describeEndpoint, type Failure } from "./dial.ts";
+import type { Limits } from "../settings/limits.ts";
+import type { Target } from "../settings/settings.ts";
+import type { AppContext, UpstreamLoad } from "./context.ts";
+import { Dial, type DialEvents, describeEndpoint } from "./dial.ts";
+import type { Probed } from "./health.ts";
 import { Health } from "./health.ts";
 import { ReservedConnections } from "./reserved-connections.ts";
+import type { ConnectionPool, OpenEvents } from "./upstream-connection.ts";
 import { UpstreamConnection } from "./upstream-connection.ts";
 
 const MAX_IDLE = 256;
@@ -15,19 +18,18 @@ const MAX_IDLE = 256;
 const SURELY_OPEN_MS = 1000;
 /** A plain app may sit on a ClientHello, waiting for the end of a line. */
 const TLS_TRIAL_SECONDS = 2;
-/** How long an app that turned out to be plain is taken at its word. */
+/** How long an app that turned out to be plain is spoken to in plain HTTP without another try of TLS. */
 const PLAIN_MEMORY_MS = 300_000;
 
-export interface OpenEvents {
-  onOpen(connection: UpstreamConnection): void;
-  onFailure(failure: Failure): void;
-}
-
 /** One address of an app, with its idle connections. */
-export class Upstream {
-  readonly app: App;
+export class Upstream implements ConnectionPool, Probed {
+  readonly app: AppContext;
+  readonly limits: Limits;
+  readonly ticker: Ticker;
+  /** Undefined until a connection needs it. */
+  reserved: ReservedConnections | undefined = undefined;
   readonly label: string;
-  readonly load: Load;
+  readonly load: UpstreamLoad;
   readonly health: Health;
   private readonly target: Target;
   private readonly endpoint: Endpoint;
@@ -37,12 +39,14 @@ export class Upstream {
   private spokeTls = false;
   private closed = false;
 
-  constructor(app: App, target: Target) {
+  constructor(app: AppContext, target: Target) {
+    this.limits = app.limits;
+    this.ticker = app.ticker;
     this.app = app;
     this.target = target;
     this.endpoint = target.kind === "unix" ? { path: target.path } : { host: target.host, port: target.port };
     this.label = describeEndpoint(this.endpoint);
-    this.load = app.services.loadOf(this.label);
+    this.load = app.context.loadOf(this.label);
     this.health = new Health(this);
   }
 
@@ -62,7 +66,12 @@ export class Upstream {
     return host === undefined || [target.host, "localhost", "127.0.0.1", "::1", "0.0.0.0", "::"].includes(host);
   }
 
-  takeIdle(tlsName: string | undefined, replayable: boolean): UpstreamConnection | undefined {
+  takeIdle(tlsName: string | undefined, client: Client, replayable: boolean): UpstreamConnection | undefined {
+    const reserved = this.reserved?.find(client);
+    if (reserved !== undefined) {
+      this.forget(reserved);
+      return reserved;
+    }
     const { idle } = this;
     for (let at = idle.length - 1; at >= 0; at--) {
       const connection = idle[at] as UpstreamConnection;
@@ -78,21 +87,21 @@ export class Upstream {
   keep(connection: UpstreamConnection): void {
     if (this.closed) return connection.close();
     if (connection.owner !== undefined) {
-      this.app.reserved ??= new ReservedConnections();
-      return this.app.reserved.keep(connection, connection.owner);
+      this.reserved ??= new ReservedConnections();
+      return this.reserved.keep(connection, connection.owner);
     }
     if (this.idle.length === MAX_IDLE) this.idle[0]?.close();
     this.idle.push(connection);
   }
 
   forget(connection: UpstreamConnection): void {
-    if (connection.owner !== undefined) this.app.reserved?.forget(connection, connection.owner);
+    if (connection.owner !== undefined) this.reserved?.forget(connection, connection.owner);
     const at = this.idle.indexOf(connection);
     if (at !== -1) this.idle.splice(at, 1);
   }
 
   /** After a failure, or a 400 such as TLS servers give to plain requests, the app gets asked for TLS again. */
-  doubt(): void {
+  forgetPlainHttp(): void {
     this.plainUntil = 0;
   }
 
@@ -121,7 +130,7 @@ export class Upstream {
       tlsName === undefined ? undefined : { name: tlsName, verify: verify && this.target.kind === "https", ca };
     const loops = (address: string): boolean => this.leadsBack(address);
     const options = { endpoint: this.endpoint, tls, seconds: this.app.limits.connectSeconds, handshakeSeconds, loops };
-    return new Dial(this.app.services.platform, options, events);
+    return new Dial(this.app.context.platform, options, events);
   }
 
   close(): void {
@@ -145,7 +154,7 @@ export class Upstream {
   }
 
   private isOwnAddress(host: string): boolean {
-    const { network } = this.app.services.platform;
+    const { network } = this.app.context.platform;
     return isLoopback(host) || network.ownAddresses().some((address) => normalAddress(address) === host);
   }
 }

@@ -1,6 +1,6 @@
-import type { BlockSettings } from "../config/settings.ts";
-import { AddressSet } from "./addresses.ts";
-import { HostMap, hostOfAuthority } from "./hosts.ts";
+import { AddressSet } from "../net/addresses.ts";
+import { HostMap, hostOfAuthority } from "../net/hosts.ts";
+import type { BlockSettings } from "../settings/settings.ts";
 
 const REFERRER = /^(?:[a-z][\w+.-]*:\/\/)?(?:[^/?#]*@)?([^/?#]*)(.*)$/is;
 

@@ -1,7 +1,7 @@
-import type { AppSettings, ServerSettings } from "../config/settings.ts";
+import { isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
+import { HostMap } from "../net/hosts.ts";
 import type { Platform } from "../platform/platform.ts";
-import { isAddress, isLoopback, normalAddress } from "./addresses.ts";
-import { HostMap } from "./hosts.ts";
+import type { AppSettings, ServerSettings } from "../settings/settings.ts";
 
 /** Interfaces come and go, so an unknown address has us look again, at most this often. */
 const ADDRESS_REFRESH_MS = 2000;

@@ -1,17 +1,23 @@
+import type { CommandContext } from "../commands/command-runner.ts";
 import { CommandRunner } from "../commands/command-runner.ts";
 import { HttpCommand } from "../commands/http-command.ts";
-import type { ServerSettings } from "../config/settings.ts";
+import type { FileContext } from "../files/file-server.ts";
 import { FileServer } from "../files/file-server.ts";
 import type { Secrets } from "../files/secrets.ts";
+import { WebRoot } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
+import { Origins } from "../http/origins.ts";
 import { sendStatus } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
-import type { Services } from "../server/services.ts";
+import type { ListingContext } from "../listing/scan.ts";
+import type { UrlPath } from "../net/url-path.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { asksForWebSocket } from "../websocket/handshake.ts";
-import { Origins } from "./origins.ts";
-import type { Route } from "./rewrites.ts";
+import type { SocketsContext } from "./sockets.ts";
 import { Sockets } from "./sockets.ts";
+
+export type LocalContext = FileContext & CommandContext & SocketsContext & Pick<ListingContext, "platform">;
 
 /** Answers for a server's local domains, by method. */
 export class Local {
@@ -19,30 +25,33 @@ export class Local {
   /** The value of `Allow`. */
   readonly methods: string;
   readonly sockets: Sockets;
-  private readonly services: Services;
+  private readonly context: LocalContext;
   private readonly settings: ServerSettings;
   private readonly files: FileServer;
   private readonly commands: CommandRunner;
 
-  constructor(services: Services, settings: ServerSettings, secrets: Secrets) {
-    this.services = services;
+  constructor(context: LocalContext, settings: ServerSettings, secrets: Secrets) {
+    this.context = context;
     this.settings = settings;
+    const root = new WebRoot(context.platform, settings.webRoot, settings.files, secrets);
     this.origins = new Origins(settings.cors);
     this.methods = ["GET", "HEAD", "OPTIONS", ...Object.keys(settings.commands)].join(", ");
-    this.files = new FileServer(services, settings, secrets);
-    this.commands = new CommandRunner(services, settings);
-    this.sockets = new Sockets(services, settings, this.origins, this.commands);
+    this.files = new FileServer(context, settings, root, async () =>
+      (await import("../listing/listings.ts")).Listings.open(context.platform, context.encoder, settings, root),
+    );
+    this.commands = new CommandRunner(context, settings);
+    this.sockets = new Sockets(context, settings, this.origins, this.commands);
   }
 
-  answer(exchange: Exchange, route: Route): void {
+  answer(exchange: Exchange, url: UrlPath): void {
     const { method, fields } = exchange.request;
     const expectation = fields.get("expect");
     if (expectation !== undefined && expectation.toLowerCase() !== "100-continue") {
       sendStatus(exchange, 417, "The only expectation supported is 100-continue.");
     } else if (method === "GET" || method === "HEAD") {
-      if (!asksForWebSocket(exchange.request) || !this.sockets.open(exchange, route)) this.files.serve(exchange, route);
+      if (!asksForWebSocket(exchange.request) || !this.sockets.open(exchange, url)) this.files.serve(exchange, url);
     } else if (method === "POST" || method === "PUT" || method === "DELETE") {
-      this.runCommand(exchange, route, this.settings.commands[method]);
+      this.runCommand(exchange, url, this.settings.commands[method]);
     } else if (method === "OPTIONS") exchange.send(new ResponseHead(204, Fields.of({ Allow: this.methods }), 0));
     else sendStatus(exchange, 405, `${method} is not supported here.`, { Allow: this.methods });
   }
@@ -55,14 +64,14 @@ export class Local {
     this.files.close();
   }
 
-  private runCommand(exchange: Exchange, route: Route, command: string | undefined): void {
+  private runCommand(exchange: Exchange, url: UrlPath, command: string | undefined): void {
     if (command === undefined) sendStatus(exchange, 403, `This server runs no command for ${exchange.request.method}.`);
     else if (this.origins.admit(exchange))
       this.commands.run(
         exchange,
-        route,
+        url,
         command,
-        (start) => new HttpCommand(exchange, this.services.platform.clock, start),
+        (start) => new HttpCommand(exchange, this.context.platform.clock, start),
       );
   }
 }

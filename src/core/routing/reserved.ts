@@ -1,27 +1,35 @@
+import type { Assets } from "../files/assets.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { PLAIN_TEXT, sendStatus, sendText } from "../http/pages.ts";
-import type { Services } from "../server/services.ts";
-import type { Status } from "../status/status.ts";
-import type { Route } from "./rewrites.ts";
+import type { UrlPath } from "../net/url-path.ts";
 import { RESERVED_PREFIX } from "./router.ts";
 import type { Sockets } from "./sockets.ts";
 
 const UNCACHED = { "Cache-Control": "no-store" };
 
+export interface ReservedContext {
+  readonly assets: Assets;
+  readonly certificates: { readonly rootPem: string };
+}
+
+export interface StatusPages {
+  answer(exchange: Exchange, form: "page" | "events" | "metrics"): void;
+}
+
 /** Portico's own routes, on local domains. */
 export class Reserved {
-  private readonly services: Services;
+  private readonly context: ReservedContext;
   private readonly sockets: Sockets;
-  private readonly status: Status;
+  private readonly status: StatusPages;
 
-  constructor(services: Services, sockets: Sockets, status: Status) {
-    this.services = services;
+  constructor(context: ReservedContext, sockets: Sockets, status: StatusPages) {
+    this.context = context;
     this.sockets = sockets;
     this.status = status;
   }
 
-  answer(exchange: Exchange, { path, query }: Route): void {
-    const { assets, certificates } = this.services;
+  answer(exchange: Exchange, { path, query }: UrlPath): void {
+    const { assets, certificates } = this.context;
     const { method } = exchange.request;
     const name = path.slice(RESERVED_PREFIX.length);
     exchange.background = true;

@@ -1,6 +1,6 @@
-import { EVERY_DOMAIN } from "../config/fields/access.ts";
 import { Fields } from "../http/fields.ts";
-import { HostMap } from "./hosts.ts";
+import { HostMap } from "../net/hosts.ts";
+import { EVERY_DOMAIN } from "../settings/settings.ts";
 
 type Values = ReadonlyMap<string, string>;
 

@@ -1,35 +1,21 @@
-import { canonicalPath, removeDotSegments } from "./url-path.ts";
-
-/** A request's target, after `redirect_internal`. */
-export interface Route {
-  readonly path: string;
-  /** With its `?`, or "". */
-  readonly query: string;
-  /** An exact rule applied, so the URLs beside the client's don't lead to what is beside `path`. */
-  readonly aliased: boolean;
-}
-
-export function plainRoute(target: string): Route {
-  const mark = target.indexOf("?");
-  if (mark === -1) return { path: target, query: "", aliased: false };
-  return { path: target.slice(0, mark), query: target.slice(mark), aliased: false };
-}
+import type { UrlPath } from "../net/url-path.ts";
+import { canonicalPath, removeDotSegments, splitTarget } from "../net/url-path.ts";
 
 /** One domain's `redirect_internal` rules. */
 export class Rewrites {
-  private readonly exact = new Map<string, Route>();
-  private readonly prefixes: { readonly prefix: string; readonly to: Route }[] = [];
+  private readonly exact = new Map<string, UrlPath>();
+  private readonly prefixes: { readonly prefix: string; readonly to: UrlPath }[] = [];
 
   constructor(rules: ReadonlyMap<string, string>) {
     for (const [from, target] of rules) {
       if (from.endsWith("*")) {
-        this.prefixes.push({ prefix: canonicalPath(from.slice(0, -1)), to: plainRoute(target.replace(/\*$/, "")) });
-      } else this.exact.set(canonicalPath(from), plainRoute(target));
+        this.prefixes.push({ prefix: canonicalPath(from.slice(0, -1)), to: splitTarget(target.replace(/\*$/, "")) });
+      } else this.exact.set(canonicalPath(from), splitTarget(target));
     }
     this.prefixes.sort((first, second) => second.prefix.length - first.prefix.length);
   }
 
-  apply(asked: Route): Route {
+  apply(asked: UrlPath): UrlPath {
     // Dots go first, or `/../` would climb out of a rule's target.
     const path = removeDotSegments(asked.path);
     const canonical = canonicalPath(path);

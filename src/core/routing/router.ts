@@ -1,11 +1,12 @@
-import type { ServerSettings } from "../config/settings.ts";
 import type { Client } from "../http/exchange.ts";
 import type { RequestHead } from "../http/request.ts";
+import { HostMap, urlHost } from "../net/hosts.ts";
+import { splitTarget, type UrlPath } from "../net/url-path.ts";
 import type { Platform } from "../platform/platform.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { BlockList } from "./block-list.ts";
 import { type Destination, type Domain, Domains, passesTls } from "./domains.ts";
-import { HostMap, urlHost } from "./hosts.ts";
-import { plainRoute, Rewrites, type Route } from "./rewrites.ts";
+import { Rewrites } from "./rewrites.ts";
 
 export const RESERVED_PREFIX = "/_portico/";
 export const HEALTH_PATH = `${RESERVED_PREFIX}health`;
@@ -17,7 +18,7 @@ const BLOCKED_HOST = "the host is in block_list.host";
 const UNLISTED = "the host is in neither domain_local nor redirect_domain";
 
 /** What the rules that need no I/O make of a request. */
-export type Verdict =
+export type Decision =
   | { readonly kind: "blocked" | "unlisted"; readonly why: string; readonly host: string }
   /** `misdirected`: the host's TLS is passed through, so it can't share a connection that we opened. */
   | { readonly kind: "tunnel" | "misdirected"; readonly host: string }
@@ -46,7 +47,7 @@ export class Router {
   }
 
   /** The connection's own address has been checked already; one that a proxy reports has not. */
-  decide(request: RequestHead, client: Client): Verdict {
+  decide(request: RequestHead, client: Client): Decision {
     const { blockList, settings } = this;
     const host = request.host || this.domains.addressFor(client.reached());
     if (client.relayed && blockList.blocksAddress(client.address))
@@ -73,8 +74,8 @@ export class Router {
   }
 
   /** The target after `redirect_internal`, which leaves our own routes alone. */
-  routeOf(target: string, host: string, destination: Destination): Route {
-    const asked = plainRoute(target);
+  rewrite(target: string, host: string, destination: Destination): UrlPath {
+    const asked = splitTarget(target);
     if (this.rewrites.empty || isReserved(target, destination)) return asked;
     return this.rewrites.get(host)?.apply(asked) ?? asked;
   }

@@ -1,18 +1,8 @@
-import type { ServerSettings } from "../config/settings.ts";
 import type { Client, Exchange } from "../http/exchange.ts";
 import { splitTokens } from "../http/fields.ts";
-import { isForwardingClaim } from "../proxy/forwarding.ts";
-import { AddressSet, normalAddress } from "./addresses.ts";
-import { hostOfAuthority } from "./hosts.ts";
-
-/** Whether anything suggests that a proxy stands before the client, believed or not. */
-export function seemsRelayed({ client, request }: Exchange): boolean {
-  let claimed = client.relayed;
-  request.fields.forEach((_name, _value, key) => {
-    claimed ||= key === "via" || key === "cf-connecting-ip" || key === "true-client-ip" || isForwardingClaim(key);
-  });
-  return claimed;
-}
+import { AddressSet, normalAddress } from "../net/addresses.ts";
+import { hostOfAuthority } from "../net/hosts.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 
 /** The peers that may say who their clients are. */
 export class TrustedProxies {

@@ -1,10 +1,10 @@
-import type { ServerSettings, Settings } from "../config/settings.ts";
 import { errorCode, errorText, PorticoError } from "../errors.ts";
+import { urlHost } from "../net/hosts.ts";
 import type { Listener, ListenOptions, Network, NetworkSocket } from "../platform/sockets.ts";
-import { urlHost } from "../routing/hosts.ts";
+import type { ServerSettings, Settings } from "../settings/settings.ts";
 
 /** One socket to listen on. */
-export interface Place {
+export interface ListenAddress {
   /** Undefined means every interface. */
   readonly address: string | undefined;
   readonly port: number;
@@ -18,7 +18,7 @@ function bindAddresses({ bind }: ServerSettings): readonly (string | undefined)[
   return bind.includes("0.0.0.0") ? bind.filter((address) => address === "0.0.0.0" || address.includes(":")) : bind;
 }
 
-export function placesOf(server: ServerSettings): Place[] {
+export function listenAddressesOf(server: ServerSettings): ListenAddress[] {
   const { open, secure } = server.ports;
   return bindAddresses(server).flatMap((address) =>
     [...new Set([open, secure])].map((port) => ({ address, port, plain: port === open, secure: port === secure })),
@@ -45,7 +45,7 @@ export async function listen(
  * Replaces each port 0 with the port that it stood for in `running`, or with a free one. With `tryAll`, new ports
  * are tried too: workers that share ports would not notice a clash with another program that does the same.
  */
-export async function settlePorts(
+export async function resolvePorts(
   network: Network,
   settings: Settings,
   running: Settings | undefined,

@@ -1,13 +1,14 @@
 import { errorText } from "../errors.ts";
 import type { Listener } from "../platform/sockets.ts";
-import type { Site } from "../routing/site.ts";
-import { Entrance, type Role } from "./entrance.ts";
-import { listen, type Place, placesOf } from "./listen.ts";
+import { Acceptor } from "./acceptor.ts";
+import { type ListenAddress, listen, listenAddressesOf } from "./listen.ts";
+import type { PortRole } from "./port-role.ts";
 import type { Services } from "./services.ts";
+import type { Site } from "./site.ts";
 
 interface Port {
-  readonly place: Place;
-  readonly entrance: Entrance;
+  readonly place: ListenAddress;
+  readonly acceptor: Acceptor;
   /** Undefined for one that no longer listens, and is kept for its open connections. */
   listener: Listener | undefined;
 }
@@ -18,7 +19,7 @@ export interface Change {
   abort(): Promise<void>;
 }
 
-function keyOf({ address, port }: Place): string {
+function keyOf({ address, port }: ListenAddress): string {
   return `${address} ${port}`;
 }
 
@@ -35,7 +36,7 @@ export class Ports {
   }
 
   /** A port that moves to another address may collide with itself, so the old socket has to go first. */
-  vacate(wanted: readonly Place[]): void {
+  vacate(wanted: readonly ListenAddress[]): void {
     const keys = new Set(wanted.map(keyOf));
     const numbers = new Set(wanted.map(({ port }) => port));
     for (const [key, port] of this.ports) {
@@ -55,7 +56,7 @@ export class Ports {
   async prepare(sites: readonly Site[]): Promise<Change> {
     const wanted = new Map(
       sites.flatMap((site) =>
-        placesOf(site.settings).map((place) => [keyOf(place), { place, role: { ...place, site } }] as const),
+        listenAddressesOf(site.settings).map((place) => [keyOf(place), { place, role: { ...place, site } }] as const),
       ),
     );
     const opened: Port[] = [];
@@ -64,7 +65,7 @@ export class Ports {
       for (const port of opened) close(port);
       // A port that was given up earlier still has the connections of the configuration that stays.
       for (const key of added) {
-        this.ports.get(key)?.entrance.expelAll();
+        this.ports.get(key)?.acceptor.disconnectAll();
         this.ports.delete(key);
       }
       if (!this.shared) await this.restore();
@@ -74,7 +75,7 @@ export class Ports {
       for (const [key, { place, role }] of wanted) {
         const known = this.ports.get(key);
         if (known?.listener !== undefined) continue;
-        const port = known ?? { place, entrance: new Entrance(this.services, role), listener: undefined };
+        const port = known ?? { place, acceptor: new Acceptor(this.services, role), listener: undefined };
         await this.open(port, role.site);
         this.ports.set(key, port);
         opened.push(port);
@@ -93,27 +94,27 @@ export class Ports {
     this.ports.clear();
     this.vacated = [];
     for (const port of ports) close(port);
-    await Promise.all(ports.map(({ entrance }) => entrance.retire(seconds)));
+    await Promise.all(ports.map(({ acceptor }) => acceptor.retire(seconds)));
   }
 
-  private commit(sites: readonly Site[], wanted: ReadonlyMap<string, { role: Role }>): void {
+  private commit(sites: readonly Site[], wanted: ReadonlyMap<string, { role: PortRole }>): void {
     this.vacated = [];
     for (const [key, port] of this.ports) {
-      const { entrance } = port;
+      const { acceptor } = port;
       const role = wanted.get(key)?.role;
       // What came in by a port that has been given up goes on, under its server's new rules.
-      const site = role?.site ?? sites.find(({ settings }) => settings.name === entrance.site.settings.name);
+      const site = role?.site ?? sites.find(({ settings }) => settings.name === acceptor.site.settings.name);
       if (role === undefined) close(port);
-      if (site === undefined) entrance.expelAll();
-      else entrance.assume(role ?? { ...entrance.role, site });
-      if (role === undefined && (site === undefined || entrance.connections.size === 0)) this.ports.delete(key);
+      if (site === undefined) acceptor.disconnectAll();
+      else acceptor.reassign(role ?? { ...acceptor.role, site });
+      if (role === undefined && (site === undefined || acceptor.connections.size === 0)) this.ports.delete(key);
     }
   }
 
-  private async open(port: Port, site = port.entrance.site): Promise<void> {
+  private async open(port: Port, site = port.acceptor.site): Promise<void> {
     const options = { ...port.place, shared: this.shared };
     port.listener = await listen(this.services.platform.network, options, site.settings.name, (socket) =>
-      port.entrance.accept(socket),
+      port.acceptor.accept(socket),
     );
   }
 }

@@ -1,6 +1,6 @@
 // The PROXY protocol, versions 1 and 2, as HAProxy's proxy-protocol.txt specifies them.
 import { ProtocolError } from "../http/protocol-error.ts";
-import { normalAddress } from "../routing/addresses.ts";
+import { normalAddress } from "../net/addresses.ts";
 import { latin1Text } from "../text/bytes.ts";
 
 const V1_START = "PROXY ";

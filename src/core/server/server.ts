@@ -1,12 +1,12 @@
 import { Certificates } from "../certificates/certificates.ts";
 import { SiteCertificates } from "../certificates/site-certificates.ts";
-import type { Settings } from "../config/settings.ts";
 import { PorticoError } from "../errors.ts";
 import { Secrets } from "../files/secrets.ts";
-import { Site } from "../routing/site.ts";
-import { settlePorts } from "./listen.ts";
+import type { Settings } from "../settings/settings.ts";
+import { resolvePorts } from "./listen.ts";
 import { type Change, Ports } from "./ports.ts";
 import { type ServerOptions, Services } from "./services.ts";
+import { Site } from "./site.ts";
 
 export function stopSecondsOf({ servers }: Settings): number {
   return Math.max(0, ...servers.map(({ limits }) => limits.stopSeconds));
@@ -52,7 +52,7 @@ export class Server {
   async prepare(wanted: Settings): Promise<Change> {
     if (this.closed !== undefined) throw new PorticoError("LISTEN", "The server has been closed.");
     const { services } = this;
-    const settings = await settlePorts(services.platform.network, wanted, this.settings, false);
+    const settings = await resolvePorts(services.platform.network, wanted, this.settings, false);
     const secrets = new Secrets(services.platform, settings, services.dataFolder);
     const sites: Site[] = [];
     const discard = (): void => {

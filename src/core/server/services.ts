@@ -1,21 +1,26 @@
 import { Throttle } from "../auth/throttle.ts";
 import type { Renewer } from "../certificates/acme/renewer.ts";
 import type { Certificates } from "../certificates/certificates.ts";
-import { Encoder } from "../compression/encoder.ts";
 import { Assets } from "../files/assets.ts";
+import { Encoder } from "../files/compression/encoder.ts";
 import { FileCache } from "../files/file-cache.ts";
+import type { DoorKind } from "../http/connection.ts";
+import { Ticker } from "../net/ticker.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Child } from "../platform/processes.ts";
+import type { UpstreamLoad } from "../proxy/context.ts";
 import { Metrics, type Snapshot } from "../status/metrics.ts";
 import type { WebSocketHandler } from "../websocket/api.ts";
+import { ASSET_SOURCES } from "./asset-sources.ts";
 import { DescriptorBudget } from "./descriptors.ts";
-import { Ticker } from "./ticker.ts";
 
 export interface ServerOptions {
   readonly platform: Platform;
   readonly log: Log;
   readonly dataFolder: string;
+  /** The door for HTTP/2, which is built on the runtime's own codec. */
+  readonly loadHttp2: () => Promise<DoorKind>;
   /** Other processes listen on the same ports. */
   readonly shared?: boolean;
   /** Every worker's figures for one server. */
@@ -25,21 +30,13 @@ export interface ServerOptions {
 }
 
 /** What one server of the configuration has open. */
-export interface Census {
+export interface Activity {
   connections: number;
   readonly commands: Set<Child>;
   readonly metrics: Metrics;
 }
 
-/** What is known of an app's address. */
-export interface Load {
-  /** Requests and pipes under way. */
-  active: number;
-  /** What is wrong with it, by the health check that found out. */
-  readonly problems: Map<string, string>;
-}
-
-/** What every site of one running process shares. */
+/** What every site of one running process shares. The floors below know it only by the small interfaces that they declare. */
 export class Services {
   readonly platform: Platform;
   readonly log: Log;
@@ -55,13 +52,19 @@ export class Services {
   readonly gather: (server: string) => Promise<Snapshot[]>;
   /** Those that run, each with its end. */
   readonly renewers = new Map<Renewer, Promise<void>>();
-  private readonly loads = new Map<string, Load>();
-  private readonly censuses = new Map<string, Census>();
+  private readonly loads = new Map<string, UpstreamLoad>();
+  private readonly activities = new Map<string, Activity>();
 
-  constructor({ platform, log, dataFolder, socketHandlers, gather }: ServerOptions, certificates: Certificates) {
+  readonly loadHttp2: () => Promise<DoorKind>;
+
+  constructor(
+    { platform, log, dataFolder, socketHandlers, gather, loadHttp2 }: ServerOptions,
+    certificates: Certificates,
+  ) {
+    this.loadHttp2 = loadHttp2;
     this.socketHandlers = socketHandlers ?? new Map();
     this.encoder = new Encoder(platform.compression);
-    this.assets = new Assets(this.encoder, platform.clock.now());
+    this.assets = new Assets(ASSET_SOURCES, this.encoder, platform.clock.now());
     this.gather = gather ?? (async (server) => [this.snapshot(server)]);
     this.platform = platform;
     this.log = log;
@@ -72,26 +75,30 @@ export class Services {
     this.descriptors = new DescriptorBudget(platform, log);
   }
 
-  censusOf(server: string): Census {
-    const census = this.censuses.get(server) ?? { connections: 0, commands: new Set(), metrics: new Metrics() };
-    this.censuses.set(server, census);
-    return census;
+  activityOf(server: string): Activity {
+    const activity = this.activities.get(server) ?? { connections: 0, commands: new Set(), metrics: new Metrics() };
+    this.activities.set(server, activity);
+    return activity;
+  }
+
+  runningCommands(server: string): Set<Child> {
+    return this.activityOf(server).commands;
   }
 
   /** Kept here so that a reload does not forget that an address is busy, or down. */
-  loadOf(address: string): Load {
+  loadOf(address: string): UpstreamLoad {
     const load = this.loads.get(address) ?? { active: 0, problems: new Map() };
     this.loads.set(address, load);
     return load;
   }
 
   snapshot(server: string): Snapshot {
-    const { metrics, connections, commands } = this.censusOf(server);
+    const { metrics, connections, commands } = this.activityOf(server);
     return metrics.snapshot(connections, commands.size);
   }
 
   killCommands(): void {
-    for (const { commands } of this.censuses.values()) for (const command of commands) command.kill();
+    for (const { commands } of this.activities.values()) for (const command of commands) command.kill();
   }
 
   async close(): Promise<void> {

@@ -1,10 +1,10 @@
-import { emptyMeter, type Meter, RECENT, type Second, type Seen, type Snapshot } from "./metrics.ts";
+import { emptyMeter, type Meter, RECENT, type Second, type Snapshot, type TimedRecord } from "./metrics.ts";
 
 function addInto(total: number[], part: readonly number[]): void {
   for (const [at, value] of part.entries()) total[at] = (total[at] ?? 0) + value;
 }
 
-function latest(lists: (readonly Seen[])[]): Seen[] {
+function latest(lists: (readonly TimedRecord[])[]): TimedRecord[] {
   return lists
     .flat()
     .sort((first, second) => first.time - second.time)

@@ -23,7 +23,7 @@ export interface Second {
   ms: number;
 }
 
-export interface Seen {
+export interface TimedRecord {
   readonly time: number;
   readonly record: AccessRecord;
 }
@@ -33,8 +33,8 @@ export interface Snapshot {
   readonly meters: ReadonlyMap<string, Meter>;
   /** By seconds since 1970. */
   readonly history: ReadonlyMap<number, Second>;
-  readonly recent: readonly Seen[];
-  readonly drops: readonly Seen[];
+  readonly recent: readonly TimedRecord[];
+  readonly drops: readonly TimedRecord[];
   readonly connections: number;
   readonly commands: number;
 }
@@ -56,7 +56,7 @@ class Ring {
   }
 
   /** Oldest first. Queries often hold tokens, so they are left out. */
-  list(): Seen[] {
+  list(): TimedRecord[] {
     const all = this.records.map((record, at) => ({
       time: this.times[at] ?? 0,
       record: {

@@ -1,7 +1,7 @@
 import { dayOf } from "../certificates/validity.ts";
 import { pageStart } from "../http/pages.ts";
 import { escapeHtml } from "../text/html.ts";
-import type { Seen } from "./metrics.ts";
+import type { TimedRecord } from "./metrics.ts";
 import { plots, shortNumber } from "./plot.ts";
 import type { AppReport, CertificateReport, Report } from "./report.ts";
 
@@ -54,12 +54,12 @@ function expiry({ notAfter, problem }: CertificateReport, now: number): string {
   );
 }
 
-function timeOf({ time }: Seen): string {
+function timeOf({ time }: TimedRecord): string {
   const text = new Date(time).toISOString();
   return `<time datetime="${text}">${text.slice(11, 19)} UTC</time>`;
 }
 
-function requestOf({ record: { method, host, target } }: Seen): string {
+function requestOf({ record: { method, host, target } }: TimedRecord): string {
   return `<code>${escapeHtml(`${method} ${host}${target}`)}</code>`;
 }
 

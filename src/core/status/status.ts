@@ -1,17 +1,17 @@
-import type { SiteCertificates } from "../certificates/site-certificates.ts";
-import type { ServerSettings } from "../config/settings.ts";
+import type { CertificateState } from "../certificates/state.ts";
+import type { Encoder } from "../files/compression/encoder.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
+import { seemsRelayed } from "../http/header-roles.ts";
+import { isSameOrigin } from "../http/origins.ts";
 import { HTML, pagePolicy, sendFault, sendStatus } from "../http/pages.ts";
+import { isLoopback } from "../net/addresses.ts";
 import { sleep } from "../platform/clock.ts";
-import type { Apps } from "../proxy/app.ts";
+import type { Platform } from "../platform/platform.ts";
 import type { Upstream } from "../proxy/upstream.ts";
-import { isLoopback } from "../routing/addresses.ts";
-import type { Domain, Domains } from "../routing/domains.ts";
-import { isSameOrigin } from "../routing/origins.ts";
-import { seemsRelayed } from "../routing/trusted-proxies.ts";
-import type { Services } from "../server/services.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { mergeSnapshots } from "./merge.ts";
+import type { Snapshot } from "./metrics.ts";
 import { statusPage, statusSections } from "./page.ts";
 import { PROMETHEUS_TYPE, prometheusText } from "./prometheus.ts";
 import type { Report } from "./report.ts";
@@ -25,28 +25,35 @@ const PROBE_WAIT_MS = 250;
 const UNCACHED = { "Cache-Control": "no-store" };
 const SOURCES = { own: "tls.certificates", acme: "ACME", local: "Local authority" };
 
+export interface StatusContext {
+  readonly platform: Pick<Platform, "clock">;
+  readonly encoder: Encoder;
+  /** Every worker's figures for one server. */
+  gather(server: string): Promise<Snapshot[]>;
+}
+
+/** The server that is reported on. */
 interface Subject {
   readonly settings: ServerSettings;
-  readonly domains: Domains;
-  readonly apps: Apps;
-  readonly certificates: SiteCertificates;
+  readonly domains: readonly { readonly name: string; upstreams(): Upstream[] }[];
+  certificates(): CertificateState[];
 }
 
 function mayLook(exchange: Exchange): boolean {
   // Whatever `cors` says, another site's page must not read this through its visitor's browser.
   if (!isSameOrigin(exchange)) return false;
-  return exchange.clearance !== undefined || (isLoopback(exchange.client.address) && !seemsRelayed(exchange));
+  return exchange.signedIn !== undefined || (isLoopback(exchange.client.address) && !seemsRelayed(exchange));
 }
 
 /** One server's status page and metrics. */
 export class Status {
-  private readonly services: Services;
+  private readonly context: StatusContext;
   private readonly subject: Subject;
   private readonly viewers = new Set<Exchange>();
   private feeding = false;
 
-  constructor(services: Services, subject: Subject) {
-    this.services = services;
+  constructor(context: StatusContext, subject: Subject) {
+    this.context = context;
     this.subject = subject;
   }
 
@@ -64,7 +71,7 @@ export class Status {
   }
 
   private async send(exchange: Exchange, form: "page" | "metrics"): Promise<void> {
-    const { encoder } = this.services;
+    const { encoder } = this.context;
     const report = await this.report();
     if (form === "metrics") return encoder.sendPage(exchange, PROMETHEUS_TYPE, prometheusText(report), UNCACHED);
     const nonce = crypto.randomUUID();
@@ -86,7 +93,7 @@ export class Status {
       while (this.viewers.size > 0) {
         const line = jsonLines([statusSections(await this.report())]);
         for (const viewer of this.viewers) if (!viewer.congested) viewer.write(line);
-        await sleep(this.services.platform.clock, FEED_MS);
+        await sleep(this.context.platform.clock, FEED_MS);
       }
     } catch (error) {
       for (const viewer of this.viewers) sendFault(viewer, error);
@@ -97,20 +104,17 @@ export class Status {
 
   private async report(): Promise<Report> {
     const { settings, domains, certificates } = this.subject;
-    const shown = domains.all
-      .slice(0, MAX_ROWS)
-      .map((domain) => ({ name: domain.name, upstreams: this.upstreamsOf(domain) }));
+    const shown = domains.slice(0, MAX_ROWS).map((domain) => ({ name: domain.name, upstreams: domain.upstreams() }));
     const probes = shown.flatMap(({ upstreams }) => upstreams.map(({ health }) => health.check(PROBE_AGE_MS)));
-    await Promise.race([Promise.all(probes), sleep(this.services.platform.clock, PROBE_WAIT_MS)]);
+    await Promise.race([Promise.all(probes), sleep(this.context.platform.clock, PROBE_WAIT_MS)]);
     return {
       server: settings.name,
       title: settings.title,
       webRoot: settings.webRoot,
-      figures: mergeSnapshots(await this.services.gather(settings.name)),
-      now: this.services.platform.clock.now(),
-      omitted: domains.all.length - shown.length,
-      certificates: certificates
-        .describe((name) => domains.names(name))
+      figures: mergeSnapshots(await this.context.gather(settings.name)),
+      now: this.context.platform.clock.now(),
+      omitted: domains.length - shown.length,
+      certificates: certificates()
         .slice(0, MAX_ROWS)
         .map((each) => ({ ...each, source: SOURCES[each.source] })),
       domains: shown.map(({ name, upstreams }) => ({
@@ -122,12 +126,5 @@ export class Status {
         })),
       })),
     };
-  }
-
-  private upstreamsOf({ open, secure }: Domain): Upstream[] {
-    const all = [...new Set([open, secure])].flatMap((app) =>
-      app === undefined || app === "local" ? [] : this.subject.apps.get(app).upstreams,
-    );
-    return [...new Map(all.map((upstream) => [upstream.label, upstream])).values()];
   }
 }

@@ -1,19 +1,30 @@
+import type { Gateway } from "../http/exchange.ts";
 import { type BodySink, type Client, Exchange } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { sendFailure } from "../http/pages.ts";
 import type { RequestHead } from "../http/request.ts";
 import type { ResponseHead } from "../http/response.ts";
-import type { Timed } from "../server/ticker.ts";
+import type { Timed } from "../net/ticker.ts";
 import { ByteCollector } from "../text/bytes.ts";
-import type { Carrier } from "./carrier.ts";
 import { INITIAL_WINDOW, Type, uint32Text, WireError, wireHeader } from "./wire.ts";
 
 const MAX_DATA_BYTES = 128 * 1024;
 
+/** What an exchange needs from the socket that carries it. */
+export interface CarryingSocket {
+  readonly gateway: Gateway;
+  readonly congested: boolean;
+  send(before: string, bytes: Uint8Array | undefined, after?: string): void;
+  /** The frame for a response's head. */
+  describe(id: number, head: ResponseHead): string;
+  cancel(id: number): void;
+  forget(id: number): void;
+}
+
 /** One request on a carrier, with flow control of its own in both directions. */
 export class CarriedExchange extends Exchange implements Timed {
   deadline = Number.POSITIVE_INFINITY;
-  private readonly carrier: Carrier;
+  private readonly carrier: CarryingSocket;
   private readonly id: number;
   // The response.
   private readonly outgoing: Uint8Array[] = [];
@@ -28,7 +39,7 @@ export class CarriedExchange extends Exchange implements Timed {
   private received = 0;
   private granted = INITIAL_WINDOW;
 
-  constructor(carrier: Carrier, id: number, request: RequestHead, client: Client, hasBody: boolean) {
+  constructor(carrier: CarryingSocket, id: number, request: RequestHead, client: Client, hasBody: boolean) {
     super(carrier.gateway, request, client);
     this.carrier = carrier;
     this.id = id;

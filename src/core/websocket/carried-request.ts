@@ -1,10 +1,9 @@
 import type { Exchange } from "../http/exchange.ts";
-import { Fields } from "../http/fields.ts";
+import { Fields, MAX_FIELDS } from "../http/fields.ts";
 import { parseLength, UNKNOWN_LENGTH } from "../http/framing.ts";
-import { MAX_FIELDS } from "../http/head-reader.ts";
+import { isForwardingClaim } from "../http/header-roles.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
-import type { RequestHead, RequestParser } from "../http/request.ts";
-import { isForwardingClaim } from "../proxy/forwarding.ts";
+import type { RequestChecker, RequestHead } from "../http/request.ts";
 import { strictUtf8Text } from "../text/bytes.ts";
 import type { WireRequest } from "./wire.ts";
 
@@ -40,7 +39,7 @@ function decode(payload: Uint8Array): WireRequest {
 export function readCarriedRequest(
   payload: Uint8Array,
   opening: Exchange,
-  parser: RequestParser,
+  parser: RequestChecker,
   lendsCredentials: boolean,
 ): { request: RequestHead; hasBody: boolean } {
   const { headBytes } = opening.gateway.limits;

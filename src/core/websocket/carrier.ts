@@ -1,11 +1,12 @@
-import type { Client, Exchange, Gateway } from "../http/exchange.ts";
+import { reviewAll } from "../http/connection.ts";
+import type { AccessRules, Client, Exchange, Gateway } from "../http/exchange.ts";
+import { seemsRelayed } from "../http/header-roles.ts";
 import { PLAIN_TEXT, typedFields } from "../http/pages.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
-import { RequestParser } from "../http/request.ts";
+import { RequestChecker } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
-import { seemsRelayed } from "../routing/trusted-proxies.ts";
-import { type Judge, reviewAll } from "../server/connection.ts";
 import type { WebSocketHandler } from "./api.ts";
+import type { CarryingSocket } from "./carried-exchange.ts";
 import { CarriedExchange } from "./carried-exchange.ts";
 import { readCarriedRequest } from "./carried-request.ts";
 import type { WebSocketConnection } from "./connection.ts";
@@ -31,7 +32,7 @@ function jsonFrame(type: number, id: number, value: object): string {
 }
 
 /** The door for HTTP over WebSocket: each request on the socket becomes an ordinary exchange. */
-export class Carrier implements WebSocketHandler {
+export class Carrier implements WebSocketHandler, CarryingSocket {
   readonly gateway: Gateway;
   congested = false;
   private readonly socket: WebSocketConnection;
@@ -39,7 +40,7 @@ export class Carrier implements WebSocketHandler {
   private readonly client: Client;
   private readonly lendsCredentials: boolean;
   private readonly fromBrowser: boolean;
-  private readonly parser = new RequestParser();
+  private readonly parser = new RequestChecker();
   private readonly exchanges = new Map<number, CarriedExchange>();
   private lastId = 0;
   private retiring = false;
@@ -84,8 +85,8 @@ export class Carrier implements WebSocketHandler {
     for (const exchange of this.exchanges.values()) exchange.stop("the client left");
   }
 
-  review(judge: Judge): void {
-    reviewAll(this.exchanges.values(), judge);
+  review(rules: AccessRules): void {
+    reviewAll(this.exchanges.values(), rules);
   }
 
   /** Lets the requests under way finish first. */

@@ -1,9 +1,9 @@
 import { errorText } from "../errors.ts";
-import type { Exchange } from "../http/exchange.ts";
+import type { AccessRules, Exchange } from "../http/exchange.ts";
+import type { Ticker, Timed } from "../net/ticker.ts";
+import type { Log } from "../platform/log.ts";
+import type { Platform } from "../platform/platform.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
-import type { Judge } from "../server/connection.ts";
-import type { Services } from "../server/services.ts";
-import type { Timed } from "../server/ticker.ts";
 import { joinBytes, NO_BYTES } from "../text/bytes.ts";
 import type { ServerSocket, SocketRequest, WebSocketHandler } from "./api.ts";
 import { Backlog, SLICE_BYTES } from "./backlog.ts";
@@ -17,6 +17,12 @@ const SLOW_PEER_BYTES = 1 << 20;
 const DEFLATED_SIZES = { min: 256, max: 1 << 20 };
 const ASCII = /^[\0-\x7f]*$/;
 
+export interface WebSocketContext {
+  readonly platform: Pick<Platform, "compression">;
+  readonly ticker: Ticker;
+  readonly log: Log;
+}
+
 export interface Agreement {
   readonly protocol: string;
   /** Our window for permessage-deflate, if it was agreed. */
@@ -28,8 +34,8 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   readonly protocol: string;
   deadline = Number.POSITIVE_INFINITY;
   /** Set when the socket carries requests, which get their say at a stop or a reload. */
-  carrier: { retire(): void; review(judge: Judge): void } | undefined = undefined;
-  private readonly services: Services;
+  carrier: { retire(): void; review(rules: AccessRules): void } | undefined = undefined;
+  private readonly context: WebSocketContext;
   private readonly opening: Exchange;
   private readonly socket: Socket;
   private events: WebSocketHandler = {};
@@ -49,13 +55,13 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   /** What was unsent at the last look, plus what has been written since. */
   private unsentIfStuck = 0;
 
-  constructor(services: Services, opening: Exchange, socket: Socket, agreement: Agreement) {
-    this.services = services;
+  constructor(context: WebSocketContext, opening: Exchange, socket: Socket, agreement: Agreement) {
+    this.context = context;
     this.opening = opening;
     this.socket = socket;
     this.protocol = agreement.protocol;
     this.windowBits = agreement.windowBits;
-    const compression = agreement.windowBits === undefined ? undefined : services.platform.compression;
+    const compression = agreement.windowBits === undefined ? undefined : context.platform.compression;
     this.reader = new MessageReader(this, opening.gateway.limits.messageBytes, compression);
   }
 
@@ -74,8 +80,8 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
 
   begin(events: WebSocketHandler): void {
     this.events = events;
-    this.deadline = this.services.ticker.deadlineIn(this.opening.gateway.limits.pingSeconds);
-    this.services.ticker.watch(this);
+    this.deadline = this.context.ticker.deadlineIn(this.opening.gateway.limits.pingSeconds);
+    this.context.ticker.watch(this);
     this.guard(() => this.events.open?.(this));
   }
 
@@ -109,8 +115,8 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
     else this.carrier.retire();
   }
 
-  onReview(judge: Judge): void {
-    this.carrier?.review(judge);
+  onReview(rules: AccessRules): void {
+    this.carrier?.review(rules);
   }
 
   goAway(): void {
@@ -164,7 +170,7 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   onClose(): void {
     this.backlog = undefined;
     this.finish(CloseCode.abnormal, "");
-    this.services.ticker.forget(this);
+    this.context.ticker.forget(this);
   }
 
   /** A peer that was silent, or read nothing, for two periods running is taken for dead. */
@@ -178,7 +184,7 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
     // A ping would only queue behind the rest, and could be the write that overflows the buffer.
     if (!this.heard && !this.socket.congested) this.write(frameHeader(Opcode.ping, 0), undefined);
     this.heard = false;
-    this.deadline = this.services.ticker.deadlineIn(this.opening.gateway.limits.pingSeconds);
+    this.deadline = this.context.ticker.deadlineIn(this.opening.gateway.limits.pingSeconds);
   }
 
   private get held(): boolean {
@@ -221,14 +227,14 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   private deflate(bytes: Uint8Array): Uint8Array | undefined {
     const { windowBits = 0 } = this;
     if (windowBits < 9 || bytes.length < DEFLATED_SIZES.min || bytes.length > DEFLATED_SIZES.max) return undefined;
-    const deflated = this.services.platform.compression.deflateRaw(bytes, windowBits).subarray(0, -4);
+    const deflated = this.context.platform.compression.deflateRaw(bytes, windowBits).subarray(0, -4);
     return deflated.length < bytes.length ? deflated : undefined;
   }
 
   private write(before: string, bytes: Uint8Array | undefined, after = ""): boolean {
     const { socket } = this;
     if (socket.congested && this.bufferedAmount > this.opening.gateway.limits.socketBufferBytes) {
-      this.services.log.message(
+      this.context.log.message(
         "warn",
         `A WebSocket of ${this.opening.client.address} was closed for not reading (limits.socket_buffer_bytes).`,
       );
@@ -266,13 +272,13 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
 
   private awaitEnd(): void {
     const { pingSeconds } = this.opening.gateway.limits;
-    this.deadline = this.services.ticker.deadlineIn(this.socket.congested ? 2 * pingSeconds : CLOSING_SECONDS);
+    this.deadline = this.context.ticker.deadlineIn(this.socket.congested ? 2 * pingSeconds : CLOSING_SECONDS);
   }
 
   private fail(error: unknown): void {
     const { code, message } = error instanceof FrameError ? error : { code: CloseCode.internal, message: "" };
     if (!(error instanceof FrameError))
-      this.services.log.message("error", `A WebSocket handler failed: ${errorText(error)}`);
+      this.context.log.message("error", `A WebSocket handler failed: ${errorText(error)}`);
     if (this.state === "open") this.sendClose(code, message);
     this.finish(code, message);
   }

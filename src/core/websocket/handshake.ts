@@ -3,9 +3,9 @@ import { Fields, splitTokens, trimSpaces } from "../http/fields.ts";
 import { sendStatus } from "../http/pages.ts";
 import { type RequestHead, upgradeOffer } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
-import type { Services } from "../server/services.ts";
 import { latin1Bytes, latin1Text } from "../text/bytes.ts";
 import type { WebSocketHandler } from "./api.ts";
+import type { WebSocketContext } from "./connection.ts";
 import { WebSocketConnection } from "./connection.ts";
 
 // RFC 6455 section 4.2.
@@ -47,7 +47,7 @@ export function offeredProtocols({ fields }: RequestHead): string[] {
 
 /** Checks a handshake. Undefined means that it has been refused. */
 export async function negotiate(
-  services: Services,
+  context: WebSocketContext,
   exchange: Exchange,
   protocols: readonly string[] = [],
 ): Promise<Accept | undefined> {
@@ -74,7 +74,7 @@ export async function negotiate(
   return (handler) => {
     const tunnel = exchange.upgrade(new ResponseHead(101, fields, 0));
     if (tunnel === undefined) return;
-    const socket = new WebSocketConnection(services, exchange, tunnel.socket, {
+    const socket = new WebSocketConnection(context, exchange, tunnel.socket, {
       protocol,
       windowBits: deflate?.windowBits,
     });

@@ -3,7 +3,7 @@ import { it } from "node:test";
 import { Fields } from "../../../src/core/http/fields.ts";
 import { readQuery } from "../../../src/core/listing/query.ts";
 import { Scan } from "../../../src/core/listing/scan.ts";
-import { Busy, Gate } from "../../../src/core/server/gate.ts";
+import { Busy, Gate } from "../../../src/core/net/gate.ts";
 
 const file = (name) => ({ name, isFile: () => true, isDirectory: () => false, isSymbolicLink: () => false });
 const LONG_NAMES = Array.from({ length: 100 }, (_, n) => file(String(n).padStart(255, "a")));
@@ -17,13 +17,13 @@ async function scan(glob, seconds) {
     outcome.pauses++;
     setImmediate(task);
   };
-  const grounds = {
+  const context = {
     platform: { clock: { elapsed: () => (now += 10), soon } },
     root: { find: async () => folder, childRule: async () => () => true },
     disk: { list: () => ({ entries: LONG_NAMES, rest: undefined }) },
     limits: { searchEntries: 1000 },
   };
-  const walk = new Scan(grounds, folder, readQuery(String(new URLSearchParams({ glob })), new Fields()).selection);
+  const walk = new Scan(context, folder, readQuery(String(new URLSearchParams({ glob })), new Fields()).selection);
   for await (const items of walk.items(seconds)) outcome.batches.push(items.length);
   return { ...outcome, truncated: walk.truncated };
 }

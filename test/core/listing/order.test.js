@@ -12,7 +12,7 @@ const paths = (items) => items.map(({ path }) => path);
 
 it("picks the leading items as a full sort would", async () => {
   for (const count of [1, 250, 1000])
-    assert.deepEqual(paths(await leading(shuffled, count, selection, { breathe() {} })), inOrder.slice(0, count));
+    assert.deepEqual(paths(await leading(shuffled, count, selection, { pauseIfDue() {} })), inOrder.slice(0, count));
 });
 
 it("sorts in natural order, and never goes through the whole list between two pauses", async () => {

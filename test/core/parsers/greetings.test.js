@@ -5,7 +5,7 @@ import tls from "node:tls";
 import fc from "fast-check";
 import ipaddr from "ipaddr.js";
 import { ProtocolError } from "../../../src/core/http/protocol-error.ts";
-import { normalAddress } from "../../../src/core/routing/addresses.ts";
+import { normalAddress } from "../../../src/core/net/addresses.ts";
 import { parseClientHello } from "../../../src/core/server/client-hello.ts";
 import { parseProxyHeader } from "../../../src/core/server/proxy-header.ts";
 import { bytesOf, forAll, mutated, noise, oneOf, outcome, piecesOf, splits, textOf, WHOLE } from "./property.js";

@@ -2,13 +2,13 @@
 import http from "node:http";
 import { Duplex } from "node:stream";
 import { setImmediate as turn } from "node:timers/promises";
-import { resolveLimits } from "../../../src/core/config/limits.ts";
 import { Fields } from "../../../src/core/http/fields.ts";
 import { statusAllowsBody } from "../../../src/core/http/framing.ts";
-import { Http1Connection } from "../../../src/core/http/http1-connection.ts";
 import { ResponseHead } from "../../../src/core/http/response.ts";
+import { Http1Connection } from "../../../src/core/http1/http1-connection.ts";
 import { relayedHead } from "../../../src/core/proxy/forwarding.ts";
 import { UpstreamConnection } from "../../../src/core/proxy/upstream-connection.ts";
+import { resolveLimits } from "../../../src/core/settings/limits.ts";
 import { bytesOf, piecesOf, textOf, WHOLE } from "./property.js";
 
 const nothing = () => {};
@@ -55,11 +55,11 @@ export function relayed(text) {
 export function ourResponse(text, sizes, { keep = nothing, seen = nothing } = {}) {
   const result = { messages: [], stopped: false };
   let message;
-  const upstream = { app: { limits, ticker }, keep, forget: nothing };
+  const upstream = { limits, ticker, keep, forget: nothing };
   const connection = new UpstreamConnection(upstream, socketThat(nothing));
   const stop = () => (result.stopped = true);
-  connection.lend({
-    ...{ method: "GET", onInterim: nothing, onLull: nothing, onSwitch: stop, onBroken: stop },
+  connection.assign({
+    ...{ method: "GET", onInterim: nothing, onCaughtUp: nothing, onSwitch: stop, onBroken: stop },
     onResponse(response) {
       message = `${response.status} `;
       connection.requestSent = true;

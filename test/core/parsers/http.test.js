@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { ChunkedDecoder } from "../../../src/core/http/body-decoder.ts";
 import { ProtocolError } from "../../../src/core/http/protocol-error.ts";
+import { ChunkedDecoder } from "../../../src/core/http1/body-decoder.ts";
 import {
   chunkedBody,
   doubtfulChunks,

@@ -2,10 +2,16 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { parseRanges } from "../../../src/core/files/ranges.ts";
-import { normalAddress } from "../../../src/core/routing/addresses.ts";
-import { hostOfAuthority, urlHost } from "../../../src/core/routing/hosts.ts";
-import { plainRoute, Rewrites } from "../../../src/core/routing/rewrites.ts";
-import { canonicalPath, decodePath, encodePath, removeDotSegments } from "../../../src/core/routing/url-path.ts";
+import { normalAddress } from "../../../src/core/net/addresses.ts";
+import { hostOfAuthority, urlHost } from "../../../src/core/net/hosts.ts";
+import {
+  canonicalPath,
+  decodePath,
+  encodePath,
+  removeDotSegments,
+  splitTarget,
+} from "../../../src/core/net/url-path.ts";
+import { Rewrites } from "../../../src/core/routing/rewrites.ts";
 import { nameFromBytes } from "../../../src/core/text/file-names.ts";
 import { bytesOf, forAll, joined, mutated, noise, oneOf, some } from "./property.js";
 
@@ -101,7 +107,7 @@ test(
 test(
   "no path climbs out of a rewrite's target",
   forAll([oneOf("/*", "/pub*", "/pub/*"), oneOf("/t/in/", "/t/in"), path], (from, to, rest) => {
-    const asked = plainRoute(from.slice(0, -1) + rest.slice(1));
+    const asked = splitTarget(from.slice(0, -1) + rest.slice(1));
     const route = new Rewrites(new Map([[from, to]])).apply(asked);
     if (route !== asked) assert.match(removeDotSegments(route.path), /^\/t\/in/);
   }),
@@ -123,7 +129,7 @@ test(
 test("a stray % never joins decoded digits into a new escape", () => {
   assert.equal(canonicalPath("/%2%61"), "/%252a");
   const rewrites = new Rewrites(new Map([["/pub/*", "/t/in/"]]));
-  assert.equal(rewrites.apply(plainRoute("/%70ub/%%32e%%32e/x")).path, "/t/in/%252e%252e/x");
+  assert.equal(rewrites.apply(splitTarget("/%70ub/%%32e%%32e/x")).path, "/t/in/%252e%252e/x");
   assert.equal(decodePath("/a\0"), undefined);
 });
 

@@ -2,9 +2,10 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { compression } from "../../../src/adapters/node/compression.ts";
-import { HeadReader } from "../../../src/core/http/head-reader.ts";
 import { ProtocolError } from "../../../src/core/http/protocol-error.ts";
-import { RequestParser } from "../../../src/core/http/request.ts";
+import { RequestChecker } from "../../../src/core/http/request.ts";
+import { HeadReader } from "../../../src/core/http1/head-reader.ts";
+import { parseRequest } from "../../../src/core/http1/request-parser.ts";
 import { readCarriedRequest } from "../../../src/core/websocket/carried-request.ts";
 import { FrameError } from "../../../src/core/websocket/frames.ts";
 import { MessageReader } from "../../../src/core/websocket/messages.ts";
@@ -116,7 +117,7 @@ test(
 
 const opening = {
   gateway: { limits: { headBytes: 1000 } },
-  request: new RequestParser().parse("GET / HTTP/1.1\r\nHost: a.test\r\n\r\n"),
+  request: parseRequest("GET / HTTP/1.1\r\nHost: a.test\r\n\r\n", new RequestChecker()),
 };
 const carriedHead = fc
   .record({
@@ -131,11 +132,11 @@ test(
   "any request in the tunnel is refused, or is one that HTTP/1.1 reads the same",
   forAll([mutated(carriedHead, ["\\r\\n", "\\n", " ", "\\u0100", "\\u0000", ":", "null"])], (text) => {
     const { request } = outcome(ProtocolError, () =>
-      readCarriedRequest(bytesOf(text), opening, new RequestParser(), true),
+      readCarriedRequest(bytesOf(text), opening, new RequestChecker(), true),
     );
     if (request === undefined) return;
     const head = `${request.method} ${request.target} HTTP/1.1\r\n${request.fields.toText()}\r\n`;
-    const again = new RequestParser().parse(new HeadReader().read(bytesOf(head), 0, 2000));
+    const again = parseRequest(new HeadReader().read(bytesOf(head), 0, 2000), new RequestChecker());
     assert.deepEqual(
       [again.target, again.host, again.fields.toText()],
       [request.target, request.host, request.fields.toText()],

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { plainRoute, Rewrites } from "../../../src/core/routing/rewrites.ts";
+import { splitTarget } from "../../../src/core/net/url-path.ts";
+import { Rewrites } from "../../../src/core/routing/rewrites.ts";
 
 for (const [rules, asked, expected] of [
   [{ "/": "/a/", "/*": "/b/" }, "/?q", "/a/?q"],
@@ -15,7 +16,7 @@ for (const [rules, asked, expected] of [
   [{ "/a": "/b" }, "/c/../d", "/c/../d"],
 ]) {
   test(`${JSON.stringify(rules)} turns ${asked} into ${expected}`, () => {
-    const { path, query } = new Rewrites(new Map(Object.entries(rules))).apply(plainRoute(asked));
+    const { path, query } = new Rewrites(new Map(Object.entries(rules))).apply(splitTarget(asked));
     assert.equal(path + query, expected);
   });
 }

@@ -1,5 +1,5 @@
-import { type DataFolder, PRIVATE_FILE } from "../../data-folder.ts";
 import { type Clock, sleep } from "../../platform/clock.ts";
+import { type DataFolder, PRIVATE_FILE } from "../../storage/data-folder.ts";
 
 const FILE = "acme/lease";
 const BEAT_MS = 2000;

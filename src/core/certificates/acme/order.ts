@@ -1,19 +1,19 @@
 // The libraries behind this module are slow to load, so it is only ever imported dynamically.
 import { base64url } from "jose";
 import type * as v from "valibot";
-import type { AcmeSettings } from "../../config/tls.ts";
 import { errorText } from "../../errors.ts";
 import { sleep } from "../../platform/clock.ts";
 import type { Answer } from "../../proxy/ask.ts";
-import type { Services } from "../../server/services.ts";
+import type { Chain } from "../../settings/tls.ts";
 import { utf8Text } from "../../text/bytes.ts";
-import { type Chain, ChainFault, readChain } from "../chain.ts";
+import { ChainFault, readChain } from "../chain.ts";
 import { newKey, signingRequest } from "../issue.ts";
 import { AcmeClient, locationOf, retryAfterMs } from "./client.ts";
 import { AcmeFailure } from "./failure.ts";
 import { AUTHORIZATION, describeProblem, ORDER, readObject } from "./objects.ts";
+import type { OrderContext } from "./order-context.ts";
 import { type Solver, solverFor } from "./solvers.ts";
-import { type AcmeStore, isToken } from "./store.ts";
+import { isToken } from "./store.ts";
 import { transport } from "./transport.ts";
 
 const FIRST_POLL_MS = 200;
@@ -23,13 +23,6 @@ const PATIENCE_MS = 10 * 60_000;
 /** The pauses between tries at reading one thing, unless `Retry-After` asks for longer. */
 const REREAD_PAUSES_MS = [250, 1000, 4000, 15_000];
 const LONGEST_REREAD_PAUSE_MS = 60_000;
-
-export interface OrderContext {
-  readonly services: Services;
-  readonly settings: AcmeSettings;
-  readonly store: AcmeStore;
-  readonly signal: AbortSignal;
-}
 
 export async function orderCertificate(context: OrderContext, name: string): Promise<Chain> {
   const { services, settings, store, signal } = context;

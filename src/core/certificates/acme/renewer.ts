@@ -1,9 +1,9 @@
-import type { AcmeSettings } from "../../config/tls.ts";
 import { errorText } from "../../errors.ts";
 import { sleep } from "../../platform/clock.ts";
-import type { Services } from "../../server/services.ts";
-import { type Chain, spellingsOf } from "../chain.ts";
+import type { AcmeSettings, Chain } from "../../settings/tls.ts";
+import { spellingsOf } from "../chain.ts";
 import { permits } from "../constraints.ts";
+import type { CertificateContext } from "../context.ts";
 import type { CertificateState } from "../state.ts";
 import { dayOf, renewalTime } from "../validity.ts";
 import { AcmeFailure, credible, nextSetback, retryTime, type Setback } from "./failure.ts";
@@ -15,6 +15,11 @@ const LONGEST_SLEEP_MS = 60_000;
 const LEASE_POLL_MS = 300;
 /** Another worker may get the certificate first. */
 const WAITING_POLL_MS = 1000;
+
+export interface RenewalContext extends CertificateContext {
+  /** Those that run, each with its end. */
+  readonly renewers: Map<Renewer, Promise<void>>;
+}
 
 interface Name {
   readonly name: string;
@@ -29,7 +34,7 @@ function supersedes(chain: Chain, earlier: Chain | undefined): boolean {
 
 /** Keeps one `tls.acme` supplied with certificates, one for each name so that no name can hold up another. */
 export class Renewer {
-  private readonly services: Services;
+  private readonly services: RenewalContext;
   private readonly settings: AcmeSettings;
   private readonly store: AcmeStore;
   private readonly lease: Lease;
@@ -38,7 +43,7 @@ export class Renewer {
   private readonly users = new Set<object>();
   private readonly stopping = new AbortController();
 
-  private constructor(services: Services, settings: AcmeSettings, store: AcmeStore) {
+  private constructor(services: RenewalContext, settings: AcmeSettings, store: AcmeStore) {
     const { clock } = services.platform;
     this.services = services;
     this.settings = settings;
@@ -49,7 +54,7 @@ export class Renewer {
   }
 
   /** A reload that leaves `tls.acme` as it is keeps the one that is running, with its order and its back-off. */
-  static async prepare(services: Services, settings: AcmeSettings): Promise<Renewer> {
+  static async prepare(services: RenewalContext, settings: AcmeSettings): Promise<Renewer> {
     const text = JSON.stringify(settings);
     for (const running of services.renewers.keys())
       if (running.users.size > 0 && JSON.stringify(running.settings) === text) return running;
@@ -103,13 +108,14 @@ export class Renewer {
     const { signal } = this.stopping;
     while (!signal.aborted) {
       let pause = LONGEST_SLEEP_MS;
-      for (const entry of this.names.values()) if (!signal.aborted) pause = Math.min(pause, await this.tend(entry));
+      for (const entry of this.names.values())
+        if (!signal.aborted) pause = Math.min(pause, await this.renewIfDue(entry));
       await sleep(clock, pause, signal);
     }
   }
 
   /** Does what is due for one name, and returns how long that name can be left alone. */
-  private async tend(entry: Name): Promise<number> {
+  private async renewIfDue(entry: Name): Promise<number> {
     const renew = async (): Promise<void> => {
       // The last holder of the lease may have seen to it.
       await this.catchUp(entry);

@@ -2,7 +2,7 @@ import { base64url } from "jose";
 import { ErrorLines } from "../../commands/error-lines.ts";
 import { errorText } from "../../errors.ts";
 import { AcmeFailure } from "./failure.ts";
-import type { OrderContext } from "./order.ts";
+import type { OrderContext } from "./order-context.ts";
 
 /** A command may wait for its record to spread. */
 const PRESENT: Step = { action: "present", seconds: 900, stoppingSeconds: 0 };

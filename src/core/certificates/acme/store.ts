@@ -1,7 +1,8 @@
 import * as v from "valibot";
-import { type DataFolder, PRIVATE_FILE } from "../../data-folder.ts";
 import { PorticoError } from "../../errors.ts";
-import { type Chain, readChain } from "../chain.ts";
+import type { Chain } from "../../settings/tls.ts";
+import { type DataFolder, PRIVATE_FILE } from "../../storage/data-folder.ts";
+import { readChain } from "../chain.ts";
 import { fileNameFor, fromPem } from "../encoding.ts";
 import { readPrivateKey } from "../inspect.ts";
 import type { Setback } from "./failure.ts";

@@ -1,43 +1,24 @@
-import { resolveLimits } from "../../config/limits.ts";
 import { errorText } from "../../errors.ts";
-import { App } from "../../proxy/app.ts";
-import { type Answer, ask } from "../../proxy/ask.ts";
-import type { Upstream } from "../../proxy/upstream.ts";
-import type { Services } from "../../server/services.ts";
+import type { Answer, AskContext } from "../../proxy/ask.ts";
+import { askUrl } from "../../proxy/ask.ts";
 import { AcmeFailure } from "./failure.ts";
 
 const ANSWER_SECONDS = 60;
 const MAX_ANSWER_BYTES = 512 * 1024;
 
-/** `body` is a JWS, which is ASCII. */
+/** `body` is a JWS. */
 export type Send = (method: "GET" | "HEAD" | "POST", url: string, body?: string) => Promise<Answer>;
 
 /** Verified HTTPS to an authority (RFC 8555 section 6.1). */
-export function transport(services: Services, ca: string | undefined, signal: AbortSignal): Send {
+export function transport(context: AskContext, ca: string | undefined, signal: AbortSignal): Send {
   return async (method, address, body) => {
     const url = URL.canParse(address) ? new URL(address) : undefined;
     if (url?.protocol !== "https:")
       throw new AcmeFailure(`the authority gave ${JSON.stringify(address)} in place of an https:// URL`);
-    const host = url.hostname.replace(/^\[(.*)\]$/, "$1");
-    const settings = { to: [{ kind: "https", host, port: Number(url.port || 443) } as const], verify: true, ca };
-    const app = new App(
-      services,
-      resolveLimits(),
-      { ...settings, health: undefined },
-      { domain: host, entry: "secure" },
-    );
-    const request = [
-      `${method} ${url.pathname}${url.search} HTTP/1.1`,
-      `Host: ${url.host}`,
-      "User-Agent: Portico",
-      "Connection: close",
-      ...(body === undefined ? [] : ["Content-Type: application/jose+json", `Content-Length: ${body.length}`]),
-      "",
-      body ?? "",
-    ].join("\r\n");
-    const question = { tlsName: host, request, seconds: ANSWER_SECONDS, maxBodyBytes: MAX_ANSWER_BYTES, signal };
+    const headers = body === undefined ? undefined : { "Content-Type": "application/jose+json" };
     try {
-      return (await ask(app.choose() as Upstream, question)) as Answer;
+      const bounds = { seconds: ANSWER_SECONDS, maxBodyBytes: MAX_ANSWER_BYTES, signal };
+      return await askUrl(context, url, { method, headers, body, ca, ...bounds });
     } catch (error) {
       throw new AcmeFailure(`the authority could not be reached (${errorText(error)})`, { passing: true });
     }

@@ -1,16 +1,15 @@
 import * as v from "valibot";
 import { TOKEN } from "../../http/fields.ts";
-import { isHopByHop } from "../../proxy/forwarding.ts";
-import { canonicalPath } from "../../routing/url-path.ts";
+import { isHopByHop } from "../../http/header-roles.ts";
+import { canonicalPath } from "../../net/url-path.ts";
+import type { ForwardAuthSettings } from "../../settings/settings.ts";
+import { EVERY_DOMAIN } from "../../settings/settings.ts";
 import { latin1Text, utf8Bytes } from "../../text/bytes.ts";
 import { field } from "../declare.ts";
 import { BadValue, quote } from "../problems.ts";
-import type { ForwardAuthSettings } from "../settings.ts";
 import { domain, parseHostPattern, splitUrl } from "./hosts.ts";
 import { PORTS, parseNumber, trim } from "./scalars.ts";
 import { targetUrl } from "./targets.ts";
-
-export const EVERY_DOMAIN = "*";
 
 export const domainOrAll = field(v.string('a domain name or "*"'), (value, warn) =>
   trim(value) === EVERY_DOMAIN ? EVERY_DOMAIN : domain.parse(value, warn),

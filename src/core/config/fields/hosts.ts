@@ -1,25 +1,11 @@
 import * as v from "valibot";
-import { normalAddress, parseRange } from "../../routing/addresses.ts";
+import { normalAddress, parseRange } from "../../net/addresses.ts";
+import { normalHost } from "../../net/hosts.ts";
 import { field, type Warn } from "../declare.ts";
 import { BadValue, quote } from "../problems.ts";
 import { trim } from "./scalars.ts";
 
-const NAME = /^[\w-]{1,63}(?:\.[\w-]{1,63})*$/;
 const URL_PARTS = /^(?:([a-z][a-z\d+.-]*):\/\/)?([^/?#]*)(.*)$/is;
-
-/** The normal form of a name or address; undefined if it is neither. */
-export function normalHost(text: string): string | undefined {
-  const address = normalAddress(text);
-  if (address !== undefined || text.length > 1000) return address;
-  const name = (/^[ -~]*$/.test(text) ? text.toLowerCase() : toPunycode(text)).replace(/\.$/, "");
-  // A name that ends in a number is a mistyped address.
-  return name.length <= 253 && NAME.test(name) && !/(?:^|\.)\d+$/.test(name) ? name : undefined;
-}
-
-function toPunycode(name: string): string {
-  if (/[\s/\\:@?#%]/.test(name)) return "";
-  return URL.canParse(`http://${name}`) ? new URL(`http://${name}`).hostname : "";
-}
 
 export interface UrlParts {
   readonly scheme: string | undefined;
@@ -85,11 +71,6 @@ function parseBindAddress(value: string): string {
   if (address !== undefined) return address + (/%[^\]]+/.exec(text)?.[0] ?? "");
   const fix = 'Write one like "127.0.0.1" or "::1", with no port, or remove "bind" to use every interface.';
   throw new BadValue(`${quote(value)} is not an IP address`, fix);
-}
-
-/** Whether a socket bound to `bound` also takes what arrives for `address`. */
-export function covers(bound: string, address: string): boolean {
-  return bound === address || bound === "::" || (bound === "0.0.0.0" && !address.includes(":"));
 }
 
 export const bindAddresses = field(

@@ -1,8 +1,9 @@
 import * as v from "valibot";
+import { normalHost } from "../../net/hosts.ts";
+import type { Target } from "../../settings/settings.ts";
 import { field } from "../declare.ts";
 import { BadValue, quote } from "../problems.ts";
-import type { Target } from "../settings.ts";
-import { normalHost, splitUrl } from "./hosts.ts";
+import { splitUrl } from "./hosts.ts";
 import { PORTS, parseFilePath, parseNumber, trim } from "./scalars.ts";
 
 const URL_FIX =

@@ -1,0 +1,111 @@
+import { normalAddress } from "../net/addresses.ts";
+import type { Ticker, Timed } from "../net/ticker.ts";
+import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
+import type { AccessRules, Client, ClientConnection, Exchange, Gateway, TunnelHandler } from "./exchange.ts";
+
+/** Whatever is speaking on a connection at the moment. */
+export interface Door {
+  onDeadline(): void;
+  /** Finish what is under way, take nothing new, and close. */
+  retire(): void;
+  /** Cancels the exchanges that new rules forbid. A reason that it returns forbids the whole connection. */
+  review?(rules: AccessRules): string | undefined;
+}
+
+export type DoorKind = new (connection: Connection, gateway: Gateway) => Door & SocketHandler;
+
+export function reviewAll(exchanges: Iterable<Exchange>, rules: AccessRules): void {
+  for (const exchange of exchanges) {
+    const why = exchange.done ? undefined : rules.forbids(exchange, false);
+    if (why !== undefined) exchange.cancel(`after a reload, ${why}`);
+  }
+}
+
+/** An accepted socket, from its first byte to its close, whichever protocols it goes through. */
+export class Connection implements Timed, ClientConnection {
+  readonly socket: NetworkSocket;
+  client: Client;
+  deadline = Number.POSITIVE_INFINITY;
+  door: Door | undefined = undefined;
+  closed = false;
+  private readonly ticker: Ticker;
+  private closingTasks: (() => void)[] | undefined = undefined;
+
+  constructor(socket: NetworkSocket, ticker: Ticker) {
+    this.socket = socket;
+    this.ticker = ticker;
+    this.client = {
+      connection: this,
+      address: normalAddress(socket.remoteAddress) ?? "",
+      secure: false,
+      misdirected: false,
+      relayed: false,
+      authority: undefined,
+      reached: () => normalAddress(socket.localAddress) ?? "",
+    };
+  }
+
+  whenClosed(task: () => void): void {
+    this.closingTasks ??= [];
+    this.closingTasks.push(task);
+  }
+
+  onClosed(): void {
+    this.closed = true;
+    this.ticker.forget(this);
+    for (const task of this.closingTasks ?? []) task();
+  }
+
+  enter(door: Door & SocketHandler): void {
+    this.door = door;
+    this.socket.handler = door;
+  }
+
+  /** `openedBy` is the exchange that opened the tunnel, or the name whose TLS is passed through. */
+  enterTunnel(handler: TunnelHandler, openedBy: Exchange | string): Door {
+    this.door = new TunnelDoor(this, handler, openedBy);
+    this.deadline = Number.POSITIVE_INFINITY;
+    this.socket.handler = handler;
+    this.socket.resume();
+    return this.door;
+  }
+
+  expireIn(seconds: number): void {
+    this.deadline = this.ticker.deadlineIn(seconds);
+  }
+
+  onDeadline(): void {
+    this.door?.onDeadline();
+  }
+}
+
+class TunnelDoor implements Door {
+  private readonly connection: Connection;
+  private readonly handler: TunnelHandler;
+  private readonly openedBy: Exchange | string;
+
+  constructor(connection: Connection, handler: TunnelHandler, openedBy: Exchange | string) {
+    this.connection = connection;
+    this.handler = handler;
+    this.openedBy = openedBy;
+  }
+
+  /** The handler keeps its own time, so this comes only at a stop, for a peer that has not closed its side. */
+  onDeadline(): void {
+    this.connection.socket.destroy();
+  }
+
+  retire(): void {
+    if (this.handler.onRetire !== undefined) return this.handler.onRetire();
+    this.connection.socket.end();
+    this.connection.expireIn(1);
+  }
+
+  review(rules: AccessRules): string | undefined {
+    const { openedBy } = this;
+    this.handler.onReview?.(rules);
+    return typeof openedBy === "string"
+      ? rules.forbidsTls(openedBy, this.connection.client)
+      : rules.forbids(openedBy, true);
+  }
+}

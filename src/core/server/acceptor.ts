@@ -1,0 +1,159 @@
+import type { DoorKind } from "../http/connection.ts";
+import { Connection } from "../http/connection.ts";
+import type { Client, Exchange } from "../http/exchange.ts";
+import { sendFault } from "../http/pages.ts";
+import type { Ticker } from "../net/ticker.ts";
+import type { AccessRecord } from "../platform/log.ts";
+import type { NetworkSocket } from "../platform/sockets.ts";
+import { BLOCKED_ADDRESS } from "../routing/router.ts";
+import type { Limits } from "../settings/limits.ts";
+import type { OpenPort, PortRole } from "./port-role.ts";
+import { ProtocolDetector } from "./protocol-detector.ts";
+import { ProxyHeaderReader } from "./proxy-header-reader.ts";
+import type { Services } from "./services.ts";
+import type { Site } from "./site.ts";
+
+/** One listening socket: admits its connections, and passes their requests to whichever site has it now. */
+export class Acceptor implements OpenPort {
+  readonly ticker: Ticker;
+  private readonly services: Services;
+  readonly connections = new Set<Connection>();
+  role: PortRole;
+  site: Site;
+  limits: Limits;
+  retired = false;
+  private onEmpty: (() => void) | undefined;
+
+  constructor(services: Services, role: PortRole) {
+    this.services = services;
+    this.ticker = services.ticker;
+    this.role = role;
+    this.site = role.site;
+    this.limits = role.site.settings.limits;
+  }
+
+  accept(socket: NetworkSocket): void {
+    const connection = new Connection(socket, this.ticker);
+    const { client } = connection;
+    const refusal = this.refusalOf(client);
+    if (refusal !== undefined) {
+      this.refused(client, 0, refusal);
+      return socket.destroy();
+    }
+    const { proxies } = this.site;
+    this.site.activity.connections++;
+    this.services.descriptors.connections++;
+    this.connections.add(connection);
+    this.ticker.watch(connection);
+    socket.afterClose = () => {
+      this.site.activity.connections--;
+      this.services.descriptors.connections--;
+      this.connections.delete(connection);
+      connection.onClosed();
+      if (this.connections.size === 0) this.onEmpty?.();
+    };
+    connection.enter(
+      new (proxies.speakProxyProtocol && proxies.has(client.address) ? ProxyHeaderReader : ProtocolDetector)(
+        connection,
+        this,
+      ),
+    );
+    connection.expireIn(this.limits.headSeconds);
+  }
+
+  loadHttp2(): Promise<DoorKind> {
+    return this.services.loadHttp2();
+  }
+
+  handle(exchange: Exchange): void {
+    exchange.startedAt = this.services.platform.clock.elapsed();
+    try {
+      exchange.client = this.site.proxies.clientOf(exchange);
+      this.site.route(exchange);
+    } catch (error) {
+      sendFault(exchange, error);
+    }
+  }
+
+  finished(exchange: Exchange): void {
+    const { client, request } = exchange;
+    this.record(exchange, {
+      client: client.address,
+      secure: client.secure,
+      host: request.authority,
+      method: request.method,
+      target: request.target,
+      status: exchange.status,
+      bytes: exchange.bytesSent,
+      ms: this.services.platform.clock.elapsed() - exchange.startedAt,
+      user: exchange.user,
+      note: exchange.note,
+    });
+  }
+
+  refused({ address, secure }: Client, status: number, note: string): void {
+    this.record(undefined, {
+      client: address,
+      secure,
+      host: "",
+      method: "",
+      target: "",
+      status,
+      bytes: 0,
+      ms: 0,
+      user: undefined,
+      note,
+    });
+  }
+
+  /** Open connections stay, except for what the new rules forbid. */
+  reassign(role: PortRole): void {
+    this.site.activity.connections -= this.connections.size;
+    role.site.activity.connections += this.connections.size;
+    this.role = role;
+    this.site = role.site;
+    this.limits = role.site.settings.limits;
+    for (const connection of this.connections) {
+      const blocked = this.site.router.blockList.blocksAddress(connection.client.address);
+      const why = blocked ? BLOCKED_ADDRESS : connection.door?.review?.(this.site);
+      if (why !== undefined) this.disconnect(connection, why);
+    }
+  }
+
+  /** For a server that a reload has removed. */
+  disconnectAll(): void {
+    for (const connection of this.connections) this.disconnect(connection, "its server is gone");
+  }
+
+  /** Lets requests finish for up to `seconds`, then cuts what is left. */
+  async retire(seconds: number): Promise<void> {
+    this.retired = true;
+    if (this.connections.size === 0) return;
+    const empty = new Promise<void>((resolve) => {
+      this.onEmpty = resolve;
+    });
+    for (const connection of this.connections) connection.door?.retire();
+    const cancel = this.services.platform.clock.after(seconds * 1000, () => {
+      for (const connection of this.connections) connection.socket.reset();
+    });
+    await empty;
+    cancel();
+  }
+
+  private disconnect(connection: Connection, why: string): void {
+    this.refused(connection.client, 0, `after a reload, ${why}`);
+    connection.socket.reset();
+  }
+
+  private record(exchange: Exchange | undefined, record: AccessRecord): void {
+    this.site.activity.metrics.count(exchange, record, this.ticker.wallTime);
+    this.services.log.access?.(record);
+  }
+
+  private refusalOf({ address }: Client): string | undefined {
+    if (address === "") return "the client left before it was accepted";
+    if (this.site.router.blockList.blocksAddress(address)) return BLOCKED_ADDRESS;
+    if (this.site.activity.connections >= this.limits.connections) return "too many connections (limits.connections)";
+    return this.services.descriptors.admits() ? undefined : "too many connections (ulimit -n)";
+  }
+}

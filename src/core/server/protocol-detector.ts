@@ -1,0 +1,134 @@
+import { errorText } from "../errors.ts";
+import type { Connection, Door, DoorKind } from "../http/connection.ts";
+import { ProtocolError } from "../http/protocol-error.ts";
+import { Http1Connection } from "../http1/http1-connection.ts";
+import { normalAddress } from "../net/addresses.ts";
+import { hostOfAuthority } from "../net/hosts.ts";
+import type { Identity, Socket, SocketHandler } from "../platform/sockets.ts";
+import type { App } from "../proxy/app.ts";
+import { splice } from "../proxy/splice.ts";
+import { ByteCollector } from "../text/bytes.ts";
+import { type ClientHello, HANDSHAKE_RECORD, MAX_HELLO_BYTES, parseClientHello } from "./client-hello.ts";
+import type { OpenPort } from "./port-role.ts";
+
+/** Reads a new connection's first bytes, and hands it to the door that they ask for. */
+export class ProtocolDetector implements SocketHandler, Door {
+  private readonly connection: Connection;
+  private readonly port: OpenPort;
+  private readonly received = new ByteCollector();
+  private state: "reading" | "preparing" | "closed" = "reading";
+  private peerEnded = false;
+
+  constructor(connection: Connection, port: OpenPort) {
+    this.connection = connection;
+    this.port = port;
+  }
+
+  onData(bytes: Uint8Array): void {
+    if (this.received.length === 0 && bytes[0] !== HANDSHAKE_RECORD) {
+      this.openPlain(bytes);
+      return;
+    }
+    this.received.add(bytes);
+    if (this.state === "reading") this.readHello();
+    else if (this.received.length > MAX_HELLO_BYTES) this.connection.socket.pause();
+  }
+
+  onDrain(): void {}
+
+  onEnd(): void {
+    this.peerEnded = true;
+    if (this.state === "reading") this.connection.socket.destroy();
+  }
+
+  onClose(): void {
+    this.state = "closed";
+  }
+
+  onDeadline(): void {
+    if (this.received.length === 0) this.connection.socket.destroy();
+    else this.drop("the TLS handshake took too long (limits.head_seconds)");
+  }
+
+  /** A request may be on its way, so the connection gets a moment to send it. */
+  retire(): void {
+    this.connection.expireIn(1);
+  }
+
+  private openPlain(bytes: Uint8Array): void {
+    if (!this.port.role.plain) this.connection.client = { ...this.connection.client, misdirected: true };
+    this.open(Http1Connection).onData(bytes);
+  }
+
+  private open(Kind: DoorKind): SocketHandler {
+    const door = new Kind(this.connection, this.port);
+    this.connection.enter(door);
+    if (this.port.retired) door.retire();
+    return door;
+  }
+
+  private readHello(): void {
+    try {
+      if (!this.port.role.secure) throw new ProtocolError("TLS was sent to ports.open; use ports.secure");
+      const hello = parseClientHello(this.received.view());
+      if (hello !== undefined) this.answer(hello);
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      this.drop(error.message);
+    }
+  }
+
+  private answer(hello: ClientHello): void {
+    const { site } = this.port.role;
+    const { client } = this.connection;
+    this.state = "preparing";
+    this.connection.client = { ...client, secure: true };
+    // Clients send no name when they ask for an address (RFC 6066 section 3), though some send the address.
+    const host =
+      hello.name === undefined
+        ? site.router.domains.addressFor(client.reached())
+        : (normalAddress(hello.name) ?? hostOfAuthority(hello.name) ?? "");
+    const answer = site.answerTls(host, client);
+    if ("refusal" in answer) this.drop(answer.refusal);
+    else if ("passTo" in answer) this.passThrough(answer.passTo, host);
+    else {
+      const wantsHttp2 = hello.protocols.includes("h2");
+      Promise.all([answer.identity, wantsHttp2 ? this.port.loadHttp2() : undefined])
+        .then(([identity, Http2]) => this.openTls(identity, hello, Http2))
+        .catch((error: unknown) => this.drop(`no certificate for ${host}: ${errorText(error)}`));
+    }
+  }
+
+  private openTls(identity: Identity, hello: ClientHello, Http2: DoorKind | undefined): void {
+    if (this.state === "closed") return;
+    const { socket } = this.connection;
+    if (this.peerEnded) return socket.destroy();
+    const protocol = Http2 !== undefined ? "h2" : hello.protocols.find((offer) => offer === "http/1.1");
+    this.open(Http2 ?? Http1Connection);
+    socket.resume();
+    socket.startTls({ identity, protocol }, this.received.take());
+  }
+
+  private passThrough(app: App, host: string): void {
+    const { connection } = this;
+    const onConnect = (upstream: Socket, release: () => void): void => {
+      if (this.state === "closed") {
+        release();
+        return upstream.destroy();
+      }
+      const client = splice(connection.socket, upstream, this.port, release);
+      // Its requests can't be seen, so at a stop the traffic has to show when they are over.
+      connection.enterTunnel(Object.assign(client, { onRetire: () => client.endWhenQuiet() }), host);
+      client.onData(this.received.take());
+      if (this.peerEnded) client.onEnd();
+    };
+    app.dialRaw(onConnect, (failure) => this.drop(`TLS for ${host} could not be passed on: ${failure.note}`));
+  }
+
+  private drop(reason: string): void {
+    if (this.state === "closed") return;
+    this.state = "closed";
+    this.port.refused(this.connection.client, 0, reason);
+    this.connection.socket.destroy();
+  }
+}

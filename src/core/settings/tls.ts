@@ -1,0 +1,39 @@
+import type { Identity } from "../platform/sockets.ts";
+
+export interface TlsSettings {
+  readonly redirect: boolean;
+  readonly certificates: readonly OwnCertificateSettings[];
+  readonly acme: AcmeSettings | undefined;
+}
+
+export interface OwnCertificateSettings {
+  readonly paths: OwnFiles;
+  /** What the files held when the configuration was read. */
+  readonly chain: Chain;
+}
+
+export interface AcmeSettings {
+  readonly domains: readonly string[];
+  readonly email: string | undefined;
+  readonly directory: string;
+  /** The PEM text of the file that `ca` names. */
+  readonly ca: string | undefined;
+  readonly dnsCommand: string | undefined;
+  /** Where `dnsCommand` runs. */
+  readonly folder: string;
+}
+
+/** One entry of `tls.certificates`, with absolute paths. */
+export interface OwnFiles {
+  readonly cert: string;
+  readonly key: string;
+}
+
+/** A chain whose first certificate is known to belong to its key. It is plain data, so that workers can be sent it. */
+export interface Chain {
+  readonly notBefore: number;
+  readonly notAfter: number;
+  readonly identity: Identity;
+  /** In normal form; `*.` stands for exactly one label. */
+  readonly names: readonly string[];
+}
