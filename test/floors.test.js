@@ -12,7 +12,7 @@ const floorOf = new Map(
 );
 
 async function refusedAmong(files, rule) {
-  const cwd = tempFolder({ "biome.jsonc": config, ".gitignore": "", ...files });
+  const cwd = tempFolder({ "biome.jsonc": config, ".gitignore": "dist", ...files });
   const args = [`${MODULES}/@biomejs/biome/bin/biome`, "lint", "--reporter=github", "--max-diagnostics=none", "src"];
   const { stdout } = await runTool(process.execPath, args, { cwd });
   return [...stdout.matchAll(new RegExp(`${rule},file=.*?(src/[^,]*)`, "g"))].map(([, file]) => file).sort();

@@ -25,10 +25,10 @@ it("sorts in natural order, and never goes through the whole list between two pa
       return false;
     },
   }));
-  const breathe = () => {
+  const pauseIfDue = () => {
     most = Math.max(most, touched.size);
     touched = new Set();
   };
-  assert.deepEqual(paths(await sortInSlices(watched, selection, { breathe })), inOrder);
+  assert.deepEqual(paths(await sortInSlices(watched, selection, { pauseIfDue })), inOrder);
   assert.ok(most > 0 && most < COUNT / 4, `${most} items in one slice`);
 });
