@@ -15,6 +15,8 @@ interface Case {
   readonly tls?: true;
   readonly proxied?: true;
   readonly many?: true;
+  /** Portico has this many more routes on the host, every tenth of them guarded. */
+  readonly routes?: number;
   readonly reconnects?: true;
   /** The least ratio to nginx in requests for each second of server CPU. */
   readonly floor?: number;
@@ -24,8 +26,10 @@ interface Case {
 const RUNTIMES: ServerName[] = ["Portico on Node", "Portico on Deno"];
 const CASES: Case[] = [
   { name: "1 KiB file", file: "small", floor: 1.15, also: ["Portico, log on", ...RUNTIMES] },
+  { name: "1 KiB file, among 1,000 routes", file: "small", routes: 1000, floor: 1.15 },
   { name: "1 KiB file, TLS", file: "small", tls: true, floor: 1.1 },
   { name: "proxied 1 KiB", file: "small", proxied: true, floor: 0.85, also: RUNTIMES },
+  { name: "proxied 1 KiB, among 1,000 routes", file: "small", proxied: true, routes: 1000, floor: 0.85 },
   { name: "proxied 1 KiB, TLS", file: "small", proxied: true, tls: true, floor: 0.9 },
   { name: "64 MiB file", file: "large", floor: 0.85, also: RUNTIMES },
   { name: "64 MiB file, TLS", file: "large", tls: true, floor: 1.3 },
@@ -91,10 +95,16 @@ function verdict(bench: Bench, test: Case, name: string, toNginx: number, toPort
   return `costs ${figure((1 - toPortico) * 100)}%, ${bench.judge("the log's cost", 1 - toPortico < MAX_LOG_COST)}`;
 }
 
+function manyRoutes(count: number, upstream: number): object {
+  const route = (at: number): object => ({ to: upstream, ...(at % 10 === 0 && { auth: { allow_ip: ["192.0.2.1"] } }) });
+  return { routes: Object.fromEntries(Array.from({ length: count }, (_, at) => [`${LOOPBACK}/app${at}`, route(at)])) };
+}
+
 async function runCase(bench: Bench, test: Case, root: string, upstream: number): Promise<void> {
   const servers: Running[] = [];
   for (const name of ["Portico", "nginx", "Caddy", ...(test.also ?? [])] as const) {
-    const server = await start(name, { folder: bench.folder, root, upstream: test.proxied && upstream });
+    const config = manyRoutes(test.routes ?? 0, upstream);
+    const server = await start(name, { folder: bench.folder, root, config, upstream: test.proxied && upstream });
     await measure(server, test, root, 2);
     servers.push(server);
   }

@@ -6,7 +6,11 @@ let link: Promise<Link | undefined> | undefined;
 export async function ask(url: string, signal?: AbortSignal): Promise<Response> {
   link ??= connect("/_portico/socket").catch(() => undefined);
   const { pathname, search } = new URL(url, location.href);
-  const response = await ((await link)?.fetch ?? fetch)(pathname + search, { signal });
+  const carried = await (await link)?.fetch(pathname + search, { signal, redirect: "manual" });
+  // A browser gives the socket no credentials that it holds for one path only.
+  const needsSignIn = carried !== undefined && /^(?:3..|40[13])$/.test(String(carried.status));
+  if (needsSignIn) void carried.body?.cancel();
+  const response = carried === undefined || needsSignIn ? await fetch(pathname + search, { signal }) : carried;
   if (response.ok) return response;
   // Our refusals are a status line, then a sentence.
   throw new Error((await response.text()).split("\n")[1] || response.statusText);

@@ -1,38 +1,114 @@
+import fs from "node:fs";
 import { ownAddresses } from "../adapters/node/shared-network.ts";
 import { isLoopback } from "../core/net/addresses.ts";
 import { urlHost } from "../core/net/hosts.ts";
+import { handlerRules, MACHINE, RouteTable } from "../core/settings/route-table.ts";
+import type { Handler } from "../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../core/settings/settings.ts";
 import { printable } from "../core/text/printable.ts";
+import { describeTarget } from "./check/routes.ts";
 
-const MAX_HOSTS = 12;
+const MAX_ROUTES = 12;
 
-/** What a person needs after a start: the URLs to open, and the certificate to trust. */
-export function banner(settings: Settings, rootPath: string): string {
-  const lines = settings.servers.flatMap(describe);
-  return [...lines, `Root certificate: ${rootPath}`].map(printable).join("\n");
+/** A route as a person would open it, with the hosts that lead to the same. */
+interface Entry {
+  readonly hosts: readonly string[];
+  readonly path: string;
+  readonly what: string;
+}
+
+/** What a person needs after a start: what is served, the URLs to open, and the certificate to trust. */
+export async function banner(settings: Settings, rootPath: string, onTerminal: boolean): Promise<string> {
+  const lines = [...settings.servers.flatMap(describe), `Root certificate: ${rootPath}`];
+  lines.push("Run `portico trust` once, and this machine's browsers will accept the https:// addresses.");
+  const shared = onTerminal ? settings.servers.map(sharedUrl).find(Boolean) : undefined;
+  const code = shared === undefined ? [] : ["", `On a phone, scan this to open ${shared}`, await qrCode(shared)];
+  return [...lines.map(printable), ...code].join("\n");
 }
 
 function describe(server: ServerSettings): string[] {
   const { open, secure } = server.ports;
-  const hosts = [...new Set([...(server.localDomains ?? defaultHosts(server)), ...server.proxies.keys()])];
-  const rows = hosts
-    .slice(0, MAX_HOSTS)
-    .map((host) => [url("http", host, open, 80), url("https", host, secure, 443)] as const);
-  const width = Math.max(...rows.map(([plain]) => plain.length));
-  const lines = [`${server.title} is serving ${server.webRoot}`];
-  for (const [plain, encrypted] of rows) lines.push(`  ${plain.padEnd(width)}  ${encrypted}`);
-  if (hosts.length > MAX_HOSTS) lines.push(`  and ${hosts.length - MAX_HOSTS} more; \`portico check\` lists them`);
+  const entries = entriesOf(server);
+  const lines: string[] = [];
+  const byWhat = new Map<string, [plain: string, encrypted: string][]>();
+  const urls = entries.flatMap(({ hosts, path, what }) => hosts.map((host) => ({ host, path, what })));
+  for (const { host, path, what } of urls.slice(0, MAX_ROUTES))
+    byWhat.set(what, [...(byWhat.get(what) ?? []), [url("http", host, open, path), url("https", host, secure, path)]]);
+  const width = Math.max(...[...byWhat.values()].flat().map(([plain]) => plain.length));
+  for (const [what, rows] of byWhat) {
+    lines.push(`${server.title} ${what}`);
+    for (const [plain, encrypted] of rows) lines.push(`  ${plain.padEnd(width)}  ${encrypted}`);
+  }
+  if (urls.length > MAX_ROUTES) lines.push(`  and ${urls.length - MAX_ROUTES} more; \`portico check\` lists them`);
   if (server.bind?.every(isLoopback)) lines.push("  Only this machine can connect; --bind 0.0.0.0 shares it.");
-  return lines;
+  const host = statusHost(server);
+  return host === undefined ? lines : [...lines, `Status page: ${url("http", host, open, "/_portico")}`];
 }
 
-function defaultHosts({ bind = ["::"] }: ServerSettings): string[] {
-  const addresses = bind.flatMap((address) =>
+function entriesOf(server: ServerSettings): Entry[] {
+  const rules = handlerRules(server);
+  return rules.flatMap(({ host, path, source, handler, secureHandler }) => {
+    const served = (handler ?? secureHandler) as Handler;
+    const isEmpty = served.kind === "files" && served.isDefault && !fs.existsSync(served.root);
+    // A server that only proxies has no use for the folder that it was never given.
+    if (isEmpty && server.machineIsLocal && rules.length > 1) return [];
+    const isMachine = server.machineIsLocal && host === "localhost" && source !== "redirect_domain";
+    const what = isEmpty ? `has nothing to serve yet; put files in ${served.root}` : phrase(served);
+    return [{ hosts: isMachine ? machineHosts(server) : [host], path, what }];
+  });
+}
+
+function phrase(handler: Handler): string {
+  switch (handler.kind) {
+    case "files":
+      return `is serving ${handler.root}${handler.php ? ", with PHP" : ""}`;
+    case "app":
+      return `is passing requests to ${handler.app.to.map(describeTarget).join(", ")}`;
+    case "redirect":
+      return `is redirecting to ${handler.to}`;
+    case "respond":
+      return `is answering with ${handler.status}`;
+  }
+}
+
+function boundAddresses({ bind = ["::"] }: ServerSettings): string[] {
+  return bind.flatMap((address) =>
     address === "::" || address === "0.0.0.0" ? ownAddresses().filter((own) => !own.includes(":")) : [address],
   );
-  return addresses.includes("127.0.0.1") || addresses.includes("::1") ? ["localhost", ...addresses] : addresses;
 }
 
-function url(scheme: string, host: string, port: number, usualPort: number): string {
-  return `${scheme}://${urlHost(host)}${port === usualPort ? "" : `:${port}`}/`;
+function machineHosts(server: ServerSettings): string[] {
+  const addresses = boundAddresses(server);
+  const names = addresses.every(isLoopback) ? [] : server.machineNames;
+  return [
+    ...(addresses.includes("127.0.0.1") || addresses.includes("::1") ? ["localhost"] : []),
+    ...addresses,
+    ...names,
+  ];
+}
+
+function statusHost(server: ServerSettings): string | undefined {
+  const table = new RouteTable(server);
+  const name = table.patterns.find((host) => host !== MACHINE && !host.startsWith("*") && table.get(host)?.reserved);
+  return name === "localhost" && server.machineIsLocal ? machineHosts(server)[0] : name;
+}
+
+/** The first URL that another device could open. */
+function sharedUrl(server: ServerSettings): string | undefined {
+  if (boundAddresses(server).every(isLoopback)) return undefined;
+  for (const { hosts, path } of entriesOf(server)) {
+    const host = hosts.find((each) => !isLoopback(each) && !/^\*|(?:^|\.)localhost$/.test(each));
+    if (host !== undefined) return url("http", host, server.ports.open, path);
+  }
+  return undefined;
+}
+
+/** In fixed colours, as a camera needs dark on light whatever the terminal's theme is. */
+async function qrCode(text: string): Promise<string> {
+  const { renderUnicodeCompact } = await import("uqr");
+  return renderUnicodeCompact(text, { border: 2 }).replace(/^.+$/gm, "\x1b[97;40m$&\x1b[0m");
+}
+
+function url(scheme: "http" | "https", host: string, port: number, path: string): string {
+  return `${scheme}://${urlHost(host)}${port === (scheme === "http" ? 80 : 443) ? "" : `:${port}`}${path}/`;
 }

@@ -2,6 +2,8 @@ export const HELP = `Portico puts this machine's files and apps on the network.
 
 Usage:
   portico [serve] [DIR]    Serve ./config.json; without one, or given DIR, serve that folder on loopback
+  portico --to APP         Give an app HTTP and HTTPS on loopback; APP is a port, host:port or URL, and --to is optional
+    --domain NAME            Also answer to this name, for an app or a folder. May be repeated
   portico check            Validate the configuration and print its routing table
     --probe                  Also try each app, port and folder
     --explain URL            Show which rules a request would meet, and where it would end
@@ -18,7 +20,7 @@ Usage:
 Options:
   --config FILE            The configuration (default: ./config.json)
   --data DIR               Where keys are kept (default: PORTICO_DATA, or the user's data folder)
-  --port N                 The HTTP port; for a folder, the one port for HTTP and HTTPS (default: 8080 and 8443)
+  --port N                 The HTTP port; for a folder or an app, the one port for HTTP and HTTPS (default: 8080 and 8443)
   --bind ADDRESS           Listen here; 0.0.0.0 or :: shares with the network. May be repeated
   --workers N|auto         Processes to serve with; auto is one for each core (default: 1)
   --log text|json|off      The access log's format (default: text)

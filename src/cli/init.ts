@@ -12,12 +12,9 @@ const SCHEMA_FILE = "config.schema.json";
 const STARTER: Config = {
   $schema: `./${SCHEMA_FILE}`,
   home: {
-    server_name: "Home",
     bind: "127.0.0.1",
     ports: { open: 8080, secure: 8443 },
-    domain_local: ["localhost", "127.0.0.1"],
-    path: { web_root: "" },
-    redirect_domain: { "app.localhost": "http://127.0.0.1:3000" },
+    routes: { "app.localhost": 3000 },
   },
 };
 
@@ -43,8 +40,8 @@ export async function run(args: string[]): Promise<number> {
     );
   await create(files.resolve(file, "..", SCHEMA_FILE), schema);
   console.log(printable(`Wrote ${file}.`));
-  console.log(
-    'Name a folder in "web_root" and your apps in "redirect_domain"; remove "bind" to share them. Then run `portico`.',
-  );
+  console.log(`Put your folders and apps in "routes", as in "localhost": { "root": "~/Public" }. Then run \`portico\`.
+To share them, remove "bind". Other devices get the routes of "localhost" at this machine's address; any other name
+has to lead here in their DNS.`);
   return 0;
 }

@@ -1,16 +1,26 @@
+import fs from "node:fs";
 import os from "node:os";
 import { dataFolder } from "../adapters/node/data-location.ts";
 import { files } from "../adapters/node/files.ts";
+import { domain } from "../core/config/fields/hosts.ts";
+import { targetUrl } from "../core/config/fields/targets.ts";
 import { type Loaded, loadConfigObject } from "../core/config/load.ts";
+import { BadValue } from "../core/config/problems.ts";
 import { nearest } from "../core/config/suggest.ts";
 import { normalAddress } from "../core/net/addresses.ts";
+import { normalHost } from "../core/net/hosts.ts";
+import type { ServerSettings } from "../core/settings/settings.ts";
+import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments, SUBCOMMAND_NAMES, UsageError } from "./arguments.ts";
 import { DEFAULT_FILE, findConfig } from "./config-file.ts";
 import { LOG_MODES, type LogMode } from "./console-log.ts";
 
 const MAX_WORKERS = 256;
+const LOOKS_LIKE_AN_APP = /^(?:[\w.[\]:-]*:)?\d+$|^(?:[a-z][a-z\d]+:\/\/|unix:)/i;
 const FLAGS = {
   ...PLACE_FLAGS,
+  to: { type: "string" },
+  domain: { type: "string", multiple: true },
   port: { type: "string" },
   bind: { type: "string", multiple: true },
   workers: { type: "string", default: "1" },
@@ -19,6 +29,9 @@ const FLAGS = {
 
 export interface ServeOptions {
   readonly folder: string | undefined;
+  /** The app to serve, in place of a folder. */
+  readonly to: string | undefined;
+  readonly domains: readonly string[];
   readonly config: string | undefined;
   readonly dataFolder: string;
   readonly port: number | undefined;
@@ -29,7 +42,12 @@ export interface ServeOptions {
 
 export function readServeOptions(args: string[]): ServeOptions {
   const { values, positionals } = readArguments(args, FLAGS, 1);
-  const [folder] = positionals;
+  const [given] = positionals;
+  const namesApp = given !== undefined && LOOKS_LIKE_AN_APP.test(given) && !fs.existsSync(given);
+  if (given !== undefined && values.to !== undefined)
+    throw new UsageError("Give a folder or --to, not both; routes in a configuration can serve both");
+  const [folder, to] = namesApp ? [undefined, given] : [given, values.to];
+  if (to !== undefined && values.config !== undefined) throw new UsageError("Give an app or --config, not both");
   if (folder !== undefined && values.config !== undefined) throw new UsageError("Give a folder or --config, not both");
   const log = LOG_MODES.find((mode) => mode === values.log);
   if (log === undefined) throw new UsageError(`--log is ${JSON.stringify(values.log)}; use text, json or off`);
@@ -37,6 +55,8 @@ export function readServeOptions(args: string[]): ServeOptions {
   const bind = values.bind && [...new Set(values.bind.map(readAddress))];
   return {
     folder,
+    to: to === undefined ? undefined : checked("--to", to, targetUrl),
+    domains: values.domain?.map((name) => checked("--domain", name, domain)) ?? [],
     config: values.config,
     dataFolder: dataFolder(values.data),
     port,
@@ -44,6 +64,16 @@ export function readServeOptions(args: string[]): ServeOptions {
     workers: readWorkers(values.workers),
     log,
   };
+}
+
+/** Gives the text back if the configuration would take it. */
+function checked(flag: string, text: string, field: { parse(value: string, warn: () => void): unknown }): string {
+  try {
+    field.parse(text, () => {});
+    return text;
+  } catch (error) {
+    throw error instanceof BadValue ? new UsageError(printable(`${flag}: ${error.message}. ${error.fix}`)) : error;
+  }
 }
 
 function readPort(text: string): number {
@@ -65,8 +95,10 @@ function readAddress(text: string): string {
 
 /** The configuration that these options stand for, with the flags applied. */
 export async function loadSettings(options: ServeOptions): Promise<Loaded & { readonly fromFile: boolean }> {
-  const loaded = options.folder === undefined ? await findConfig(options.config) : undefined;
-  if (loaded === undefined) return { ...(await folderSettings(options)), fromFile: false };
+  const loaded = (options.folder ?? options.to) === undefined ? await findConfig(options.config) : undefined;
+  if (loaded === undefined) return { ...(await settingsFromFlags(options)), fromFile: false };
+  if (options.domains.length > 0)
+    throw new UsageError("--domain is for a folder or --to; add the name to the configuration's routes");
   const { servers } = loaded.settings;
   if (options.port !== undefined && servers.length > 1) {
     throw new UsageError("--port can't apply to several servers; set their ports in the configuration");
@@ -85,24 +117,41 @@ export async function loadSettings(options: ServeOptions): Promise<Loaded & { re
 
 function hintFor(argument: string): string {
   if (argument.endsWith(".json")) return "; name a configuration with --config";
-  if (/^\d+$/.test(argument)) return "; name a port with --port";
   const near = nearest(argument, SUBCOMMAND_NAMES);
   return near === undefined ? "" : `; did you mean \`portico ${near}\`?`;
 }
 
-async function folderSettings({ folder = ".", port, bind = ["127.0.0.1"] }: ServeOptions): Promise<Loaded> {
+/** A server for one folder or one app, with no file. */
+async function settingsFromFlags({
+  folder = ".",
+  to,
+  domains,
+  port,
+  bind = ["127.0.0.1"],
+}: ServeOptions): Promise<Loaded> {
   const webRoot = files.resolve(folder);
   const info = await files.stat(webRoot).catch(() => undefined);
   if (info?.kind !== "directory") {
     throw new UsageError(`${JSON.stringify(folder)} is neither a command nor a folder${hintFor(folder)}`);
   }
+  const route = to === undefined ? { root: "." } : { to };
   const server = {
     server_name: "Portico",
     bind,
-    ports: { open: port ?? 8080, secure: port ?? 8443 },
-    path: { web_root: "." },
+    ports: port === undefined ? portsBeside(to) : { open: port, secure: port },
+    routes: Object.fromEntries(["localhost", ...domains].map((host) => [host, route])),
   };
-  const loaded = await loadConfigObject(files, { folder: server }, webRoot);
-  // It goes unread here, but may hold password hashes all the same.
-  return { ...loaded, settings: { ...loaded.settings, file: files.resolve(DEFAULT_FILE) } };
+  const { settings, warnings } = await loadConfigObject(files, { folder: server }, webRoot);
+  const name = normalHost(os.hostname());
+  const machineNames = name === undefined ? [] : [...new Set([name, `${name.split(".")[0]}.local`])];
+  // The file goes unread here, but may hold password hashes all the same.
+  const file = files.resolve(DEFAULT_FILE);
+  return { warnings, settings: { file, servers: settings.servers.map((each) => ({ ...each, machineNames })) } };
+}
+
+/** The usual ports, unless the app has one of them. */
+function portsBeside(to: string | undefined): ServerSettings["ports"] {
+  const target = to === undefined ? undefined : targetUrl.parse(to, () => {});
+  const taken = target !== undefined && "port" in target ? target.port : undefined;
+  return { open: taken === 8080 ? 8081 : 8080, secure: taken === 8443 ? 8444 : 8443 };
 }

@@ -74,7 +74,7 @@ export async function run(args: string[]): Promise<number> {
   // A file that goes missing must be an error, never a reason to serve the folder instead.
   const options = fromFile
     ? { ...given, config: given.config ?? DEFAULT_FILE }
-    : { ...given, folder: given.folder ?? "." };
+    : { ...given, folder: given.to === undefined ? (given.folder ?? ".") : undefined };
   for (const warning of warnings) console.error(`warning: ${warning}`);
   const log = new ConsoleLog(options.log);
   const started = start(settings, options, log);
@@ -94,7 +94,7 @@ export async function run(args: string[]): Promise<number> {
   if (fromFile && settings.file !== undefined) void watchConfig(settings.file, () => version, reload);
   // Standard output holds nothing but JSON when that is the log's format.
   const print = options.log === "json" ? console.error : console.log;
-  print(banner(serving.settings, rootPath));
+  print(await banner(serving.settings, rootPath, isatty(options.log === "json" ? 2 : 1)));
   await stopped;
   await serving.close();
   await log.flush();

@@ -5,6 +5,7 @@ import { dataFolder } from "../adapters/node/data-location.ts";
 import { files } from "../adapters/node/files.ts";
 import { stopSecondsOf } from "../core/server/server.ts";
 import { resolveLimits } from "../core/settings/limits.ts";
+import { appOf, handlersOf } from "../core/settings/routes.ts";
 import type { ServerSettings } from "../core/settings/settings.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
@@ -21,10 +22,12 @@ function warn(text: string): void {
   WARNINGS_ONLY.message("warn", printable(text));
 }
 
-function pathsOf({ webRoot, storage, proxies, tls }: ServerSettings): string[] {
-  const targets = [...proxies.values()].flatMap(({ open, secure }) => [...(open?.to ?? []), ...(secure?.to ?? [])]);
+function pathsOf({ webRoot, storage, rules, tls }: ServerSettings): string[] {
+  const handlers = rules.flatMap(handlersOf);
+  const roots = handlers.flatMap((handler) => (handler.kind === "files" ? handler.root : []));
+  const targets = handlers.flatMap((handler) => appOf(handler)?.to ?? []);
   const sockets = targets.flatMap((target) => (target.kind === "unix" ? target.path : []));
-  return [webRoot, storage, ...sockets, ...tls.certificates.flatMap(({ paths }) => [paths.cert, paths.key])];
+  return [webRoot, storage, ...roots, ...sockets, ...tls.certificates.flatMap(({ paths }) => [paths.cert, paths.key])];
 }
 
 function serviceUser(): string | undefined {

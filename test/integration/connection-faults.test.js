@@ -69,14 +69,14 @@ const RUBBISH = {
   "resets in its body": [
     (socket) =>
       socket.write("HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf", () =>
-        setTimeout(() => socket.resetAndDestroy(), 50),
+        setTimeout(() => socket.resetAndDestroy(), 400),
       ),
     "cut",
   ],
   "spoils a chunk": [
     (socket) =>
       socket.write("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n", () =>
-        setTimeout(() => socket.write("zz\r\n"), 50),
+        setTimeout(() => socket.write("zz\r\n"), 400),
       ),
     "cut",
   ],

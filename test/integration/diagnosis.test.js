@@ -108,7 +108,9 @@ onEachRuntime("check", (runtime) => {
     assert.match((await check("--explain", `wss://site.test:${secure}/`)).stdout, /certificate +from the local/);
     assert.match((await check("--explain", "http://site.test:1/")).stdout, /no server listens on port 1/);
     assert.equal((await check("--explain", "ftp://site.test/")).status, 2);
-    const cwd = tempFolder({ "config.json": manualBlocks("recipes.md", "jsonc").at(-1) });
+    const cwd = tempFolder({
+      "config.json": manualBlocks("recipes.md", "jsonc").find((text) => text.includes("dns.lan")),
+    });
     const { stdout } = await cli(runtime, ["check", "--explain", "https://dns.lan/"], { cwd });
     assert.equal(manualBlocks("operations.md", "console")[0].replace(/^\$.*\n/, ""), `${stdout.split("\n\n")[0]}\n`);
   });

@@ -54,9 +54,8 @@ onEachRuntime("start", (runtime) => {
     });
   }
 
-  it("a mistyped command, or a bare port, gets a hint", async () => {
+  it("a mistyped command gets a hint", async () => {
     assert.match((await cli(runtime, ["chekc"])).stderr, /did you mean `portico check`/);
-    assert.match((await cli(runtime, ["9000"])).stderr, /--port/);
   });
 
   it("with no config it serves the working folder on loopback, and writes nothing there", async (t) => {

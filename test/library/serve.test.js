@@ -42,7 +42,7 @@ export const response: Response = await link.fetch((await glob("*")).join(), { m
 export const keys = (error: PorticoError) => error instanceof ConfigError && error.problems.map(({ key }) => key);
 `;
 const WRONG = `import { serve } from "portico"; import { connect } from "portico/client";
-serve({ home: { server_name: "Home" } });
+serve({ home: { ports: { open: 80 } } });
 serve({}, { websocket: { "/": { message: (socket) => socket.send(1) } } });
 (await connect("")).fetch(1);
 `;

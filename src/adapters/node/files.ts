@@ -8,6 +8,7 @@ import { nameFromBytes } from "../../core/text/file-names.ts";
 import { createAtomically, replaceAtomically } from "./atomic-write.ts";
 import { nativePath } from "./native-path.ts";
 import { DescriptorFile } from "./open-file.ts";
+import { createFile } from "./writable-file.ts";
 
 // Without O_NONBLOCK, opening a FIFO waits for a writer and holds a pool thread.
 const READ_FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0) | (fs.constants.O_NOCTTY ?? 0);
@@ -124,6 +125,7 @@ export const files: Files = {
   },
   open,
   openRecent,
+  createFile,
   watch,
   read,
   makeFolder: async (path, mode) => void (await fs.promises.mkdir(path, { recursive: true, mode })),

@@ -2,21 +2,25 @@
 import { spellingsOf } from "../../core/certificates/chain.ts";
 import { lookUpPath } from "../../core/files/lookup.ts";
 import { Secrets } from "../../core/files/secrets.ts";
-import { WebRoot } from "../../core/files/web-root.ts";
+import type { WebRoot } from "../../core/files/web-root.ts";
 import type { Client } from "../../core/http/exchange.ts";
 import { Fields } from "../../core/http/fields.ts";
 import { RequestChecker, type RequestHead } from "../../core/http/request.ts";
-import { HostMap, hostOfAuthority } from "../../core/net/hosts.ts";
+import { hostOfAuthority } from "../../core/net/hosts.ts";
 import type { UrlPath } from "../../core/net/url-path.ts";
 import { canonicalPath } from "../../core/net/url-path.ts";
 import type { Platform } from "../../core/platform/platform.ts";
-import { passesTls } from "../../core/routing/domains.ts";
-import { ResponseHeaders } from "../../core/routing/response-headers.ts";
-import { type Decision, HEALTH_PATH, isReserved, Router } from "../../core/routing/router.ts";
+import { urlBelow } from "../../core/routing/dispatcher.ts";
+import { pathBelow } from "../../core/routing/path-tree.ts";
+import { redirectLocation } from "../../core/routing/redirects.ts";
+import { WebRoots } from "../../core/routing/roots.ts";
+import type { Routed } from "../../core/routing/router.ts";
+import { AMBIGUOUS_PATH, type Decision, Router } from "../../core/routing/router.ts";
+import type { AuthSettings } from "../../core/settings/auth.ts";
+import { passedThrough } from "../../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
-import { EVERY_DOMAIN } from "../../core/settings/settings.ts";
 import { UsageError } from "../arguments.ts";
-import { columns, count, describeApp, describeAuth, type Row } from "./routes.ts";
+import { columns, count, describeApp, describeAuth, describeHandler, type Row } from "./routes.ts";
 
 const END = "ends at";
 
@@ -47,11 +51,15 @@ function dropped(why: string): Row {
   return [END, `a drop, with no answer: ${why}`];
 }
 
+function authRows(auth: AuthSettings | undefined): Row[] {
+  return auth === undefined ? [] : [["auth", describeAuth(auth)]];
+}
+
 /** The way of one request through one server. */
 class Way {
   private readonly server: ServerSettings;
   private readonly router: Router;
-  private readonly root: WebRoot;
+  private readonly roots: WebRoots;
   private readonly request: RequestHead;
   private readonly asksForSocket: boolean;
 
@@ -59,7 +67,7 @@ class Way {
     const fields = Fields.of({ Host: url.host, Accept: "text/html" });
     this.server = server;
     this.router = new Router(platform, server);
-    this.root = new WebRoot(platform, server.webRoot, server.files, secrets);
+    this.roots = new WebRoots(platform, server, this.router.domains.table, secrets);
     this.request = new RequestChecker().check("GET", url.pathname + url.search, "1.1", fields, 0);
     this.asksForSocket = url.protocol.startsWith("ws");
   }
@@ -73,8 +81,9 @@ class Way {
     if (secure) {
       const answer = this.router.decideTls(this.request.host);
       if ("why" in answer) return [...rows, dropped(answer.why)];
-      if (passesTls(answer.destination))
-        return [...rows, ...this.auth(), [END, `${describeApp(answer.destination)}, with TLS unopened`]];
+      const app = passedThrough(answer.top.secureHandler);
+      if (app !== undefined)
+        return [...rows, ...authRows(answer.top.auth), [END, `${describeApp(app)}, with TLS unopened`]];
       rows.push(["certificate", this.certificate()]);
     }
     const client: Client = {
@@ -91,19 +100,41 @@ class Way {
 
   private async carryOut(decision: Decision): Promise<Row[]> {
     if (decision.kind === "redirect") return [[END, `308, a redirect to ${decision.location}`]];
+    if (decision.kind === "ambiguous") return [[END, `400: ${AMBIGUOUS_PATH}`]];
     if (decision.kind !== "serve") return [dropped("why" in decision ? decision.why : decision.kind)];
-    const { destination, domain, host } = decision;
-    const { target } = this.request;
-    const url = this.router.rewrite(target, host, destination);
-    const rows: Row[] = [[destination === "local" ? "domain_local" : "redirect_domain", domain.name]];
-    if (destination !== "local" || target !== HEALTH_PATH) rows.push(...this.auth());
-    if (url.path + url.query !== target) rows.push(["redirect_internal", `becomes ${url.path}${url.query}`]);
-    new ResponseHeaders(this.server.headers).get(host)?.forEach((name, value) => {
-      rows.push(["headers", `${name}: ${value}`]);
-    });
-    if (destination !== "local") return [...rows, [END, describeApp(destination)]];
-    if (isReserved(target, destination)) return [...rows, [END, "one of Portico's own routes"]];
-    return [...rows, [END, this.socket(url) ?? (await this.file(url))]];
+    const { route, url, access } = decision;
+    const rows: Row[] = [[route.path === "" ? (route.handlerRule?.source ?? "routes") : "routes", route.key]];
+    rows.push(...authRows(access?.auth ?? (route.access === undefined ? route.auth : undefined)));
+    if (url.path + url.query !== this.request.target)
+      rows.push(["redirect_internal", `becomes ${url.path}${url.query}`]);
+    for (const [key, headers] of [
+      ["headers", route.headers],
+      ["request_headers", route.requestHeaders],
+    ] as const) {
+      // A request header may be a token for the app.
+      const show = (name: string, value: string): string =>
+        key === "headers" || /^(?:host|origin)$/i.test(name) ? `${name}: ${value}` : `${name} is set`;
+      for (const [name, value] of headers ?? [])
+        rows.push([key, value === null ? `${name} is removed` : show(name, value)]);
+    }
+    return [...rows, [END, await this.end(decision)]];
+  }
+
+  private async end({ handler, route, url }: Routed): Promise<string> {
+    if (handler === "reserved") return "one of Portico's own routes";
+    const mount = route.handlerRule?.path ?? "";
+    if (handler === undefined) return "404: no route covers the path";
+    switch (handler.kind) {
+      case "files":
+        return this.socket(url) ?? (await this.file(this.roots.of(route, handler), urlBelow(mount, url)));
+      case "redirect":
+        return describeHandler({ ...handler, to: redirectLocation(handler.to, mount, url) });
+      default:
+        return (
+          describeHandler(handler) +
+          (handler.kind === "app" && route.stripped ? `, as ${pathBelow(route.stripped, url.path) || "/"}` : "")
+        );
+    }
   }
 
   private certificate(): string {
@@ -114,20 +145,16 @@ class Way {
     return names.some((name) => acme?.domains.includes(name)) ? `from ${acme?.directory}` : "from the local authority";
   }
 
-  private auth(): Row[] {
-    const { auth } = this.server;
-    const rule = new HostMap(auth).get(this.request.host) ?? auth.get(EVERY_DOMAIN);
-    return rule === undefined ? [] : [["auth", describeAuth(rule)]];
-  }
-
   private socket({ path }: UrlPath): string | undefined {
     const found = [...this.server.socketCommands].find(([each]) => canonicalPath(each) === canonicalPath(path));
     return this.asksForSocket && found !== undefined ? `command ${found[1]}` : undefined;
   }
 
-  private async file(url: UrlPath): Promise<string> {
-    const result = await lookUpPath(this.root, url, this.request, this.server.webRootIsDefault);
+  private async file(root: WebRoot, url: UrlPath): Promise<string> {
+    const result = await lookUpPath(root, url, this.request);
     switch (result.kind) {
+      case "script":
+        return `PHP script ${result.found.path}${result.pathInfo && `, with PATH_INFO ${result.pathInfo}`}`;
       case "file":
         return `file ${result.found.path}`;
       case "listing":
@@ -139,8 +166,8 @@ class Way {
       case "malformed":
         return "400: the path has a malformed % escape";
       case "missing": {
-        const why = result.refusal.note ?? `there is no ${[this.root.folder, ...result.names].join("/")}`;
-        return `${result.fallback === undefined ? result.refusal.status : `files.fallback, ${result.fallback.key}`}: ${why}`;
+        const why = result.refusal.note ?? `there is no ${[root.folder, ...result.names].join("/")}`;
+        return `${result.fallback === undefined ? result.refusal.status : `files.fallback, ${result.fallback.key}`}: ${why}${result.page ? `; the page is ${result.page.path}` : ""}`;
       }
     }
   }

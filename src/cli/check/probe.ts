@@ -1,68 +1,33 @@
 // `portico check --probe`: tries what a configuration depends on, and changes none of it.
 import fs from "node:fs";
 import paths from "node:path";
-import { signInService } from "../../core/auth/forward.ts";
 import { errorCode, errorText, whyUnreadable } from "../../core/errors.ts";
-import { Gate } from "../../core/net/gate.ts";
 import { urlHost } from "../../core/net/hosts.ts";
 import { Ticker } from "../../core/net/ticker.ts";
 import type { Platform } from "../../core/platform/platform.ts";
-import { Apps } from "../../core/proxy/app.ts";
 import { askUrl } from "../../core/proxy/ask.ts";
 import type { ProxyContext } from "../../core/proxy/context.ts";
-import { probe } from "../../core/proxy/health.ts";
-import type { Upstream } from "../../core/proxy/upstream.ts";
 import { HEALTH_PATH } from "../../core/routing/router.ts";
 import { advice, type ListenAddress, listenAddressesOf } from "../../core/server/listen.ts";
+import { handlerRules, RouteTable } from "../../core/settings/route-table.ts";
+import { keyOfRule } from "../../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
 import { DataFolder } from "../../core/storage/data-folder.ts";
 import { latin1Text } from "../../core/text/bytes.ts";
 import { WARNINGS_ONLY } from "../console-log.ts";
-
-const PROBES_AT_ONCE = 32;
-
-const FIXES: readonly (readonly [RegExp, string])[] = [
-  [/TLS failed/, 'If the app has no TLS, write http://; if it has its own authority, name that in "ca".'],
-  [/ECONNREFUSED|ENOENT/, "Nothing listens there. Start the app, or correct its address."],
-  [/EACCES/, "Let this user open that socket."],
-  [/did not resolve/, "Correct the name, or give an address."],
-  [/would loop/, "Give the address and port of the app itself."],
-  [/ answered /, 'See the app\'s log, or correct "health".'],
-  [/not valid HTTP|closed the connection/, "If the app speaks TLS there, write https://."],
-];
-const LAST_FIX = "Check that the machine is up, and that no firewall is in the way.";
-
-export interface Finding {
-  readonly ok: boolean;
-  readonly text: string;
-}
+import type { Finding } from "./probe-apps.ts";
+import { probeApps } from "./probe-apps.ts";
 
 export async function probeAll(platform: Platform, { servers }: Settings, data: string): Promise<Finding[]> {
   const ticker = new Ticker(platform.clock, WARNINGS_ONLY);
   const context = { platform, ticker, log: WARNINGS_ONLY, loadOf: () => ({ active: 0, problems: new Map() }) };
-  const gate = new Gate(PROBES_AT_ONCE, Number.POSITIVE_INFINITY);
   const findings = [await probeData(platform, data)];
   for (const server of servers) {
     findings.push(...probeFolders(server), ...(await probePorts(context, server)));
-    const apps = upstreamsOf(context, server).map((upstream) => gate.run(() => probeApp(upstream)));
-    for (const finding of await Promise.all(apps)) findings.push(finding);
+    for (const finding of await probeApps(context, server)) findings.push(finding);
   }
   ticker.stop();
   return findings;
-}
-
-function upstreamsOf(context: ProxyContext, server: ServerSettings): Upstream[] {
-  const signIns = [...server.auth].flatMap(([domain, { forward }]) =>
-    forward === undefined ? [] : signInService(context, server.limits, forward, `auth.forward of ${domain}`).upstreams,
-  );
-  return [...new Apps(context, server).upstreams, ...signIns];
-}
-
-async function probeApp(upstream: Upstream): Promise<Finding> {
-  const { domain } = upstream.app.place;
-  const problem = await probe(upstream);
-  if (problem === undefined) return { ok: true, text: `${domain}: ${upstream.label} answers` };
-  return { ok: false, text: `${domain}: ${problem}. ${FIXES.find(([sign]) => sign.test(problem))?.[1] ?? LAST_FIX}` };
 }
 
 async function probePorts(context: ProxyContext, server: ServerSettings): Promise<Finding[]> {
@@ -83,7 +48,7 @@ async function probePorts(context: ProxyContext, server: ServerSettings): Promis
 
 /** Only a server that has a local domain, and takes requests without a PROXY header, can be asked. */
 async function isOurs(context: ProxyContext, server: ServerSettings, place: ListenAddress): Promise<boolean> {
-  const name = (server.localDomains ?? ["localhost"]).find((each) => !server.proxies.has(each))?.replace("*", "any");
+  const name = new RouteTable(server).all.find(({ reserved }) => reserved)?.name.replace("*", "any");
   if (name === undefined) return false;
   const host = place.address === undefined || place.address === "0.0.0.0" ? "" : place.address;
   const url = new URL(`http://${urlHost(name)}:${place.port}${HEALTH_PATH}`);
@@ -96,10 +61,17 @@ async function isOurs(context: ProxyContext, server: ServerSettings, place: List
   );
 }
 
-function probeFolders({ webRoot, webRootIsDefault, storage, commands, socketCommands }: ServerSettings): Finding[] {
+function probeFolders(server: ServerSettings): Finding[] {
+  const { storage, commands, socketCommands } = server;
   const runsCommands = Object.keys(commands).length + socketCommands.size > 0;
+  const titles = new Map<string, string>();
+  for (const rule of handlerRules(server)) {
+    const { handler, source } = rule;
+    if (handler?.kind === "files" && (!handler.isDefault || fs.existsSync(handler.root)))
+      titles.set(handler.root, source === "routes" ? `${keyOfRule(rule)}: root` : "path.web_root");
+  }
   return [
-    ...(webRootIsDefault && !fs.existsSync(webRoot) ? [] : [probeReading("path.web_root", webRoot)]),
+    ...[...titles].map(([root, title]) => probeReading(title, root)),
     ...(runsCommands ? [probeWriting("path.storage", storage)] : []),
   ];
 }

@@ -1,7 +1,12 @@
 // The routing table, in words.
 
 import { urlHost } from "../../core/net/hosts.ts";
-import type { AppSettings, AuthSettings, ProxySettings, ServerSettings, Target } from "../../core/settings/settings.ts";
+import type { AuthSettings } from "../../core/settings/auth.ts";
+import type { AppSettings, Target } from "../../core/settings/handlers.ts";
+import { handlerRules } from "../../core/settings/route-table.ts";
+import type { Handler, RouteRule } from "../../core/settings/routes.ts";
+import { keyOfRule } from "../../core/settings/routes.ts";
+import type { ServerSettings } from "../../core/settings/settings.ts";
 
 export type Row = readonly [from: string, to: string];
 
@@ -21,7 +26,9 @@ export function columns(rows: readonly Row[]): string[] {
 }
 
 function routes(server: ServerSettings): Row[] {
-  const local = server.localDomains ?? ["localhost", "this machine's addresses"];
+  const handlers = handlerRules(server);
+  const [localhost] = handlers;
+  const machine = localhost?.source === "routes" ? "as localhost" : `files ${server.webRoot}`;
   const { hosts, addresses, referrers } = server.block;
   const blocked = [
     count(hosts.length, "host"),
@@ -31,15 +38,15 @@ function routes(server: ServerSettings): Row[] {
   const hasBlocks = hosts.length + addresses.length + referrers.length > 0;
   return [
     ...(hasBlocks ? [["block_list", `drop ${blocked.join(", ")}`] as const] : []),
-    ...local.filter((domain) => !server.proxies.has(domain)).map((domain): Row => [domain, `files ${server.webRoot}`]),
-    ...[...server.proxies].flatMap(([domain, proxy]) => proxyRows(domain, proxy)),
+    ...handlers.flatMap(handlerRows),
+    ...(server.machineIsLocal ? [["this machine's addresses", machine] as const] : []),
     ...[...server.rewrites].flatMap(([domain, rules]) =>
       [...rules].map(([from, to]): Row => [urlHost(domain) + from, `rewrite to ${to}`]),
     ),
     ...Object.entries(server.commands).map(([method, command]): Row => [method, `command ${command}`]),
     ...[...server.socketCommands].map(([path, command]): Row => [`WebSocket ${path}`, `command ${command}`]),
     ...(server.tunnels ?? []).map(({ host, port }): Row => ["CONNECT", `tunnel to ${urlHost(host)}:${port}`]),
-    ...[...server.auth].map(([domain, auth]): Row => [domain, `auth: ${describeAuth(auth)}`]),
+    ...server.rules.flatMap(settingRows),
     ...server.tls.certificates.map(({ paths, chain }): Row => [chain.names.join(", "), `certificate ${paths.cert}`]),
     ...(server.tls.acme?.domains ?? []).map((name): Row => [name, `certificate from ${server.tls.acme?.directory}`]),
     ...(server.tls.redirect ? [["plain HTTP", "redirect to HTTPS"] as const] : []),
@@ -47,11 +54,37 @@ function routes(server: ServerSettings): Row[] {
   ];
 }
 
-function proxyRows(domain: string, { open, secure }: ProxySettings): Row[] {
+function handlerRows(rule: RouteRule): Row[] {
+  const { handler, secureHandler, strip } = rule;
   const rows: Row[] = [];
-  if (open !== undefined) rows.push([domain, describeApp(open)]);
-  if (secure !== undefined) rows.push([`${domain} over TLS`, describeApp(secure)]);
+  if (handler !== undefined)
+    rows.push([keyOfRule(rule), describeHandler(handler) + (strip ? ", with the path stripped" : "")]);
+  if (secureHandler !== undefined) rows.push([`${rule.host} over TLS`, describeHandler(secureHandler)]);
   return rows;
+}
+
+function settingRows(rule: RouteRule): Row[] {
+  const { auth, headers, requestHeaders, files } = rule;
+  const settings = [
+    auth && `auth: ${describeAuth(auth)}`,
+    headers && `headers: ${[...headers.keys()].join(", ")}`,
+    requestHeaders && `request_headers: ${[...requestHeaders.keys()].join(", ")}`,
+    files && rule.handler === undefined && "its own files settings",
+  ];
+  return settings.flatMap((text) => (text ? [[keyOfRule(rule), text] as const] : []));
+}
+
+export function describeHandler(handler: Handler): string {
+  switch (handler.kind) {
+    case "app":
+      return describeApp(handler.app);
+    case "files":
+      return `files ${handler.root}${handler.php ? `, PHP by ${handler.php.to.map(describeTarget).join().replace("http://", "")}` : ""}`;
+    case "redirect":
+      return `${handler.status}, a redirect to ${handler.to}`;
+    case "respond":
+      return `${handler.status}, a fixed answer`;
+  }
 }
 
 export function describeApp({ to, verify }: AppSettings): string {
@@ -68,7 +101,7 @@ export function describeAuth({ allowed, users, forward }: AuthSettings): string 
   return checks.filter(Boolean).join(", ") || "open to all";
 }
 
-function describeTarget(target: Target): string {
+export function describeTarget(target: Target): string {
   if (target.kind === "unix") return `unix:${target.path}`;
   const authority = `${urlHost(target.host) || "localhost"}:${target.port}`;
   return target.kind === "pair" ? authority : `${target.kind}://${authority}`;

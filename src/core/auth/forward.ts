@@ -1,15 +1,16 @@
 import { type BodySink, Exchange, type Gateway } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { isIdentity } from "../http/header-roles.ts";
+import { ownOrigin } from "../http/origins.ts";
 import { sendFailure, sendFault, sendStatus } from "../http/pages.ts";
 import type { RequestHead } from "../http/request.ts";
-import type { ResponseHead } from "../http/response.ts";
-import { splitTarget } from "../net/url-path.ts";
+import { ResponseHead } from "../http/response.ts";
+import { canonicalPath, splitTarget } from "../net/url-path.ts";
 import { App } from "../proxy/app.ts";
 import type { ProxyContext } from "../proxy/context.ts";
 import { ProxyCall } from "../proxy/proxy-call.ts";
+import type { ForwardAuthSettings } from "../settings/auth.ts";
 import type { Limits } from "../settings/limits.ts";
-import type { ForwardAuthSettings } from "../settings/settings.ts";
 import { latin1Bytes, utf8Text } from "../text/bytes.ts";
 import { credentialsKey } from "./basic.ts";
 
@@ -19,14 +20,31 @@ const NOT_FOR_THE_SERVICE = /^(?:content-|if-|x[-_]original[-_])|^(?:range|expec
 const CLIMBS = /(?:\/|%2f|\\|%5c)(?:\.|%2e){1,2}(?:[/;\\]|%2f|%5c|$)/i;
 const ANSWER_SECONDS = 30;
 
+/** Tells the headers by which a client might claim an identity. Its own credentials are not among them. */
+export function identityTest(copied: readonly string[] = []): (key: string) => boolean {
+  // With underscores too, which CGI-style apps can't tell from hyphens.
+  const keys = new Set(
+    copied.filter((key) => key !== "authorization" && key !== "cookie").map((key) => key.replaceAll("_", "-")),
+  );
+  return (key) => isIdentity(key) || keys.has(key.replaceAll("_", "-"));
+}
+
 /** The request to the service, as an exchange whose response either lets the original go on or becomes its response. */
 class AuthRequest extends Exchange {
   private readonly original: Exchange;
   private readonly proceed: () => void;
+  private readonly settings: ForwardAuthSettings;
   private granted = false;
 
-  constructor(gateway: Gateway, request: RequestHead, original: Exchange, proceed: () => void) {
+  constructor(
+    gateway: Gateway,
+    request: RequestHead,
+    original: Exchange,
+    settings: ForwardAuthSettings,
+    proceed: () => void,
+  ) {
     super(gateway, request, original.client);
+    this.settings = settings;
     this.original = original;
     this.proceed = proceed;
     original.responder = { onDrain: () => this.responder?.onDrain(), onCancel: () => this.cancel("the client left") };
@@ -49,9 +67,14 @@ class AuthRequest extends Exchange {
     if (head !== undefined && head.status < 300) this.grant(head.fields);
     else if (head !== undefined) {
       original.note = `auth.forward: ${this.note ?? "the service refused"}`;
-      original.respond(head);
+      const location = this.signInUrl(head);
+      if (location === undefined) original.respond(head);
+      else
+        original.send(
+          ResponseHead.sized(302, cookiesOf(head.fields).add("Location", location).add("Cache-Control", "no-store"), 0),
+        );
     }
-    if (this.granted) return true;
+    if (this.granted || original.done) return true;
     if (!last) return original.write(bytes);
     original.end(bytes);
     return true;
@@ -72,16 +95,33 @@ class AuthRequest extends Exchange {
     }
   }
 
+  /** A 401 that tells a browser neither where to go nor how to sign in. */
+  private signInUrl({ status, fields }: ResponseHead): string | undefined {
+    const { signIn } = this.settings;
+    const { request } = this.original;
+    if (signIn === undefined || status !== 401 || /^basic\b/i.test(fields.get("www-authenticate") ?? ""))
+      return undefined;
+    if (!request.fields.get("accept")?.includes("text/html")) return undefined;
+    const back = encodeURIComponent(ownOrigin(this.original) + request.target.replace(/[^!-~]/g, canonicalPath));
+    return `${signIn}${signIn.includes("?") ? "&" : "?"}rd=${back}`;
+  }
+
   private grant(answer: Fields): void {
+    const { copied = [] } = this.settings;
     const { original } = this;
-    const identity = answer.copy().remove((key) => !isIdentity(key));
+    const identity = answer.copy().remove((key) => !isIdentity(key) && !copied.includes(key));
+    original.request.fields.remove((key) => copied.includes(key));
     const user = USER_KEYS.map((key) => identity.get(key)).find(Boolean);
     this.granted = true;
     original.addedHeaders = (original.addedHeaders ?? new Fields()).remove((key) => identity.has(key)).addAll(identity);
     if (user !== undefined) original.user = utf8Text(latin1Bytes(user));
     // A service may renew its session as it answers.
-    if (answer.has("set-cookie")) original.addHeaders(answer.copy().remove((key) => key !== "set-cookie"));
+    if (answer.has("set-cookie")) original.addHeaders(cookiesOf(answer));
   }
+}
+
+function cookiesOf(fields: Fields): Fields {
+  return fields.copy().remove((key) => key !== "set-cookie");
 }
 
 /** The service as an app. `name` is what the log calls it. */
@@ -100,10 +140,12 @@ export function signInService(
 export class ForwardAuth {
   private readonly settings: ForwardAuthSettings;
   private readonly app: App;
+  private readonly isClaim: (key: string) => boolean;
   private readonly gateway: Gateway;
 
   constructor(context: ProxyContext, limits: Limits, settings: ForwardAuthSettings) {
     this.settings = settings;
+    this.isClaim = identityTest(settings.copied);
     this.app = signInService(context, limits, settings, settings.authority);
     this.gateway = { limits, ticker: context.ticker, handle() {}, finished() {}, refused() {} };
   }
@@ -113,11 +155,14 @@ export class ForwardAuth {
     const { authority, target } = this.settings;
     // The service might judge /public/../secret by its beginning. Browsers never send such a path.
     if (CLIMBS.test(splitTarget(request.target).path)) return sendStatus(exchange, 400, "The path has a dot segment.");
-    const fields = request.fields.copy().remove((key) => NOT_FOR_THE_SERVICE.test(key));
+    const fields = request.fields
+      .remove(this.isClaim)
+      .copy()
+      .remove((key) => NOT_FOR_THE_SERVICE.test(key));
     const credentials = request.fields.get(credentialsKey(exchange));
     if (credentials !== undefined) fields.set("Authorization", credentials);
     const asked = { ...request, method: "GET", target, fields: fields.set("Host", authority), bodyLength: 0 };
-    const authRequest = new AuthRequest(this.gateway, asked, exchange, proceed);
+    const authRequest = new AuthRequest(this.gateway, asked, exchange, this.settings, proceed);
     authRequest.addedHeaders = Fields.of({ "X-Forwarded-Method": request.method, "X-Forwarded-Uri": request.target });
     new ProxyCall(authRequest, this.app, target, "the sign-in check").start();
   }

@@ -1,13 +1,14 @@
 import type { Client, Exchange } from "../http/exchange.ts";
 import { isIdentity } from "../http/header-roles.ts";
 import { AddressSet } from "../net/addresses.ts";
-import { HostMap } from "../net/hosts.ts";
 import type { ProxyContext } from "../proxy/context.ts";
-import type { AuthSettings, ServerSettings } from "../settings/settings.ts";
-import { EVERY_DOMAIN } from "../settings/settings.ts";
+import type { AuthSettings } from "../settings/auth.ts";
+import { signsIn } from "../settings/auth.ts";
+import type { Access, Route } from "../settings/route-table.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import type { PasswordContext } from "./basic.ts";
 import { BasicAuth } from "./basic.ts";
-import { ForwardAuth } from "./forward.ts";
+import { ForwardAuth, identityTest } from "./forward.ts";
 
 export type AuthContext = PasswordContext & ProxyContext;
 
@@ -68,23 +69,37 @@ export class Guard {
   }
 }
 
-/** A domain's own entry takes the place of `*`. */
+/** The guard for each set of rules, made when it is first needed. */
 export class Guards {
-  readonly forAll: Guard | undefined;
-  private readonly all: ReadonlyMap<string, Guard>;
-  private readonly byDomain: HostMap<Guard>;
+  private readonly context: AuthContext;
+  private readonly settings: ServerSettings;
+  private readonly guards = new Map<AuthSettings, Guard>();
+  private readonly claimTests = new WeakMap<readonly Route[], ((key: string) => boolean) | undefined>();
 
   constructor(context: AuthContext, settings: ServerSettings) {
-    this.all = new Map([...settings.auth].map(([domain, auth]) => [domain, new Guard(context, settings, auth)]));
-    this.forAll = this.all.get(EVERY_DOMAIN);
-    this.byDomain = new HostMap(this.all);
+    this.context = context;
+    this.settings = settings;
   }
 
-  get(host: string): Guard | undefined {
-    return this.byDomain.empty ? undefined : (this.byDomain.get(host) ?? this.forAll);
+  get(access: Access | undefined): Guard | undefined {
+    const auth = access?.auth;
+    if (auth === undefined) return undefined;
+    const guard = this.guards.get(auth) ?? new Guard(this.context, this.settings, auth);
+    this.guards.set(auth, guard);
+    return guard;
+  }
+
+  /** An app that believes identity headers on one path believes them on all, so its open paths must not bring any. */
+  removeClaims({ request }: Exchange, routes: readonly Route[]): void {
+    if (!this.claimTests.has(routes)) {
+      const copied = routes.flatMap(({ auth }) => auth?.forward?.copied ?? []);
+      this.claimTests.set(routes, routes.some(({ auth }) => signsIn(auth)) ? identityTest(copied) : undefined);
+    }
+    const isClaim = this.claimTests.get(routes);
+    if (isClaim !== undefined) request.fields.remove(isClaim);
   }
 
   close(): void {
-    for (const guard of this.all.values()) guard.close();
+    for (const guard of this.guards.values()) guard.close();
   }
 }

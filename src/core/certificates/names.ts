@@ -1,6 +1,7 @@
 import { PorticoError } from "../errors.ts";
 import { normalAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
+import { listedHosts, passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { spellingsOf } from "./chain.ts";
 import { type Constraints, permits } from "./constraints.ts";
@@ -20,12 +21,11 @@ function localNames(server: ServerSettings, unlisted: readonly string[]): string
   const { certificates, acme } = server.tls;
   const blocked = new HostMap(server.block.hosts.map((host) => [host, true] as const));
   const covered = new Set([...certificates.flatMap(({ chain }) => chain.names), ...(acme?.domains ?? [])]);
-  const passesThrough = (name: string): boolean => {
-    const proxy = server.proxies.get(name);
-    return (proxy?.secure ?? proxy?.open)?.to[0]?.kind === "tls";
-  };
-  return [...new Set([...(server.localDomains ?? unlisted), ...server.proxies.keys()])].filter(
-    (name) => !blocked.get(name) && !passesThrough(name) && !spellingsOf(name).some((each) => covered.has(each)),
+  const passed = new Set(
+    server.rules.filter((rule) => passedThrough(rule.secureHandler ?? rule.handler)).map(({ host }) => host),
+  );
+  return [...new Set([...(server.machineIsLocal ? unlisted : []), ...listedHosts(server)])].filter(
+    (name) => !blocked.get(name) && !passed.has(name) && !spellingsOf(name).some((each) => covered.has(each)),
   );
 }
 

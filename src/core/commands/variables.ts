@@ -1,4 +1,5 @@
 import type { Exchange } from "../http/exchange.ts";
+import { Fields } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { isForwardingClaim, isHopByHop } from "../http/header-roles.ts";
 import type { UrlPath } from "../net/url-path.ts";
@@ -24,22 +25,31 @@ function asText(value: string): string {
   return /[\x80-\xff]/.test(value) ? utf8Text(latin1Bytes(value)) : value;
 }
 
+/** The `HTTP_*` variables, as Latin-1 text. */
+export function headerVariables(exchange: Exchange, withholds: (key: string) => boolean): Record<string, string> {
+  const { request, addedHeaders, requestOverlay } = exchange;
+  const fields = request.fields
+    .copy()
+    .remove(isForwardingClaim)
+    .addAll(addedHeaders ?? new Fields());
+  const variables: Record<string, string> = {};
+  (requestOverlay === undefined ? fields : fields.overlaid(requestOverlay)).forEach((_name, value, key) => {
+    // Only hyphens become underscores, so that one header can't pose as another.
+    if (!/^[a-z\d-]+$/.test(key) || withholds(key) || isHopByHop(key)) return;
+    const name = `HTTP_${key.toUpperCase().replaceAll("-", "_")}`;
+    const earlier = variables[name];
+    variables[name] = earlier === undefined ? value : `${earlier}${key === "cookie" ? ";" : ","} ${value}`;
+  });
+  return variables;
+}
+
 /** The request as CGI variables (RFC 3875 section 4.1); undefined if its path can't be one. */
 export function cgiVariables(exchange: Exchange, url: UrlPath, port: number): Variables | undefined {
   const { request, client, user } = exchange;
   const path = pathInfo(url.path);
   if (path === undefined) return undefined;
-  const variables: Variables = {};
-  const put = (_name: string, value: string, key: string): void => {
-    // Only hyphens become underscores, so that one header can't pose as another.
-    if (!/^[a-z\d-]+$/.test(key) || WITHHELD.test(key) || isHopByHop(key)) return;
-    const name = `HTTP_${key.toUpperCase().replaceAll("-", "_")}`;
-    const earlier = variables[name];
-    variables[name] =
-      earlier === undefined ? asText(value) : `${earlier}${key === "cookie" ? ";" : ","} ${asText(value)}`;
-  };
-  request.fields.forEach((name, value, key) => void (isForwardingClaim(key) || put(name, value, key)));
-  exchange.addedHeaders?.forEach(put);
+  const headers = Object.entries(headerVariables(exchange, (key) => WITHHELD.test(key)));
+  const variables = Object.fromEntries(headers.map(([name, value]) => [name, asText(value)]));
   const sized = request.bodyLength !== UNKNOWN_LENGTH && request.fields.has("content-length");
   return {
     ...variables,

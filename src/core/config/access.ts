@@ -1,9 +1,8 @@
-import { HostMap } from "../net/hosts.ts";
-import type { AuthSettings, CorsSettings, ServerSettings } from "../settings/settings.ts";
-import { EVERY_DOMAIN } from "../settings/settings.ts";
-import { type Problems, quote } from "./problems.ts";
+import type { AuthSettings } from "../settings/auth.ts";
+import type { CorsSettings } from "../settings/settings.ts";
+import type { KeyPath, Problems } from "./problems.ts";
 import { mapTable } from "./read.ts";
-import type { ServerDraft } from "./schema.ts";
+import type { AuthDraft, ServerDraft } from "./schema.ts";
 
 export function resolveCors(name: string, { cors }: ServerDraft, problems: Problems): CorsSettings | undefined {
   if (cors === undefined) return undefined;
@@ -15,27 +14,18 @@ export function resolveCors(name: string, { cors }: ServerDraft, problems: Probl
   return { origins, credentials };
 }
 
-export function resolveAuth({ auth }: ServerDraft): Map<string, AuthSettings> {
-  return mapTable(auth, ({ users, forward, allow_ip }) => ({
-    users: users && mapTable(users, (hash) => hash),
-    forward,
-    allowed: allow_ip,
-  }));
-}
-
-/** Portico sees no requests inside TLS that it passes through, so it can't ask anyone to sign in there. */
-export function checkPassThrough({ name, auth, proxies }: ServerSettings, problems: Problems): void {
-  if (auth.size === 0) return;
-  const byDomain = new HostMap(auth);
-  for (const [domain, { open, secure }] of proxies) {
-    const own = byDomain.get(domain);
-    const rule = own ?? auth.get(EVERY_DOMAIN);
-    if ((secure ?? open)?.to[0]?.kind !== "tls" || (rule?.users ?? rule?.forward) === undefined) continue;
-    const message = `${quote(domain)} is passed through as tls://, where nobody can be asked to sign in`;
-    problems.error(
-      [name, "auth"],
-      message,
-      `Give ${quote(domain)} an entry of its own: {}, or one with only "allow_ip".`,
-    );
+export function resolveAuth(draft: AuthDraft, at: KeyPath, problems: Problems): AuthSettings {
+  const { users, forward, allow_ip, copy_headers, sign_in } = draft;
+  for (const key of ["copy_headers", "sign_in"] as const) {
+    if (draft[key] !== undefined && forward === undefined && !problems.failedAt([...at, "forward"]))
+      problems.error([...at, key], 'this needs "forward"', "Name the sign-in service, or remove the key.");
   }
+  const copied = copy_headers?.map((name) => name.toLowerCase());
+  if (copied?.includes("host"))
+    problems.error([...at, "copy_headers"], "Host can't be copied", 'Set it in "request_headers".');
+  return {
+    users: users && mapTable(users, (hash) => hash),
+    forward: forward && { ...forward, copied, signIn: sign_in },
+    allowed: allow_ip,
+  };
 }

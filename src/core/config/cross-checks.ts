@@ -1,19 +1,20 @@
 import { covers, isAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
+import { EVERY_DOMAIN, listedHosts } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
-import { EVERY_DOMAIN } from "../settings/settings.ts";
 import { type Problems, quote } from "./problems.ts";
 import type { ServerDraft } from "./schema.ts";
 
 const SIDES = ["open", "secure"] as const;
-const ROUTE_IT = "Add it to domain_local or redirect_domain.";
+const ROUTE_IT = 'Give it a folder or an app in "routes".';
 
 export function checkSharedPorts(servers: readonly ServerSettings[], problems: Problems): void {
   const usersByPort = new Map<number, ServerSettings[]>();
   for (const server of servers) {
-    if (problems.failedAt([server.name, "bind"])) continue;
+    if (problems.failedAt([server.name, "bind"]) || problems.failedAt([server.name, "ports"])) continue;
     for (const side of SIDES) {
       const port = server.ports[side];
+      if (problems.failedAt([server.name, "ports", side])) continue;
       if (port === 0 || (side === "secure" && port === server.ports.open)) continue;
       const users = usersByPort.get(port) ?? [];
       usersByPort.set(port, users);
@@ -40,8 +41,8 @@ export function warnOfFreePorts(server: ServerSettings, problems: Problems): voi
 
 /** Warns of rules that no request can reach. */
 export function checkRouting(server: ServerSettings, draft: ServerDraft, problems: Problems): void {
-  const domains = [...(server.localDomains ?? []), ...server.proxies.keys()];
-  if (server.localDomains?.length === 0 && domains.length === 0) {
+  const domains = listedHosts(server);
+  if (!server.machineIsLocal && domains.length === 0) {
     const message = "no domain is local or proxied, so every request is dropped";
     problems.warn([server.name, "domain_local"], message, "Add a domain, or remove the key to serve localhost.");
   }
@@ -64,12 +65,12 @@ export function checkRouting(server: ServerSettings, draft: ServerDraft, problem
       "Remove one of the two.",
     );
   }
-  const rules = [draft.redirect_internal, draft.auth, draft.headers].flatMap((table) =>
-    [...(table ?? [])].map(([domain, { path }]) => ({ domain, path })),
+  const rules = [draft.redirect_internal, draft.auth, draft.headers, draft.routes].flatMap((table) =>
+    [...(table ?? [])].map(([key, { path }]) => ({ domain: key.replace(/\/.*/s, ""), path })),
   );
   const { certificates, acme } = server.tls;
   if (rules.length + certificates.length === 0 && acme === undefined) return;
-  const isRouted = routedTest(domains, server.localDomains === undefined);
+  const isRouted = routedTest(domains, server.machineIsLocal);
   for (const { domain, path } of rules) {
     if (domain === EVERY_DOMAIN || isRouted(domain)) continue;
     const message = `nothing routes ${quote(domain)}, so these rules never apply`;

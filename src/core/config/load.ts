@@ -2,17 +2,17 @@ import { errorCode, whyUnreadable } from "../errors.ts";
 import type { Files } from "../platform/files.ts";
 import type { ServerSettings, Settings } from "../settings/settings.ts";
 import { decodeText } from "../text/decode.ts";
-import { checkPassThrough } from "./access.ts";
 import { checkRouting, checkSharedPorts, warnOfFreePorts } from "./cross-checks.ts";
 import { Paths } from "./paths.ts";
 import { isObject, Problems, quote } from "./problems.ts";
 import { read } from "./read.ts";
 import { resolveServer } from "./resolve.ts";
+import { checkRoutes, warnOfPhpSource } from "./route-checks.ts";
 import { server as serverSchema } from "./schema.ts";
 import { parseText } from "./text/parse.ts";
 
 const MAX_MEBIBYTES = 16;
-const SHAPE_FIX = 'Write it like { "home": { "server_name": "Home", "ports": { "open": 8080, "secure": 8443 } } }.';
+const SHAPE_FIX = 'Write it like { "home": { "routes": { "app.test": 3000 } } }.';
 
 export interface Loaded {
   readonly settings: Settings;
@@ -54,7 +54,8 @@ async function readServers(value: unknown, paths: Paths, problems: Problems): Pr
     if (draft === undefined) continue;
     const server = await resolveServer(name, draft, paths, problems);
     checkRouting(server, draft, problems);
-    checkPassThrough(server, problems);
+    checkRoutes(server, draft, problems);
+    await warnOfPhpSource(server, paths, problems);
     servers.push(server);
   }
   checkSharedPorts(servers, problems);
@@ -76,7 +77,6 @@ function serverEntries(value: unknown, problems: Problems): [string, unknown][] 
 
 /** A server may be called "files" or "http", so the name alone does not decide. */
 function isStrayKey(name: string, value: unknown): boolean {
-  return (
-    Object.hasOwn(serverSchema.entries, name) && !(isObject(value) && ("ports" in value || "server_name" in value))
-  );
+  const signs = ["routes", "ports", "server_name", "bind", "path", "domain_local", "redirect_domain"];
+  return Object.hasOwn(serverSchema.entries, name) && !(isObject(value) && signs.some((key) => key in value));
 }

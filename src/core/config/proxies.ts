@@ -1,32 +1,17 @@
 import { covers, isLoopback } from "../net/addresses.ts";
-import type { AppSettings, ProxySettings, Target } from "../settings/settings.ts";
-import { SECURE_SUFFIX } from "./fields/hosts.ts";
+import type { AppSettings, Target } from "../settings/handlers.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import type { Paths } from "./paths.ts";
 import { type KeyPath, type Problems, quote } from "./problems.ts";
 import type { AppDraft, ServerDraft } from "./schema.ts";
 
-export async function resolveProxies(
+export async function resolveApp(
+  options: AppDraft,
   server: ServerDraft,
+  path: KeyPath,
   paths: Paths,
   problems: Problems,
-): Promise<Map<string, ProxySettings>> {
-  const proxies = new Map<string, ProxySettings>();
-  const localDomains = new Set(server.domain_local);
-  for (const [key, { path, value }] of server.redirect_domain ?? []) {
-    const side = key.endsWith(SECURE_SUFFIX) ? "secure" : "open";
-    const domain = side === "secure" ? key.slice(0, -SECURE_SUFFIX.length) : key;
-    if (localDomains.delete(domain)) {
-      problems.warn(path, `${quote(domain)} is also in domain_local, and the proxy wins`, "Remove one of the two.");
-    }
-    const app = value && (await resolveApp(value, path, paths, problems));
-    for (const target of app?.to ?? []) checkTarget(target, server, path, problems);
-    proxies.set(domain, { open: undefined, secure: undefined, ...proxies.get(domain), [side]: app });
-  }
-  return proxies;
-}
-
-async function resolveApp(draft: AppDraft, path: KeyPath, paths: Paths, problems: Problems): Promise<AppSettings> {
-  const options = "kind" in draft ? { to: [draft] } : draft;
+): Promise<AppSettings> {
   const to = (options.to ?? []).map((each) =>
     each.kind === "unix" ? { ...each, path: paths.absolute(each.path) } : each,
   );
@@ -43,14 +28,19 @@ async function resolveApp(draft: AppDraft, path: KeyPath, paths: Paths, problems
       "Remove it; connecting is the check.",
     );
   }
+  for (const target of to) checkTarget(target, server, path, problems);
   return { to, verify, ca, health: options.health };
+}
+
+export function portsOf({ ports }: ServerDraft): ServerSettings["ports"] {
+  return { open: ports?.open ?? 8080, secure: ports?.secure ?? 8443 };
 }
 
 function checkTarget(target: Target, server: ServerDraft, path: KeyPath, problems: Problems): void {
   if (target.kind === "unix") return;
   const { kind, host, port } = target;
   const own = ownAddressesOf(host, server.bind);
-  const isOwnPort = port === server.ports?.open || port === server.ports?.secure;
+  const isOwnPort = Object.values(portsOf(server)).includes(port);
   if (isOwnPort && own.some((address) => (server.bind ?? ["::"]).some((bound) => covers(bound, address)))) {
     problems.error(path, `port ${port} is this server's own, so requests would loop`, "Give the port of the app.");
   }

@@ -91,7 +91,8 @@ function readField<Output>(
 function readSection(schema: Section, object: Record<string, unknown>, path: KeyPath, problems: Problems): object {
   const result: Record<string, unknown> = {};
   for (const key of Object.keys(object)) {
-    if (!Object.hasOwn(schema.entries, key)) problems.error([...path, key], "unknown key", adviseOnKey(key, schema));
+    if (!Object.hasOwn(schema.entries, key))
+      problems.error([...path, key], "unknown key", adviseOnKey(key, schema, path));
   }
   for (const [key, entry] of Object.entries(schema.entries)) {
     const value = Object.hasOwn(object, key) ? object[key] : undefined;

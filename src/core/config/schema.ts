@@ -10,9 +10,20 @@ import {
   userName,
 } from "./fields/access.ts";
 import { addressRange, bindAddresses, domain, proxiedDomain } from "./fields/hosts.ts";
-import { command, filePath, flag, hidePattern, listeningPort, socketCommand, text } from "./fields/scalars.ts";
-import { targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
-import { referrer, socketPath, urlPath, urlPathPattern, urlTarget } from "./fields/url-paths.ts";
+import {
+  command,
+  filePath,
+  flag,
+  hidePattern,
+  listeningPort,
+  literalText,
+  numberIn,
+  redirectStatus,
+  socketCommand,
+  text,
+} from "./fields/scalars.ts";
+import { fastCgiAddress, targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
+import { location, referrer, routeKey, socketPath, urlPath, urlPathPattern, urlTarget } from "./fields/url-paths.ts";
 import { limits } from "./limits.ts";
 import type { Read } from "./read.ts";
 import { tls } from "./tls.ts";
@@ -37,7 +48,8 @@ const paths = section({
 });
 
 const files = section({
-  listing: optional(flag, "List a folder that has no index.html. Default: true."),
+  listing: optional(flag, "List a folder that has no index.html. Default: true, but false with `php`."),
+  clean_urls: optional(flag, "Serve about.html at /about. Default: true."),
   dotfiles: optional(flag, "Serve names that start with a dot. Default: false."),
   follow_symlinks: optional(flag, "Follow links that leave the web root. Default: false."),
   hide: optional(
@@ -65,21 +77,57 @@ const cors = section({
 const auth = section({
   users: optional(table(userName, passwordHash), "Names with their bcrypt hashes, from `portico hash-password`."),
   forward: optional(forwardUrl, "A service to ask about each request, such as Authelia or oauth2-proxy."),
+  copy_headers: optional(
+    list(headerName),
+    "With `forward`: more headers to take from the service's answer to the app.",
+  ),
+  sign_in: optional(
+    location,
+    "With `forward`: where a bare 401 sends a browser. It gets `rd=` with the URL that was asked for.",
+  ),
   allow_ip: optional(list(addressRange), "The only client addresses and CIDR ranges that are let in."),
 });
 
-const appOptions = section({
-  to: required(targetUrls, "The app's URL (http://, https://, tls:// or unix:), or a list of them to balance over."),
+const TO = "The app: a port, host:port or URL (http://, https://, tls:// or unix:), or a list of them to balance over.";
+
+const appKeys = {
   health: optional(urlTarget, "A path that answers with a status under 400 while the app is fit for requests."),
   verify: optional(flag, "Check the certificate of an https:// app. Default: true."),
   ca: optional(filePath, "A PEM file of roots to trust in place of the system's."),
+};
+
+const appOptions = section({ to: required(targetUrls, TO), ...appKeys });
+const headers = table(headerName, headerValue);
+
+const respond = section({
+  status: optional(numberIn({ what: "a status", min: 200, max: 599, whole: true }), "Default: 200."),
+  body: optional(literalText, "Sent as text/plain, unless `headers` sets a Content-Type. Default: none."),
 });
 
-const app = either([targetPair, targetUrl, appOptions], '["host", port], a URL, or { "to": URL }');
+const route = section({
+  to: optional(targetUrls, TO),
+  ...appKeys,
+  strip: optional(flag, "The app does not see the route's path. Default: false."),
+  root: optional(filePath, "A folder to serve, mounted at the route's path."),
+  php: optional(fastCgiAddress, 'With `root`: where php-fpm listens, such as "unix:/run/php/php-fpm.sock".'),
+  redirect: optional(location, "A URL or path to send clients to. The rest of the path and the query are kept."),
+  status: optional(redirectStatus, "With `redirect`: 301, 302, 307 or 308. Default: 308."),
+  respond: optional(respond, "A fixed answer."),
+  files: optional(files, "How the root is served, laid over the server's `files`."),
+  headers: optional(headers, "Response headers; null removes one."),
+  request_headers: optional(headers, "Headers for the app, Host among them; null removes one."),
+  auth: optional(auth, "Who may use the route, in place of the rules around it. {} opens it to all."),
+});
+
+const app = either([targetPair, targetUrl, appOptions], 'a port, ["host", port], a URL, or { "to": URL }');
 
 export const server = section({
-  server_name: required(text, "The server's name, for people to read."),
-  ports: required(ports, "The ports to listen on."),
+  routes: optional(
+    table(routeKey, either([route, targetUrls], 'a port, a URL, or an object such as { "root": FOLDER }')),
+    "For each host, or host and path, what answers there. The longest path wins.",
+  ),
+  server_name: optional(text, "The server's name, for people to read. Default: its key."),
+  ports: optional(ports, "The ports to listen on. Default: 8080 and 8443."),
   bind: optional(bindAddresses, "The address or addresses to listen on. Default: every interface."),
   domain_local: optional(
     list(domain),
@@ -105,14 +153,13 @@ export const server = section({
     table(domainOrAll, auth),
     'Who may use each domain. "*" is for those that have no entry, and for CONNECT.',
   ),
-  headers: optional(
-    table(domainOrAll, table(headerName, headerValue)),
-    'Response headers for each domain, or "*" for all.',
-  ),
+  headers: optional(table(domainOrAll, headers), 'Response headers for each domain, or "*" for all.'),
   trusted_proxies: optional(list(addressRange), "Peers whose X-Forwarded-* headers are believed."),
   proxy_protocol: optional(flag, "Trusted peers open each connection with a PROXY header. Default: false."),
   limits: optional(limits, "Sizes, counts and timeouts."),
 });
 
 export type ServerDraft = Read<typeof server>;
-export type AppDraft = Read<typeof app>;
+export type AppDraft = Read<typeof appOptions>;
+export type RouteDraft = Read<typeof route>;
+export type AuthDraft = Read<typeof auth>;

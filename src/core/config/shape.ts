@@ -1,10 +1,70 @@
 // Written by `npm run schema` from schema.ts.
 
 export type ServerConfig = {
-  /** The server's name, for people to read. */
-  readonly server_name: string;
-  /** The ports to listen on. */
-  readonly ports: {
+  /** For each host, or host and path, what answers there. The longest path wins. */
+  readonly routes?: Readonly<Record<string, {
+    /** The app: a port, host:port or URL (http://, https://, tls:// or unix:), or a list of them to balance over. */
+    readonly to?: string | number | ReadonlyArray<string | number | null>;
+    /** A path that answers with a status under 400 while the app is fit for requests. */
+    readonly health?: string;
+    /** Check the certificate of an https:// app. Default: true. */
+    readonly verify?: boolean | string;
+    /** A PEM file of roots to trust in place of the system's. */
+    readonly ca?: string;
+    /** The app does not see the route's path. Default: false. */
+    readonly strip?: boolean | string;
+    /** A folder to serve, mounted at the route's path. */
+    readonly root?: string;
+    /** With `root`: where php-fpm listens, such as "unix:/run/php/php-fpm.sock". */
+    readonly php?: string | number;
+    /** A URL or path to send clients to. The rest of the path and the query are kept. */
+    readonly redirect?: string;
+    /** With `redirect`: 301, 302, 307 or 308. Default: 308. */
+    readonly status?: number | string;
+    /** A fixed answer. */
+    readonly respond?: {
+      /** Default: 200. */
+      readonly status?: number | string;
+      /** Sent as text/plain, unless `headers` sets a Content-Type. Default: none. */
+      readonly body?: string;
+    };
+    /** How the root is served, laid over the server's `files`. */
+    readonly files?: {
+      /** List a folder that has no index.html. Default: true, but false with `php`. */
+      readonly listing?: boolean | string;
+      /** Serve about.html at /about. Default: true. */
+      readonly clean_urls?: boolean | string;
+      /** Serve names that start with a dot. Default: false. */
+      readonly dotfiles?: boolean | string;
+      /** Follow links that leave the web root. Default: false. */
+      readonly follow_symlinks?: boolean | string;
+      /** Globs for what is neither served nor listed. One with no slash holds at any depth. */
+      readonly hide?: ReadonlyArray<string>;
+      /** The file to serve for unknown page URLs, such as a single-page app's /index.html. */
+      readonly fallback?: string;
+    };
+    /** Response headers; null removes one. */
+    readonly headers?: Readonly<Record<string, string | number | null>>;
+    /** Headers for the app, Host among them; null removes one. */
+    readonly request_headers?: Readonly<Record<string, string | number | null>>;
+    /** Who may use the route, in place of the rules around it. {} opens it to all. */
+    readonly auth?: {
+      /** Names with their bcrypt hashes, from `portico hash-password`. */
+      readonly users?: Readonly<Record<string, string>>;
+      /** A service to ask about each request, such as Authelia or oauth2-proxy. */
+      readonly forward?: string;
+      /** With `forward`: more headers to take from the service's answer to the app. */
+      readonly copy_headers?: ReadonlyArray<string>;
+      /** With `forward`: where a bare 401 sends a browser. It gets `rd=` with the URL that was asked for. */
+      readonly sign_in?: string;
+      /** The only client addresses and CIDR ranges that are let in. */
+      readonly allow_ip?: ReadonlyArray<string>;
+    };
+  } | string | number | ReadonlyArray<string | number | null>>>;
+  /** The server's name, for people to read. Default: its key. */
+  readonly server_name?: string;
+  /** The ports to listen on. Default: 8080 and 8443. */
+  readonly ports?: {
     /** The port for HTTP and WS. 0 takes any free port. */
     readonly open: number | string;
     /** The port for HTTPS and WSS. It may be the same as `open`. */
@@ -23,8 +83,10 @@ export type ServerConfig = {
   };
   /** How the web root is served. */
   readonly files?: {
-    /** List a folder that has no index.html. Default: true. */
+    /** List a folder that has no index.html. Default: true, but false with `php`. */
     readonly listing?: boolean | string;
+    /** Serve about.html at /about. Default: true. */
+    readonly clean_urls?: boolean | string;
     /** Serve names that start with a dot. Default: false. */
     readonly dotfiles?: boolean | string;
     /** Follow links that leave the web root. Default: false. */
@@ -35,9 +97,9 @@ export type ServerConfig = {
     readonly fallback?: string;
   };
   /** Domains to proxy, each with its app. `<domain>.secure` names another app for TLS clients. */
-  readonly redirect_domain?: Readonly<Record<string, readonly [string | null, number | string] | string | {
-    /** The app's URL (http://, https://, tls:// or unix:), or a list of them to balance over. */
-    readonly to: string | ReadonlyArray<string>;
+  readonly redirect_domain?: Readonly<Record<string, readonly [string | null, number | string] | string | number | {
+    /** The app: a port, host:port or URL (http://, https://, tls:// or unix:), or a list of them to balance over. */
+    readonly to: string | number | ReadonlyArray<string | number | null>;
     /** A path that answers with a status under 400 while the app is fit for requests. */
     readonly health?: string;
     /** Check the certificate of an https:// app. Default: true. */
@@ -110,11 +172,15 @@ export type ServerConfig = {
     readonly users?: Readonly<Record<string, string>>;
     /** A service to ask about each request, such as Authelia or oauth2-proxy. */
     readonly forward?: string;
+    /** With `forward`: more headers to take from the service's answer to the app. */
+    readonly copy_headers?: ReadonlyArray<string>;
+    /** With `forward`: where a bare 401 sends a browser. It gets `rd=` with the URL that was asked for. */
+    readonly sign_in?: string;
     /** The only client addresses and CIDR ranges that are let in. */
     readonly allow_ip?: ReadonlyArray<string>;
   }>>;
   /** Response headers for each domain, or "*" for all. */
-  readonly headers?: Readonly<Record<string, Readonly<Record<string, string | number>>>>;
+  readonly headers?: Readonly<Record<string, Readonly<Record<string, string | number | null>>>>;
   /** Peers whose X-Forwarded-* headers are believed. */
   readonly trusted_proxies?: ReadonlyArray<string>;
   /** Trusted peers open each connection with a PROXY header. Default: false. */

@@ -1,12 +1,47 @@
 import type * as v from "valibot";
+import type { KeyPath } from "./problems.ts";
 import { quote } from "./problems.ts";
 
 interface Section {
   readonly entries: v.ObjectEntries;
 }
 
-/** What to do about a key that `section` does not have. */
-export function adviseOnKey(key: string, section: Section): string {
+const TO_AN_APP = 'To put an app behind a name, write "routes": { "app.test": 3000 }.';
+const CORS_OF_AN_APP =
+  'A server\'s "cors" is for files. For an app, set Access-Control-Allow-Origin in its route\'s "headers".';
+
+/** Other servers' words for what Portico calls something else: by where they stand, then by the word. */
+const GUESSES: readonly (readonly [place: RegExp, key: RegExp, advice: string])[] = [
+  [/^$/, /^(?:(?:reverse_?)?prox(?:y|ies)(?:_pass)?|upstreams?|to|apps?|sites|hosts|domains|locations?)$/, TO_AN_APP],
+  [
+    /^$/,
+    /^(?:root|folder|dir|directory|file_server|static)$/,
+    'To serve a folder, write "routes": { "localhost": { "root": FOLDER } }, or name it in "web_root" inside "path".',
+  ],
+  [
+    /^$/,
+    /^redir(?:ects?)?$/,
+    'For a redirect, write "routes": { "www.app.test": { "redirect": "https://app.test" } }.',
+  ],
+  [/^routes /, /^(?:(?:reverse_?)?proxy(?:_pass)?|upstreams?|target|url|port|app)$/, 'Did you mean "to"?'],
+  [/^routes /, /^(?:web_root|folder|dir|directory|path|alias|static)$/, 'Did you mean "root"?'],
+  [/^routes /, /^(?:strip_prefix|strip_path)$/, 'Did you mean "strip"?'],
+  [/^routes /, /^(?:php_fastcgi|fastcgi(?:_pass)?)$/, 'Did you mean "php"?'],
+  [/^routes /, /^(?:host|header_up|proxy_set_header)$/, 'Write "request_headers": { "Host": "localhost" }.'],
+  [/^(?:routes|redirect_domain) /, /^cors$/, CORS_OF_AN_APP],
+  [/^cors$/, /\./, CORS_OF_AN_APP],
+  [
+    /^redirect_domain /,
+    /^(?:redirect|status|root|php|strip|path|headers|request_headers|auth)$/,
+    'Move this entry to "routes", which has "redirect", "root", "strip", "request_headers" and paths.',
+  ],
+];
+
+/** What to do about a key that `section` does not have. `path` leads to the section. */
+export function adviseOnKey(key: string, section: Section, path: KeyPath): string {
+  const place = path.length <= 3 ? path.slice(1).join(" ") : "-";
+  const guess = GUESSES.find(([where, word]) => where.test(place) && word.test(key.toLowerCase()));
+  if (guess !== undefined) return guess[2];
   if (/^(\/\/|#|_*comment)/i.test(key)) return "For a comment, start a line with // and no quotes.";
   const known = Object.keys(section.entries);
   const near = nearest(key, known);

@@ -1,6 +1,7 @@
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
-import { HTML, sendFault, sendRedirect, sendStatus, sendText, simplePage } from "../http/pages.ts";
+import { HTML, sendFault, sendRedirect, sendStatus, sendText, simplePage, typedFields } from "../http/pages.ts";
+import { ResponseHead } from "../http/response.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import type { OpenFile } from "../platform/files.ts";
 import { sameVersion } from "../platform/files.ts";
@@ -12,6 +13,7 @@ import { EncodedFiles } from "./compression/encoded-files.ts";
 import { type FileCache, type KnownFile, MAX_CACHED_FILE_BYTES, RootCache } from "./file-cache.ts";
 import { FilePump } from "./file-pump.ts";
 import { sendFromMemory } from "./file-response.ts";
+import type { Missing, ScriptLookup } from "./lookup.ts";
 import { lookUpPath, NOTHING_THERE, slashRedirect } from "./lookup.ts";
 import { mediaTypeOf, needsSniffing } from "./media-types.ts";
 import { Representation } from "./representation.ts";
@@ -28,18 +30,26 @@ export interface FolderPages {
   retire(): void;
 }
 
-/** Answers GET and HEAD from one web root. */
+/** What a file server leaves to others. */
+export interface FileHelpers {
+  openListings(): Promise<FolderPages>;
+  runScript(exchange: Exchange, url: UrlPath, script: ScriptLookup): Promise<void>;
+}
+
+const MAX_ERROR_PAGE_BYTES = 4 << 20;
+
+/** Answers from one web root. Only a script takes other methods than GET and HEAD. */
 export class FileServer {
   private readonly context: FileContext;
   private readonly settings: ServerSettings;
   private readonly root: WebRoot;
   private readonly cache: RootCache;
   private readonly encoded: EncodedFiles;
-  private readonly openListings: () => Promise<FolderPages>;
+  private readonly helpers: FileHelpers;
   private listings: Promise<FolderPages> | undefined;
 
-  constructor(context: FileContext, settings: ServerSettings, root: WebRoot, openListings: () => Promise<FolderPages>) {
-    this.openListings = openListings;
+  constructor(context: FileContext, settings: ServerSettings, root: WebRoot, helpers: FileHelpers) {
+    this.helpers = helpers;
     this.context = context;
     this.settings = settings;
     this.cache = new RootCache(context.fileCache, context.platform.files);
@@ -48,7 +58,7 @@ export class FileServer {
   }
 
   serve(exchange: Exchange, url: UrlPath): void {
-    const known = this.cache.current(url.path, exchange.startedAt);
+    const known = isRead(exchange) ? this.cache.current(url.path, exchange.startedAt) : undefined;
     const redirects = url.path.endsWith("/") && slashRedirect(exchange.request, url) !== undefined;
     const sent = known !== undefined && !redirects && this.sendKnown(exchange, known);
     if (sent === true) return;
@@ -68,24 +78,38 @@ export class FileServer {
   }
 
   private async serveFromDisk(exchange: Exchange, url: UrlPath): Promise<void> {
-    const result = await lookUpPath(this.root, url, exchange.request, this.settings.webRootIsDefault);
+    const result = await lookUpPath(this.root, url, exchange.request);
+    if (!isRead(exchange) && (result.kind === "file" || result.kind === "listing"))
+      return sendStatus(exchange, 405, `${exchange.request.method} is not supported here.`, { Allow: "GET, HEAD" });
     switch (result.kind) {
+      case "script":
+        return this.helpers.runScript(exchange, url, result);
       case "file":
         return this.serveFile(exchange, result.key, result.found);
       case "listing":
-        this.listings ??= this.openListings();
+        this.listings ??= this.helpers.openListings();
         return (await this.listings).answer(exchange, url, result.folder);
       case "redirect":
-        return sendRedirect(exchange, 301, result.location);
+        return sendRedirect(exchange, isRead(exchange) ? 301 : 308, result.location);
       case "welcome":
         return this.welcome(exchange);
       case "malformed":
         return sendStatus(exchange, 400, "The path has a malformed % escape.");
       case "missing":
         if (result.varies) exchange.addHeaders(Fields.of({ Vary: "Accept, Sec-Fetch-Dest" }));
-        if (result.fallback === undefined) return refuse(exchange, result.refusal);
-        return this.serveFile(exchange, result.fallback.key, result.fallback.found);
+        if (result.fallback !== undefined) return this.serveFile(exchange, result.fallback.key, result.fallback.found);
+        return this.sendMissing(exchange, result);
     }
+  }
+
+  /** The page is no version of what was asked for, so conditions and ranges don't apply to it. */
+  private async sendMissing(exchange: Exchange, { refusal, page }: Missing): Promise<void> {
+    const { files } = this.context.platform;
+    const content = page && (await files.read(page.realPath, MAX_ERROR_PAGE_BYTES).catch(() => undefined));
+    if (content === undefined) return refuse(exchange, refusal);
+    const fields = typedFields(mediaTypeOf("404.html", content, true).type, { "Cache-Control": "no-cache" });
+    exchange.note = refusal.note;
+    exchange.send(ResponseHead.sized(404, fields, content.length), content);
   }
 
   private async serveFile(exchange: Exchange, key: string, found: Found): Promise<void> {
@@ -139,9 +163,13 @@ export class FileServer {
   private welcome(exchange: Exchange): void {
     const body = `<p>Welcome. Portico is running, and has nothing to show yet.</p>
 <p>Put your files in <code>lib/assets/${escapeHtml(this.settings.name)}</code> beside <code>config.json</code>,
-or name another folder in <code>path.web_root</code>.</p>`;
+or name another folder there: <code>"routes": { "localhost": { "root": "~/Public" } }</code>.</p>`;
     sendText(exchange, 200, HTML, simplePage(this.settings.title, body), { "Cache-Control": "no-store" });
   }
+}
+
+function isRead({ request: { method } }: Exchange): boolean {
+  return method === "GET" || method === "HEAD";
 }
 
 async function firstBytes(file: OpenFile, name: string): Promise<Uint8Array> {

@@ -1,59 +1,116 @@
-// What a GET leads to under a web root. It sends nothing, so that serving and `check --explain` can both ask it.
+// What a request leads to under a web root. It sends nothing, so that serving and `check --explain` can both ask it.
+
 import type { RequestHead } from "../http/request.ts";
 import type { UrlPath } from "../net/url-path.ts";
-import { canonicalPath, decodePath, removeDotSegments, splitTarget } from "../net/url-path.ts";
+import { canonicalPath, decodePath, encodePath, removeDotSegments, splitTarget } from "../net/url-path.ts";
 import { asksForPage } from "./fallback.ts";
 import type { Found, Refused, WebRoot } from "./web-root.ts";
 
 const INDEXES = ["index.html", "index.htm"];
+const PHP_INDEX = "index.php";
 export const NOTHING_THERE: Refused = { status: 404, note: undefined };
 
+export interface FileLookup {
+  readonly kind: "file";
+  readonly found: Found;
+  /** The URL path under which it may be cached. */
+  readonly key: string;
+}
+
+export interface ScriptLookup {
+  readonly kind: "script";
+  readonly found: Found;
+  /** What follows the script's name in the path, decoded. */
+  readonly pathInfo: string;
+}
+
+export interface Missing {
+  readonly kind: "missing";
+  readonly names: readonly string[];
+  readonly refusal: Refused;
+  /** Whether another request for the same path might get the fallback. */
+  readonly varies?: boolean;
+  /** The single-page app's file, if this request gets it. */
+  readonly fallback?: FileLookup;
+  /** The root's own page for 404. */
+  readonly page?: Found | undefined;
+}
+
 export type Lookup =
-  /** `key` is the URL path under which the file may be cached. */
-  | { readonly kind: "file"; readonly found: Found; readonly key: string }
+  | FileLookup
+  | ScriptLookup
+  | Missing
   | { readonly kind: "listing"; readonly folder: Found }
   | { readonly kind: "redirect"; readonly location: string }
-  | { readonly kind: "welcome" | "malformed" }
-  /** `fallback` is the single-page app's file, if this request gets it. `varies` means that another request might. */
-  | {
-      readonly kind: "missing";
-      readonly names: readonly string[];
-      readonly refusal: Refused;
-      readonly varies?: boolean;
-      readonly fallback?: { readonly found: Found; readonly key: string };
-    };
+  | { readonly kind: "welcome" | "malformed" };
 
-export async function lookUpPath(
-  root: WebRoot,
-  url: UrlPath,
-  request: RequestHead,
-  welcomes: boolean,
-): Promise<Lookup> {
+type FoundFile = Found & { readonly info: { readonly kind: "file" } };
+
+function isFile(result: Found | Refused): result is FoundFile {
+  return "info" in result && result.info.kind === "file";
+}
+
+/** `url` is the part below the root's mount. */
+export async function lookUpPath(root: WebRoot, url: UrlPath, request: RequestHead): Promise<Lookup> {
   const names = decodePath(url.path);
   if (names === undefined) return { kind: "malformed" };
+  const { runsPhp, cleanUrls = true, welcomes } = root.settings;
+  const asksForFolder = removeDotSegments(url.path).endsWith("/");
+  const script = runsPhp ? await lookUpScript(root, names, asksForFolder) : undefined;
+  if (script !== undefined) return script.kind === "script" ? script : withPage(root, script);
   const found = await root.find(names);
-  if ("status" in found) {
-    const rootIsMissing = names.length === 0 && found.status === 404 && found.note === undefined;
-    return rootIsMissing && welcomes ? { kind: "welcome" } : missing(root, names, request, found);
+  if (isFile(found))
+    return asksForFolder
+      ? withPage(root, { kind: "missing", names, refusal: NOTHING_THERE })
+      : { kind: "file", found, key: url.path };
+  if (cleanUrls && !asksForFolder && names.length > 0 && ("info" in found || found.note === undefined)) {
+    const page = await root.find([...names.slice(0, -1), `${names.at(-1)}.html`]);
+    if (isFile(page)) return { kind: "file", found: page, key: `/${encodePath(page.names.join("/"))}` };
   }
-  if (found.info.kind === "directory") return lookUpFolder(root, url, request, found);
-  if (removeDotSegments(url.path).endsWith("/")) return { kind: "missing", names, refusal: NOTHING_THERE };
-  return { kind: "file", found, key: url.path };
+  if ("info" in found) return lookUpFolder(root, url, request, found);
+  if (names.length === 0 && found.status === 404 && found.note === undefined && welcomes) return { kind: "welcome" };
+  return missing(root, names, request, found, found.note === undefined);
+}
+
+/** The first name that ends in `.php` decides, so that `/upload.jpg/x.php` can never run the picture. */
+async function lookUpScript(
+  root: WebRoot,
+  names: string[],
+  asksForFolder: boolean,
+): Promise<ScriptLookup | Missing | undefined> {
+  for (const [at, name] of names.entries()) {
+    if (!name.endsWith(".php")) continue;
+    const found = await root.find(names.slice(0, at + 1), "script");
+    if ("info" in found && found.info.kind === "directory") continue;
+    if (!isScript(found)) return { kind: "missing", names, refusal: "status" in found ? found : NOTHING_THERE };
+    const pathInfo = ["", ...names.slice(at + 1), ...(asksForFolder ? [""] : [])].join("/");
+    // An escaped slash could bring dot segments back.
+    if (/(?:^|[/\\])\.\.(?:[/\\]|$)/.test(pathInfo)) return { kind: "missing", names, refusal: NOTHING_THERE };
+    return { kind: "script", found, pathInfo };
+  }
+  return undefined;
+}
+
+function isScript(result: Found | Refused): result is FoundFile {
+  return isFile(result) && result.realPath.endsWith(".php");
 }
 
 async function lookUpFolder(root: WebRoot, url: UrlPath, request: RequestHead, folder: Found): Promise<Lookup> {
   const { names } = folder;
+  const { runsPhp, listing = !runsPhp } = root.settings;
   const location = slashRedirect(request, url);
   if (location !== undefined) return { kind: "redirect", location };
+  const script = runsPhp ? await root.find([...names, PHP_INDEX], "script") : NOTHING_THERE;
+  if (isScript(script)) return { kind: "script", found: script, pathInfo: "" };
   for (const name of INDEXES) {
     const index = await root.find([...names, name]);
     // An index that a rule refuses still counts, so that no listing is shown in its place.
-    if ("status" in index && index.note !== undefined) return { kind: "missing", names, refusal: index };
-    if ("info" in index && index.info.kind === "file")
-      return { kind: "file", found: index, key: url.path.endsWith("/") ? url.path : `${url.path}/` };
+    if ("status" in index && index.note !== undefined)
+      return withPage(root, { kind: "missing", names, refusal: index });
+    if (isFile(index)) return { kind: "file", found: index, key: url.path.endsWith("/") ? url.path : `${url.path}/` };
   }
-  if (root.settings.listing) return { kind: "listing", folder };
-  return missing(root, names, request, { status: 404, note: "no index.html, and files.listing is off" });
+  if (listing) return { kind: "listing", folder };
+  return missing(root, names, request, { status: 404, note: "no index.html, and files.listing is off" }, true);
 }
 
 async function missing(
@@ -61,14 +118,25 @@ async function missing(
   names: readonly string[],
   request: RequestHead,
   refusal: Refused,
+  mayBeTheApps: boolean,
 ): Promise<Lookup> {
-  const { fallback } = root.settings;
-  if (fallback === undefined || refusal.status !== 404) return { kind: "missing", names, refusal };
+  const { fallback, runsPhp } = root.settings;
+  const front = runsPhp && mayBeTheApps ? await root.find([PHP_INDEX], "front") : NOTHING_THERE;
+  if (isScript(front)) return { kind: "script", found: front, pathInfo: "" };
+  if (fallback === undefined || refusal.status !== 404) return withPage(root, { kind: "missing", names, refusal });
   const result = { kind: "missing", names, refusal, varies: true } as const;
-  if (!asksForPage(names, request.fields)) return result;
+  if (!asksForPage(names, request.fields)) return withPage(root, result);
   const found = await root.find(decodePath(fallback) ?? []);
-  if ("info" in found && found.info.kind === "file") return { ...result, fallback: { found, key: fallback } };
-  return { ...result, refusal: { status: 404, note: "the file that files.fallback names is not there" } };
+  if (isFile(found)) return { ...result, fallback: { kind: "file", found, key: fallback } };
+  return withPage(root, {
+    ...result,
+    refusal: { status: 404, note: "the file that files.fallback names is not there" },
+  });
+}
+
+async function withPage(root: WebRoot, result: Missing): Promise<Missing> {
+  const page = result.refusal.status === 404 ? await root.find(["404.html"]) : NOTHING_THERE;
+  return isFile(page) ? { ...result, page } : result;
 }
 
 /** Where to send a client that asked for a folder without its slash. */

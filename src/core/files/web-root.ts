@@ -1,8 +1,10 @@
 import { errorCode } from "../errors.ts";
 import type { FileInfo, Files } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
-import type { FileSettings } from "../settings/settings.ts";
+import type { FileSettings } from "../settings/handlers.ts";
 import { foldName } from "../text/file-names.ts";
+import type { Fencing } from "./fencing.ts";
+import { isPhpSource, KnownFences } from "./fencing.ts";
 import type { HiddenPaths } from "./hidden-paths.ts";
 import type { KnownSecrets, Secrets } from "./secrets.ts";
 
@@ -32,7 +34,21 @@ export interface Refused {
 /** Whether a visitor may see a child of one folder; undefined if only `find` can tell. */
 export type ChildRule = (name: string, isFolder: boolean) => boolean | undefined;
 
+export interface RootSettings extends FileSettings {
+  readonly folder: string;
+  /** The path of the route that it is mounted at. */
+  readonly mount: string;
+  /** A welcome page stands in while the folder does not exist. */
+  readonly welcomes: boolean;
+  readonly runsPhp: boolean;
+  readonly fencing: Fencing | undefined;
+}
+
+/** `script` finds PHP to run, which is otherwise hidden. A root's `front` controller runs for all of its routes. */
+export type Purpose = "send" | "script" | "front";
+
 interface Bounds {
+  readonly fences: KnownFences | undefined;
   readonly root: string;
   readonly secrets: KnownSecrets;
 }
@@ -42,22 +58,22 @@ export class WebRoot {
   readonly folder: string;
   private readonly platform: Pick<Platform, "files" | "clock">;
   private readonly files: Files;
-  readonly settings: FileSettings;
+  readonly settings: RootSettings;
   private readonly secrets: Secrets;
   private bounds: Promise<Bounds> | undefined;
   private hidden: Promise<HiddenPaths> | undefined;
   private boundsReadAt = 0;
 
-  constructor(platform: Pick<Platform, "files" | "clock">, folder: string, settings: FileSettings, secrets: Secrets) {
+  constructor(platform: Pick<Platform, "files" | "clock">, settings: RootSettings, secrets: Secrets) {
     this.platform = platform;
     this.files = platform.files;
-    this.folder = folder;
+    this.folder = settings.folder;
     this.settings = settings;
     this.secrets = secrets;
   }
 
   /** Finds the file or folder at these names below the root, if a visitor may have it. */
-  async find(names: readonly string[]): Promise<Found | Refused> {
+  async find(names: readonly string[], purpose: Purpose = "send"): Promise<Found | Refused> {
     const hidden = this.whyHidden(names);
     if (hidden !== undefined) return { status: 404, note: hidden };
     const path = [this.folder, ...names].join(this.files.separator);
@@ -67,7 +83,8 @@ export class WebRoot {
       // A deploy may just have moved the root's link, or a secret's old inode been reused, so a refusal gets a second look.
       const note =
         ((await this.whyOutOfBounds(found, BOUNDS_MS)) && (await this.whyOutOfBounds(found, RECHECK_MS))) ??
-        (await this.whyNameIsRefused(found));
+        (await this.whyNameIsRefused(found)) ??
+        (await this.whyForOthers(found, purpose));
       if (note !== undefined) return { status: 404, note };
       return found.info.kind === "other" ? { status: 404, note: undefined } : found;
     } catch (error) {
@@ -77,12 +94,13 @@ export class WebRoot {
 
   /** What `find` would say of each child of a folder, without asking the disk. It is not for links. */
   async childRule(folder: Found): Promise<ChildRule> {
-    const [{ root, secrets }, hidden] = [await this.currentBounds(BOUNDS_MS), await this.hiddenPaths()];
+    const [{ root, secrets, fences }, hidden] = [await this.currentBounds(BOUNDS_MS), await this.hiddenPaths()];
     const spellings = [folder.names, this.namesBelow(root, folder.realPath) ?? folder.names];
     const tests = hidden === undefined ? [] : spellings.map((names) => hidden.inside(names));
     return (name, isFolder) => {
       if (this.whyHidden([name]) !== undefined || tests.some((hides) => hides(name, isFolder))) return false;
-      return secrets.mayBe(name) ? undefined : true;
+      if (this.settings.runsPhp && !isFolder && isPhpSource(name)) return false;
+      return secrets.mayBe(name) || fences?.mayBe(name) ? undefined : true;
     };
   }
 
@@ -101,6 +119,27 @@ export class WebRoot {
       each.length > 0 && hidden?.inside(each.slice(0, -1))(each.at(-1) ?? "", info.kind === "directory") === true;
     if (isHidden(names) || isHidden(real)) return "it is in files.hide";
     return names.some((name) => MAY_BE_AN_ALIAS.test(name)) ? this.whyAlias(names) : undefined;
+  }
+
+  private async whyForOthers({ names, realPath, info }: Found, purpose: Purpose): Promise<string | undefined> {
+    const { runsPhp, followSymlinks } = this.settings;
+    const { separator } = this.files;
+    const spellings = [names.at(-1) ?? "", realPath.slice(realPath.lastIndexOf(separator) + 1)];
+    if (runsPhp && purpose === "send" && info.kind === "file" && spellings.some(isPhpSource))
+      return "PHP source is never sent";
+    const { fences, root } = await this.currentBounds(BOUNDS_MS);
+    if (fences === undefined) return undefined;
+    const ignored = purpose === "front" ? root : undefined;
+    const note = fences.whyFenced(realPath, { runsPhp, ignored });
+    if (note !== undefined || !followSymlinks || this.namesBelow(root, realPath) !== undefined) return note;
+    // The way out of the root may have led through a fenced folder, which then lends its fence to what it links to.
+    for (let count = 0; count < names.length; count++) {
+      const folder = await this.files.realPath([this.folder, ...names.slice(0, count)].join(separator));
+      const onTheWay = fences.whyFenced(this.files.resolve(folder, names[count] ?? ""), { runsPhp, ignored });
+      if (onTheWay !== undefined && !fences.leadsToClaim(this.files.resolve(folder, names[count] ?? "")))
+        return onTheWay;
+    }
+    return undefined;
   }
 
   /** Rules are about real names, so a name that its folder does not list is refused. */
@@ -142,10 +181,13 @@ export class WebRoot {
     if (this.bounds === undefined || now - this.boundsReadAt >= maxAgeMs) {
       const realRoot = this.files.realPath(this.folder).catch(() => this.folder);
       this.boundsReadAt = now;
-      this.bounds = Promise.all([realRoot, this.secrets.current(maxAgeMs)]).then(([root, secrets]) => ({
-        root,
-        secrets,
-      }));
+      const { fencing } = this.settings;
+      const parts = [
+        realRoot,
+        this.secrets.current(maxAgeMs),
+        fencing && KnownFences.read(this.files, fencing),
+      ] as const;
+      this.bounds = Promise.all(parts).then(([root, secrets, fences]) => ({ root, secrets, fences }));
     }
     return this.bounds;
   }

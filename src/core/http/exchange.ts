@@ -85,6 +85,8 @@ export abstract class Exchange {
   responder: Responder | undefined = undefined;
   /** Request headers that we add for an app or command, and that no client can forge or remove. */
   addedHeaders: Fields | undefined = undefined;
+  /** `request_headers`: laid over all the others on the way to an app or command. It is shared, and never changed. */
+  requestOverlay: Fields | undefined = undefined;
   /** Set on whatever response is sent. It may be shared, so it is replaced and never changed. */
   extra: Fields | undefined = undefined;
   user: string | undefined = undefined;

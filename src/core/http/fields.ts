@@ -25,6 +25,11 @@ export class Fields {
     return this;
   }
 
+  /** For fields that are laid over others: takes that field out, and puts nothing in its place. */
+  addRemoval(key: string): this {
+    return this.addLine(key, "");
+  }
+
   addAll(other: Fields): this {
     for (const item of other.items) this.items.push(item);
     return this;
@@ -91,9 +96,13 @@ export class Fields {
 
   /** A copy with `top` laid over it: `Vary` and `Set-Cookie` add to what is there, and other fields replace it. */
   overlaid(top: Fields): Fields {
-    return this.copy()
-      .remove((key) => key !== "vary" && key !== "set-cookie" && top.has(key))
-      .addAll(top);
+    const result = this.copy().remove(
+      (key) => top.has(key) && ((key !== "vary" && key !== "set-cookie") || top.get(key) === ""),
+    );
+    const { items } = top;
+    for (let at = 0; at < items.length; at += 2)
+      if (items[at + 1] !== "") result.addLine(items[at] as string, items[at + 1] as string);
+    return result;
   }
 
   /** As HTTP/1.1 lines. */

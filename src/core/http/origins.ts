@@ -7,7 +7,7 @@ import { ResponseHead } from "./response.ts";
 const EXPOSED = "Accept-Ranges, Content-Range, Content-Length, ETag, Last-Modified";
 const PREFLIGHT_SECONDS = "600";
 
-function ownOrigin({ request, client }: Exchange): string {
+export function ownOrigin({ request, client }: Exchange): string {
   const authority = (client.authority ?? request.authority).toLowerCase();
   return client.secure ? `https://${authority.replace(/:443$/, "")}` : `http://${authority.replace(/:80$/, "")}`;
 }

@@ -1,6 +1,6 @@
 import type { Found } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { Gate } from "../net/gate.ts";
+import type { Gate } from "../net/gate.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { FileInfo } from "../platform/files.ts";
 import { sameVersion } from "../platform/files.ts";
@@ -32,23 +32,20 @@ interface Walked {
 interface Snapshot extends Walked {
   /** Set if the result depends on nothing but the folder's names, and so holds while this does. */
   readonly version: FileInfo | undefined;
-  readonly stopExpiry: Cancel;
+  readonly drop: Cancel;
 }
 
 /** Finds and sorts a selection's entries, a few selections at a time. */
 export class Catalogue {
   private readonly context: ListingContext;
-  /** Apart, so that searches can't keep anyone from browsing. */
-  private readonly gates: Record<"listing" | "search", Gate>;
   private readonly snapshots = new Map<string, Snapshot>();
 
   constructor(context: ListingContext) {
     this.context = context;
-    this.gates = { listing: new Gate(context.limits.searches), search: new Gate(context.limits.searches) };
   }
 
   gateFor({ depth }: Selection): Gate {
-    return this.gates[depth === 1 ? "listing" : "search"];
+    return this.context.shares.gates[depth === 1 ? "listing" : "search"];
   }
 
   /** `continues` means that the client has seen an earlier page, and is better served by the same result. */
@@ -93,18 +90,20 @@ export class Catalogue {
       found.push(...batch);
     }
     const { truncated } = scan;
-    this.drop(key);
+    const { snapshots: all } = this.context.shares;
+    this.snapshots.get(key)?.drop();
     if (found.length < SNAPSHOT.minItems) return { found, truncated };
-    if (this.snapshots.size >= SNAPSHOT.count) this.drop(this.snapshots.keys().next().value ?? "");
+    if (all.size >= SNAPSHOT.count) all.values().next().value?.();
     const exact = settled && selection.depth === 1 && !needsStats(selection) && truncated === undefined;
-    const stopExpiry = clock.after(SNAPSHOT.ms, () => this.drop(key));
-    const snapshot = { found, truncated, version: exact ? folder.info : undefined, stopExpiry };
+    const drop = (): void => {
+      stopExpiry();
+      all.delete(drop);
+      this.snapshots.delete(key);
+    };
+    const stopExpiry = clock.after(SNAPSHOT.ms, drop);
+    const snapshot = { found, truncated, version: exact ? folder.info : undefined, drop };
+    all.add(drop);
     this.snapshots.set(key, snapshot);
     return snapshot;
-  }
-
-  private drop(key: string): void {
-    this.snapshots.get(key)?.stopExpiry();
-    this.snapshots.delete(key);
   }
 }

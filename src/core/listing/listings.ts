@@ -5,7 +5,7 @@ import { BodyWriter } from "../http/body-writer.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
 import { HTML, JSON_TYPE, pagePolicy, sendFailure, sendStatus, typedFields } from "../http/pages.ts";
-import { Busy, Gate } from "../net/gate.ts";
+import { Busy } from "../net/gate.ts";
 import { decodePath, encodePath, splitTarget, type UrlPath } from "../net/url-path.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { Catalogue } from "./catalogue.ts";
@@ -17,6 +17,7 @@ import { plainPage } from "./plain-page.ts";
 import { BadParameter, type Query, readQuery } from "./query.ts";
 import type { PageJson } from "./rows.ts";
 import { type ListingContext, Scan } from "./scan.ts";
+import type { ListingShares } from "./shares.ts";
 import { Watchers } from "./watchers.ts";
 import { ZipDownload } from "./zip.ts";
 
@@ -29,16 +30,16 @@ export class Listings implements FolderPages {
   private readonly title: string;
   private readonly catalogue: Catalogue;
   private readonly watchers: Watchers;
-  private readonly zips: Gate;
 
   static async open(
     platform: ListingContext["platform"],
     encoder: Encoder,
     settings: ServerSettings,
     root: WebRoot,
+    shares: ListingShares,
   ): Promise<Listings> {
     return new Listings(
-      { platform, root, disk: await platform.openDisk(), limits: settings.limits },
+      { platform, root, disk: await platform.openDisk(), limits: settings.limits, shares },
       encoder,
       settings.title,
     );
@@ -50,7 +51,6 @@ export class Listings implements FolderPages {
     this.title = title;
     this.catalogue = new Catalogue(context);
     this.watchers = new Watchers(context);
-    this.zips = new Gate(context.limits.zips, 0);
   }
 
   async answer(exchange: Exchange, url: UrlPath, folder: Found): Promise<void> {
@@ -62,7 +62,7 @@ export class Listings implements FolderPages {
       else if (format === "ndjson")
         await this.catalogue.gateFor(selection).run(() => this.stream(exchange, folder, query));
       else if (format === "zip") {
-        await this.zips.run(() =>
+        await this.context.shares.gates.zip.run(() =>
           new ZipDownload(this.context, exchange).send(folder, selection, folder.names.at(-1) ?? this.title),
         );
       } else await this.page(exchange, url, folder, query);
@@ -96,8 +96,11 @@ export class Listings implements FolderPages {
       last === undefined
         ? null
         : linkWith(query, { cursor: cursorAfter(last), ...(query.format === "json" && { format: "json" }) });
-    const crumbs = url.aliased ? folder.names : (decodePath(splitTarget(exchange.request.target).path) ?? []);
-    const base = url.aliased ? encodePath(["", ...folder.names, ""].join("/")) : "";
+    const { mount } = this.context.root.settings;
+    const crumbs = url.aliased
+      ? [...(decodePath(mount) ?? []), ...folder.names]
+      : (decodePath(splitTarget(exchange.request.target).path) ?? []);
+    const base = url.aliased ? mount + encodePath(["", ...folder.names, ""].join("/")) : "";
     const where = { title: this.title, crumbs, base };
     if (query.format === "plain") {
       const incomplete = `The listing would be incomplete. ${truncated}`;

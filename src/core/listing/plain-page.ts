@@ -1,5 +1,6 @@
 // The listing for programs that follow links, such as rclone, wget, pip and Kodi.
 import { encodePath } from "../net/url-path.ts";
+import { escapeHtml } from "../text/html.ts";
 import type { Item } from "./order.ts";
 import type { Pacer } from "./pacer.ts";
 import type { PagePlace } from "./page.ts";
@@ -18,11 +19,13 @@ function row({ path, isFolder }: Item, base: string): string {
 
 /** `next` is only for a client that asked for a limit. */
 export async function* plainPage(
-  { crumbs, base }: PagePlace,
+  place: PagePlace,
   items: readonly Item[],
   next: string | null,
   pacer: Pacer,
 ): AsyncGenerator<string> {
+  const base = escapeHtml(place.base);
+  const { crumbs } = place;
   const title = text(`Index of ${["", ...crumbs, ""].join("/")}`);
   yield `<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>${title}</title>${next === null ? "" : `<link rel="next" href="${text(next)}">`}</head>

@@ -9,6 +9,7 @@ import type { Limits } from "../settings/limits.ts";
 import { type Item, itemOf } from "./order.ts";
 import { Pacer } from "./pacer.ts";
 import { fold, type Selection } from "./query.ts";
+import type { ListingShares } from "./shares.ts";
 import { VisibleDisk } from "./visible-disk.ts";
 
 /** What all the scans of one web root share. */
@@ -17,6 +18,7 @@ export interface ListingContext {
   readonly root: WebRoot;
   readonly disk: Disk;
   readonly limits: Limits;
+  readonly shares: ListingShares;
 }
 
 export function needsStats({ minSize, maxSize, after, before, sort }: Selection): boolean {

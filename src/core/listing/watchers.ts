@@ -56,10 +56,11 @@ export class Watchers {
   }
 
   private start(key: string, folder: Found, shows: ChildRule): Watch {
-    if (this.watches.size >= this.context.limits.watchers) throw new Busy();
+    if (this.context.shares.watchers >= this.context.limits.watchers) throw new Busy();
     const watch: Watch = { key, folder, shows, viewers: new Set(), names: new Set(), stop: () => {} };
     this.arm(watch);
     this.watches.set(key, watch);
+    this.context.shares.watchers++;
     return watch;
   }
 
@@ -117,5 +118,6 @@ export class Watchers {
     if (watch === undefined || !watch.viewers.delete(viewer) || watch.viewers.size > 0) return;
     watch.stop();
     this.watches.delete(key);
+    this.context.shares.watchers--;
   }
 }

@@ -23,6 +23,14 @@ export interface OpenFile {
   close(): void;
 }
 
+/** A file that is being written. Each call waits for the one before it. */
+export interface WritableFile {
+  write(bytes: Uint8Array, position: number): Promise<void>;
+  /** Fewer bytes than asked for only at the end of the file. */
+  read(position: number, length: number): Promise<Uint8Array>;
+  close(): Promise<void>;
+}
+
 /**
  * Failures carry the system's `code` (see `errorCode`). A byte of a name that
  * is not UTF-8 travels as a lone surrogate (see `text/file-names.ts`).
@@ -43,6 +51,8 @@ export interface Files {
   open(path: string): Promise<OpenFile>;
   /** Blocks, as `statRecent` does. */
   openRecent(path: string): OpenFile | undefined;
+  /** Makes a file that is not there yet. */
+  createFile(path: string, mode: number): Promise<WritableFile>;
   /** Tells of changes directly in a folder, by name where that is known. Returns the way to stop. */
   watch(folder: string, onChange: (name: string | undefined) => void, onFailure: () => void): () => void;
   /** Fails with `EFBIG` past `maxBytes`. */

@@ -1,8 +1,10 @@
 import type { Client } from "../http/exchange.ts";
 import type { Ticker } from "../net/ticker.ts";
 import type { Socket } from "../platform/sockets.ts";
+import type { AppSettings } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
-import type { AppSettings, ServerSettings } from "../settings/settings.ts";
+import { appOf } from "../settings/routes.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import type { AppContext, AppPlace, ProxyContext } from "./context.ts";
 import type { Failure } from "./dial.ts";
 import { Upstream } from "./upstream.ts";
@@ -10,7 +12,7 @@ import { Upstream } from "./upstream.ts";
 /** With another address to turn to, a silent one is not worth a long wait. */
 const POOL_CONNECT_SECONDS = 2;
 
-/** One `redirect_domain` entry: one address, or a pool of them. */
+/** One route's app: one address, or a pool of them. */
 export class App implements AppContext {
   readonly limits: Limits;
   readonly ticker: Ticker;
@@ -87,12 +89,14 @@ export class Apps {
   private readonly apps = new Map<AppSettings, App>();
 
   constructor(context: ProxyContext, server: ServerSettings) {
-    const { proxies, limits } = server;
-    for (const [domain, proxy] of proxies) {
-      for (const entry of ["open", "secure"] as const) {
-        const settings = proxy[entry];
-        if (settings !== undefined)
-          this.apps.set(settings, new App(context, limits, settings, { domain, entry, server }));
+    for (const rule of server.rules) {
+      for (const [entry, handler] of [
+        ["open", rule.handler],
+        ["secure", rule.secureHandler],
+      ] as const) {
+        const settings = appOf(handler);
+        const place = { domain: rule.host, path: rule.path, entry, server };
+        if (settings !== undefined) this.apps.set(settings, new App(context, server.limits, settings, place));
       }
     }
   }

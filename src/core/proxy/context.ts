@@ -1,8 +1,9 @@
 import type { Ticker } from "../net/ticker.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
+import type { AppSettings } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
-import type { AppSettings, ServerSettings } from "../settings/settings.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 
 /** What is known of an app's address. */
 export interface UpstreamLoad {
@@ -22,6 +23,8 @@ export interface ProxyContext {
 export interface AppPlace {
   /** The name that health checks ask for. */
   readonly domain: string;
+  /** The path of its route. */
+  readonly path?: string;
   readonly entry: "open" | "secure";
   /** The server that proxies to it, to which it must not lead back. */
   readonly server?: Pick<ServerSettings, "ports" | "bind">;

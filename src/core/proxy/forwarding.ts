@@ -1,6 +1,5 @@
 import type { Exchange } from "../http/exchange.ts";
 import { type Fields, splitTokens } from "../http/fields.ts";
-import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { isForwardingClaim, isHopByHop, isIdentity } from "../http/header-roles.ts";
 import { ResponseHead } from "../http/response.ts";
 import type { ParsedResponse } from "../http1/response-parser.ts";
@@ -19,19 +18,30 @@ export function hopByHopOf(fields: Fields): (key: string) => boolean {
   return (key) => isHopByHop(key) || named.has(key);
 }
 
-/** The head that an app gets. */
-export function forwardedHead(exchange: Exchange, target: string, host: string, upgrade: string | undefined): string {
-  const { request, client } = exchange;
+/** The fields that an app gets, without those about the connection. `prefix` is the path that it does not see. */
+export function forwardedFields(exchange: Exchange, host: string, prefix: string | undefined): Fields {
+  const { request, client, addedHeaders, requestOverlay } = exchange;
   const hopByHop = hopByHopOf(request.fields);
   const authority = request.authority || urlHost(host);
-  let head = `${request.method} ${target} HTTP/1.1\r\n`;
-  if (request.authority === "") request.fields.set("Host", authority);
-  head += request.fields.toText(hopByHop === isHopByHop ? staysHere : (key) => hopByHop(key) || isForwardingClaim(key));
-  if (exchange.addedHeaders !== undefined) head += exchange.addedHeaders.toText();
-  if (request.bodyLength === UNKNOWN_LENGTH) head += "Transfer-Encoding: chunked\r\n";
-  if (upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${upgrade}\r\n`;
+  const fields = request.fields.copy().remove((key) => hopByHop(key) || isForwardingClaim(key));
+  if (request.authority === "") fields.set("Host", authority);
+  if (addedHeaders !== undefined) fields.addAll(addedHeaders);
+  fields.add("X-Real-IP", client.address).add("X-Forwarded-For", client.address);
+  fields
+    .add("X-Forwarded-Proto", client.secure ? "https" : "http")
+    .add("X-Forwarded-Host", client.authority ?? authority);
+  if (prefix !== undefined) fields.add("X-Forwarded-Prefix", prefix);
+  return requestOverlay === undefined ? fields : fields.overlaid(requestOverlay);
+}
+
+/** The same as HTTP/1.1 lines. The usual request is done without making a copy. */
+export function forwardedLines(exchange: Exchange, host: string, prefix: string | undefined): string {
+  const { request, client } = exchange;
+  const { fields, authority } = request;
+  const isUsual = (exchange.addedHeaders ?? exchange.requestOverlay ?? prefix) === undefined && authority !== "";
+  if (!isUsual || hopByHopOf(fields) !== isHopByHop) return forwardedFields(exchange, host, prefix).toText();
   const scheme = client.secure ? "https" : "http";
-  return `${head}X-Real-IP: ${client.address}\r\nX-Forwarded-For: ${client.address}\r\nX-Forwarded-Proto: ${scheme}\r\nX-Forwarded-Host: ${client.authority ?? authority}\r\n\r\n`;
+  return `${fields.toText(staysHere)}X-Real-IP: ${client.address}\r\nX-Forwarded-For: ${client.address}\r\nX-Forwarded-Proto: ${scheme}\r\nX-Forwarded-Host: ${client.authority ?? authority}\r\n`;
 }
 
 /** The trailers that an app gets, for a request whose head had `fields`. */

@@ -1,12 +1,13 @@
 import { errorText } from "../errors.ts";
 import { urlHost } from "../net/hosts.ts";
 import type { Cancel } from "../platform/clock.ts";
+import type { Peer } from "./ask.ts";
 import { ask, requestText } from "./ask.ts";
 import type { AppContext, UpstreamLoad } from "./context.ts";
 import type { OpenEvents } from "./upstream-connection.ts";
 
 const PROBE_EVERY_MS = 2000;
-const PROBE_SECONDS = 5;
+export const PROBE_SECONDS = 5;
 
 /** One address of an app, as a health check sees it. */
 export interface Probed {
@@ -17,13 +18,22 @@ export interface Probed {
   open(tlsName: string | undefined, events: OpenEvents): Cancel;
 }
 
-/** Asks once whether an address answers: by its `health` path, or else by connecting. Gives what is wrong, if anything. */
-export async function probe(upstream: Probed): Promise<string | undefined> {
-  const { settings, place } = upstream.app;
+/** What a request of our own to an address has to say. */
+export function approach(upstream: Probed): { readonly authority: string; readonly peer: Peer } {
+  const { place } = upstream.app;
   const host = place.domain.startsWith("*") ? "localhost" : place.domain;
   const tlsName = upstream.tlsName(place.entry === "secure", host);
-  const request = settings.health && requestText(urlHost(host), settings.health, {});
-  const peer = { label: upstream.label, open: (events: OpenEvents) => upstream.open(tlsName, events) };
+  return {
+    authority: urlHost(host),
+    peer: { label: upstream.label, open: (events) => upstream.open(tlsName, events) },
+  };
+}
+
+/** Asks once whether an address answers: by its `health` path, or else by connecting. Gives what is wrong, if anything. */
+export async function probe(upstream: Probed): Promise<string | undefined> {
+  const { settings } = upstream.app;
+  const { authority, peer } = approach(upstream);
+  const request = settings.health && requestText(authority, settings.health, {});
   try {
     const bounds = { seconds: PROBE_SECONDS, maxBodyBytes: 0 };
     const { status = 0 } = (await ask(upstream.app.ticker.clock, peer, request, bounds)) ?? {};

@@ -15,8 +15,8 @@ import type { App } from "./app.ts";
 import type { UpstreamLoad } from "./context.ts";
 import { DecodedBody } from "./decoded-body.ts";
 import type { Failure } from "./dial.ts";
-import { forwardedHead, forwardedTrailers, hopByHopOf, relayedHead } from "./forwarding.ts";
-import { hasLocation, publicUrl, rewriteLocations } from "./locations.ts";
+import { forwardedLines, forwardedTrailers, hopByHopOf, relayedHead } from "./forwarding.ts";
+import { hasLocation, hostSeenByApp, rewriteLocations } from "./locations.ts";
 import { answerAsLastHop, countHop } from "./max-forwards.ts";
 import { bindsConnection } from "./reserved-connections.ts";
 import { splice } from "./splice.ts";
@@ -39,8 +39,8 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   private readonly app: App;
   private readonly host: string;
   private readonly upgrade: string | undefined;
-  /** Undefined for a request that may go no further. */
-  private readonly head: string | undefined;
+  private readonly target: string;
+  private readonly prefix: string | undefined;
   /** Tells the response's fields that stay here, in its trailers too. */
   private hopByHop = isHopByHop;
   private upstream: Upstream;
@@ -52,7 +52,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   /** Set while an accepted upgrade waits for the end of the request's body. */
   private finishSwitch: (() => void) | undefined = undefined;
 
-  constructor(exchange: Exchange, app: App, target: string, host: string) {
+  constructor(exchange: Exchange, app: App, target: string, host: string, prefix?: string) {
     const offer = upgradeOffer(exchange.request);
     this.method = exchange.request.method;
     this.exchange = exchange;
@@ -60,12 +60,13 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     this.host = host;
     // A pipe that carries HTTP/2 would let requests reach the app without being routed.
     this.upgrade = offer !== undefined && /\bh2c?\b/i.test(offer) ? undefined : offer;
-    this.head = countHop(exchange.request) ? forwardedHead(exchange, target, host, this.upgrade) : undefined;
+    this.target = target;
+    this.prefix = prefix;
     this.upstream = app.reservedFor(exchange.client) ?? (app.choose() as Upstream);
   }
 
   start(): void {
-    if (this.head === undefined) return answerAsLastHop(this.exchange);
+    if (!countHop(this.exchange.request)) return answerAsLastHop(this.exchange);
     this.exchange.responder = this;
     this.upstream.load.active++;
     this.connect(true);
@@ -77,7 +78,10 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     this.connection = connection;
     connection.assign(this);
     if (bindsConnection(exchange.request.fields.get("authorization"))) connection.owner = exchange.client;
-    connection.socket.writeFramed(this.head as string);
+    let head = `${this.method} ${this.target} HTTP/1.1\r\n${forwardedLines(exchange, this.host, this.prefix)}`;
+    if (this.sendsChunks) head += "Transfer-Encoding: chunked\r\n";
+    if (this.upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${this.upgrade}\r\n`;
+    connection.socket.writeFramed(`${head}\r\n`);
     if (exchange.request.bodyLength === 0) return this.onBodyEnd(undefined);
     if (exchange.request.fields.get("expect") !== undefined) {
       this.stopWaiting = this.app.context.platform.clock.after(CONTINUE_MS, () => exchange.inform(CONTINUE));
@@ -163,8 +167,11 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     const connection = this.connection as UpstreamConnection;
     if (status === 400) this.upstream.forgetPlainHttp();
     if (status === 401 && bindsConnection(fields.get("www-authenticate"))) connection.owner = exchange.client;
-    if (hasLocation(fields))
-      rewriteLocations(fields, (url) => publicUrl(url, exchange, this.host, this.app, connection));
+    if (hasLocation(fields)) {
+      const { host, app, prefix } = this;
+      const secure = connection.tlsName !== undefined;
+      rewriteLocations(fields, { exchange, host, app, prefix, secure, address: connection.address });
+    }
     if (coding !== undefined && this.method !== "HEAD" && statusAllowsBody(status)) {
       const note = (error: unknown): string => `${this.upstream.label}: its ${coding} is damaged (${errorText(error)})`;
       this.decoded = new DecodedBody(exchange, coding, {
@@ -255,7 +262,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   }
 
   private connect(reuse: boolean): void {
-    const tlsName = this.upstream.tlsName(this.exchange.client.secure, this.host);
+    const tlsName = this.upstream.tlsName(this.exchange.client.secure, hostSeenByApp(this.exchange) ?? this.host);
     const idle = reuse ? this.upstream.takeIdle(tlsName, this.exchange.client, this.replayable) : undefined;
     if (idle !== undefined) this.onOpen(idle);
     else this.stopWaiting = this.upstream.open(tlsName, this);

@@ -3,8 +3,8 @@ import { covers, isAddress, isLoopback, normalAddress } from "../net/addresses.t
 import type { Ticker } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { ClientTls, Endpoint } from "../platform/sockets.ts";
+import type { Target } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
-import type { Target } from "../settings/settings.ts";
 import type { AppContext, UpstreamLoad } from "./context.ts";
 import { Dial, type DialEvents, describeEndpoint } from "./dial.ts";
 import type { Probed } from "./health.ts";

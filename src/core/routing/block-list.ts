@@ -1,3 +1,4 @@
+import type { Fields } from "../http/fields.ts";
 import { AddressSet } from "../net/addresses.ts";
 import { HostMap, hostOfAuthority } from "../net/hosts.ts";
 import type { BlockSettings } from "../settings/settings.ts";
@@ -25,9 +26,10 @@ export class BlockList {
     return this.addresses.has(address);
   }
 
-  /** Takes a `Referer` header, which may have been repeated. */
-  blocksReferrer(header: string | undefined): boolean {
-    if (header === undefined || this.referrers.empty) return false;
+  blocksReferrer(fields: Fields): boolean {
+    const header = this.referrers.empty ? undefined : fields.get("referer");
+    if (header === undefined) return false;
+    // The header may have been repeated.
     return header.split(", ").some((referrer) => {
       const [, authority = "", path] = REFERRER.exec(referrer) ?? [];
       const prefixes = this.referrers.get(hostOfAuthority(authority) ?? "");

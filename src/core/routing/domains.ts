@@ -1,59 +1,68 @@
 import { isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
 import type { Platform } from "../platform/platform.ts";
-import type { AppSettings, ServerSettings } from "../settings/settings.ts";
+import type { HostRoutes, Route } from "../settings/route-table.ts";
+import { MACHINE, RouteTable } from "../settings/route-table.ts";
+import { listedHosts } from "../settings/routes.ts";
+import type { ServerSettings } from "../settings/settings.ts";
+import { PathTree } from "./path-tree.ts";
 
 /** Interfaces come and go, so an unknown address has us look again, at most this often. */
 const ADDRESS_REFRESH_MS = 2000;
 
-export type Destination = AppSettings | "local";
-
-/** Where one domain's plain and TLS requests go. */
-export interface Domain {
-  /** As configured, so there are only so many. */
+/** The routes of one host or wildcard, ready for requests. */
+export class Domain {
   readonly name: string;
-  readonly open: Destination | undefined;
-  readonly secure: Destination;
+  readonly reserved: boolean;
+  readonly needsOwnAddress: boolean;
+  readonly routes: readonly Route[];
+  /** The route for the whole host. */
+  readonly top: Route;
+  readonly tree: PathTree;
+  /** Whether its paths differ in who may use them. */
+  readonly mixed: boolean;
+
+  constructor({ name, reserved, needsOwnAddress, routes }: HostRoutes) {
+    this.name = name;
+    this.reserved = reserved;
+    this.needsOwnAddress = needsOwnAddress;
+    this.routes = routes;
+    this.top = routes[0];
+    this.tree = new PathTree(routes);
+    this.mixed = routes.some(({ access }) => access !== this.top.access);
+  }
 }
 
-function local(name: string): Domain {
-  return { name, open: "local", secure: "local" };
-}
-
-export function passesTls(destination: Destination): destination is AppSettings {
-  return destination !== "local" && destination.to[0]?.kind === "tls";
-}
-
-/** `domain_local` and `redirect_domain` as one table. */
+/** Finds the routes for a host. Each host's are put together when it is first asked for. */
 export class Domains {
-  readonly all: readonly Domain[];
-  private readonly platform: Platform;
-  private readonly table: HostMap<Domain>;
-  /** Set when the machine's own addresses are local. */
-  private readonly machine: Domain | undefined;
+  readonly table: RouteTable;
+  private readonly platform: Pick<Platform, "clock" | "network">;
+  private readonly settings: ServerSettings;
+  private readonly patterns: HostMap<{ readonly pattern: string; domain?: Domain | null }>;
+  private readonly listed: ReadonlySet<string>;
   private readonly firstAddress: string | undefined;
   private own = new Set<string>();
   private ownReadAt = Number.NEGATIVE_INFINITY;
 
-  constructor(platform: Platform, settings: ServerSettings) {
-    const entries = new Map((settings.localDomains ?? ["localhost"]).map((name) => [name, local(name)]));
+  constructor(platform: Pick<Platform, "clock" | "network">, settings: ServerSettings) {
+    const listed = listedHosts(settings);
     this.platform = platform;
-    this.machine = settings.localDomains === undefined ? entries.get("localhost") : undefined;
-    for (const [name, { open, secure }] of settings.proxies) {
-      entries.set(name, { name, open: open ?? entries.get(name)?.open, secure: secure ?? open ?? "local" });
-    }
-    this.all = [...entries.values()];
-    this.table = new HostMap(entries);
-    this.firstAddress = [...entries.keys()].find(isAddress);
+    this.settings = settings;
+    this.table = new RouteTable(settings);
+    this.patterns = new HostMap(this.table.patterns.map((pattern) => [pattern, { pattern }]));
+    this.listed = new Set([...listed, ...(settings.machineIsLocal ? ["localhost", ...settings.machineNames] : [])]);
+    this.firstAddress = listed.find(isAddress);
   }
 
   get(host: string): Domain | undefined {
-    return this.table.get(host) ?? (this.machine !== undefined && this.isOwn(host) ? this.machine : undefined);
+    const domain = host === MACHINE ? undefined : this.domainAt(host);
+    if (domain !== undefined) return !domain.needsOwnAddress || this.isOwn(host) ? domain : undefined;
+    return this.settings.machineIsLocal && this.isOwn(host) ? this.domainAt(MACHINE) : undefined;
   }
 
   /** False for a name that only a wildcard covers, of which there is no end. */
   names(host: string): boolean {
-    return this.table.hasExactly(host) || host === "127.0.0.1" || host === "::1" || this.own.has(host);
+    return this.listed.has(host) || host === "127.0.0.1" || host === "::1" || this.own.has(host);
   }
 
   /** The host meant by a client that names none: the address it reached, or behind NAT a listed one. */
@@ -61,8 +70,17 @@ export class Domains {
     return this.get(reached) === undefined ? (this.firstAddress ?? reached) : reached;
   }
 
+  private domainAt(host: string): Domain | undefined {
+    const entry = this.patterns.get(host);
+    if (entry !== undefined && entry.domain === undefined) {
+      const routes = this.table.get(entry.pattern);
+      entry.domain = routes === undefined ? null : new Domain(routes);
+    }
+    return entry?.domain ?? undefined;
+  }
+
   private isOwn(host: string): boolean {
-    if (isLoopback(host) || this.own.has(host)) return true;
+    if (isLoopback(host) || this.own.has(host) || this.settings.machineNames.includes(host)) return true;
     const { clock, network } = this.platform;
     if (!isAddress(host) || clock.elapsed() - this.ownReadAt < ADDRESS_REFRESH_MS) return false;
     this.ownReadAt = clock.elapsed();

@@ -42,6 +42,6 @@ function joinPaths(target: string, rest: string, restIsSegment: boolean): string
   return target + (restIsSegment ? rest : removeDotSegments(rest.startsWith("/") ? rest : `/${rest}`).slice(1));
 }
 
-function joinQueries(fixed: string, asked: string): string {
+export function joinQueries(fixed: string, asked: string): string {
   return fixed === "" || asked === "" ? fixed + asked : `${fixed}&${asked.slice(1)}`;
 }

@@ -1,38 +1,61 @@
 import type { Client } from "../http/exchange.ts";
 import type { RequestHead } from "../http/request.ts";
 import { HostMap, urlHost } from "../net/hosts.ts";
-import { splitTarget, type UrlPath } from "../net/url-path.ts";
+import type { UrlPath } from "../net/url-path.ts";
+import { splitTarget } from "../net/url-path.ts";
 import type { Platform } from "../platform/platform.ts";
+import type { Access, Route } from "../settings/route-table.ts";
+import type { Handler } from "../settings/routes.ts";
+import { passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { BlockList } from "./block-list.ts";
-import { type Destination, type Domain, Domains, passesTls } from "./domains.ts";
+import { type Domain, Domains } from "./domains.ts";
+import { accessUnderAnyReading } from "./path-access.ts";
 import { Rewrites } from "./rewrites.ts";
 
 export const RESERVED_PREFIX = "/_portico/";
 export const HEALTH_PATH = `${RESERVED_PREFIX}health`;
 /** A phone needs the root before it can trust HTTPS, and a load balancer checks the port that it uses. */
 const STAYS_PLAIN = new Set([`${RESERVED_PREFIX}ca.crt`, HEALTH_PATH]);
+const OWN_ASSET = /^\/_portico\/\w+\.(?:js|css|svg)$/;
 
 export const BLOCKED_ADDRESS = "the address is in block_list.ip";
+export const AMBIGUOUS_PATH = "the path can be read as routes with different access rules";
 const BLOCKED_HOST = "the host is in block_list.host";
-const UNLISTED = "the host is in neither domain_local nor redirect_domain";
+const UNLISTED = "the host is in neither domain_local nor redirect_domain, and has no route";
+
+/** A request that has found its route. */
+export interface Routed {
+  readonly kind: "serve";
+  readonly host: string;
+  readonly domain: Domain;
+  readonly route: Route;
+  /** Undefined where no route covers the path. */
+  readonly handler: Handler | "reserved" | undefined;
+  /** The target after `redirect_internal`. */
+  readonly url: UrlPath;
+  /** The route's own, or those of a route that the path could also be read as. */
+  readonly access: Access | undefined;
+}
 
 /** What the rules that need no I/O make of a request. */
 export type Decision =
   | { readonly kind: "blocked" | "unlisted"; readonly why: string; readonly host: string }
   /** `misdirected`: the host's TLS is passed through, so it can't share a connection that we opened. */
   | { readonly kind: "tunnel" | "misdirected"; readonly host: string }
+  /** Its path can be read as several routes, and no one guard stands for them all. */
+  | { readonly kind: "ambiguous"; readonly host: string }
   | { readonly kind: "redirect"; readonly location: string; readonly host: string }
-  | { readonly kind: "serve"; readonly domain: Domain; readonly destination: Destination; readonly host: string };
+  | Routed;
 
-/** One server's block list, domains and rewrites. It only decides, so serving, reloading and explaining can't disagree. */
+/** One server's block list, routes and rewrites. It only decides, so serving, reloading and explaining can't disagree. */
 export class Router {
   readonly blockList: BlockList;
   readonly domains: Domains;
   private readonly settings: ServerSettings;
   private readonly rewrites: HostMap<Rewrites>;
 
-  constructor(platform: Platform, settings: ServerSettings) {
+  constructor(platform: Pick<Platform, "clock" | "network">, settings: ServerSettings) {
     this.settings = settings;
     this.blockList = new BlockList(settings.block);
     this.domains = new Domains(platform, settings);
@@ -40,10 +63,9 @@ export class Router {
   }
 
   /** Where a TLS handshake for this name leads, or why it is refused. */
-  decideTls(host: string): { readonly destination: Destination } | { readonly why: string } {
+  decideTls(host: string): Domain | { readonly why: string } {
     if (this.blockList.blocksHost(host)) return { why: BLOCKED_HOST };
-    const destination = this.domains.get(host)?.secure;
-    return destination === undefined ? { why: UNLISTED } : { destination };
+    return this.domains.get(host) ?? { why: UNLISTED };
   }
 
   /** The connection's own address has been checked already; one that a proxy reports has not. */
@@ -53,7 +75,7 @@ export class Router {
     if (client.relayed && blockList.blocksAddress(client.address))
       return { kind: "blocked", why: BLOCKED_ADDRESS, host };
     if (blockList.blocksHost(host)) return { kind: "blocked", why: BLOCKED_HOST, host };
-    if (blockList.blocksReferrer(request.fields.get("referer")))
+    if (blockList.blocksReferrer(request.fields))
       return { kind: "blocked", why: "the referrer is in block_list.referrer", host };
     if (request.method === "CONNECT") {
       if (settings.tunnels === undefined)
@@ -63,21 +85,38 @@ export class Router {
         : { kind: "tunnel", host };
     }
     const domain = this.domains.get(host);
-    const destination = client.secure ? domain?.secure : domain?.open;
-    if (domain === undefined || destination === undefined) return { kind: "unlisted", why: UNLISTED, host };
-    if (passesTls(destination) && client.secure) return { kind: "misdirected", host };
-    const insecure =
-      settings.tls.redirect && !client.secure && !(destination === "local" && STAYS_PLAIN.has(request.target));
-    if (insecure || client.misdirected || passesTls(destination))
+    const top = client.secure ? domain?.top.secureHandler : domain?.top.handler;
+    if (domain === undefined || (top === undefined && domain.routes.length === 1))
+      return { kind: "unlisted", why: UNLISTED, host };
+    const passesTls = passedThrough(top) !== undefined;
+    if (passesTls && client.secure) return { kind: "misdirected", host };
+    const insecure = settings.tls.redirect && !client.secure && !(domain.reserved && STAYS_PLAIN.has(request.target));
+    if (insecure || client.misdirected || passesTls)
       return { kind: "redirect", location: this.secureUrl(request, client, host), host };
-    return { kind: "serve", domain, destination, host };
+    return this.route(request.target, client.secure, host, domain);
   }
 
-  /** The target after `redirect_internal`, which leaves our own routes alone. */
-  rewrite(target: string, host: string, destination: Destination): UrlPath {
+  private route(target: string, secure: boolean, host: string, domain: Domain): Decision {
     const asked = splitTarget(target);
-    if (this.rewrites.empty || isReserved(target, destination)) return asked;
-    return this.rewrites.get(host)?.apply(asked) ?? asked;
+    const { top } = domain;
+    if (domain.reserved && target.startsWith(RESERVED_PREFIX) && !(secure && top.secureHandler !== top.handler)) {
+      // A load balancer can't sign in. An open folder's page on a guarded host needs our script and style.
+      const open = target === HEALTH_PATH || (domain.mixed && OWN_ASSET.test(target));
+      return {
+        kind: "serve",
+        host,
+        domain,
+        route: top,
+        handler: "reserved",
+        url: asked,
+        access: open ? undefined : top.access,
+      };
+    }
+    const url = this.rewrites.empty ? asked : (this.rewrites.get(host)?.apply(asked) ?? asked);
+    const route = domain.tree.match(url.path);
+    const access = domain.mixed ? accessUnderAnyReading(domain.tree, route, asked.path, url.path) : route.access;
+    if (access === "ambiguous") return { kind: "ambiguous", host };
+    return { kind: "serve", host, domain, route, handler: secure ? route.secureHandler : route.handler, url, access };
   }
 
   private secureUrl({ authority, target }: RequestHead, client: Client, host: string): string {
@@ -87,8 +126,4 @@ export class Router {
     const usual = secure === 443 || (!hasPort && client.relayed) ? urlHost(host) : `${urlHost(host)}:${secure}`;
     return `https://${client.misdirected && hasPort ? authority : usual}${target === "*" ? "/" : target}`;
   }
-}
-
-export function isReserved(target: string, destination: Destination): boolean {
-  return destination === "local" && target.startsWith(RESERVED_PREFIX);
 }

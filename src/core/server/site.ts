@@ -3,19 +3,19 @@ import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-ce
 import type { Secrets } from "../files/secrets.ts";
 import type { AccessRules, Client, Exchange } from "../http/exchange.ts";
 import { sendRedirect, sendStatus } from "../http/pages.ts";
+import { splitTarget } from "../net/url-path.ts";
 import type { Identity } from "../platform/sockets.ts";
 import { type App, Apps } from "../proxy/app.ts";
-import { ProxyCall } from "../proxy/proxy-call.ts";
 import { Tunnels } from "../proxy/tunnels.ts";
-import type { Upstream } from "../proxy/upstream.ts";
+import { Dispatcher } from "../routing/dispatcher.ts";
 import type { Domain } from "../routing/domains.ts";
-import { type Destination, passesTls } from "../routing/domains.ts";
-import { Local } from "../routing/local.ts";
-import { Reserved } from "../routing/reserved.ts";
-import { ResponseHeaders } from "../routing/response-headers.ts";
-import { type Decision, HEALTH_PATH, isReserved, Router } from "../routing/router.ts";
+import { WebRoots } from "../routing/roots.ts";
+import type { Decision, Routed } from "../routing/router.ts";
+import { AMBIGUOUS_PATH, Router } from "../routing/router.ts";
 import { TrustedProxies } from "../routing/trusted-proxies.ts";
-import type { AppSettings, ServerSettings } from "../settings/settings.ts";
+import type { Access } from "../settings/route-table.ts";
+import { passedThrough } from "../settings/routes.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { Status } from "../status/status.ts";
 import type { Activity, Services } from "./services.ts";
 
@@ -32,33 +32,30 @@ export class Site implements AccessRules {
   readonly activity: Activity;
   readonly certificates: SiteCertificates;
   private readonly apps: Apps;
-  private readonly headers: ResponseHeaders;
   private readonly guards: Guards;
-  private readonly local: Local;
   private readonly status: Status;
-  private readonly reserved: Reserved;
+  private readonly dispatcher: Dispatcher;
   private readonly tunnels: Tunnels;
 
   /** Starts nothing, so that a reload can still be called off. */
   constructor(services: Services, settings: ServerSettings, secrets: Secrets, certificates: SiteCertificates) {
+    const router = new Router(services.platform, settings);
+    const { domains } = router;
+    const apps = new Apps(services, settings);
     this.settings = settings;
     this.certificates = certificates;
     this.activity = services.activityOf(settings.name);
-    this.router = new Router(services.platform, settings);
+    this.router = router;
     this.proxies = new TrustedProxies(settings);
-    this.apps = new Apps(services, settings);
-    this.headers = new ResponseHeaders(settings.headers);
+    this.apps = apps;
     this.guards = new Guards(services, settings);
-    this.local = new Local(services, settings, secrets);
     this.status = new Status(services, {
       settings,
-      certificates: () => certificates.describe((name) => this.router.domains.names(name)),
-      domains: this.router.domains.all.map((domain) => ({
-        name: domain.name,
-        upstreams: () => this.upstreamsOf(domain),
-      })),
+      apps,
+      certificates: () => certificates.describe((name) => domains.names(name)),
     });
-    this.reserved = new Reserved(services, this.local.sockets, this.status);
+    const roots = new WebRoots(services.platform, settings, domains.table, secrets);
+    this.dispatcher = new Dispatcher(services, settings, { roots, apps, status: this.status });
     this.tunnels = new Tunnels(services, settings.limits, settings.tunnels ?? []);
   }
 
@@ -68,10 +65,10 @@ export class Site implements AccessRules {
   }
 
   answerTls(host: string, client: Client): TlsAnswer {
-    const refusal = this.refusesTls(host, client);
-    if (refusal !== undefined) return { refusal: `TLS for ${JSON.stringify(host)}: ${refusal}` };
-    const destination = this.router.domains.get(host)?.secure ?? "local";
-    if (passesTls(destination)) return { passTo: this.apps.get(destination) };
+    const domain = this.admitTls(host, client);
+    if ("why" in domain) return { refusal: `TLS for ${JSON.stringify(host)}: ${domain.why}` };
+    const app = passedThrough(domain.top.secureHandler);
+    if (app !== undefined) return { passTo: this.apps.get(app) };
     return { identity: this.certificates.identityFor(host, !this.router.domains.names(host)) };
   }
 
@@ -86,88 +83,91 @@ export class Site implements AccessRules {
     const { request, client } = exchange;
     const decision = this.router.decide(request, client);
     if ("why" in decision) return decision.why;
+    if (decision.kind === "ambiguous") return "its path can be read as a guarded one";
     if (decision.kind === "tunnel" && !this.tunnels.allows(request)) return "the target is not in connect.allow";
     if (decision.kind === "redirect" && upgraded) return "it is not encrypted";
-    if (decision.kind === "serve" && decision.destination === "local" && upgraded) {
-      const url = this.router.rewrite(request.target, decision.host, "local");
-      if (!this.local.sockets.keeps(exchange, url)) return "its socket is gone, or closed to its origin";
+    if (decision.kind === "serve") {
+      const { handler, url, access } = decision;
+      if (handler === undefined || access?.refuses) return "its route is gone";
+      const isApp = handler !== "reserved" && handler.kind === "app";
+      if (upgraded && !isApp && !this.dispatcher.local.sockets.keeps(exchange, url))
+        return "its socket is gone, or closed to its origin";
     }
-    const guard = decision.kind === "tunnel" ? this.guards.forAll : this.guards.get(decision.host);
+    const guard = this.guards.get(this.accessOf(decision, request.target));
     return guard?.stillAdmits(exchange) === false ? "auth no longer lets it in" : undefined;
   }
 
   forbidsTls(host: string, client: Client): string | undefined {
+    const domain = this.admitTls(host, client);
+    if ("why" in domain) return domain.why;
     // Its requests would go on unseen, past checks that are now made on each one.
-    const escapesAuth = !passesTls(this.router.domains.get(host)?.secure ?? "local") && this.guards.get(host);
-    return this.refusesTls(host, client) ?? (escapesAuth ? "its TLS must now be opened, for auth" : undefined);
+    const escapesAuth = !passedThrough(domain.top.secureHandler) && domain.routes.some(({ access }) => access);
+    return escapesAuth ? "its TLS must now be opened, for auth" : undefined;
   }
 
   /** Ends the orders, which need an open port, and the feeds, which would hold up a stop or outlast their rules. */
   retire(): void {
     this.certificates.close();
-    this.local.retire();
+    this.dispatcher.retire();
     this.status.retire();
   }
 
   /** Requests under way go on. */
   close(): void {
     this.retire();
-    this.local.close();
+    this.dispatcher.close();
     this.guards.close();
     this.apps.close();
   }
 
-  private upstreamsOf({ open, secure }: Domain): Upstream[] {
-    const all = [...new Set([open, secure])].flatMap((app) =>
-      app === undefined || app === "local" ? [] : this.apps.get(app).upstreams,
-    );
-    return [...new Map(all.map((upstream) => [upstream.label, upstream])).values()];
+  /** A request that would now be sent to HTTPS is judged by the route that it has been using. */
+  private accessOf(decision: Decision, target: string): Access | undefined {
+    const { domains } = this.router;
+    if (decision.kind === "serve") return decision.access;
+    if (decision.kind === "tunnel") return domains.table.tunnelAccess;
+    return domains.get(decision.host)?.tree.match(splitTarget(target).path).access;
   }
 
-  private refusesTls(host: string, client: Client): string | undefined {
-    const answer = this.router.decideTls(host);
-    if ("why" in answer) return answer.why;
-    return passesTls(answer.destination) && this.guards.get(host)?.allows(client) === false ? NOT_ALLOWED : undefined;
+  private admitTls(host: string, client: Client): Domain | { readonly why: string } {
+    const domain = this.router.decideTls(host);
+    if ("why" in domain || passedThrough(domain.top.secureHandler) === undefined) return domain;
+    return this.guards.get(domain.top.access)?.allows(client) === false ? { why: NOT_ALLOWED } : domain;
   }
 
   private carryOut(exchange: Exchange, decision: Decision): void {
     switch (decision.kind) {
       case "serve":
-        exchange.domain = decision.domain.name;
-        return this.serve(exchange, decision.host, decision.destination);
+        return this.serve(exchange, decision);
       case "tunnel":
-        return this.tunnel(exchange, this.guards.forAll);
+        return this.tunnel(exchange, this.guards.get(this.router.domains.table.tunnelAccess));
       case "redirect":
         return sendRedirect(exchange, 308, decision.location);
       case "misdirected":
         return sendStatus(exchange, 421, "This host needs a TLS connection of its own.");
+      case "ambiguous":
+        exchange.note = AMBIGUOUS_PATH;
+        return sendStatus(exchange, 400, "This path can be read in more than one way.");
       default:
         return exchange.abort(decision.why);
     }
   }
 
-  private serve(exchange: Exchange, host: string, destination: Destination): void {
-    const { origins, methods } = this.local;
-    // A load balancer can't sign in, and learns nothing from the answer that it could not from the port.
-    const guard =
-      destination === "local" && exchange.request.target === HEALTH_PATH ? undefined : this.guards.get(host);
-    exchange.extra = this.headers.get(host);
+  private serve(exchange: Exchange, routed: Routed): void {
+    const { dispatcher } = this;
+    const { origins, methods } = dispatcher.local;
+    const { domain, handler } = routed;
+    const guard = this.guards.get(routed.access);
+    exchange.domain = domain.name;
+    dispatcher.prepare(exchange, routed.route);
+    if (domain.mixed) this.guards.removeClaims(exchange, domain.routes);
     if (guard?.allows(exchange.client) === false) return forbid(exchange);
     // A page must not borrow its visitor's address to read what only that address may see.
     if (exchange.carriedForPage && guard?.checksAddress && !origins.admit(exchange)) return;
+    const isLocal = handler === "reserved" || (handler?.kind === "files" && handler.php === undefined);
     // A preflight never carries credentials, so it is answered before anyone is asked for them.
-    if (destination === "local" && origins.apply(exchange, methods)) return;
-    if (guard === undefined) this.deliver(exchange, host, destination);
-    else guard.signIn(exchange, () => this.deliver(exchange, host, destination));
-  }
-
-  private deliver(exchange: Exchange, host: string, destination: AppSettings | "local"): void {
-    const { target } = exchange.request;
-    const url = this.router.rewrite(target, host, destination);
-    if (destination !== "local")
-      new ProxyCall(exchange, this.apps.get(destination), url.path + url.query, host).start();
-    else if (isReserved(target, destination)) this.reserved.answer(exchange, url);
-    else this.local.answer(exchange, url);
+    if (isLocal && origins.apply(exchange, methods)) return;
+    if (guard === undefined) dispatcher.deliver(exchange, routed);
+    else guard.signIn(exchange, () => dispatcher.deliver(exchange, routed));
   }
 
   private tunnel(exchange: Exchange, guard: Guard | undefined): void {

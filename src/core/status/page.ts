@@ -28,15 +28,21 @@ function appState({ up, problem, label }: AppReport): string {
   return state(up, up === undefined ? "Checking" : up ? "Answers" : "Down", problem?.replace(`${label}: `, ""));
 }
 
-function domains({ domains: all, webRoot, figures, omitted }: Report): string {
-  const rows = all.flatMap(({ name, apps }) => {
-    const requests = shortNumber(figures.meters.get(name)?.statuses.reduce((total, count) => total + count) ?? 0);
-    if (apps.length === 0)
-      return [[escapeHtml(name), `<code>${escapeHtml(webRoot)}</code>`, state(undefined, "Files"), requests]];
-    return apps.map((app, at) => [
-      at === 0 ? escapeHtml(name) : "",
-      `<code>${escapeHtml(app.label)}</code>`,
-      appState(app),
+function domains({ domains: all, figures, omitted }: Report): string {
+  const counted = new Set<string>();
+  const rows = all.flatMap(({ name, path, serves, apps }) => {
+    const total = figures.meters.get(name)?.statuses.reduce((sum, count) => sum + count) ?? 0;
+    // Requests are counted by host, so the figure stands beside a host's first route.
+    const requests = counted.has(name) ? "" : shortNumber(total);
+    counted.add(name);
+    const places = [
+      ...(serves === undefined ? [] : [[serves[1], state(undefined, serves[0])]]),
+      ...apps.map((app) => [app.label, appState(app)]),
+    ];
+    return places.map(([place = "", condition = ""], at) => [
+      at === 0 ? escapeHtml(name + path) : "",
+      `<code>${escapeHtml(place)}</code>`,
+      condition,
       at === 0 ? requests : "",
     ]);
   });

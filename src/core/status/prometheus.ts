@@ -31,11 +31,12 @@ export function prometheusText({ server, figures, domains, certificates }: Repor
   const requests = meters.flatMap(([domain, { statuses }]) =>
     statuses.slice(1).map((count, at): Sample => [{ domain, code: `${at + 1}xx` }, count]),
   );
-  const apps = domains.flatMap(({ name, apps }) =>
-    apps.flatMap(({ label, up }): Sample[] =>
-      up === undefined ? [] : [[{ domain: name, upstream: label }, Number(up)]],
-    ),
-  );
+  // Two routes of a host may share an app.
+  const apps = new Map<string, Sample>();
+  for (const { name, apps: own } of domains) {
+    for (const { label, up } of own)
+      if (up !== undefined) apps.set(`${name} ${label}`, [{ domain: name, upstream: label }, Number(up)]);
+  }
   const expiries = new Map(
     certificates.flatMap(({ name, source, notAfter }) =>
       notAfter === undefined
@@ -60,7 +61,7 @@ export function prometheusText({ server, figures, domains, certificates }: Repor
     ],
     ["connections", "gauge", "Open client connections.", [[{}, figures.connections]]],
     ["commands", "gauge", "Running commands.", [[{}, figures.commands]]],
-    ["upstream_up", "gauge", "Whether an app's address answers.", apps],
+    ["upstream_up", "gauge", "Whether an app's address answers.", [...apps.values()]],
     ["certificate_expiry_timestamp_seconds", "gauge", "When a certificate expires.", [...expiries.values()]],
   ];
   return families.map((each) => family(server, ...each)).join("");

@@ -9,7 +9,10 @@ export interface AppReport {
 
 export interface DomainReport {
   readonly name: string;
-  /** Empty for a domain that is served from the web root. */
+  /** The route's path; "" for the whole host. */
+  readonly path: string;
+  /** For a route that has no app: what kind it is, and its folder or target. */
+  readonly serves: readonly [kind: string, detail: string] | undefined;
   readonly apps: readonly AppReport[];
 }
 
@@ -24,7 +27,6 @@ export interface CertificateReport {
 export interface Report {
   readonly server: string;
   readonly title: string;
-  readonly webRoot: string;
   readonly now: number;
   readonly domains: readonly DomainReport[];
   /** How many more domains there are than are shown. */

@@ -8,13 +8,17 @@ import { HTML, pagePolicy, sendFault, sendStatus } from "../http/pages.ts";
 import { isLoopback } from "../net/addresses.ts";
 import { sleep } from "../platform/clock.ts";
 import type { Platform } from "../platform/platform.ts";
+import type { Apps } from "../proxy/app.ts";
 import type { Upstream } from "../proxy/upstream.ts";
+import { handlerRules } from "../settings/route-table.ts";
+import type { Handler, RouteRule } from "../settings/routes.ts";
+import { appOf, handlersOf } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { mergeSnapshots } from "./merge.ts";
 import type { Snapshot } from "./metrics.ts";
 import { statusPage, statusSections } from "./page.ts";
 import { PROMETHEUS_TYPE, prometheusText } from "./prometheus.ts";
-import type { Report } from "./report.ts";
+import type { DomainReport, Report } from "./report.ts";
 
 const MAX_ROWS = 200;
 const FEED_MS = 1000;
@@ -35,7 +39,7 @@ export interface StatusContext {
 /** The server that is reported on. */
 interface Subject {
   readonly settings: ServerSettings;
-  readonly domains: readonly { readonly name: string; upstreams(): Upstream[] }[];
+  readonly apps: Apps;
   certificates(): CertificateState[];
 }
 
@@ -43,6 +47,12 @@ function mayLook(exchange: Exchange): boolean {
   // Whatever `cors` says, another site's page must not read this through its visitor's browser.
   if (!isSameOrigin(exchange)) return false;
   return exchange.signedIn !== undefined || (isLoopback(exchange.client.address) && !seemsRelayed(exchange));
+}
+
+function describeHandler(handler: Handler | undefined): DomainReport["serves"] {
+  if (handler?.kind === "files") return ["Files", handler.root];
+  if (handler?.kind === "redirect") return ["Redirect", handler.to];
+  return handler?.kind === "respond" ? ["Fixed answer", String(handler.status)] : undefined;
 }
 
 /** One server's status page and metrics. */
@@ -102,23 +112,33 @@ export class Status {
     this.feeding = false;
   }
 
+  private upstreamsOf(rule: RouteRule): Upstream[] {
+    const all = handlersOf(rule).flatMap((handler) => {
+      const app = appOf(handler);
+      return app === undefined ? [] : this.subject.apps.get(app).upstreams;
+    });
+    return [...new Map(all.map((upstream) => [upstream.label, upstream])).values()];
+  }
+
   private async report(): Promise<Report> {
-    const { settings, domains, certificates } = this.subject;
-    const shown = domains.slice(0, MAX_ROWS).map((domain) => ({ name: domain.name, upstreams: domain.upstreams() }));
+    const { settings, certificates } = this.subject;
+    const domains = handlerRules(settings);
+    const shown = domains.slice(0, MAX_ROWS).map((rule) => ({ rule, upstreams: this.upstreamsOf(rule) }));
     const probes = shown.flatMap(({ upstreams }) => upstreams.map(({ health }) => health.check(PROBE_AGE_MS)));
     await Promise.race([Promise.all(probes), sleep(this.context.platform.clock, PROBE_WAIT_MS)]);
     return {
       server: settings.name,
       title: settings.title,
-      webRoot: settings.webRoot,
       figures: mergeSnapshots(await this.context.gather(settings.name)),
       now: this.context.platform.clock.now(),
       omitted: domains.length - shown.length,
       certificates: certificates()
         .slice(0, MAX_ROWS)
         .map((each) => ({ ...each, source: SOURCES[each.source] })),
-      domains: shown.map(({ name, upstreams }) => ({
-        name,
+      domains: shown.map(({ rule, upstreams }) => ({
+        name: rule.host,
+        path: rule.path,
+        serves: describeHandler(rule.handler),
         apps: upstreams.map(({ label, health }) => ({
           label,
           up: health.known ? !health.down : undefined,

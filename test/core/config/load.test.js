@@ -12,7 +12,8 @@ test("the inherited keys resolve, with warnings for a missing folder and an unro
   const { settings, warnings } = await loadObject(classic);
   const [lab] = settings.servers;
   const pair = (port) => ({ to: [{ kind: "pair", host: "", port }], verify: false, ca: undefined, health: undefined });
-  assert.deepEqual(lab.proxies, new Map([["tv.test", { open: pair(3002), secure: pair(3003) }]]));
+  const { host, handler, secureHandler } = lab.rules.at(-1);
+  assert.deepEqual([host, handler.app, secureHandler.app], ["tv.test", pair(3002), pair(3003)]);
   assert.deepEqual([lab.webRoot, lab.webRootIsDefault], [path.join(folder, "lib/assets/lab"), true]);
   assert.equal(lab.storage, path.join(folder, "uploads"));
   assert.equal(lab.commands.POST, "~/bin/post.sh");
@@ -23,9 +24,10 @@ test("the inherited keys resolve, with warnings for a missing folder and an unro
 
 test("absent, null and empty values mean the default", async () => {
   const home = await loadServer({ bind: "", files: null, http: { put: " " } });
-  assert.deepEqual([home.bind, home.localDomains, home.commands, home.warnings], [undefined, undefined, {}, []]);
+  assert.deepEqual([home.bind, home.machineIsLocal, home.commands, home.warnings], [undefined, true, {}, []]);
   assert.deepEqual(home.files, {
-    listing: true,
+    listing: undefined,
+    cleanUrls: undefined,
     dotfiles: false,
     followSymlinks: false,
     hide: [],
@@ -47,7 +49,10 @@ test("values are brought to their normal form", async () => {
   });
   assert.deepEqual(home.ports, { open: 80, secure: 80 });
   assert.deepEqual(home.bind, ["::1", "127.0.0.1"]);
-  assert.deepEqual(home.localDomains, ["www.test", "*.xn--bcher-kva.test", "2001:db8::1", "localhost"]);
+  assert.deepEqual(
+    home.rules.filter(({ source }) => source === "domain_local").map(({ host }) => host),
+    ["www.test", "*.xn--bcher-kva.test", "2001:db8::1", "localhost"],
+  );
   assert.deepEqual([home.files.listing, home.limits.headSeconds, home.webRoot], [false, 0.5, os.homedir()]);
   assert.deepEqual(home.block.referrers, [
     { host: "spam.test", path: "" },
@@ -80,13 +85,13 @@ test("every form of an app", async () => {
     [{ to: ["https://nas.test"], verify: false }, nas],
     [{ to: "https://nas.test", ca: "ca.pem" }, nas, true, pem],
   ]) {
-    const { proxies, warnings } = await loadServer(proxy(app));
-    assert.deepEqual([proxies.get("app.test").open, warnings], [{ to: [target], verify, ca, health: undefined }, []]);
+    const { rules, warnings } = await loadServer(proxy(app));
+    assert.deepEqual([rules[0].handler.app, warnings], [{ to: [target], verify, ca, health: undefined }, []]);
   }
 });
 
 for (const [extra, expected] of [
-  [{ ports: undefined }, /home\.ports: .*missing.*"open" and "secure"/],
+  [{ ports: { open: 80 } }, /home\.ports\.secure: .*missing/],
   [{ ports: { open: 65536, secure: 1 } }, /0 to 65535/],
   [{ ports: { open: "1.000", secure: 1 } }, /not a port/],
   [{ redirect_domains: {} }, /Did you mean "redirect_domain"/],
@@ -110,10 +115,10 @@ for (const [extra, expected] of [
   [rewrite({ "/a*/b": "/" }), /"\*"/],
   [rewrite({ "/": "https://a.test/" }), /is a URL/],
   [rewrite({ "/": "/../x" }), /step/],
-  [proxy(3000), /\["host", port\]/],
+  [proxy(true), /\["host", port\]/],
   [proxy([3000, ""]), /a host and a port/],
   [proxy(["", 0]), /1 to 65535/],
-  [proxy("localhost:3000"), /not the URL/],
+  [proxy("localhost"), /not the URL/],
   [proxy("http://a.test/admin"), /has a path/],
   [proxy("http://me:secret@a.test"), /: the URL has a user name/],
   [proxy({ to: ["http://a.test", "tls://b.test"] }), /mixed/],

@@ -15,7 +15,8 @@ test("the JSON Schema and the library's type are current (npm run schema)", () =
 
 test("the JSON Schema accepts the inherited format and refuses mistakes", () => {
   assert.ok(accepts(classic));
-  assert.ok(!accepts({ a: { server_name: "A" } }));
+  assert.ok(!accepts({ a: { ports: { open: 80 } } }));
+  assert.ok(accepts({ a: { routes: { "a.test": 80, "a.test/b": { root: "b", headers: { Vary: null } } } } }));
   assert.ok(!accepts({ a: server({ redirect_domains: {} }) }));
   assert.ok(!accepts({ a: server({ redirect_domain: { "a.test": [""] } }) }));
 });

@@ -79,7 +79,7 @@ test("all errors come at once and in order, cross-checks included", async () => 
   assert.equal(code, "CONFIG");
   assert.deepEqual(
     problems.map(({ line, key }) => `${line} ${key}`),
-    ["2 a.server_name", "2 a.ports.secure", "3 ", "3 b.one", "3 b.two", "4 b.ports.open", "6 b.domain_local[1]"],
+    ["2 a.ports.secure", "3 ", "3 b.one", "3 b.two", "4 b.ports.open", "6 b.domain_local[1]"],
   );
 });
 
@@ -87,7 +87,10 @@ test("names that objects inherit are ordinary names", async () => {
   const body = JSON.stringify(server({ redirect_domain: { constructor: ["", 9] } }));
   const [only] = (await loadText(`{ "__proto__": ${body} }`)).settings.servers;
   assert.equal(only.name, "__proto__");
-  assert.deepEqual([...only.proxies.keys()], ["constructor"]);
+  assert.deepEqual(
+    only.rules.map(({ host }) => host),
+    ["constructor"],
+  );
 });
 
 test("a file that is empty, of the wrong shape, too large or missing says so", async () => {

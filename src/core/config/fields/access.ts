@@ -2,8 +2,8 @@ import * as v from "valibot";
 import { TOKEN } from "../../http/fields.ts";
 import { isHopByHop } from "../../http/header-roles.ts";
 import { canonicalPath } from "../../net/url-path.ts";
-import type { ForwardAuthSettings } from "../../settings/settings.ts";
-import { EVERY_DOMAIN } from "../../settings/settings.ts";
+import type { ForwardAuthSettings } from "../../settings/auth.ts";
+import { EVERY_DOMAIN } from "../../settings/routes.ts";
 import { latin1Text, utf8Bytes } from "../../text/bytes.ts";
 import { field } from "../declare.ts";
 import { BadValue, quote } from "../problems.ts";
@@ -71,13 +71,20 @@ export const headerName = field(v.string("a header name"), (value) => {
   const name = trim(value);
   if (!TOKEN.test(name)) throw new BadValue(`${quote(value)} is not a header name`, "Write it with no space or colon.");
   if (isHopByHop(name.toLowerCase()) || name.toLowerCase() === "content-length") {
-    throw new BadValue(`${quote(name)} frames the response, so only Portico sets it`, "Remove it.");
+    throw new BadValue(`${quote(name)} frames the message, so only Portico sets it`, "Remove it.");
   }
   return name;
 });
 
-/** Gives one character for each byte to be sent. */
-export const headerValue = field(v.union([v.string(), v.number()], "a header value, in double quotes"), (value) => {
-  if (!/[\x00-\x08\n-\x1f\x7f]/.test(String(value))) return latin1Text(utf8Bytes(trim(String(value))));
-  throw new BadValue(`${quote(value)} holds a line break or another control character`, "Write the value on one line.");
-});
+/** Gives one character for each byte to be sent, or null to remove the header. */
+export const headerValue = field(
+  v.union([v.string(), v.number(), v.null()], "a header value in double quotes, or null"),
+  (value) => {
+    if (value === null) return null;
+    if (!/[\x00-\x08\n-\x1f\x7f]/.test(String(value))) return latin1Text(utf8Bytes(trim(String(value))));
+    throw new BadValue(
+      `${quote(value)} holds a line break or another control character`,
+      "Write the value on one line.",
+    );
+  },
+);

@@ -53,6 +53,8 @@ export const domain = field(DOMAIN, parseDomain);
 export const SECURE_SUFFIX = ".secure";
 
 export const proxiedDomain = field(DOMAIN, (value, warn) => {
+  if (/^\/./.test(splitUrl(trim(value)).rest))
+    throw new BadValue(`${quote(value)} is more than a domain`, 'Move it to "routes", whose keys may have a path.');
   const name = trim(value).replace(/\.secure\.?$/i, "");
   return parseDomain(name, warn) + (name === trim(value) ? "" : SECURE_SUFFIX);
 });

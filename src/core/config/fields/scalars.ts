@@ -75,3 +75,13 @@ export const hidePattern = field(v.string("a glob, in double quotes"), (value) =
   if (!/^!(?!\()/.test(pattern)) return pattern;
   throw new BadValue(`${quote(pattern)} is a negation`, 'List only what is to be hidden; "\\\\!" matches a plain "!".');
 });
+
+export const literalText = field(v.string("text, in double quotes"), (value) => value);
+
+export const redirectStatus = field(v.union([v.number(), v.string()], "301, 302, 307 or 308"), (value) => {
+  if (/^30[1278]$/.test(trim(String(value)))) return Number(value);
+  throw new BadValue(
+    `${quote(value)} is not the status of a redirect`,
+    'Write 301, 302, 307 or 308; "respond" takes any status.',
+  );
+});

@@ -1,7 +1,8 @@
 import * as v from "valibot";
+import { canonicalPath, decodePath } from "../../net/url-path.ts";
 import { field } from "../declare.ts";
 import { BadValue, quote } from "../problems.ts";
-import { parseHostPattern, splitUrl } from "./hosts.ts";
+import { domain, parseHostPattern, splitUrl } from "./hosts.ts";
 import { trim } from "./scalars.ts";
 
 const PATH = v.string('a path such as "/docs/"');
@@ -13,7 +14,8 @@ function percentEncode(text: string): string {
 /** Encodes a path as a browser does, keeping the escapes that it already has. */
 function parseUrlPath(path: string): string {
   const refuse = (fault: string, fix: string): BadValue => new BadValue(`${quote(path)} ${fault}`, fix);
-  if (/^(?:[a-z]+:)?\/\//i.test(path)) throw refuse("is a URL", "Write a path; redirect_domain reaches other hosts.");
+  if (/^(?:[a-z]+:)?\/\//i.test(path))
+    throw refuse("is a URL", 'Write a path; "to" and "redirect" in "routes" reach other hosts.');
   if (/[?#]/.test(path)) throw refuse("has a query or fragment", "Write the path alone, with %3F for ? and %23 for #.");
   if (/[\\\x00-\x1f]/.test(path)) throw refuse("has a backslash or control character", "Use forward slashes.");
   if (/(?:^|\/)(?:\.|%2e){1,2}(?:\/|$)/i.test(path)) throw refuse('has a "." or ".." step', 'Write it from "/".');
@@ -47,4 +49,34 @@ export const socketPath = field(PATH, (value) => {
 export const urlTarget = field(PATH, (value) => {
   const [path = "", ...query] = trim(value).split("?");
   return [parseUrlPath(path), ...query.map((part) => part.replace(/[^!-~]+/g, percentEncode))].join("?");
+});
+
+/** A host and perhaps a path, in one spelling. The path has no final slash. */
+export const routeKey = field(v.string('a host and perhaps a path, as in "app.test/api"'), (value, warn) => {
+  const key = trim(value);
+  if (/^\*?(?:\/|$)/.test(key))
+    throw new BadValue(`${quote(key)} names no host`, `Write it like ${quote(`localhost${key.replace("*", "")}`)}.`);
+  const { rest } = splitUrl(key);
+  const host = domain.parse(key.slice(0, key.length - rest.length), warn);
+  const path = canonicalPath(parseUrlPath(rest.replace(/\/\*{1,2}$/, "").replace(/\/+/g, "/"))).replace(/\/$/, "");
+  if (decodePath(path) === undefined || /%2F/.test(path))
+    throw new BadValue(`${quote(key)} has an escaped slash or NUL`, "Remove it.");
+  if (/^\/_portico(?:\/|$)/.test(path))
+    throw new BadValue(`${quote(path)} is one of Portico's own paths`, "Choose one outside /_portico/.");
+  return host + path;
+});
+
+/** Where a browser is sent: a URL, or a path on the same host. */
+export const location = field(v.string('a URL such as "https://app.test", or a path'), (value) => {
+  const text = trim(value).replace(/[^!-~]+|["<>\\]/g, percentEncode);
+  if (/[{}]|\$\w/.test(text))
+    throw new BadValue(
+      `${quote(value)} has a placeholder`,
+      "Remove it; the rest of the path and the query are kept anyway.",
+    );
+  if (/^\/(?!\/)/.test(text)) return text;
+  const { scheme, rest } = splitUrl(text);
+  const origin = trim(value).replace(/^([a-z]+:\/\/[^/?#]*).*/is, "$1");
+  if ((scheme === "http" || scheme === "https") && URL.canParse(origin)) return new URL(origin).origin + rest;
+  throw new BadValue(`${quote(value)} is neither a URL nor a path`, 'Start it with "https://", "http://" or "/".');
 });

@@ -1,0 +1,19 @@
+import { Buffer } from "node:buffer";
+import fs from "node:fs";
+import type { WritableFile } from "../../core/platform/files.ts";
+import { nativePath } from "./native-path.ts";
+
+export async function createFile(path: string, mode: number): Promise<WritableFile> {
+  const handle = await fs.promises.open(nativePath(path), "wx+", mode);
+  return {
+    async write(bytes, position) {
+      for (let at = 0; at < bytes.length; )
+        at += (await handle.write(bytes, at, bytes.length - at, position + at)).bytesWritten;
+    },
+    async read(position, length) {
+      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafeSlow(length), 0, length, position);
+      return buffer.subarray(0, bytesRead);
+    },
+    close: () => handle.close(),
+  };
+}

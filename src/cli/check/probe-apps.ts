@@ -1,0 +1,103 @@
+// `portico check --probe`: whether each app, sign-in service and php-fpm answers, and in the right protocol.
+
+import { signInService } from "../../core/auth/forward.ts";
+import { errorText } from "../../core/errors.ts";
+import { Gate } from "../../core/net/gate.ts";
+import { pairText, RECORD, recordHeader } from "../../core/php/fastcgi.ts";
+import { Apps } from "../../core/proxy/app.ts";
+import { ask, requestText } from "../../core/proxy/ask.ts";
+import type { ProxyContext } from "../../core/proxy/context.ts";
+import { approach, PROBE_SECONDS, probe } from "../../core/proxy/health.ts";
+import type { Upstream } from "../../core/proxy/upstream.ts";
+import { keyOfRule } from "../../core/settings/routes.ts";
+import type { ServerSettings } from "../../core/settings/settings.ts";
+
+const PROBES_AT_ONCE = 32;
+
+const FIXES: readonly (readonly [RegExp, string])[] = [
+  [/TLS failed/, 'If the app has no TLS, write http://; if it has its own authority, name that in "ca".'],
+  [/ECONNREFUSED|ENOENT/, "Nothing listens there. Start the app, or correct its address."],
+  [/EACCES/, "Let this user open that socket."],
+  [/did not resolve/, "Correct the name, or give an address."],
+  [/would loop/, "Give the address and port of the app itself."],
+  [/ answered /, 'See the app\'s log, or correct "health".'],
+  [/FastCGI/, 'Give the address that "listen" has in php-fpm\'s pool.'],
+  [
+    /not valid HTTP|closed the connection|connection broke/,
+    "If the app speaks TLS there, write https://. Otherwise, correct the port.",
+  ],
+  [
+    /no answer in \d/,
+    "Check that the machine is up, that no firewall is in the way, and that this is the app's HTTP port.",
+  ],
+];
+const LAST_FIX = "Check that the machine is up, and that no firewall is in the way.";
+
+export interface Finding {
+  readonly ok: boolean;
+  readonly text: string;
+}
+
+export function probeApps(context: ProxyContext, server: ServerSettings): Promise<Finding[]> {
+  const signIns = server.rules.flatMap((rule) => {
+    const forward = rule.auth?.forward;
+    if (forward === undefined) return [];
+    const [upstream] = signInService(context, server.limits, forward, "localhost").upstreams;
+    return [{ title: `auth.forward of ${keyOfRule(rule)}`, upstream: upstream as Upstream }];
+  });
+  const apps = new Apps(context, server).upstreams.map((upstream) => {
+    const { domain, path = "" } = upstream.app.place;
+    return { title: domain + path, upstream };
+  });
+  const php = new Set(server.rules.map(({ handler }) => (handler?.kind === "files" ? handler.php : undefined)));
+  const gate = new Gate(PROBES_AT_ONCE, Number.POSITIVE_INFINITY);
+  return Promise.all(
+    [...apps, ...signIns].map(async ({ title, upstream }) => {
+      const problem = await gate.run(() =>
+        php.has(upstream.app.settings) ? probeFastCgi(upstream) : probeHttp(upstream),
+      );
+      if (problem === undefined) return { ok: true, text: `${title}: ${upstream.label} answers` };
+      return {
+        ok: false,
+        text: `${title}: ${problem}. ${FIXES.find(([sign]) => sign.test(problem))?.[1] ?? LAST_FIX}`,
+      };
+    }),
+  );
+}
+
+/** Without a `health` path, any status will do, as long as it is one. */
+async function probeHttp(upstream: Upstream): Promise<string | undefined> {
+  const { settings, ticker } = upstream.app;
+  if (settings.health !== undefined || settings.to[0]?.kind === "tls") return probe(upstream);
+  const { authority, peer } = approach(upstream);
+  const bounds = { seconds: PROBE_SECONDS, maxBodyBytes: 0 };
+  return ask(ticker.clock, peer, requestText(authority, "/", { method: "HEAD" }), bounds).then(
+    () => undefined,
+    errorText,
+  );
+}
+
+function probeFastCgi(upstream: Upstream): Promise<string | undefined> {
+  const stranger = `${upstream.label}: it does not speak FastCGI`;
+  return new Promise((resolve) => {
+    upstream.dial(undefined, {
+      onFailure: ({ note }) => resolve(note),
+      onConnect(socket) {
+        const finish = (problem: string | undefined): void => {
+          clearTimeout(timer);
+          socket.destroy();
+          resolve(problem);
+        };
+        const timer = setTimeout(finish, PROBE_SECONDS * 1000, stranger);
+        const question = pairText("FCGI_MPXS_CONNS", "");
+        socket.handler = {
+          onData: (bytes) => finish(bytes[0] === 1 && bytes[1] === RECORD.values ? undefined : stranger),
+          onDrain() {},
+          onEnd: () => finish(stranger),
+          onClose: () => finish(stranger),
+        };
+        socket.writeFramed(recordHeader(RECORD.getValues, question.length, 0) + question);
+      },
+    });
+  });
+}

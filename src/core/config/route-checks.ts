@@ -1,0 +1,125 @@
+// What can be said of a route only once it is known what it inherits.
+
+import { isAddress } from "../net/addresses.ts";
+import { HostMap } from "../net/hosts.ts";
+import { splitTarget } from "../net/url-path.ts";
+import { PathTree } from "../routing/path-tree.ts";
+import { signsIn } from "../settings/auth.ts";
+import type { HostRoutes } from "../settings/route-table.ts";
+import { handlerRules, RouteTable } from "../settings/route-table.ts";
+import type { RouteRule } from "../settings/routes.ts";
+import { appOf, listedHosts, passedThrough } from "../settings/routes.ts";
+import type { ServerSettings } from "../settings/settings.ts";
+import type { Paths } from "./paths.ts";
+import type { KeyPath } from "./problems.ts";
+import { type Problems, quote } from "./problems.ts";
+import type { ServerDraft } from "./schema.ts";
+
+/** The keys under which a route was written, for a message to point at. */
+export function whereWritten(server: ServerSettings, draft: ServerDraft, { source, host, path }: RouteRule): KeyPath {
+  return (source === "routes" ? draft.routes?.get(host + path)?.path : undefined) ?? [server.name, source];
+}
+
+export function checkRoutes(server: ServerSettings, draft: ServerDraft, problems: Problems): void {
+  const { rules, name } = server;
+  const listed = new HostMap(listedHosts(server).map((host) => [host, true] as const));
+  if (
+    draft.cors !== undefined &&
+    rules.some((rule) => appOf(rule.handler)) &&
+    !draft.path?.web_root &&
+    !rules.some(({ handler }) => handler?.kind === "files")
+  )
+    problems.warn(
+      [name, "cors"],
+      "this is for files, and no app is affected",
+      'For an app, set Access-Control-Allow-Origin in its route\'s "headers".',
+    );
+  for (const rule of rules) {
+    const [target] = rule.handler?.kind === "app" ? rule.handler.app.to : [];
+    const isUsualPort = target !== undefined && "port" in target && (target.port === 80 || target.port === 443);
+    if (
+      isUsualPort &&
+      target.kind !== "tls" &&
+      target.host !== rule.host &&
+      listed.hasExactly(target.host) &&
+      !isAddress(target.host) &&
+      target.host !== "localhost"
+    ) {
+      const message = `${quote(target.host)} is a name of this server, and this entry would proxy to it`;
+      problems.warn(
+        whereWritten(server, draft, rule),
+        message,
+        `For a redirect, write "routes": { ${quote(rule.host)}: { "redirect": URL } }.`,
+      );
+    }
+  }
+  const passes = rules.some((rule) => passedThrough(rule.secureHandler ?? rule.handler));
+  if (draft.routes === undefined && !passes) return;
+  const table = new RouteTable(server);
+  for (const host of table.patterns) checkPassThrough(server, host, table.get(host), problems);
+  const trees = new Map<HostRoutes, PathTree>();
+  for (const rule of rules.filter(({ source }) => source === "routes")) {
+    const host = table.get(rule.host);
+    if (host === undefined) continue;
+    const tree = trees.get(host) ?? new PathTree(host.routes);
+    trees.set(host, tree);
+    checkRule(rule, tree, whereWritten(server, draft, rule), problems);
+  }
+}
+
+function checkRule(rule: RouteRule, tree: PathTree, at: KeyPath, problems: Problems): void {
+  const { handler } = tree.match(rule.path);
+  if (rule.strip && handler !== undefined && handler.kind !== "app")
+    problems.warn(
+      [...at, "strip"],
+      "only an app has a path to strip",
+      "Remove it; a root is mounted at the route's path anyway.",
+    );
+  if (rule.files && handler !== undefined && handler.kind !== "files")
+    problems.warn([...at, "files"], "this route serves no files", 'Remove it, or add "root".');
+  if (rule.handler?.kind !== "redirect" || !rule.handler.to.startsWith("/")) return;
+  if (tree.match(splitTarget(rule.handler.to).path).handler === rule.handler)
+    problems.error(
+      [...at, "redirect"],
+      `${quote(rule.handler.to)} lies on this same route, so clients would loop`,
+      "Give that path a route of its own; redirect_internal can serve one path in place of another.",
+    );
+}
+
+/** Portico sees no requests inside TLS that it passes through. */
+function checkPassThrough(
+  { name }: ServerSettings,
+  host: string,
+  found: HostRoutes | undefined,
+  problems: Problems,
+): void {
+  if (found === undefined || !passedThrough(found.routes[0].secureHandler)) return;
+  const what = `${quote(host)} is passed through as tls://`;
+  if (signsIn(found.routes[0].auth))
+    problems.error(
+      [name, "auth"],
+      `${what}, where nobody can be asked to sign in`,
+      `Give ${quote(host)} an entry of its own: {}, or one with only "allow_ip".`,
+    );
+  if (found.routes.length > 1)
+    problems.error(
+      [name, "routes"],
+      `${what}, so the route ${quote(found.routes[1]?.key)} can't apply`,
+      "Remove that route, or write https://.",
+    );
+}
+
+export async function warnOfPhpSource(server: ServerSettings, { files }: Paths, problems: Problems): Promise<void> {
+  const roots = new Map<string, RouteRule>();
+  const handlers = handlerRules(server).flatMap((rule) =>
+    rule.handler?.kind === "files" ? [[rule.handler, rule] as const] : [],
+  );
+  for (const [{ root }, rule] of handlers) roots.set(root, rule);
+  for (const [{ root, php }] of handlers) if (php !== undefined) roots.delete(root);
+  for (const [root, { source, host, path }] of roots) {
+    if (!(await files.stat(files.resolve(root, "index.php")).catch(() => false))) continue;
+    const at = source === "routes" ? [server.name, "routes", host + path] : [server.name, "path", "web_root"];
+    const fix = 'To run it, give a route this folder as "root", and "php": "unix:/run/php/php-fpm.sock".';
+    problems.warn(at, `${quote(root)} holds an index.php, whose source would be served, with any passwords in it`, fix);
+  }
+}

@@ -1,0 +1,88 @@
+import type { Files } from "../platform/files.ts";
+import { foldName } from "../text/file-names.ts";
+
+/** The other names under which one page is served. */
+const VARIANT = /(?:\.html)?(?:\.(?:br|zst|gz))?$/;
+/** With the copies that editors and compressors leave beside it. */
+const PHP_SOURCE = /\.(?:php\d?|phtml|phar|phps|pht|inc)(?:$|[^a-z\d])/;
+
+export interface DiskPlace {
+  readonly root: string;
+  readonly names: readonly string[];
+}
+
+/** What one route's visitors must not reach, because it belongs to other routes. */
+export interface Fencing {
+  readonly fences: readonly (DiskPlace & { readonly holdsPhp: boolean })[];
+  /** The folder that the route was itself given. A fence around all of it does not count. */
+  readonly claim: DiskPlace;
+}
+
+export function isPhpSource(name: string): boolean {
+  return PHP_SOURCE.test(foldName(name));
+}
+
+/** Fences by their real paths, at one moment. Paths are compared folded, as some file systems ignore case. */
+export class KnownFences {
+  private readonly separator: string;
+  /** Whether each holds PHP. */
+  private readonly fences: ReadonlyMap<string, boolean>;
+  private readonly claims: readonly string[];
+  private readonly names: ReadonlySet<string>;
+
+  private constructor(separator: string, fences: ReadonlyMap<string, boolean>, claims: readonly string[]) {
+    this.separator = separator;
+    this.fences = fences;
+    this.claims = claims;
+    this.names = new Set([...fences.keys()].map((path) => path.slice(path.lastIndexOf(separator) + 1)));
+  }
+
+  static async read(files: Files, { fences, claim }: Fencing): Promise<KnownFences> {
+    const { separator } = files;
+    const real = (path: string): Promise<string> => files.realPath(path).catch(() => path);
+    // The first form holds before the folder exists, and the second if it is a link.
+    const pathsOf = async ({ root, names }: DiskPlace): Promise<string[]> => {
+      const path = files.resolve(await real(root), ...names);
+      return [path, await real(path)].map((each) => foldName(each.endsWith(separator) ? each.slice(0, -1) : each));
+    };
+    const known = new Map<string, boolean>();
+    for (const fence of fences)
+      for (const path of await pathsOf(fence)) known.set(path, fence.holdsPhp || known.get(path) === true);
+    return new KnownFences(separator, known, await pathsOf(claim));
+  }
+
+  /** Whether a child of this name, in a folder that is not fenced, may be. */
+  mayBe(name: string): boolean {
+    const folded = foldName(name);
+    return this.names.has(folded) || this.names.has(folded.replace(VARIANT, "")) || isPhpSource(name);
+  }
+
+  /** Fences at or above `ignored` do not count. */
+  whyFenced(
+    realPath: string,
+    { runsPhp, ignored }: { runsPhp: boolean; ignored?: string | undefined },
+  ): string | undefined {
+    const path = foldName(realPath);
+    const forms = [path, path.replace(/\.(?:br|zst|gz)$/, ""), path.replace(VARIANT, "")];
+    const claims = this.claims.filter((claim) => forms.some((form) => this.holds(claim, form)));
+    const above = [...path.matchAll(this.separator === "/" ? /\//g : /\\/g)].map(({ index }) => path.slice(0, index));
+    for (const fence of [...above, ...forms]) {
+      const holdsPhp = this.fences.get(fence);
+      if (holdsPhp === undefined) continue;
+      if (holdsPhp && !runsPhp && isPhpSource(path.slice(path.lastIndexOf(this.separator) + 1)))
+        return "PHP source is never sent";
+      if (ignored !== undefined && this.holds(fence, foldName(ignored))) continue;
+      if (!claims.some((claim) => this.holds(fence, claim))) return "it belongs to a route with other rules";
+    }
+    return undefined;
+  }
+
+  /** Whether the route's own folder lies below this path. */
+  leadsToClaim(realPath: string): boolean {
+    return this.claims.some((claim) => this.holds(foldName(realPath), claim));
+  }
+
+  private holds(folder: string, path: string): boolean {
+    return path === folder || path.startsWith(folder + this.separator);
+  }
+}

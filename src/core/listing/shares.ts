@@ -1,0 +1,17 @@
+import { Gate } from "../net/gate.ts";
+import type { Cancel } from "../platform/clock.ts";
+import type { Limits } from "../settings/limits.ts";
+
+/** What the listings of all of a server's roots share, so that its limits hold for them together. */
+export interface ListingShares {
+  /** Apart, so that searches can't keep anyone from browsing. */
+  readonly gates: Readonly<Record<"listing" | "search" | "zip", Gate>>;
+  watchers: number;
+  /** The way to drop each large result that is kept, the oldest first. */
+  readonly snapshots: Set<Cancel>;
+}
+
+export function listingShares({ searches, zips }: Limits): ListingShares {
+  const gates = { listing: new Gate(searches), search: new Gate(searches), zip: new Gate(zips, 0) };
+  return { gates, watchers: 0, snapshots: new Set() };
+}

@@ -1,0 +1,113 @@
+import { slashRedirect } from "../files/lookup.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { Fields } from "../http/fields.ts";
+import { isBrowserNavigation, PLAIN_TEXT, sendRedirect, sendStatus, sendText } from "../http/pages.ts";
+import type { UrlPath } from "../net/url-path.ts";
+import type { App, Apps } from "../proxy/app.ts";
+import { ProxyCall } from "../proxy/proxy-call.ts";
+import type { Route } from "../settings/route-table.ts";
+import type { HeaderSettings } from "../settings/routes.ts";
+import type { ServerSettings } from "../settings/settings.ts";
+import { asksForWebSocket } from "../websocket/handshake.ts";
+import type { LocalContext } from "./local.ts";
+import { Local } from "./local.ts";
+import { pathBelow } from "./path-tree.ts";
+import { redirectLocation } from "./redirects.ts";
+import type { ReservedContext, StatusPages } from "./reserved.ts";
+import { Reserved } from "./reserved.ts";
+import type { RootsContext } from "./roots.ts";
+import { FileServers, type WebRoots } from "./roots.ts";
+import type { Routed } from "./router.ts";
+
+export type DispatchContext = LocalContext & RootsContext & ReservedContext;
+
+/** A route's headers, ready to lay over a message. */
+interface Overlays {
+  readonly response: Fields | undefined;
+  readonly request: Fields | undefined;
+}
+
+function overlayOf(settings: HeaderSettings | undefined): Fields | undefined {
+  if (settings === undefined) return undefined;
+  const fields = new Fields();
+  for (const [name, value] of settings)
+    value === null ? fields.addRemoval(name.toLowerCase()) : fields.add(name, value);
+  return fields;
+}
+
+/** Hands a request that may pass to its route's handler. */
+export class Dispatcher {
+  readonly local: Local;
+  private readonly apps: Apps;
+  private readonly files: FileServers;
+  private readonly reserved: Reserved;
+  private readonly overlays = new Map<Route, Overlays>();
+
+  constructor(
+    context: DispatchContext,
+    settings: ServerSettings,
+    parts: { roots: WebRoots; apps: Apps; status: StatusPages },
+  ) {
+    this.apps = parts.apps;
+    this.local = new Local(context, settings);
+    this.files = new FileServers(context, settings, parts.roots, parts.apps);
+    this.reserved = new Reserved(context, this.local.sockets, parts.status);
+  }
+
+  /** Comes before any guard, so that its refusals get the route's headers too. */
+  prepare(exchange: Exchange, route: Route): void {
+    if (route.headers === undefined && route.requestHeaders === undefined) return;
+    const overlays = this.overlays.get(route) ?? {
+      response: overlayOf(route.headers),
+      request: overlayOf(route.requestHeaders),
+    };
+    this.overlays.set(route, overlays);
+    exchange.extra = overlays.response;
+    exchange.requestOverlay = overlays.request;
+  }
+
+  deliver(exchange: Exchange, { host, route, handler, url }: Routed): void {
+    if (handler === "reserved") return this.reserved.answer(exchange, url);
+    const mount = route.handlerRule?.path ?? "";
+    switch (handler?.kind) {
+      case "app":
+        return this.proxy(exchange, this.apps.get(handler.app), host, url, route.stripped);
+      case "files": {
+        const files = this.files.of(route, handler);
+        const below = urlBelow(mount, url);
+        if (handler.php === undefined) return this.local.answer(exchange, url, files, below);
+        if (asksForWebSocket(exchange.request) && this.local.sockets.open(exchange, url)) return;
+        return files.serve(exchange, below);
+      }
+      case "redirect":
+        return sendRedirect(exchange, handler.status, redirectLocation(handler.to, mount, url));
+      case "respond":
+        return sendText(exchange, handler.status, PLAIN_TEXT, handler.body);
+      default:
+        exchange.note = "no route covers the path";
+        sendStatus(exchange, 404, "There is nothing at this address.");
+    }
+  }
+
+  retire(): void {
+    this.files.retire();
+  }
+
+  close(): void {
+    this.files.close();
+  }
+
+  private proxy(exchange: Exchange, app: App, host: string, url: UrlPath, stripped: string | undefined): void {
+    const { request } = exchange;
+    const path = stripped === undefined ? url.path : pathBelow(stripped, url.path);
+    // Without the slash, the relative links of the app's front page would lead out of its route.
+    const folder =
+      path === "" && request.method === "GET" && isBrowserNavigation(request.fields) && slashRedirect(request, url);
+    if (folder) sendRedirect(exchange, 308, folder);
+    else new ProxyCall(exchange, app, (path || "/") + url.query, host, stripped).start();
+  }
+}
+
+export function urlBelow(mount: string, url: UrlPath): UrlPath {
+  return mount === "" ? url : { ...url, path: pathBelow(mount, url.path) || "/" };
+}

@@ -1,0 +1,58 @@
+// A guard is set on a URL path, but a file has more ways to it than its own URL. So each guard also fences its folder.
+
+import type { DiskPlace, Fencing } from "../files/fencing.ts";
+import { decodePath } from "../net/url-path.ts";
+import type { AppSettings } from "../settings/handlers.ts";
+import type { Access, HostRoutes, Route } from "../settings/route-table.ts";
+import { PathTree } from "./path-tree.ts";
+
+function namesIn(path: string): string[] {
+  return decodePath(path) ?? [];
+}
+
+/** Where a path of the route lies on disk, if the route serves files. */
+function placeOf({ handler, handlerRule }: Route, path: string): DiskPlace | undefined {
+  if (handler?.kind !== "files") return undefined;
+  return { root: handler.root, names: namesIn(path.slice(handlerRule?.path.length)) };
+}
+
+interface Guarded {
+  readonly place: DiskPlace;
+  readonly php: AppSettings | undefined;
+}
+
+/** The folders of one server that are guarded, or hold PHP. */
+export class Fences {
+  private readonly guarded = new Map<Access | AppSettings, Map<string, Guarded>>();
+
+  constructor(hosts: readonly HostRoutes[]) {
+    for (const { routes } of hosts) {
+      const tree = routes.some(({ access }) => access?.refuses) ? new PathTree(routes) : undefined;
+      for (const route of routes) {
+        const { access, handler, scope } = route;
+        // A refusal has no folder of its own, but covers what the route around it would have served.
+        const around = access?.refuses ? tree?.match(scope.slice(0, scope.lastIndexOf("/"))) : route;
+        const place = around && placeOf(around, scope);
+        if (place !== undefined && access !== undefined) this.add(access, { place, php: undefined });
+        if (handler?.kind === "files" && handler.php !== undefined)
+          this.add(handler.php, { place: { root: handler.root, names: [] }, php: handler.php });
+      }
+    }
+  }
+
+  /** What this route's visitors may not reach. */
+  against(route: Route): Fencing | undefined {
+    const own = route.handler?.kind === "files" ? route.handler.php : undefined;
+    const others = [...this.guarded].flatMap(([rule, places]) =>
+      rule === route.access || rule === own ? [] : [...places.values()],
+    );
+    const claim = placeOf(route, route.scope);
+    if (others.length === 0 || claim === undefined) return undefined;
+    return { claim, fences: others.map(({ place, php }) => ({ ...place, holdsPhp: php !== undefined })) };
+  }
+
+  private add(rule: Access | AppSettings, guarded: Guarded): void {
+    const places = this.guarded.get(rule) ?? new Map();
+    this.guarded.set(rule, places.set(JSON.stringify(guarded.place), guarded));
+  }
+}

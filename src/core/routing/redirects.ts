@@ -1,0 +1,15 @@
+import type { UrlPath } from "../net/url-path.ts";
+import { removeDotSegments, splitTarget } from "../net/url-path.ts";
+import { pathBelow } from "./path-tree.ts";
+import { joinQueries } from "./rewrites.ts";
+
+/** Where a `redirect` route sends a request. Only the configuration decides the host. */
+export function redirectLocation(to: string, mount: string, { path, query }: UrlPath): string {
+  const [target = "", fragment] = to.split(/#(.*)/s);
+  const fixed = splitTarget(target);
+  // Browsers take a backslash for a slash.
+  const rest = (path === "*" ? "" : pathBelow(mount, removeDotSegments(path))).replaceAll("\\", "%5C");
+  const joined = rest === "" ? fixed.path : fixed.path.replace(/\/$/, "") + rest;
+  // Two leading slashes would name another host.
+  return joined.replace(/^\/+/, "/") + joinQueries(fixed.query, query) + (fragment === undefined ? "" : `#${fragment}`);
+}

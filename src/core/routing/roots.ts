@@ -1,0 +1,105 @@
+import type { FileContext } from "../files/file-server.ts";
+import { FileServer } from "../files/file-server.ts";
+import type { Secrets } from "../files/secrets.ts";
+import { WebRoot } from "../files/web-root.ts";
+import type { ListingContext } from "../listing/scan.ts";
+import type { ListingShares } from "../listing/shares.ts";
+import { listingShares } from "../listing/shares.ts";
+import type { SpoolContext } from "../php/spool.ts";
+import type { Platform } from "../platform/platform.ts";
+import type { Apps } from "../proxy/app.ts";
+import type { ProxyContext } from "../proxy/context.ts";
+import type { AppSettings } from "../settings/handlers.ts";
+import type { Route, RouteTable } from "../settings/route-table.ts";
+import type { Handler } from "../settings/routes.ts";
+import type { ServerSettings } from "../settings/settings.ts";
+import { Fences } from "./fences.ts";
+
+export type RootsContext = FileContext & ProxyContext & SpoolContext & Pick<ListingContext, "platform">;
+type FilesHandler = Extract<Handler, { kind: "files" }>;
+
+/** Each route's web root, with the rules that hold for its visitors. */
+export class WebRoots {
+  private readonly platform: Pick<Platform, "files" | "clock">;
+  private readonly table: RouteTable;
+  private readonly secrets: Secrets;
+  /** With only the older keys there is one folder, and nothing to keep apart. */
+  private readonly hasRoutes: boolean;
+  private readonly roots = new Map<string, WebRoot>();
+  private fences: Fences | undefined;
+
+  constructor(
+    platform: Pick<Platform, "files" | "clock">,
+    settings: ServerSettings,
+    table: RouteTable,
+    secrets: Secrets,
+  ) {
+    this.platform = platform;
+    this.table = table;
+    this.secrets = secrets;
+    this.hasRoutes = settings.rules.some(({ source }) => source === "routes");
+  }
+
+  /** Routes that differ only in what has no bearing on files share a root, and so a cache. */
+  of(route: Route, { root: folder, isDefault, php }: FilesHandler): WebRoot {
+    if (this.hasRoutes) this.fences ??= new Fences(this.table.all);
+    const place = { folder, mount: route.handlerRule?.path ?? "", welcomes: isDefault, runsPhp: php !== undefined };
+    const settings = { ...route.files, ...place, fencing: this.fences?.against(route) };
+    const key = JSON.stringify([settings, php]);
+    const root = this.roots.get(key) ?? new WebRoot(this.platform, settings, this.secrets);
+    this.roots.set(key, root);
+    return root;
+  }
+}
+
+/** The file server of each route that has a root, made when it is first asked for. */
+export class FileServers {
+  private readonly context: RootsContext;
+  private readonly settings: ServerSettings;
+  private readonly roots: WebRoots;
+  private readonly apps: Apps;
+  private readonly byRoute = new Map<Route, FileServer>();
+  private readonly byRoot = new Map<WebRoot, FileServer>();
+  /** The limits on searches, ZIPs and watchers hold for the server as a whole. */
+  private shared: ListingShares | undefined;
+
+  constructor(context: RootsContext, settings: ServerSettings, roots: WebRoots, apps: Apps) {
+    this.context = context;
+    this.settings = settings;
+    this.roots = roots;
+    this.apps = apps;
+  }
+
+  of(route: Route, handler: FilesHandler): FileServer {
+    const known = this.byRoute.get(route);
+    if (known !== undefined) return known;
+    const root = this.roots.of(route, handler);
+    const server = this.byRoot.get(root) ?? this.create(root, handler);
+    this.byRoot.set(root, server);
+    this.byRoute.set(route, server);
+    return server;
+  }
+
+  retire(): void {
+    for (const server of this.byRoot.values()) server.retire();
+  }
+
+  close(): void {
+    for (const server of this.byRoot.values()) server.close();
+  }
+
+  private create(root: WebRoot, { php }: FilesHandler): FileServer {
+    const { context, settings } = this;
+    return new FileServer(context, settings, root, {
+      openListings: async () => {
+        const { Listings } = await import("../listing/listings.ts");
+        this.shared ??= listingShares(settings.limits);
+        return Listings.open(context.platform, context.encoder, settings, root, this.shared);
+      },
+      runScript: async (exchange, url, script) => {
+        const { runScript } = await import("../php/scripts.ts");
+        return runScript(context, exchange, { app: this.apps.get(php as AppSettings), root, url, script });
+      },
+    });
+  }
+}

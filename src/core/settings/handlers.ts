@@ -1,0 +1,27 @@
+export interface FileSettings {
+  /** Undefined means yes, except beside PHP. */
+  readonly listing: boolean | undefined;
+  readonly dotfiles: boolean;
+  readonly followSymlinks: boolean;
+  readonly hide: readonly string[];
+  /** A percent-encoded path. */
+  readonly fallback: string | undefined;
+  /** Undefined means yes. */
+  readonly cleanUrls: boolean | undefined;
+}
+
+export interface AppSettings {
+  /** Never empty. Either all are `tls` targets, or none. */
+  readonly to: readonly Target[];
+  /** Whether `https` targets have their certificate checked. */
+  readonly verify: boolean;
+  /** The PEM text of the file that `ca` names. */
+  readonly ca: string | undefined;
+  /** Path and query. */
+  readonly health: string | undefined;
+}
+
+export type Target =
+  /** `pair` is `[host, port]`: it follows the client's scheme. The host is "" for this machine. */
+  | { readonly kind: "pair" | "http" | "https" | "tls"; readonly host: string; readonly port: number }
+  | { readonly kind: "unix"; readonly path: string };

@@ -1,0 +1,196 @@
+// Debian's php-fpm, and a real app on it.
+import assert from "node:assert/strict";
+import { createHash, randomBytes } from "node:crypto";
+import fs from "node:fs";
+import { before, it } from "node:test";
+import {
+  cli,
+  needsBrowser,
+  needsTool,
+  onEachRuntime,
+  openBrowser,
+  sharedSite,
+  sleep,
+  startSite,
+  startTool,
+  tempFolder,
+  until,
+  writeTree,
+} from "../support/index.js";
+
+const FPM =
+  (fs.existsSync("/usr/sbin") && fs.readdirSync("/usr/sbin").find((name) => name.startsWith("php-fpm"))) || "php-fpm";
+const needsPhp = needsTool(FPM, "apt-get install php-fpm");
+const needsWiki = fs.existsSync("/usr/share/dokuwiki") ? {} : needsTool("dokuwiki", "apt-get install dokuwiki");
+const home = tempFolder();
+const php = `unix:${home}/fpm.sock`;
+
+before(async () => {
+  if (needsPhp.skip) return;
+  const pool = `listen = ${home}/fpm.sock\npm = static\npm.max_children = 3\nphp_admin_value[post_max_size] = 64M`;
+  writeTree(home, { "fpm.conf": `[global]\nerror_log = ${home}/log\n[test]\n${pool}` });
+  // Its children would outlive a SIGKILL.
+  const { child } = startTool(FPM, ["--nodaemonize", "--allow-to-run-as-root", "--fpm-config", `${home}/fpm.conf`]);
+  child.kill = () => process.kill(child.pid, "SIGTERM");
+  await until("php-fpm", () => fs.existsSync(`${home}/fpm.sock`));
+});
+
+const MIRROR = `<?php /* SOURCE */ $body = file_get_contents("php://input");
+echo json_encode($_SERVER + ["sha1" => sha1($body)]);`;
+const SCRIPTS = {
+  "index.php": MIRROR,
+  "sub/index.php": MIRROR,
+  "a b.php": MIRROR,
+  "config.php.bak": MIRROR,
+  "a b.php.gz": MIRROR,
+  "UPPER.PHP": MIRROR,
+  ".hidden.php": MIRROR,
+  "upload.jpg": '<?php echo "r" . "an";',
+  "source.txt": { link: "index.php" },
+  "disguised.php": { link: "upload.jpg" },
+  "style.css": "css",
+  "head.php": '<?php error_log("note"); header("Location: /x"); setcookie("a", "1"); setcookie("b", "2");',
+  "short.php": '<?php header("Content-Length: 9"); echo "half";',
+  "long.php": '<?php header("Content-Length: 2"); echo "okextra";',
+  "dies.php": '<?php while (@ob_end_flush()); echo "half"; flush(); usleep(300000); posix_kill(getmypid(), 9);',
+  "large.php": '<?php for ($n = 0; $n < 1024; $n++) echo str_repeat("x", 65536); touch("done");',
+};
+
+onEachRuntime("php", (runtime) => {
+  if (needsPhp.skip) return it("needs php-fpm", needsPhp);
+  const site = sharedSite(runtime, {
+    config: {
+      routes: {
+        "site.test/app": { root: "www/php", php },
+        "site.test/app/admin": { auth: { allow_ip: ["192.0.2.1"] } },
+        "list.test": { root: "www/php", php, files: { listing: true } },
+        "plain.test": { root: "www/php" },
+        "down.test": { root: "www/php", php: `${php}.none` },
+      },
+    },
+    files: Object.fromEntries(
+      Object.entries({ ...SCRIPTS, "files/a.txt": "", "files/b.php": MIRROR }).map(([name, text]) => [
+        `php/${name}`,
+        text,
+      ]),
+    ),
+  });
+
+  it("runs an index, a script with PATH_INFO, and the front controller", async () => {
+    for (const [target, SCRIPT_NAME, PATH_INFO] of [
+      ["/app/", "/app/index.php"],
+      ["/app/sub/?a=1", "/app/sub/index.php"],
+      ["/app/a%20b.php/c%C3%A9/d/", "/app/a b.php", "/cé/d/"],
+      ["/app/posts/1?a=1", "/app/index.php"],
+      ["/app/files/", "/app/index.php"],
+    ]) {
+      const { json } = await site.request(target);
+      assert.deepEqual([json.SCRIPT_NAME, json.PATH_INFO, json.REQUEST_URI], [SCRIPT_NAME, PATH_INFO, target]);
+    }
+    const { json } = await site.request("/app/", {
+      secure: true,
+      headers: { Authorization: "Bearer a", Proxy: "b", X_Forged: "c" },
+    });
+    assert.deepEqual(
+      [json.HTTPS, json.HTTP_AUTHORIZATION, json.HTTP_PROXY, json.HTTP_X_FORGED],
+      ["on", "Bearer a", undefined, undefined],
+    );
+    assert.equal((await site.request("/app/style.css")).text, "css");
+    assert.equal((await site.request("/app/index.php/admin")).status, 403);
+  });
+
+  it("runs nothing but a .php file that may be served, and sends no source", async () => {
+    const refused = [
+      "upload.jpg/x.php",
+      "missing.php",
+      "disguised.php",
+      ".hidden.php",
+      "UPPER.PHP",
+      "config.php.bak",
+      "a%20b.php.gz",
+      "source.txt",
+      "index.php%00.txt",
+    ];
+    for (const name of refused) assert.ok([400, 404].includes((await site.request(`/app/${name}`)).status), name);
+    assert.equal((await site.request("/php/index.php")).status, 404);
+    assert.equal((await site.request("/index.php", { host: "plain.test" })).status, 404);
+    for (const [host, target] of [
+      ["site.test", "/"],
+      ["plain.test", "/"],
+      ["list.test", "/files/"],
+    ])
+      assert.doesNotMatch((await site.request(`${target}?format=zip`, { host })).text, /SOURCE/);
+    assert.deepEqual(
+      (await site.request("/files/?format=json", { host: "list.test" })).json.entries.map(({ name }) => name),
+      ["a.txt"],
+    );
+  });
+
+  it("passes bodies of known and unknown length", async () => {
+    for (const size of [0, 10, 5 << 20]) {
+      for (const headers of [{}, { "Transfer-Encoding": "chunked" }]) {
+        const body = randomBytes(size);
+        const { json } = await site.request("/app/x", { method: "PUT", body, headers });
+        assert.equal(json.sha1, createHash("sha1").update(body).digest("hex"));
+      }
+    }
+    assert.deepEqual(
+      fs.readdirSync(site.data).filter((name) => name.endsWith(".tmp")),
+      [],
+    );
+  });
+
+  it("relays a script's head and log, and never lets a broken answer look whole", async () => {
+    const { status, headers } = await site.request("/app/head.php");
+    assert.deepEqual([status, headers.location, headers["set-cookie"]], [302, "/x", ["a=1", "b=2"]]);
+    await site.logs("PHP message: note");
+    assert.equal((await site.request("/app/long.php")).text, "ok");
+    for (const name of ["short", "dies"])
+      await assert.rejects(site.request(`/app/${name}.php`), { code: "ECONNRESET" });
+    assert.equal((await site.request("/", { host: "down.test" })).status, 502);
+  });
+
+  it("slows a script to its reader's pace", async () => {
+    const response = await site.stream("/app/large.php");
+    await sleep(500);
+    assert.equal(fs.existsSync(`${site.root}/php/done`), false);
+    assert.equal(Buffer.concat(await response.toArray()).length, 64 << 20);
+  });
+
+  it("--probe asks php-fpm in FastCGI", async () => {
+    const { stdout } = await cli(runtime, ["check", "--probe"], { cwd: site.folder });
+    assert.match(stdout, /ok +list\.test: unix:.* answers\n +FAILED +down\.test/);
+  });
+
+  if (runtime !== "binary") return;
+
+  it("DokuWiki saves a page in Chromium", { ...needsBrowser(), ...needsWiki }, async (t) => {
+    const wiki = tempFolder();
+    const copy = (from, to) =>
+      fs.cpSync(from, `${wiki}/${to}`, {
+        recursive: true,
+        dereference: true,
+        filter: (path) => fs.existsSync(path) && !/\/lang\/(?!en)|^\/etc\/.*(?:auth|local)\.php$/.test(path),
+      });
+    copy("/usr/share/dokuwiki", ".");
+    copy("/etc/dokuwiki", "conf");
+    const data = "attic cache index locks log media media_attic media_meta meta pages tmp".split(" ");
+    // Debian's own points at /etc.
+    fs.writeFileSync(`${wiki}/inc/preload.php`, `<?php define("DOKU_MAIN_CONF", "${wiki}/conf/");`);
+    writeTree(wiki, {
+      "conf/local.php": `<?php $conf["savedir"] = "${wiki}/data"; $conf["updatecheck"] = 0;`,
+      ...Object.fromEntries(data.map((name) => [`data/${name}/`, ""])),
+    });
+    const own = await startSite(t, runtime, {
+      config: { routes: { "wiki.test": { root: wiki, php, files: { hide: ["/data/", "/conf/"] } } } },
+    });
+    const page = await openBrowser(t, { trust: [own.rootPath] });
+    await page.goto(`https://wiki.test:${own.ports.secure}/`).catch(() => assert.fail(own.program.output));
+    await page.getByRole("link", { name: "Create this page" }).first().click();
+    await page.locator("#wiki__text").fill("====== Café ======");
+    await page.getByRole("button", { name: "Save" }).click();
+    await page.getByRole("heading", { name: "Café" }).waitFor();
+    assert.equal(fs.readFileSync(`${wiki}/data/pages/start.txt`, "utf8"), "====== Café ======");
+    assert.equal((await own.request("/data/pages/start.txt", { host: "wiki.test" })).status, 404);
+  });
+});
