@@ -10,7 +10,7 @@ import type { Settings } from "../core/settings/settings.ts";
 import { latin1Text, utf8Bytes } from "../core/text/bytes.ts";
 import type { WebSocketHandler } from "../core/websocket/api.ts";
 import { dataFolder } from "./node/data-location.ts";
-import { createPlatform, loadHttp2 } from "./platform.ts";
+import { createPlatform } from "./platform.ts";
 
 export type { Problem } from "../core/config/problems.ts";
 export type { Config, ServerConfig } from "../core/config/shape.ts";
@@ -109,7 +109,6 @@ export async function serve(config: Config, options: ServeOptions = {}): Promise
     log,
     dataFolder: dataFolder(options.data),
     socketHandlers: handlers,
-    loadHttp2,
   });
   let reloaded: Promise<unknown> = Promise.resolve();
   return {

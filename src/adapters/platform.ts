@@ -1,5 +1,4 @@
 import { errorTrace } from "../core/errors.ts";
-import type { DoorKind } from "../core/http/connection.ts";
 import type { Log } from "../core/platform/log.ts";
 import type { Platform } from "../core/platform/platform.ts";
 import { clock } from "./node/clock.ts";
@@ -10,10 +9,6 @@ import { processes } from "./node/processes.ts";
 
 async function openDisk(): ReturnType<Platform["openDisk"]> {
   return (await import("./glob/disk.ts")).createDisk({ blocking: false, piecemeal: true, fs: undefined });
-}
-
-export async function loadHttp2(): Promise<DoorKind> {
-  return (await import("./node/http2-door.ts")).Http2Door;
 }
 
 /** The platform for the runtime that we are on. */

@@ -1,17 +1,14 @@
 import process from "node:process";
-import { createPlatform, loadHttp2 } from "../adapters/platform.ts";
+import { createPlatform } from "../adapters/platform.ts";
 import { errorTrace } from "../core/errors.ts";
 import { Server } from "../core/server/server.ts";
 import type { ServerOptions } from "../core/server/services.ts";
 import type { Settings } from "../core/settings/settings.ts";
 
 /** Starts serving in this process, which from then on outlives any one request's fault. */
-export async function startServer(
-  settings: Settings,
-  options: Omit<ServerOptions, "platform" | "loadHttp2">,
-): Promise<Server> {
+export async function startServer(settings: Settings, options: Omit<ServerOptions, "platform">): Promise<Server> {
   const { log } = options;
-  const server = await Server.start(settings, { ...options, loadHttp2, platform: await createPlatform(log) });
+  const server = await Server.start(settings, { ...options, platform: await createPlatform(log) });
   const report = (error: unknown): void => log.message("error", `Unexpected failure: ${errorTrace(error)}`);
   process.on("uncaughtException", report).on("unhandledRejection", report);
   // Commands lead process groups of their own, which nothing else would end.

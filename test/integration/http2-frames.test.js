@@ -4,13 +4,6 @@ import { alive, ask, CASES, data, fields, get, grant, post, setting } from "../f
 import { ACK, END_HEADERS, frame, join, Peer } from "../fixtures/http2/peer.js";
 import { onEachRuntime, sharedSite, sleep } from "../support/index.js";
 
-/** Where a runtime's codec ends the whole connection over one stream, which RFC 9113 section 5.4.1 allows. */
-const ENDS_THE_CONNECTION = {
-  binary: [],
-  node: ["an increment of 0 on a stream", "too many streams"],
-  deno: ["a stream window too large"],
-};
-
 onEachRuntime("HTTP/2 frames", (runtime) => {
   const site = sharedSite(runtime, { config: { domain_local: ["127.0.0.1"] } });
 
@@ -37,7 +30,7 @@ onEachRuntime("HTTP/2 frames", (runtime) => {
   it("answers each case as the RFCs say", async () => {
     const failures = await Promise.all(
       Object.entries(CASES).map(([name, steps]) =>
-        play(ENDS_THE_CONNECTION[runtime].includes(name) ? [...steps.slice(0, -1), /^closed/] : steps).then(
+        play(steps).then(
           () => [],
           (error) => [`${name}: ${error.message}`],
         ),

@@ -79,8 +79,9 @@ const ALGORITHMS = {
   ].join(":"),
 };
 
-function clientOptions({ name, verify, ca }: ClientTls): Bun.TLSOptions {
+function clientOptions({ name, verify, ca, protocol }: ClientTls): Bun.TLSOptions {
   return {
+    ...(protocol !== undefined && { ALPNProtocols: String.fromCharCode(protocol.length) + protocol }),
     ...ALGORITHMS,
     // Left out, it would be the address, which RFC 6066 section 3 forbids.
     serverName: isAddress(name) ? "" : name,

@@ -1,11 +1,9 @@
 import { Buffer } from "node:buffer";
+import type { TextStore } from "../node/gather.ts";
 
 const OUTBOX_BYTES = 256 * 1024;
 /** Beyond this, the copy costs more than the batching saves. */
 export const MAX_POSTED_BYTES = 16 * 1024;
-
-/** `latin1Write` is on every Buffer but not in the typings; it skips the argument juggling of `write`. */
-type Store = Buffer & { latin1Write(text: string, offset: number): number };
 
 export interface Sender {
   /** The bytes are valid only during the call. */
@@ -17,7 +15,7 @@ export interface Sender {
  * one socket then merge, and peers are woken once for a burst, not for each packet.
  */
 export class Outbox {
-  private readonly store = Buffer.from(new ArrayBuffer(OUTBOX_BYTES)) as Store;
+  private readonly store = Buffer.from(new ArrayBuffer(OUTBOX_BYTES)) as TextStore;
   private readonly senders: Sender[] = [];
   private readonly ends: number[] = [];
   private used = 0;

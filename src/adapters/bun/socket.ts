@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
+import { gather } from "../node/gather.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "../node/shared-network.ts";
 import type { FileCalls } from "./file-calls.ts";
 import { MAX_POSTED_BYTES, type Outbox, type Sender } from "./outbox.ts";
@@ -59,6 +60,16 @@ export class BunSocket implements NetworkSocket, Sender {
       this.context.outbox.post(this, before, bytes, after);
       this.posted = true;
     }
+    return !this.congested;
+  }
+
+  writeAll(parts: readonly (string | Uint8Array)[], length: number): boolean {
+    const { scratch } = this.context;
+    if (this.ending) return false;
+    this.flush();
+    const whole = length > scratch.length ? Buffer.allocUnsafe(length) : scratch;
+    gather(parts, whole);
+    this.send(whole, 0, length, "borrowed");
     return !this.congested;
   }
 
@@ -204,20 +215,12 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   private writeLarge(before: string, bytes: Uint8Array | undefined, after: string, length: number): void {
-    const { scratch } = this.context;
+    if (bytes === undefined || (bytes.length < length && length <= this.context.scratch.length))
+      return void this.writeAll([before, bytes ?? "", after], length);
+    this.writeFramed(before);
     this.flush();
-    if (bytes !== undefined && (bytes.length === length || length > scratch.length)) {
-      this.writeFramed(before);
-      this.flush();
-      this.send(bytes, 0, bytes.length, "given");
-      this.writeFramed(after);
-      return;
-    }
-    const whole = length > scratch.length ? Buffer.allocUnsafe(length) : scratch;
-    whole.write(before, 0, "latin1");
-    if (bytes !== undefined) whole.set(bytes, before.length);
-    if (after !== "") whole.write(after, length - after.length, "latin1");
-    this.send(whole, 0, length, "borrowed");
+    this.send(bytes, 0, bytes.length, "given");
+    this.writeFramed(after);
   }
 
   private send(bytes: Uint8Array, start: number, end: number, ownership: "given" | "borrowed"): void {

@@ -110,8 +110,9 @@ function sharing({ shared }: ListenOptions): { exclusive: boolean; reusePort?: b
   return shared && "Deno" in globalThis ? { exclusive: true, reusePort: true } : { exclusive: !shared };
 }
 
-function clientOptions({ name, verify, ca }: ClientTls): tls.ConnectionOptions {
+function clientOptions({ name, verify, ca, protocol }: ClientTls): tls.ConnectionOptions {
   return {
+    ...(protocol !== undefined && { ALPNProtocols: [protocol] }),
     servername: net.isIP(name) === 0 ? name : undefined,
     rejectUnauthorized: verify,
     ca,

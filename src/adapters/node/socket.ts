@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import type net from "node:net";
 import { codedError, errorCode } from "../../core/errors.ts";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
+import { gather } from "./gather.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "./shared-network.ts";
 
 /** Above this, copying the bytes costs more than a second buffer in the write. */
@@ -59,11 +60,13 @@ export class NodeSocket implements NetworkSocket {
       this.stream.uncork();
       return !this.congested;
     }
-    const whole = Buffer.allocUnsafe(before.length + length + after.length);
-    if (whole.length === 0) return !this.congested;
-    whole.write(before, 0, "latin1");
-    if (bytes !== undefined) whole.set(bytes, before.length);
-    if (after !== "") whole.write(after, before.length + length, "latin1");
+    const total = before.length + length + after.length;
+    return total === 0 ? !this.congested : this.writeAll([before, bytes ?? "", after], total);
+  }
+
+  writeAll(parts: readonly (string | Uint8Array)[], length: number): boolean {
+    const whole = Buffer.allocUnsafe(length);
+    gather(parts, whole);
     return this.write(whole);
   }
 

@@ -1,10 +1,9 @@
-import { latin1Bytes, utf8Text } from "../../core/text/bytes.ts";
+import { latin1Bytes, uint32Text, utf8Text } from "../../core/text/bytes.ts";
 import {
   HEADER_BYTES,
   INITIAL_WINDOW,
   readUint32,
   Type,
-  uint32Text,
   type WireFrame,
   type WireRequest,
   type WireResponse,

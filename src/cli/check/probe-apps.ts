@@ -5,7 +5,7 @@ import { errorText } from "../../core/errors.ts";
 import { Gate } from "../../core/net/gate.ts";
 import { pairText, RECORD, recordHeader } from "../../core/php/fastcgi.ts";
 import { Apps } from "../../core/proxy/app.ts";
-import { ask, requestText } from "../../core/proxy/ask.ts";
+import { ask, ownRequest } from "../../core/proxy/ask.ts";
 import type { ProxyContext } from "../../core/proxy/context.ts";
 import { approach, PROBE_SECONDS, probe } from "../../core/proxy/health.ts";
 import type { Upstream } from "../../core/proxy/upstream.ts";
@@ -21,6 +21,7 @@ const FIXES: readonly (readonly [RegExp, string])[] = [
   [/did not resolve/, "Correct the name, or give an address."],
   [/would loop/, "Give the address and port of the app itself."],
   [/ answered /, 'See the app\'s log, or correct "health".'],
+  [/HTTP\/2/, "If the app speaks HTTP/1.1, write http://."],
   [/FastCGI/, 'Give the address that "listen" has in php-fpm\'s pool.'],
   [
     /not valid HTTP|closed the connection|connection broke/,
@@ -71,7 +72,7 @@ async function probeHttp(upstream: Upstream): Promise<string | undefined> {
   if (settings.health !== undefined || settings.to[0]?.kind === "tls") return probe(upstream);
   const { authority, peer } = approach(upstream);
   const bounds = { seconds: PROBE_SECONDS, maxBodyBytes: 0 };
-  return ask(ticker.clock, peer, requestText(authority, "/", { method: "HEAD" }), bounds).then(
+  return ask(ticker.clock, peer, ownRequest(authority, "/", { method: "HEAD" }), bounds).then(
     () => undefined,
     errorText,
   );

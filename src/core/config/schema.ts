@@ -88,7 +88,8 @@ const auth = section({
   allow_ip: optional(list(addressRange), "The only client addresses and CIDR ranges that are let in."),
 });
 
-const TO = "The app: a port, host:port or URL (http://, https://, tls:// or unix:), or a list of them to balance over.";
+const TO =
+  "The app: a port, host:port or URL (http://, https://, h2c://, tls:// or unix:), or a list of them to balance over.";
 
 const appKeys = {
   health: optional(urlTarget, "A path that answers with a status under 400 while the app is fit for requests."),

@@ -3,7 +3,7 @@
 export type ServerConfig = {
   /** For each host, or host and path, what answers there. The longest path wins. */
   readonly routes?: Readonly<Record<string, {
-    /** The app: a port, host:port or URL (http://, https://, tls:// or unix:), or a list of them to balance over. */
+    /** The app: a port, host:port or URL (http://, https://, h2c://, tls:// or unix:), or a list of them to balance over. */
     readonly to?: string | number | ReadonlyArray<string | number | null>;
     /** A path that answers with a status under 400 while the app is fit for requests. */
     readonly health?: string;
@@ -98,7 +98,7 @@ export type ServerConfig = {
   };
   /** Domains to proxy, each with its app. `<domain>.secure` names another app for TLS clients. */
   readonly redirect_domain?: Readonly<Record<string, readonly [string | null, number | string] | string | number | {
-    /** The app: a port, host:port or URL (http://, https://, tls:// or unix:), or a list of them to balance over. */
+    /** The app: a port, host:port or URL (http://, https://, h2c://, tls:// or unix:), or a list of them to balance over. */
     readonly to: string | number | ReadonlyArray<string | number | null>;
     /** A path that answers with a status under 400 while the app is fit for requests. */
     readonly health?: string;

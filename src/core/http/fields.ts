@@ -90,6 +90,13 @@ export class Fields {
     }
   }
 
+  /** As `forEach`, without the cost of cutting out the names. */
+  forEachValue(visit: (key: string, value: string) => void): void {
+    const { items } = this;
+    for (let at = 0; at < items.length; at += 2)
+      visit(items[at] as string, valueIn(items[at + 1] as string, items[at] as string));
+  }
+
   copy(): Fields {
     return new Fields().addAll(this);
   }

@@ -79,6 +79,6 @@ export function expectsContinue({ version, fields }: RequestHead): boolean {
 /** The protocols that a request offers to switch to (RFC 9110 section 7.8), if it validly does. */
 export function upgradeOffer({ fields, version }: RequestHead): string | undefined {
   const offer = fields.get("upgrade");
-  if (!offer || version !== "1.1") return undefined;
+  if (!offer || version === "1.0") return undefined;
   return fields.tokens("connection").includes("upgrade") ? offer : undefined;
 }

@@ -12,6 +12,8 @@ export class ResponseHead {
   /** A count of body bytes or `UNKNOWN_LENGTH`. */
   readonly length: number;
   readonly dated: boolean;
+  /** Kept here by the HTTP/2 door. */
+  http2Block: string | undefined = undefined;
   private text: string | undefined = undefined;
   private flat = false;
   private extended: { readonly extra: Fields; readonly head: ResponseHead } | undefined = undefined;

@@ -1,6 +1,6 @@
 import { Fields, MAX_FIELDS, TOKEN } from "../http/fields.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
-import { ByteCollector, latin1Text } from "../text/bytes.ts";
+import { ByteCollector, interned, latin1Text } from "../text/bytes.ts";
 
 const CR = 0x0d;
 const LF = 0x0a;
@@ -21,8 +21,7 @@ function slotOf(text: string, start: number, end: number): number {
 /** The usual spellings need neither checking nor lower-casing. One that loses its slot just takes the slow way. */
 const COMMON = ((): readonly ({ readonly name: string; readonly key: string } | undefined)[] => {
   const slots = new Array(1024).fill(undefined);
-  // As property names the keys are interned, and so compare with literals by identity.
-  const keys = Object.keys(Object.fromEntries(COMMON_NAMES.map((name) => [name.toLowerCase(), true])));
+  const keys = COMMON_NAMES.map((name) => interned(name.toLowerCase()));
   for (const [index, key] of keys.entries()) {
     for (const name of [key, COMMON_NAMES[index] as string]) slots[slotOf(name, 0, name.length)] = { name, key };
   }

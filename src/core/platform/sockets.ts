@@ -25,6 +25,8 @@ export interface Socket {
   write(bytes: Uint8Array): boolean;
   /** Sends Latin-1 text, bytes and more text as one packet where they fit. */
   writeFramed(before: string, bytes?: Uint8Array, after?: string): boolean;
+  /** Sends Latin-1 texts and bytes, `length` in all, in one write. It copies them, so they may change afterwards. */
+  writeAll(parts: readonly (string | Uint8Array)[], length: number): boolean;
   /** Stops reading. What was already read, or was left when the peer closed, may still arrive. */
   pause(): void;
   resume(): void;
@@ -88,6 +90,8 @@ export interface ClientTls {
   readonly verify: boolean;
   /** PEM roots to trust in place of the system's. */
   readonly ca: string | undefined;
+  /** The one ALPN protocol to offer, if any. */
+  readonly protocol?: string | undefined;
 }
 
 /** For `Network.connect`, the host is an address. */

@@ -6,9 +6,9 @@ import type { Ticker } from "../net/ticker.ts";
 import type { Cancel, Clock } from "../platform/clock.ts";
 import type { Platform } from "../platform/platform.ts";
 import { resolveLimits } from "../settings/limits.ts";
-import { ByteCollector, latin1Text, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
+import { ByteCollector, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
+import type { Channel, OpenEvents, OutgoingHead, ResponseReader } from "./channel.ts";
 import { Dial, describeEndpoint } from "./dial.ts";
-import type { OpenEvents, ResponseReader } from "./upstream-connection.ts";
 import { UpstreamConnection } from "./upstream-connection.ts";
 
 export interface AskContext {
@@ -46,14 +46,22 @@ export interface Peer {
   open(events: OpenEvents): Cancel;
 }
 
-/** A whole HTTP/1.1 request, as Latin-1 text. */
-export function requestText(authority: string, target: string, { method = "GET", headers, body }: OwnRequest): string {
-  const content = latin1Text(utf8Bytes(body ?? ""));
+export interface WholeRequest extends OutgoingHead {
+  readonly body: Uint8Array;
+}
+
+export function ownRequest(
+  authority: string,
+  target: string,
+  { method = "GET", headers, body }: OwnRequest,
+): WholeRequest {
+  const content = utf8Bytes(body ?? "");
   const fields = Fields.of({ Host: authority, "User-Agent": "Portico", Connection: "close" });
   for (const [name, value] of Object.entries(headers ?? {}))
     fields.remove((key) => key === name.toLowerCase()).addChecked(name, value);
   if (body !== undefined) fields.set("Content-Length", String(content.length));
-  return `${method} ${target} HTTP/1.1\r\n${fields.toText()}\r\n${content}`;
+  const head = { method, target, bodyLength: content.length, upgrade: undefined, wantsTrailers: false };
+  return { ...head, body: content, fields: () => fields.copy(), lines: () => fields.toText() };
 }
 
 /** Asks an `http:` or a verified `https:` URL. Rejects with a message that names the address. */
@@ -74,22 +82,22 @@ export async function askUrl({ platform, ticker }: AskContext, url: URL, request
     );
     return () => dial.cancel();
   };
-  const text = requestText(url.host, url.pathname + url.search, request);
-  return (await ask(platform.clock, { label: pool.label, open }, text, request)) as Answer;
+  const whole = ownRequest(url.host, url.pathname + url.search, request);
+  return (await ask(platform.clock, { label: pool.label, open }, whole, request)) as Answer;
 }
 
 /** Without a request, connecting is the answer. */
 export function ask(
   clock: Clock,
   peer: Peer,
-  request: string | undefined,
+  request: WholeRequest | undefined,
   bounds: Bounds,
 ): Promise<Answer | undefined> {
   const { seconds, maxBodyBytes, signal } = bounds;
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const body = new ByteCollector();
-    let connection: UpstreamConnection | undefined;
+    let connection: Channel | undefined;
     let head: ParsedResponse | undefined;
     const finish = (problem?: string): void => {
       stopTimer();
@@ -102,7 +110,6 @@ export function ask(
     const fail = (cause: string): void => finish(`${peer.label}: ${cause}`);
     const abort = (): void => fail("the request was called off");
     const reader: ResponseReader = {
-      method: request?.slice(0, request.indexOf(" ")) ?? "",
       onInterim() {},
       onCaughtUp() {},
       onWritable() {},
@@ -127,8 +134,9 @@ export function ask(
       onOpen(opened) {
         connection = opened;
         if (request === undefined) return finish();
-        opened.assign(reader);
-        opened.socket.writeFramed(request);
+        opened.begin(request, reader);
+        if (request.body.length > 0) opened.sendBody(request.body);
+        opened.endBody(undefined);
       },
     });
     signal?.addEventListener("abort", abort);

@@ -1,10 +1,12 @@
 import { errorText } from "../errors.ts";
+import { Fields } from "../http/fields.ts";
+import type { RequestHead } from "../http/request.ts";
 import { urlHost } from "../net/hosts.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Peer } from "./ask.ts";
-import { ask, requestText } from "./ask.ts";
+import { ask, ownRequest } from "./ask.ts";
+import type { OpenEvents } from "./channel.ts";
 import type { AppContext, UpstreamLoad } from "./context.ts";
-import type { OpenEvents } from "./upstream-connection.ts";
 
 const PROBE_EVERY_MS = 2000;
 export const PROBE_SECONDS = 5;
@@ -15,7 +17,9 @@ export interface Probed {
   readonly label: string;
   readonly load: UpstreamLoad;
   tlsName(clientIsSecure: boolean, host: string): string | undefined;
+  usesHttp2(request: Pick<RequestHead, "fields">, isUpgrade: boolean): boolean;
   open(tlsName: string | undefined, events: OpenEvents): Cancel;
+  openHttp2(tlsName: string | undefined, events: OpenEvents): Cancel;
 }
 
 /** What a request of our own to an address has to say. */
@@ -23,17 +27,17 @@ export function approach(upstream: Probed): { readonly authority: string; readon
   const { place } = upstream.app;
   const host = place.domain.startsWith("*") ? "localhost" : place.domain;
   const tlsName = upstream.tlsName(place.entry === "secure", host);
-  return {
-    authority: urlHost(host),
-    peer: { label: upstream.label, open: (events) => upstream.open(tlsName, events) },
-  };
+  const usesHttp2 = upstream.usesHttp2({ fields: new Fields() }, false);
+  const open = (events: OpenEvents): Cancel =>
+    usesHttp2 ? upstream.openHttp2(tlsName, events) : upstream.open(tlsName, events);
+  return { authority: urlHost(host), peer: { label: upstream.label, open } };
 }
 
 /** Asks once whether an address answers: by its `health` path, or else by connecting. Gives what is wrong, if anything. */
 export async function probe(upstream: Probed): Promise<string | undefined> {
   const { settings } = upstream.app;
   const { authority, peer } = approach(upstream);
-  const request = settings.health && requestText(authority, settings.health, {});
+  const request = settings.health === undefined ? undefined : ownRequest(authority, settings.health, {});
   try {
     const bounds = { seconds: PROBE_SECONDS, maxBodyBytes: 0 };
     const { status = 0 } = (await ask(upstream.app.ticker.clock, peer, request, bounds)) ?? {};

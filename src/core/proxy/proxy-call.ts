@@ -6,25 +6,29 @@ import { isHopByHop } from "../http/header-roles.ts";
 import { sendFailure } from "../http/pages.ts";
 import { upgradeOffer } from "../http/request.ts";
 import { CONTINUE } from "../http/response.ts";
-import { chunkStart, lastChunk } from "../http1/body-decoder.ts";
 import type { ParsedResponse } from "../http1/response-parser.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
 import { joinBytes } from "../text/bytes.ts";
 import type { App } from "./app.ts";
+import type { Channel, OpenEvents, OutgoingHead, ResponseReader } from "./channel.ts";
 import type { UpstreamLoad } from "./context.ts";
 import { DecodedBody } from "./decoded-body.ts";
 import type { Failure } from "./dial.ts";
-import { forwardedLines, forwardedTrailers, hopByHopOf, relayedHead } from "./forwarding.ts";
+import { forwardedFields, forwardedLines, forwardedTrailers, hopByHopOf, relayedHead } from "./forwarding.ts";
 import { hasLocation, hostSeenByApp, rewriteLocations } from "./locations.ts";
 import { answerAsLastHop, countHop } from "./max-forwards.ts";
 import { bindsConnection } from "./reserved-connections.ts";
 import { splice } from "./splice.ts";
 import type { Upstream } from "./upstream.ts";
-import type { OpenEvents, ResponseReader, UpstreamConnection } from "./upstream-connection.ts";
 
 /** How long an app may take to accept or refuse an announced body before we invite it ourselves. */
 const CONTINUE_MS = 250;
+
+/** An HTTP/2 app can refuse a stream on any connection, however new. */
+const MAX_RETRIES = 2;
+/** How long the head waits to learn whether a body of unknown length is empty. Many small servers can't read chunks. */
+const FIRST_BYTE_MS = 500;
 
 const WHAT_FAILED: Readonly<Record<Failure["phase"], string>> = {
   connect: "could not be reached",
@@ -33,20 +37,24 @@ const WHAT_FAILED: Readonly<Record<Failure["phase"], string>> = {
 };
 
 /** One request on its way to an app and back: connect, send, relay. */
-export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReader {
+export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead, ResponseReader {
   readonly method: string;
   private readonly exchange: Exchange;
   private readonly app: App;
   private readonly host: string;
-  private readonly upgrade: string | undefined;
-  private readonly target: string;
+  readonly upgrade: string | undefined;
+  readonly target: string;
+  bodyLength: number;
   private readonly prefix: string | undefined;
   /** Tells the response's fields that stay here, in its trailers too. */
   private hopByHop = isHopByHop;
   private upstream: Upstream;
   private tried: Upstream[] | undefined = undefined;
+  private retries = 0;
   private over = false;
-  private connection: UpstreamConnection | undefined = undefined;
+  private channel: Channel | undefined = undefined;
+  private headSent = false;
+  private usesHttp2 = false;
   private stopWaiting: Cancel | undefined = undefined;
   private decoded: DecodedBody | undefined = undefined;
   /** Set while an accepted upgrade waits for the end of the request's body. */
@@ -61,6 +69,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     // A pipe that carries HTTP/2 would let requests reach the app without being routed.
     this.upgrade = offer !== undefined && /\bh2c?\b/i.test(offer) ? undefined : offer;
     this.target = target;
+    this.bodyLength = exchange.request.bodyLength;
     this.prefix = prefix;
     this.upstream = app.reservedFor(exchange.client) ?? (app.choose() as Upstream);
   }
@@ -72,46 +81,62 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     this.connect(true);
   }
 
-  onOpen(connection: UpstreamConnection): void {
+  get wantsTrailers(): boolean {
+    return this.exchange.request.fields.tokens("te").includes("trailers");
+  }
+
+  fields(): Fields {
+    return forwardedFields(this.exchange, this.host, this.prefix);
+  }
+
+  lines(): string {
+    return forwardedLines(this.exchange, this.host, this.prefix);
+  }
+
+  onOpen(channel: Channel): void {
     const { exchange } = this;
+    const { fields } = exchange.request;
+    const { clock } = this.app.ticker;
     this.stopWaiting = undefined;
-    this.connection = connection;
-    connection.assign(this);
-    if (bindsConnection(exchange.request.fields.get("authorization"))) connection.owner = exchange.client;
-    let head = `${this.method} ${this.target} HTTP/1.1\r\n${forwardedLines(exchange, this.host, this.prefix)}`;
-    if (this.sendsChunks) head += "Transfer-Encoding: chunked\r\n";
-    if (this.upgrade !== undefined) head += `Connection: Upgrade\r\nUpgrade: ${this.upgrade}\r\n`;
-    connection.socket.writeFramed(`${head}\r\n`);
-    if (exchange.request.bodyLength === 0) return this.onBodyEnd(undefined);
-    if (exchange.request.fields.get("expect") !== undefined) {
-      this.stopWaiting = this.app.context.platform.clock.after(CONTINUE_MS, () => exchange.inform(CONTINUE));
-    }
+    this.channel = channel;
+    this.headSent = false;
+    if (bindsConnection(fields.get("authorization"))) channel.owner = exchange.client;
+    if (this.bodyLength === 0) return this.onBodyEnd(undefined);
+    const expects = fields.has("expect");
+    const waitsForBody =
+      this.bodyLength === UNKNOWN_LENGTH && !expects && !this.usesHttp2 && this.upgrade === undefined;
+    if (expects) this.stopWaiting = clock.after(CONTINUE_MS, () => exchange.inform(CONTINUE));
+    if (waitsForBody) {
+      channel.reserve(this);
+      this.stopWaiting = clock.after(FIRST_BYTE_MS, () => this.sendHead());
+    } else this.sendHead();
     exchange.readBody(this);
   }
 
   onBody(bytes: Uint8Array): boolean {
-    const { connection } = this;
-    if (connection === undefined) return true;
-    const flowing = this.sendsChunks
-      ? connection.socket.writeFramed(chunkStart(bytes.length), bytes, "\r\n")
-      : connection.socket.write(bytes);
-    connection.awaitApp(!flowing);
-    return flowing;
+    this.sendHead();
+    return this.channel?.sendBody(bytes) ?? true;
   }
 
   onWritable(): void {
-    this.connection?.awaitApp(this.connection.requestSent);
     this.exchange.resumeBody();
   }
 
   onBodyEnd(trailers: Fields | undefined): void {
-    const { connection } = this;
-    if (connection === undefined) return;
-    if (this.sendsChunks)
-      connection.socket.writeFramed(lastChunk(trailers && forwardedTrailers(this.exchange.request.fields, trailers)));
-    connection.requestSent = true;
-    connection.awaitApp(true);
+    const { fields } = this.exchange.request;
+    if (!this.headSent && this.bodyLength === UNKNOWN_LENGTH && trailers === undefined) {
+      this.bodyLength = 0;
+      if (this.method !== "GET" && this.method !== "HEAD") fields.set("Content-Length", "0");
+    }
+    this.sendHead();
+    this.channel?.endBody(trailers && forwardedTrailers(fields, trailers));
     this.finishSwitch?.();
+  }
+
+  private sendHead(): void {
+    if (this.headSent) return;
+    this.headSent = true;
+    this.channel?.begin(this, this);
   }
 
   onInterim(response: ParsedResponse): void {
@@ -120,7 +145,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
 
   onSwitch(response: ParsedResponse, socket: Socket, early: Uint8Array): void {
     // The rest of a sized body is the same bytes in the pipe, but our chunks are not the client's.
-    if (!this.sendsChunks || this.connection?.requestSent || this.upgrade === undefined)
+    if (this.bodyLength !== UNKNOWN_LENGTH || this.channel?.requestSent || this.upgrade === undefined)
       return this.join(response, socket, early);
     const received = [early];
     let ended = false;
@@ -140,7 +165,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   }
 
   private join(response: ParsedResponse, socket: Socket, early: Uint8Array): void {
-    this.connection = undefined;
+    this.channel = undefined;
     this.stopWaiting?.();
     socket.resume();
     const protocol = response.fields.get("upgrade") ?? this.upgrade ?? "";
@@ -164,30 +189,30 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   onResponse(response: ParsedResponse): void {
     const { exchange } = this;
     const { status, fields, coding } = response;
-    const connection = this.connection as UpstreamConnection;
+    const channel = this.channel as Channel;
     if (status === 400) this.upstream.forgetPlainHttp();
-    if (status === 401 && bindsConnection(fields.get("www-authenticate"))) connection.owner = exchange.client;
+    if (status === 401 && bindsConnection(fields.get("www-authenticate"))) channel.owner = exchange.client;
     if (hasLocation(fields)) {
       const { host, app, prefix } = this;
-      const secure = connection.tlsName !== undefined;
-      rewriteLocations(fields, { exchange, host, app, prefix, secure, address: connection.address });
+      const secure = channel.tlsName !== undefined;
+      rewriteLocations(fields, { exchange, host, app, prefix, secure, address: channel.address });
     }
     if (coding !== undefined && this.method !== "HEAD" && statusAllowsBody(status)) {
       const note = (error: unknown): string => `${this.upstream.label}: its ${coding} is damaged (${errorText(error)})`;
       this.decoded = new DecodedBody(exchange, coding, {
-        onRoom: () => this.connection?.socket.resume(),
+        onRoom: () => this.channel?.resume(),
         onFailure: (error) => this.giveUp({ phase: "response", timedOut: false, note: note(error) }),
       });
     }
     this.hopByHop = hopByHopOf(response.fields);
-    // The runtimes' HTTP/2 can't send a status past 599, which is to be taken for a 5xx (RFC 9110 section 15).
+    // HTTP/2 clients refuse a status past 599, which is to be taken for a 5xx (RFC 9110 section 15).
     const unfit = response.status > 599 && this.exchange.request.version === "2";
     this.exchange.respond(relayedHead(unfit ? { ...response, status: 502 } : response, this.hopByHop));
   }
 
   onContent(bytes: Uint8Array): void {
     this.decoded?.write(bytes);
-    if (this.decoded !== undefined || !this.exchange.write(bytes)) this.connection?.socket.pause();
+    if (this.decoded !== undefined || !this.exchange.write(bytes)) this.channel?.pause();
   }
 
   onCaughtUp(): void {
@@ -196,18 +221,18 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
 
   onDrain(): void {
     if (this.decoded !== undefined) this.decoded.onDrain();
-    else this.connection?.socket.resume();
+    else this.channel?.resume();
   }
 
   onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void {
-    this.connection = undefined;
+    this.channel = undefined;
     this.release();
     (this.decoded ?? this.exchange).end(last, trailers?.remove(this.hopByHop));
   }
 
   onBroken(failure: Failure, stale: boolean): void {
-    this.connection = undefined;
-    if (stale && this.replayable) this.connect(false);
+    this.channel = undefined;
+    if (stale && this.replayable && this.retries++ < MAX_RETRIES) this.connect(false);
     else if (this.replayable && !failure.timedOut && !this.answered) this.onFailure(failure);
     else this.giveUp(failure);
   }
@@ -237,8 +262,8 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
   onCancel(): void {
     this.release();
     this.decoded?.cancel();
-    this.connection?.close();
-    this.connection = undefined;
+    this.channel?.close();
+    this.channel = undefined;
   }
 
   private release(): void {
@@ -251,10 +276,6 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
     return this.exchange.status !== 0;
   }
 
-  private get sendsChunks(): boolean {
-    return this.exchange.request.bodyLength === UNKNOWN_LENGTH;
-  }
-
   /** The app may have acted on a request that it never answered, so only safe ones go twice (RFC 9110 section 9.2). */
   private get replayable(): boolean {
     const { method } = this;
@@ -263,6 +284,11 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, ResponseReade
 
   private connect(reuse: boolean): void {
     const tlsName = this.upstream.tlsName(this.exchange.client.secure, hostSeenByApp(this.exchange) ?? this.host);
+    this.usesHttp2 = this.upstream.usesHttp2(this.exchange.request, this.upgrade !== undefined);
+    if (this.usesHttp2) {
+      this.stopWaiting = this.upstream.openHttp2(tlsName, this);
+      return;
+    }
     const idle = reuse ? this.upstream.takeIdle(tlsName, this.exchange.client, this.replayable) : undefined;
     if (idle !== undefined) this.onOpen(idle);
     else this.stopWaiting = this.upstream.open(tlsName, this);

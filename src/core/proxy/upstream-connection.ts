@@ -3,24 +3,19 @@ import type { Client } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
-import { type BodyDecoder, ChunkedDecoder, LengthDecoder } from "../http1/body-decoder.ts";
+import { type BodyDecoder, ChunkedDecoder, chunkStart, LengthDecoder, lastChunk } from "../http1/body-decoder.ts";
 import { HeadReader } from "../http1/head-reader.ts";
 import { type ParsedResponse, parseResponse } from "../http1/response-parser.ts";
 import { normalAddress } from "../net/addresses.ts";
 import type { Ticker, Timed } from "../net/ticker.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
 import type { Limits } from "../settings/limits.ts";
-import type { Failure } from "./dial.ts";
+import type { Channel, OutgoingHead, ResponseReader } from "./channel.ts";
 
 const IDLE_SECONDS = 30;
 const MAX_INTERIM_RESPONSES = 100;
 const EMPTY_LINE = /^\r*\n$/;
 const STARTS_A_RESPONSE = /[Hh \t\r\n]/;
-
-export interface OpenEvents {
-  onOpen(connection: UpstreamConnection): void;
-  onFailure(failure: Failure): void;
-}
 
 /** Where a connection belongs, and waits between requests. */
 export interface ConnectionPool {
@@ -32,38 +27,22 @@ export interface ConnectionPool {
   forget(connection: UpstreamConnection): void;
 }
 
-/** Whoever sent a request on a connection. */
-export interface ResponseReader {
-  readonly method: string;
-  onInterim(response: ParsedResponse): void;
-  /** The connection is the reader's from here on. */
-  onSwitch(response: ParsedResponse, socket: Socket, early: Uint8Array): void;
-  onResponse(response: ParsedResponse): void;
-  onContent(bytes: Uint8Array): void;
-  /** All that has arrived is handed over, and the response goes on. */
-  onCaughtUp(): void;
-  onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void;
-  /** `stale`: a reused connection closed before any answer, as one does that the app had given up. */
-  onBroken(failure: Failure, stale: boolean): void;
-  /** The app is ready for more of the request body. */
-  onWritable(): void;
-}
-
-/** One connection to an app: reads its responses, one for each request. */
-export class UpstreamConnection implements SocketHandler, Timed {
+/** One HTTP/1.1 connection to an app, which carries one request at a time. */
+export class UpstreamConnection implements Channel, SocketHandler, Timed {
   readonly socket: Socket;
   readonly tlsName: string | undefined;
   deadline = Number.POSITIVE_INFINITY;
   idleSince = 0;
-  /** Set by the sender; without it the connection is not used again. */
+  /** Without it, the connection is not used again. */
   requestSent = false;
-  /** The only client that may use it, once it has carried a sign-in that holds for a whole connection. */
   owner: Client | undefined = undefined;
   private readonly pool: ConnectionPool;
   private readonly ticker: Ticker;
   private readonly heads = new HeadReader("lenient");
   private reader: ResponseReader | undefined = undefined;
   private body: BodyDecoder | undefined = undefined;
+  private asksForHead = false;
+  private sendsChunks = false;
   private reused = false;
   private heard = false;
   private persistent = false;
@@ -78,12 +57,11 @@ export class UpstreamConnection implements SocketHandler, Timed {
     this.ticker.watch(this);
   }
 
-  /** The address that the app's name led to. */
   get address(): string | undefined {
     return normalAddress(this.socket.remoteAddress);
   }
 
-  assign(reader: ResponseReader): void {
+  reserve(reader: ResponseReader): void {
     this.reader = reader;
     this.requestSent = false;
     this.heard = false;
@@ -91,8 +69,40 @@ export class UpstreamConnection implements SocketHandler, Timed {
     this.deadline = Number.POSITIVE_INFINITY;
   }
 
+  begin(head: OutgoingHead, reader: ResponseReader): void {
+    this.reserve(reader);
+    this.asksForHead = head.method === "HEAD";
+    this.sendsChunks = head.bodyLength === UNKNOWN_LENGTH;
+    let text = `${head.method} ${head.target} HTTP/1.1\r\n${head.lines()}`;
+    if (this.sendsChunks) text += "Transfer-Encoding: chunked\r\n";
+    if (head.upgrade !== undefined) text += `Connection: Upgrade\r\nUpgrade: ${head.upgrade}\r\n`;
+    this.socket.writeFramed(text, undefined, "\r\n");
+  }
+
+  sendBody(bytes: Uint8Array): boolean {
+    const flowing = this.sendsChunks
+      ? this.socket.writeFramed(chunkStart(bytes.length), bytes, "\r\n")
+      : this.socket.write(bytes);
+    this.awaitApp(!flowing);
+    return flowing;
+  }
+
+  endBody(trailers: Fields | undefined): void {
+    if (this.sendsChunks) this.socket.writeFramed(lastChunk(trailers));
+    this.requestSent = true;
+    this.awaitApp(true);
+  }
+
+  pause(): void {
+    this.socket.pause();
+  }
+
+  resume(): void {
+    this.socket.resume();
+  }
+
   /** Starts or stops the wait for the app. Once it has begun to answer, it has all the time it wants. */
-  awaitApp(waiting: boolean): void {
+  private awaitApp(waiting: boolean): void {
     this.deadline =
       waiting && this.body === undefined
         ? this.ticker.deadlineIn(this.pool.limits.upstreamSeconds)
@@ -119,7 +129,9 @@ export class UpstreamConnection implements SocketHandler, Timed {
   }
 
   onDrain(): void {
-    this.reader?.onWritable();
+    if (this.reader === undefined) return;
+    this.awaitApp(this.requestSent);
+    this.reader.onWritable();
   }
 
   onEnd(): void {
@@ -163,7 +175,7 @@ export class UpstreamConnection implements SocketHandler, Timed {
 
   private beginBody(reader: ResponseReader, response: ParsedResponse): void {
     const { length, chunked, status } = response;
-    const empty = reader.method === "HEAD" || !statusAllowsBody(status);
+    const empty = this.asksForHead || !statusAllowsBody(status);
     this.persistent = response.persistent;
     this.deadline = Number.POSITIVE_INFINITY;
     if (chunked && !empty) this.body = new ChunkedDecoder(true);

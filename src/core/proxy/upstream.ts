@@ -1,19 +1,23 @@
 import type { Client } from "../http/exchange.ts";
+import type { RequestHead } from "../http/request.ts";
 import { covers, isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
 import type { Ticker } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { ClientTls, Endpoint } from "../platform/sockets.ts";
 import type { Target } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
+import type { OpenEvents } from "./channel.ts";
 import type { AppContext, UpstreamLoad } from "./context.ts";
 import { Dial, type DialEvents, describeEndpoint } from "./dial.ts";
 import type { Probed } from "./health.ts";
 import { Health } from "./health.ts";
+import type { Http2Pool } from "./http2-pool.ts";
 import { ReservedConnections } from "./reserved-connections.ts";
-import type { ConnectionPool, OpenEvents } from "./upstream-connection.ts";
+import type { ConnectionPool } from "./upstream-connection.ts";
 import { UpstreamConnection } from "./upstream-connection.ts";
 
 const MAX_IDLE = 256;
+const GRPC = /^application\/grpc(?:$|[+;])/i;
 /** Apps close idle connections after as little as two seconds. A request that can't be sent twice must not race that. */
 const SURELY_OPEN_MS = 1000;
 /** A plain app may sit on a ClientHello, waiting for the end of a line. */
@@ -35,6 +39,8 @@ export class Upstream implements ConnectionPool, Probed {
   private readonly endpoint: Endpoint;
   /** Most recently used last. */
   private readonly idle: UpstreamConnection[] = [];
+  /** By TLS name, or "". */
+  private readonly http2Pools = new Map<string, Http2Pool>();
   private plainUntil = 0;
   private spokeTls = false;
   private closed = false;
@@ -105,6 +111,30 @@ export class Upstream implements ConnectionPool, Probed {
     this.plainUntil = 0;
   }
 
+  /** An `https://` app is asked in HTTP/2 only for gRPC, which has no other form. An upgrade needs HTTP/1.1. */
+  usesHttp2({ fields }: Pick<RequestHead, "fields">, isUpgrade: boolean): boolean {
+    const { kind } = this.target;
+    return !isUpgrade && (kind === "h2c" || (kind === "https" && GRPC.test(fields.get("content-type") ?? "")));
+  }
+
+  openHttp2(tlsName: string | undefined, events: OpenEvents): Cancel {
+    let cancel: Cancel | undefined;
+    let cancelled = false;
+    void import("./http2-pool.ts").then(({ Http2Pool }) => {
+      if (cancelled) return;
+      const key = tlsName ?? "";
+      const dial = (dialEvents: DialEvents): Dial => this.dial(tlsName, dialEvents, undefined, "h2");
+      const pool = this.http2Pools.get(key) ?? new Http2Pool(this, tlsName, dial, () => this.http2Pools.delete(key));
+      this.http2Pools.set(key, pool);
+      cancel = pool.open(events);
+      if (this.closed) pool.close();
+    });
+    return () => {
+      cancelled = true;
+      cancel?.();
+    };
+  }
+
   open(tlsName: string | undefined, events: OpenEvents): Cancel {
     const mayBePlain = tlsName !== undefined && this.mayBePlain();
     const opened = (name: string | undefined): DialEvents => ({
@@ -124,10 +154,12 @@ export class Upstream implements ConnectionPool, Probed {
     return () => dial.cancel();
   }
 
-  dial(tlsName: string | undefined, events: DialEvents, handshakeSeconds?: number): Dial {
+  dial(tlsName: string | undefined, events: DialEvents, handshakeSeconds?: number, protocol?: string): Dial {
     const { verify, ca } = this.app.settings;
     const tls: ClientTls | undefined =
-      tlsName === undefined ? undefined : { name: tlsName, verify: verify && this.target.kind === "https", ca };
+      tlsName === undefined
+        ? undefined
+        : { name: tlsName, verify: verify && this.target.kind === "https", ca, protocol };
     const loops = (address: string): boolean => this.leadsBack(address);
     const options = { endpoint: this.endpoint, tls, seconds: this.app.limits.connectSeconds, handshakeSeconds, loops };
     return new Dial(this.app.context.platform, options, events);
@@ -136,6 +168,7 @@ export class Upstream implements ConnectionPool, Probed {
   close(): void {
     this.closed = true;
     this.health.close();
+    for (const pool of this.http2Pools.values()) pool.close();
     for (const connection of this.idle.splice(0)) connection.close();
   }
 

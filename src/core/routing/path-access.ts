@@ -13,6 +13,7 @@ export function accessUnderAnyReading(
 ): Access | undefined | "ambiguous" {
   const { handler, stripped, access: own } = route;
   const isPhp = handler?.kind === "files" && handler.php !== undefined;
+  if (asked === path && !isPhp && tree.hasOneReading(path)) return own;
   const spellings: [prefix: string, path: string][] = [["", path]];
   if (asked !== path) spellings.push(["", asked]);
   // An app resolves dot segments against what it is given.

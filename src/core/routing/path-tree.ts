@@ -12,6 +12,8 @@ interface Node {
 /** Escapes that every app decodes alike, if it is to match a name with such a character at all. */
 const HARMLESS_ESCAPE = /%(?!2[5def]|3[\db]|[46][1-9a-f]|[57][\da]|5[cf]|7e)[\da-f]{2}/gi;
 
+const NOT_PLAIN = /[%;\\A-Z\x80-\xff]|\/[/.]/;
+
 function unescaped(segment: string, escapes = /%[\da-f]{2}/gi): string {
   if (!segment.includes("%")) return segment;
   return segment.replace(escapes, (escaped) => String.fromCharCode(Number.parseInt(escaped.slice(1), 16)));
@@ -60,11 +62,18 @@ const plainKey = (segment: string): string => unescaped(segment);
 export class PathTree {
   private readonly routes: readonly Route[];
   private readonly exact: Node;
+  private readonly isLowerCase: boolean;
   private anyCase: Node | undefined;
 
   constructor(routes: readonly Route[]) {
     this.routes = routes;
     this.exact = treeOf(routes, plainKey);
+    this.isLowerCase = routes.every(({ path }) => !NOT_PLAIN.test(path));
+  }
+
+  /** True for most paths, which no app could read as another route's. */
+  hasOneReading(path: string): boolean {
+    return this.isLowerCase && !NOT_PLAIN.test(path);
   }
 
   /** By the plain reading: escapes decoded within each segment, and no empty or dot segments. */

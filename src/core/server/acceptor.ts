@@ -1,4 +1,3 @@
-import type { DoorKind } from "../http/connection.ts";
 import { Connection } from "../http/connection.ts";
 import type { Client, Exchange } from "../http/exchange.ts";
 import { sendFault } from "../http/pages.ts";
@@ -59,10 +58,6 @@ export class Acceptor implements OpenPort {
       ),
     );
     connection.expireIn(this.limits.headSeconds);
-  }
-
-  loadHttp2(): Promise<DoorKind> {
-    return this.services.loadHttp2();
   }
 
   handle(exchange: Exchange): void {

@@ -1,4 +1,3 @@
-import type { DoorKind } from "../http/connection.ts";
 import type { Gateway } from "../http/exchange.ts";
 import type { Site } from "./site.ts";
 
@@ -14,5 +13,4 @@ export interface OpenPort extends Gateway {
   readonly role: PortRole;
   /** The server is stopping. */
   readonly retired: boolean;
-  loadHttp2(): Promise<DoorKind>;
 }

@@ -93,8 +93,8 @@ export class ProtocolDetector implements SocketHandler, Door {
     else if ("passTo" in answer) this.passThrough(answer.passTo, host);
     else {
       const wantsHttp2 = hello.protocols.includes("h2");
-      Promise.all([answer.identity, wantsHttp2 ? this.port.loadHttp2() : undefined])
-        .then(([identity, Http2]) => this.openTls(identity, hello, Http2))
+      Promise.all([answer.identity, wantsHttp2 ? import("../http2/door.ts") : undefined])
+        .then(([identity, http2]) => this.openTls(identity, hello, http2?.Http2Door))
         .catch((error: unknown) => this.drop(`no certificate for ${host}: ${errorText(error)}`));
     }
   }

@@ -4,7 +4,6 @@ import type { Certificates } from "../certificates/certificates.ts";
 import { Assets } from "../files/assets.ts";
 import { Encoder } from "../files/compression/encoder.ts";
 import { FileCache } from "../files/file-cache.ts";
-import type { DoorKind } from "../http/connection.ts";
 import { Ticker } from "../net/ticker.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
@@ -19,8 +18,6 @@ export interface ServerOptions {
   readonly platform: Platform;
   readonly log: Log;
   readonly dataFolder: string;
-  /** The door for HTTP/2, which is built on the runtime's own codec. */
-  readonly loadHttp2: () => Promise<DoorKind>;
   /** Other processes listen on the same ports. */
   readonly shared?: boolean;
   /** Every worker's figures for one server. */
@@ -55,13 +52,7 @@ export class Services {
   private readonly loads = new Map<string, UpstreamLoad>();
   private readonly activities = new Map<string, Activity>();
 
-  readonly loadHttp2: () => Promise<DoorKind>;
-
-  constructor(
-    { platform, log, dataFolder, socketHandlers, gather, loadHttp2 }: ServerOptions,
-    certificates: Certificates,
-  ) {
-    this.loadHttp2 = loadHttp2;
+  constructor({ platform, log, dataFolder, socketHandlers, gather }: ServerOptions, certificates: Certificates) {
     this.socketHandlers = socketHandlers ?? new Map();
     this.encoder = new Encoder(platform.compression);
     this.assets = new Assets(ASSET_SOURCES, this.encoder, platform.clock.now());

@@ -23,5 +23,5 @@ export interface AppSettings {
 
 export type Target =
   /** `pair` is `[host, port]`: it follows the client's scheme. The host is "" for this machine. */
-  | { readonly kind: "pair" | "http" | "https" | "tls"; readonly host: string; readonly port: number }
+  | { readonly kind: "pair" | "http" | "https" | "h2c" | "tls"; readonly host: string; readonly port: number }
   | { readonly kind: "unix"; readonly path: string };

@@ -85,3 +85,13 @@ export class ByteCollector {
 export function detached(text: string): string {
   return JSON.parse(JSON.stringify(text));
 }
+
+/** The engine's one copy of a text, which compares with a literal by identity. Property names are kept that way. */
+export function interned(text: string): string {
+  return Object.keys({ [text]: true })[0] as string;
+}
+
+/** Four bytes, big-endian, as Latin-1 text. */
+export function uint32Text(value: number): string {
+  return String.fromCharCode(value >>> 24, (value >> 16) & 0xff, (value >> 8) & 0xff, value & 0xff);
+}

@@ -5,8 +5,8 @@ import { sendFailure } from "../http/pages.ts";
 import type { RequestHead } from "../http/request.ts";
 import type { ResponseHead } from "../http/response.ts";
 import type { Timed } from "../net/ticker.ts";
-import { ByteCollector } from "../text/bytes.ts";
-import { INITIAL_WINDOW, Type, uint32Text, WireError, wireHeader } from "./wire.ts";
+import { ByteCollector, uint32Text } from "../text/bytes.ts";
+import { INITIAL_WINDOW, Type, WireError, wireHeader } from "./wire.ts";
 
 const MAX_DATA_BYTES = 128 * 1024;
 

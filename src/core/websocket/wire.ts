@@ -1,4 +1,5 @@
 // The format of HTTP over WebSocket, shared by the server and the client. docs/wire-format.md specifies it.
+import { uint32Text } from "../text/bytes.ts";
 
 export const SUBPROTOCOL = "portico.v1";
 export const HEADER_BYTES = 9;
@@ -37,11 +38,6 @@ export interface WireFrame {
 }
 
 export class WireError extends Error {}
-
-/** Four bytes, big-endian, as Latin-1 text. */
-export function uint32Text(value: number): string {
-  return String.fromCharCode(value >>> 24, (value >> 16) & 0xff, (value >> 8) & 0xff, value & 0xff);
-}
 
 /** What goes before a payload, as Latin-1 text. */
 export function wireHeader(type: number, id: number, length: number): string {

@@ -58,16 +58,19 @@ export function ourResponse(text, sizes, { keep = nothing, seen = nothing } = {}
   const upstream = { limits, ticker, keep, forget: nothing };
   const connection = new UpstreamConnection(upstream, socketThat(nothing));
   const stop = () => (result.stopped = true);
-  connection.assign({
-    ...{ method: "GET", onInterim: nothing, onCaughtUp: nothing, onSwitch: stop, onBroken: stop },
-    onResponse(response) {
-      message = `${response.status} `;
-      connection.requestSent = true;
-      seen(response);
+  connection.begin(
+    { method: "GET", lines: () => "" },
+    {
+      ...{ onInterim: nothing, onCaughtUp: nothing, onSwitch: stop, onBroken: stop },
+      onResponse(response) {
+        message = `${response.status} `;
+        connection.requestSent = true;
+        seen(response);
+      },
+      onContent: (bytes) => (message += textOf(bytes)),
+      onComplete: (last) => result.messages.push(message + textOf(last)),
     },
-    onContent: (bytes) => (message += textOf(bytes)),
-    onComplete: (last) => result.messages.push(message + textOf(last)),
-  });
+  );
   for (const piece of piecesOf(text, sizes)) connection.onData(piece);
   return result;
 }

@@ -29,11 +29,12 @@ function parseTargetUrl(value: string | number): Target {
   const refuse = (fault: string, fix: string): BadValue => new BadValue(`${quote(url)} ${fault}`, fix);
   // The URL is not repeated, because it holds a password.
   if (written.includes("@")) throw new BadValue("the URL has a user name or password", "Remove them.");
-  if (kind !== "http" && kind !== "https" && kind !== "tls") throw refuse("is not the URL of an app", URL_FIX);
+  if (kind !== "http" && kind !== "https" && kind !== "h2c" && kind !== "tls")
+    throw refuse("is not the URL of an app", URL_FIX);
   const host = written.includes(":") && !written.startsWith("[") ? undefined : normalHost(written);
   if (host === undefined) throw refuse("has no valid host and port", URL_FIX);
   if (rest !== "" && rest !== "/") throw refuse("has a path", PATH_FIX);
-  return { kind, host, port: parseNumber(port ?? (kind === "http" ? 80 : 443), PORTS) };
+  return { kind, host, port: parseNumber(port ?? (kind === "http" || kind === "h2c" ? 80 : 443), PORTS) };
 }
 
 const ADDRESS = v.union([v.string(), v.number()], "a port, a host and a port, or a URL");

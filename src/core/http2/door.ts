@@ -1,0 +1,246 @@
+import type { Door } from "../http/connection.ts";
+import { type Connection, reviewAll } from "../http/connection.ts";
+import type { AccessRules, Gateway } from "../http/exchange.ts";
+import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { PLAIN_TEXT } from "../http/pages.ts";
+import { ProtocolError } from "../http/protocol-error.ts";
+import { RequestChecker } from "../http/request.ts";
+import type { SocketHandler } from "../platform/sockets.ts";
+import { detached, latin1Bytes } from "../text/bytes.ts";
+import { ERROR } from "./errors.ts";
+import type { StreamDoor } from "./exchange.ts";
+import { Http2Exchange } from "./exchange.ts";
+import { encodeField, encodeStatus } from "./hpack/encoder.ts";
+import type { HeaderField } from "./hpack/field.ts";
+import type { StreamRequest } from "./messages.ts";
+import { readRequest } from "./messages.ts";
+import { Output } from "./output.ts";
+import type { SessionEvents } from "./session.ts";
+import { Session } from "./session.ts";
+import type { Stream } from "./stream.ts";
+import { StreamSocket } from "./stream-socket.ts";
+
+/** How often open streams are looked at for a stall. */
+const CHECK_SECONDS = 0.5;
+/** Some clients lose an early response to a reset, so the rest of its request gets this long (RFC 9113 section 8.1). */
+const UNREAD_BODY_MS = 1000;
+/** At a stop, a request may already be on its way. */
+const LAST_REQUEST_MS = 250;
+const LINGER_SECONDS = 2;
+/** With this much unsent we stop reading, so a client that never reads can't make us queue more. */
+const MAX_UNSENT_BYTES = 1 << 20;
+/** Less than this within `limits.stall_seconds` is a stall. */
+const LEAST_PROGRESS = 1024;
+
+/** HTTP/2 on one client's connection: each stream becomes an exchange. */
+export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor {
+  readonly gateway: Gateway;
+  readonly output: Output;
+  private readonly connection: Connection;
+  private readonly checker = new RequestChecker();
+  /** Made with the first bytes, so that nothing is written during the TLS handshake. */
+  private session: Session | undefined = undefined;
+  private state: "open" | "announced" | "leaving" | "closing" = "open";
+  private retiredAt: number | undefined = undefined;
+  /** Since when the client has owed us something: a request, the rest of a header block, or reading. */
+  private idleSince: number;
+  private blockSince: number | undefined = undefined;
+  private congestedSince: number | undefined = undefined;
+  private hadRequest = false;
+  private date = { text: "", field: "" };
+
+  constructor(connection: Connection, gateway: Gateway) {
+    this.connection = connection;
+    this.gateway = gateway;
+    this.output = new Output(connection.socket, gateway.ticker.clock);
+    this.idleSince = gateway.ticker.now;
+  }
+
+  onData(bytes: Uint8Array): void {
+    const { gateway, connection } = this;
+    if (this.state === "closing") return;
+    if (this.session === undefined) {
+      this.session = new Session(this.output, this, { role: "server", limits: gateway.limits, time: gateway.ticker });
+      connection.socket.keepAlive();
+    }
+    this.session.receive(bytes);
+    if (this.closing) return;
+    this.blockSince = this.session.withinBlock ? (this.blockSince ?? gateway.ticker.now) : undefined;
+    if (this.output.unsent > MAX_UNSENT_BYTES) connection.socket.pause();
+    // More bytes must not put off a look that is due.
+    connection.deadline = Math.min(connection.deadline, gateway.ticker.deadlineIn(CHECK_SECONDS));
+  }
+
+  onDrain(): void {
+    this.congestedSince = undefined;
+    if (this.closing) return this.linger();
+    this.connection.socket.resume();
+    this.session?.pump();
+  }
+
+  onEnd(): void {
+    this.onClose();
+    this.close();
+  }
+
+  onClose(): void {
+    this.session?.close("the client left");
+  }
+
+  onStream(stream: Stream, fields: HeaderField[] | undefined, ends: boolean): void {
+    let request: StreamRequest;
+    this.hadRequest = true;
+    this.blockSince = undefined;
+    try {
+      if (fields === undefined) throw new ProtocolError("the head is too large", 431);
+      request = readRequest(fields, ends, this.checker);
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      return this.refuse(stream, ends, error);
+    }
+    const exchange = new Http2Exchange(this, stream, request, this.connection.client);
+    stream.beginBody(request.length, ends);
+    this.gateway.handle(exchange);
+  }
+
+  onSettings(): void {}
+
+  onIdle(): void {
+    this.idleSince = this.gateway.ticker.now;
+    // This may be inside a write, which is no place to close from.
+    if (this.state === "leaving" || this.session?.peerIsLeaving) this.connection.expireIn(0);
+  }
+
+  onFailure(reason: string): void {
+    this.gateway.refused(this.connection.client, 0, `HTTP/2: ${reason}`);
+    this.close();
+  }
+
+  onTunnel(socket: StreamSocket): void {
+    if (this.retiredAt !== undefined) retireTunnel(socket);
+  }
+
+  dateField(): string {
+    const { date } = this.gateway.ticker;
+    if (date !== this.date.text) this.date = { text: date, field: detached(encodeField("date", date)) };
+    return this.date.field;
+  }
+
+  onDeadline(): void {
+    const { session, connection } = this;
+    const { limits, ticker } = this.gateway;
+    const isOver = (since: number | undefined, seconds: number): boolean =>
+      since !== undefined && ticker.now - since > seconds * 1000;
+    if (this.closing || session === undefined) return connection.socket.destroy();
+    this.congestedSince = connection.socket.congested ? (this.congestedSince ?? ticker.now) : undefined;
+    if (isOver(this.congestedSince, limits.stallSeconds)) {
+      session.close("the client stopped reading (limits.stall_seconds)");
+      return connection.socket.reset();
+    }
+    if (isOver(this.blockSince, limits.headSeconds))
+      return session.fail(ERROR.enhanceYourCalm, "a header block took too long (limits.head_seconds)");
+    for (const stream of session.streams.values()) this.checkProgress(stream);
+    if (this.retiredAt !== undefined) this.leave(session, this.retiredAt);
+    const wait = this.hadRequest ? limits.idleSeconds : limits.headSeconds;
+    const isBusy = session.streams.size > 0 || this.congestedSince !== undefined;
+    if (!isBusy && (this.state === "leaving" || session.peerIsLeaving || isOver(this.idleSince, wait))) {
+      if (this.state !== "leaving") session.goAway(true);
+      this.close();
+    } else if (isBusy || session.withinBlock || this.retiredAt !== undefined) connection.expireIn(CHECK_SECONDS);
+    else connection.expireIn(wait - (ticker.now - this.idleSince) / 1000);
+  }
+
+  retire(): void {
+    this.retiredAt ??= this.gateway.ticker.now;
+    if (this.closing) return this.linger();
+    if (this.session === undefined) return this.connection.expireIn(1);
+    this.leave(this.session, this.retiredAt);
+    this.connection.expireIn(0);
+    for (const { handler } of this.session.streams.values()) if (handler instanceof StreamSocket) retireTunnel(handler);
+  }
+
+  review(rules: AccessRules): undefined {
+    for (const { handler } of this.session?.streams.values() ?? []) {
+      if (handler instanceof Http2Exchange) reviewAll([handler], rules);
+      if (!(handler instanceof StreamSocket)) continue;
+      handler.owner?.onReview?.(rules);
+      const why = rules.forbids(handler.openedBy, true);
+      if (why === undefined) continue;
+      this.gateway.refused(this.connection.client, 0, `after a reload, ${why}`);
+      handler.reset();
+    }
+  }
+
+  private get closing(): boolean {
+    return this.state === "closing";
+  }
+
+  private leave(session: Session, retiredAt: number): void {
+    if (this.state === "open") {
+      this.state = "announced";
+      session.goAway(false);
+    } else if (this.state === "announced" && this.gateway.ticker.now - retiredAt > LAST_REQUEST_MS) {
+      this.state = "leaving";
+      session.goAway(true);
+    }
+  }
+
+  /** A tunnel's owner keeps its own time. */
+  private checkProgress(stream: Stream): void {
+    const { handler } = stream;
+    const { ticker, limits } = this.gateway;
+    if (!(handler instanceof Http2Exchange)) {
+      if (stream.localEnded && this.state === "leaving") stream.reset(ERROR.none, "");
+      return;
+    }
+    const isAnswered = stream.localEnded && !stream.remoteEnded;
+    const hasMoved = isAnswered
+      ? handler.progressSeen >= 0
+      : !handler.waitsForClient || stream.progress - handler.progressSeen >= LEAST_PROGRESS;
+    // While the socket is full, the connection as a whole is watched.
+    if (hasMoved || this.congestedSince !== undefined) {
+      handler.movedAt = ticker.now;
+      handler.progressSeen = isAnswered ? -1 : stream.progress;
+    } else if (isAnswered) {
+      if (ticker.now - handler.movedAt >= UNREAD_BODY_MS) stream.reset(ERROR.none, "");
+    } else if (ticker.now - handler.movedAt > limits.stallSeconds * 1000)
+      stream.reset(ERROR.cancel, "the client neither read nor sent (limits.stall_seconds)");
+  }
+
+  // A malformed request is a stream error (RFC 9113 section 8.1.1). One that is merely unwelcome gets its status.
+  private refuse(stream: Stream, ends: boolean, { status, message }: ProtocolError): void {
+    const session = this.session as Session;
+    this.gateway.refused(this.connection.client, status === 400 ? 0 : status, message);
+    if (status !== 400) {
+      stream.beginBody(UNKNOWN_LENGTH, ends);
+      stream.resume();
+      stream.sendHead(encodeStatus(status) + encodeField("content-type", PLAIN_TEXT), false);
+      stream.write(latin1Bytes(`The request was refused: ${message}.\n`), "");
+    }
+    session.refuse(stream, status === 400 ? ERROR.protocol : stream.localEnded ? ERROR.none : ERROR.cancel, message);
+  }
+
+  private close(): void {
+    const { socket } = this.connection;
+    if (this.closing) return;
+    this.state = "closing";
+    this.output.flush();
+    socket.resume();
+    socket.end();
+    this.linger();
+  }
+
+  /** Input that meets a closed socket resets it, and loses what the client has yet to read. */
+  private linger(): void {
+    const { stallSeconds, idleSeconds } = this.gateway.limits;
+    const isSuspect = this.retiredAt !== undefined || this.session?.hasFailed;
+    this.connection.expireIn(
+      this.connection.socket.congested ? stallSeconds : isSuspect ? LINGER_SECONDS : idleSeconds,
+    );
+  }
+}
+
+function retireTunnel(socket: StreamSocket): void {
+  if (socket.owner?.onRetire === undefined) socket.end();
+  else socket.owner.onRetire();
+}

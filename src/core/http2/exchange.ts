@@ -1,0 +1,152 @@
+import type { BodySink, Client, Gateway, Tunnel } from "../http/exchange.ts";
+import { Exchange } from "../http/exchange.ts";
+import type { Fields } from "../http/fields.ts";
+import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { expectsContinue } from "../http/request.ts";
+import { ResponseHead } from "../http/response.ts";
+import { ERROR } from "./errors.ts";
+import { encodeFields, encodeStatus } from "./hpack/encoder.ts";
+import type { StreamRequest } from "./messages.ts";
+import type { Output } from "./output.ts";
+import type { Stream, StreamHandler } from "./stream.ts";
+import { StreamSocket } from "./stream-socket.ts";
+
+/** What an exchange needs from its connection. */
+export interface StreamDoor {
+  readonly gateway: Gateway;
+  readonly output: Output;
+  /** The Date header, encoded. */
+  dateField(): string;
+  onTunnel(socket: StreamSocket): void;
+}
+
+/** A head is encoded once, however many responses it serves. */
+function blockOf(head: ResponseHead): string {
+  if (head.http2Block === undefined) {
+    // A client takes a length that no body follows for a malformed response (RFC 9113 section 8.1.1).
+    const isEmpty = head.status < 200 || head.status === 204 || head.status === 205;
+    head.http2Block =
+      encodeStatus(head.status) + encodeFields((isEmpty ? head.without("content-length") : head).fields);
+  }
+  return head.http2Block;
+}
+
+/** One request of an HTTP/2 connection. */
+export class Http2Exchange extends Exchange implements StreamHandler {
+  /** When the stream last moved, and its `progress` then. */
+  movedAt: number;
+  progressSeen = 0;
+  private readonly door: StreamDoor;
+  private readonly stream: Stream;
+  private readonly opensWebSocket: boolean;
+  private sink: BodySink | undefined = undefined;
+  private invited = false;
+
+  constructor(door: StreamDoor, stream: Stream, { head, opensWebSocket }: StreamRequest, client: Client) {
+    super(door.gateway, head, client);
+    this.door = door;
+    this.stream = stream;
+    this.opensWebSocket = opensWebSocket;
+    this.movedAt = door.gateway.ticker.now;
+    stream.handler = this;
+  }
+
+  get congested(): boolean {
+    return this.stream.blocked;
+  }
+
+  override get holdsWrites(): boolean {
+    return this.stream.hasOutput || this.door.output.unsent > 0;
+  }
+
+  /** Whether the next move is the client's. Once both sides stream, as in gRPC, either may be silent for long. */
+  get waitsForClient(): boolean {
+    const { stream } = this;
+    const isDuplex = this.committed && this.request.bodyLength === UNKNOWN_LENGTH;
+    return stream.blocked || (this.sink !== undefined && stream.flowing && !stream.remoteEnded && !isDuplex);
+  }
+
+  readBody(sink: BodySink): void {
+    if (this.done) return;
+    if (this.request.bodyLength === 0) return sink.onBodyEnd(undefined);
+    this.sink = sink;
+    this.stream.resume();
+  }
+
+  resumeBody(): void {
+    if (!this.done && this.sink !== undefined && !this.stream.flowing) this.stream.resume();
+  }
+
+  override respond(head: ResponseHead): void {
+    // Any 2xx would tell the client that its WebSocket is open (RFC 8441 section 5).
+    const isRefusal = this.opensWebSocket && head.status < 300;
+    super.respond(isRefusal ? new ResponseHead(400, head.fields, head.length) : head);
+    if (head.status === 205) this.bodyless = true;
+  }
+
+  inform(head: ResponseHead): void {
+    if (this.done || this.committed) return;
+    if (head.status === 100 && (this.invited || !expectsContinue(this.request))) return;
+    this.invited ||= head.status === 100;
+    this.stream.sendHead(blockOf(head), false);
+  }
+
+  override upgrade(head: ResponseHead): Tunnel | undefined {
+    if (this.done) return undefined;
+    const fields = head.without("sec-websocket-accept").fields.remove((key) => key === "content-length");
+    super.respond(new ResponseHead(200, fields, UNKNOWN_LENGTH));
+    this.flush();
+    const socket = new StreamSocket(this.stream, this);
+    this.finish();
+    return {
+      socket,
+      start: (handler) => {
+        socket.start(handler);
+        this.door.onTunnel(socket);
+      },
+    };
+  }
+
+  onHead(): void {}
+
+  onBody(bytes: Uint8Array): boolean {
+    return this.done || (this.sink as BodySink).onBody(bytes);
+  }
+
+  onBodyEnd(trailers: Fields | undefined): void {
+    if (!this.done) this.sink?.onBodyEnd(trailers);
+  }
+
+  onDrain(): void {
+    if (!this.done) this.responder?.onDrain();
+  }
+
+  onClose(fault: string | undefined): void {
+    if (fault) this.cancel(fault);
+  }
+
+  protected transmit(
+    head: ResponseHead | undefined,
+    bytes: Uint8Array | undefined,
+    last: boolean,
+    trailers: Fields | undefined,
+  ): boolean {
+    const { stream } = this;
+    const ending = !last ? undefined : trailers === undefined || this.bodyless ? "" : encodeFields(trailers);
+    if (head !== undefined) {
+      const ends = ending === "" && bytes === undefined;
+      stream.sendHead(head.dated ? blockOf(head) : blockOf(head) + this.door.dateField(), ends);
+      if (ends) return true;
+    }
+    return stream.write(bytes, ending);
+  }
+
+  protected cut(): void {
+    this.stream.reset(ERROR.internal, "");
+  }
+
+  /** What is left of the request's body is read and thrown away, which lets the stream close. */
+  protected release(): void {
+    if (this.stream.handler === this) this.stream.resume();
+  }
+}

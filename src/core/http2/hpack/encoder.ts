@@ -1,0 +1,42 @@
+// Encodes without the dynamic table or Huffman's code. A block is then the same on every connection, so a cached file's
+// can be kept, and its length tells nothing of a secret in it (RFC 7541 section 7.1). Blocks are Latin-1 text.
+
+import type { Fields } from "../../http/fields.ts";
+import { isHopByHop } from "../../http/header-roles.ts";
+import { STATIC_TABLE } from "./field.ts";
+
+const NEVER_INDEXED = 0x10;
+const SENSITIVE = new Set(["authorization", "proxy-authorization", "cookie", "set-cookie"]);
+/** Tells a peer that has shrunk its table that we use none (RFC 7541 section 4.2). */
+export const NO_TABLE = "\x20";
+
+function integerText(flags: number, mask: number, value: number): string {
+  if (value < mask) return String.fromCharCode(flags | value);
+  let text = String.fromCharCode(flags | mask);
+  let rest = value - mask;
+  for (; rest >= 0x80; rest >>>= 7) text += String.fromCharCode(0x80 | (rest & 0x7f));
+  return text + String.fromCharCode(rest);
+}
+
+/** How a literal begins, for each name in the static table. */
+const NAMED: ReadonlyMap<string, string> = new Map(
+  STATIC_TABLE.map(({ key }, at) => [key, integerText(SENSITIVE.has(key) ? NEVER_INDEXED : 0, 0x0f, at + 1)]),
+);
+
+export function encodeField(key: string, value: string): string {
+  const name = NAMED.get(key) ?? `\0${integerText(0, 0x7f, key.length)}${key}`;
+  return name + integerText(0, 0x7f, value.length) + value;
+}
+
+/** Leaves out what is about a connection (RFC 9113 section 8.2.2). A repeated field stays repeated. */
+export function encodeFields(fields: Fields): string {
+  let block = "";
+  fields.forEachValue((key, value) => {
+    if (!isHopByHop(key) || key === "proxy-authenticate") block += encodeField(key, value);
+  });
+  return block;
+}
+
+export function encodeStatus(status: number): string {
+  return status === 200 ? "\x88" : encodeField(":status", String(status));
+}

@@ -1,0 +1,94 @@
+import { codedError } from "../errors.ts";
+import type { Exchange, TunnelHandler } from "../http/exchange.ts";
+import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import { IGNORE } from "../platform/sockets.ts";
+import { joinBytes, latin1Bytes } from "../text/bytes.ts";
+import { ERROR } from "./errors.ts";
+import type { Stream, StreamHandler } from "./stream.ts";
+
+/** A stream in the guise of a socket, after a WebSocket's handshake or a CONNECT. */
+export class StreamSocket implements Socket, StreamHandler {
+  handler: SocketHandler = IGNORE;
+  readonly remoteAddress = "";
+  /** What opened it, and what speaks on it, for a reload or a stop to ask. */
+  readonly openedBy: Exchange;
+  owner: TunnelHandler | undefined = undefined;
+  private readonly stream: Stream;
+  private paused = false;
+
+  constructor(stream: Stream, openedBy: Exchange) {
+    this.stream = stream;
+    this.openedBy = openedBy;
+    stream.handler = this;
+    stream.flowing = false;
+  }
+
+  get congested(): boolean {
+    return this.stream.blocked || this.stream.closed;
+  }
+
+  get buffered(): number {
+    return this.stream.buffered;
+  }
+
+  start(owner: TunnelHandler): void {
+    this.handler = this.owner = owner;
+    if (!this.paused) this.stream.resume();
+  }
+
+  write(bytes: Uint8Array): boolean {
+    return this.stream.write(bytes);
+  }
+
+  writeFramed(before: string, bytes?: Uint8Array, after = ""): boolean {
+    return this.writeAll([before, bytes ?? "", after]);
+  }
+
+  writeAll(parts: readonly (string | Uint8Array)[]): boolean {
+    return this.write(joinBytes(parts.map((part) => (typeof part === "string" ? latin1Bytes(part) : part))));
+  }
+
+  pause(): void {
+    this.paused = true;
+    this.stream.flowing = false;
+  }
+
+  resume(): void {
+    if (!this.paused) return;
+    this.paused = false;
+    if (this.owner !== undefined) this.stream.resume();
+  }
+
+  end(): void {
+    this.stream.write(undefined, "");
+  }
+
+  destroy(): void {
+    this.stream.reset(this.stream.localEnded ? ERROR.none : ERROR.cancel, "");
+  }
+
+  reset(): void {
+    this.stream.reset(ERROR.cancel, "");
+  }
+
+  keepAlive(): void {}
+
+  onHead(): void {}
+
+  onBody(bytes: Uint8Array): boolean {
+    this.handler.onData(bytes);
+    return !this.paused;
+  }
+
+  onBodyEnd(): void {
+    this.handler.onEnd();
+  }
+
+  onDrain(): void {
+    this.handler.onDrain();
+  }
+
+  onClose(fault: string | undefined): void {
+    queueMicrotask(() => this.handler.onClose(fault ? codedError("ECONNRESET", fault) : undefined));
+  }
+}

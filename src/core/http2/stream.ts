@@ -1,0 +1,246 @@
+import { Fields } from "../http/fields.ts";
+import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { trailersOnly } from "../http/header-roles.ts";
+import { ByteCollector, uint32Text } from "../text/bytes.ts";
+import { ERROR } from "./errors.ts";
+import { FLAG, FRAME, frameHeader, frameText, MAX_PAYLOAD_BYTES } from "./frames.ts";
+import type { HeaderField } from "./hpack/field.ts";
+import type { Output } from "./output.ts";
+
+/** What every stream may be sent before its body is wanted. */
+export const STREAM_WINDOW = 256 * 1024;
+/** A stream that is being read grows to this, which keeps a gigabit link with 50 ms of delay full. */
+const MAX_STREAM_WINDOW = 8 << 20;
+/** A frame that a window cut to less than this is not progress. */
+const DRIBBLE_BYTES = 1024;
+
+export interface StreamHandler {
+  /** A header block, before the one that `beginBody` was called for. `fields` is undefined if it was too large. */
+  onHead(fields: HeaderField[] | undefined, ends: boolean): void;
+  /** After a false, nothing more comes until `resume`. */
+  onBody(bytes: Uint8Array): boolean;
+  onBodyEnd(trailers: Fields | undefined): void;
+  /** All that was written has been sent on. */
+  onDrain(): void;
+  /** Comes once. `fault` is undefined if both sides ended it in full. `unseen`: the peer never acted on it. */
+  onClose(fault: string | undefined, unseen: boolean): void;
+}
+
+/** What a stream needs from its session. */
+export interface StreamHost {
+  readonly output: Output;
+  /** The connection's window for what we send. */
+  sendWindow: number;
+  /** What the streams' receiving windows may still grow by, together. */
+  spareWindow: number;
+  /** Whether streams are waiting for the socket or the connection's window. */
+  readonly hasQueue: boolean;
+  sendHeaders(id: number, block: string, ends: boolean): void;
+  /** Gives the stream a turn when there is room. */
+  enqueue(stream: Stream): void;
+  /** Told of each DATA frame that leaves. */
+  sent(isDribble: boolean): void;
+  /** The peer broke a rule of this stream alone. */
+  refuse(stream: Stream, code: number, fault: string): void;
+  remove(stream: Stream, resetBy: "us" | "peer" | undefined): void;
+}
+
+/** One stream (RFC 9113 section 5.1), in either role, with flow control in both directions. */
+export class Stream {
+  readonly id: number;
+  handler: StreamHandler | undefined = undefined;
+  sendWindow: number;
+  localEnded = false;
+  remoteEnded = false;
+  closed = false;
+  /** True between a write that returned false and `onDrain`. */
+  blocked = false;
+  /** Bytes moved in either direction, for whoever watches for a stall. */
+  progress = 0;
+  /** Bytes that were written and have not been framed yet. */
+  buffered = 0;
+  flowing = false;
+  private readonly host: StreamHost;
+  private queue: Uint8Array[] | undefined = undefined;
+  /** Set once the end has been written: the trailers' block, or "". */
+  private ending: string | undefined = undefined;
+  /** Undefined until the head has come. Then what Content-Length still promises, or `Infinity`. */
+  private owed: number | undefined = undefined;
+  private incoming: ByteCollector | undefined = undefined;
+  private trailers: Fields | undefined = undefined;
+  private delivered = false;
+  private windowSize = STREAM_WINDOW;
+  private receiveWindow = STREAM_WINDOW;
+
+  constructor(host: StreamHost, id: number, sendWindow: number) {
+    this.host = host;
+    this.id = id;
+    this.sendWindow = sendWindow;
+  }
+
+  get hasOutput(): boolean {
+    return this.queue !== undefined;
+  }
+
+  sendHead(block: string, ends: boolean): void {
+    if (this.closed || this.ending !== undefined) return;
+    this.host.sendHeaders(this.id, block, ends);
+    if (!ends) return;
+    this.ending = "";
+    this.endLocally();
+  }
+
+  /** With `ending`, this is the last write: it holds the trailers' block, or "". False means: wait for `onDrain`. */
+  write(bytes: Uint8Array | undefined, ending?: string): boolean {
+    const { host } = this;
+    if (this.closed || this.ending !== undefined) return false;
+    const waits = this.queue !== undefined;
+    this.ending = ending;
+    if (bytes !== undefined && bytes.length > 0) {
+      this.buffered += bytes.length;
+      if (this.queue === undefined) this.queue = [bytes];
+      else this.queue.push(bytes);
+    }
+    // One frame may pass those that wait, as it delays them by little. More has to take turns with them.
+    if (!waits) this.send(host.hasQueue && this.buffered > MAX_PAYLOAD_BYTES ? 0 : Number.POSITIVE_INFINITY);
+    if (this.queue === undefined && !(host.output.congested && ending === undefined)) return true;
+    this.blocked = true;
+    host.enqueue(this);
+    return false;
+  }
+
+  /** Frames up to `most` bytes, as far as the windows and the socket allow. */
+  send(most: number): void {
+    const { host, id } = this;
+    for (let room = most; this.queue !== undefined; ) {
+      const piece = this.queue[0] as Uint8Array;
+      const window = Math.min(this.sendWindow, host.sendWindow);
+      const count = Math.min(piece.length, window, MAX_PAYLOAD_BYTES);
+      if (count <= 0 || room <= 0 || host.output.congested) return;
+      if (count < piece.length) this.queue[0] = piece.subarray(count);
+      else if (this.queue.length === 1) this.queue = undefined;
+      else this.queue.shift();
+      const ends = this.queue === undefined && this.ending === "";
+      const isDribble = count < piece.length && count < DRIBBLE_BYTES;
+      room -= count;
+      this.buffered -= count;
+      this.sendWindow -= count;
+      host.sendWindow -= count;
+      this.progress += isDribble ? count : DRIBBLE_BYTES;
+      host.output.add(
+        frameHeader(FRAME.data, ends ? FLAG.endStream : 0, id, count),
+        count < piece.length ? piece.subarray(0, count) : piece,
+      );
+      host.sent(isDribble);
+      if (ends) return this.endLocally();
+    }
+    if (this.ending === undefined || this.localEnded) return;
+    if (this.ending === "") host.output.add(frameHeader(FRAME.data, FLAG.endStream, id, 0));
+    else host.sendHeaders(id, this.ending, true);
+    this.endLocally();
+  }
+
+  /** The head has come. `length` is what it promises, or `UNKNOWN_LENGTH`. */
+  beginBody(length: number, ends: boolean): void {
+    this.owed = length === UNKNOWN_LENGTH ? Number.POSITIVE_INFINITY : length;
+    if (ends) this.endRemotely();
+  }
+
+  resume(): void {
+    this.flowing = true;
+    const waiting = this.incoming?.take();
+    this.incoming = undefined;
+    if (waiting !== undefined && !this.closed) this.deliver(waiting);
+    this.afterDelivery();
+  }
+
+  reset(code: number, fault: string): void {
+    if (this.closed) return;
+    this.host.output.add(frameText(FRAME.reset, 0, this.id, uint32Text(code)));
+    this.close(fault, "us");
+  }
+
+  close(fault: string | undefined, resetBy: "us" | "peer" | undefined, unseen = false): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.queue = this.incoming = undefined;
+    this.buffered = 0;
+    this.host.spareWindow += this.windowSize - STREAM_WINDOW;
+    this.host.remove(this, resetBy);
+    this.handler?.onClose(fault, unseen);
+  }
+
+  /** For a peer that has said all that it had to, and wants no more from us (RFC 9113 section 8.1). */
+  stopSending(): void {
+    this.queue = undefined;
+    this.buffered = 0;
+    this.ending = "";
+    this.endLocally();
+  }
+
+  onHeaders(fields: HeaderField[] | undefined, ends: boolean): void {
+    if (this.remoteEnded) return this.host.refuse(this, ERROR.streamClosed, "HEADERS came after the end of a stream");
+    if (this.owed === undefined) return this.handler?.onHead(fields, ends);
+    if (!ends || fields === undefined || fields.some(({ isValid, name }) => !isValid || name.isPseudo))
+      return this.host.refuse(this, ERROR.protocol, "the trailers are malformed");
+    this.trailers = trailersOnly(fields.reduce((all, { key, line }) => all.addLine(key, line), new Fields()));
+    this.endRemotely();
+  }
+
+  onData(content: Uint8Array, counted: number, ends: boolean): void {
+    const { host, owed } = this;
+    if (this.remoteEnded) return host.refuse(this, ERROR.streamClosed, "DATA came after the end of a stream");
+    if (owed === undefined) return host.refuse(this, ERROR.protocol, "DATA came before the head");
+    if (counted > this.receiveWindow) return host.refuse(this, ERROR.flowControl, "DATA came beyond the window");
+    // An app must never be sent more than we told it to expect.
+    if (content.length > owed) return host.refuse(this, ERROR.protocol, "the body is longer than its Content-Length");
+    this.owed = owed - content.length;
+    this.receiveWindow -= counted;
+    if (content.length > 0) this.progress += DRIBBLE_BYTES;
+    if (ends && this.owed > 0 && Number.isFinite(this.owed)) return this.endRemotely();
+    if (content.length > 0 && this.flowing) this.deliver(content);
+    else if (content.length > 0) {
+      this.incoming ??= new ByteCollector();
+      this.incoming.add(content);
+    }
+    if (ends) this.endRemotely();
+    else this.afterDelivery();
+  }
+
+  private deliver(bytes: Uint8Array): void {
+    if (this.handler?.onBody(bytes) === false) this.flowing = false;
+  }
+
+  private endRemotely(): void {
+    const { owed = 0 } = this;
+    if (this.closed) return;
+    if (owed > 0 && Number.isFinite(owed)) return this.host.refuse(this, ERROR.protocol, "the body was cut short");
+    this.remoteEnded = true;
+    this.afterDelivery();
+  }
+
+  private endLocally(): void {
+    this.localEnded = true;
+    if (this.delivered) this.close(undefined, undefined);
+  }
+
+  private afterDelivery(): void {
+    if (this.closed || !this.flowing || this.delivered) return;
+    if (!this.remoteEnded) return this.grant();
+    this.delivered = true;
+    this.handler?.onBodyEnd(this.trailers);
+    if (this.localEnded) this.close(undefined, undefined);
+  }
+
+  /** The window opens only as the body is taken, so a reader that stalls slows this stream's sender and no other. */
+  private grant(): void {
+    const { host } = this;
+    const used = this.windowSize - this.receiveWindow;
+    if (used < this.windowSize / 4) return;
+    const growth = Math.min(this.windowSize * 3, MAX_STREAM_WINDOW - this.windowSize, host.spareWindow);
+    host.spareWindow -= growth;
+    this.windowSize += growth;
+    this.receiveWindow = this.windowSize;
+    host.output.add(frameText(FRAME.window, 0, this.id, uint32Text(used + growth)));
+  }
+}

@@ -1,0 +1,154 @@
+import type { Client } from "../http/exchange.ts";
+import type { Fields } from "../http/fields.ts";
+import { statusAllowsBody } from "../http/framing.ts";
+import { ProtocolError } from "../http/protocol-error.ts";
+import { reasonFor } from "../http/status.ts";
+import { ERROR } from "../http2/errors.ts";
+import { encodeField, encodeFields } from "../http2/hpack/encoder.ts";
+import type { HeaderField } from "../http2/hpack/field.ts";
+import { readResponse } from "../http2/messages.ts";
+import type { Session } from "../http2/session.ts";
+import type { Stream, StreamHandler } from "../http2/stream.ts";
+import type { Timed } from "../net/ticker.ts";
+import type { Channel, OutgoingHead, ResponseReader } from "./channel.ts";
+import type { ConnectionPool } from "./upstream-connection.ts";
+
+/** What a stream needs to know of its connection. */
+export interface ChannelHome extends Pick<Channel, "tlsName" | "address"> {
+  readonly pool: Pick<ConnectionPool, "label" | "limits" | "ticker">;
+  readonly session: Session;
+  /** A stream has closed, so another may open. */
+  onVacancy(): void;
+}
+
+/** One request to an app that speaks HTTP/2. */
+export class Http2Channel implements Channel, StreamHandler, Timed {
+  owner: Client | undefined = undefined;
+  requestSent = false;
+  deadline = Number.POSITIVE_INFINITY;
+  private readonly home: ChannelHome;
+  private stream: Stream | undefined;
+  private reader: ResponseReader | undefined;
+  private asksForHead = false;
+  private answered = false;
+
+  constructor(home: ChannelHome) {
+    this.home = home;
+  }
+
+  get tlsName(): string | undefined {
+    return this.home.tlsName;
+  }
+
+  get address(): string | undefined {
+    return this.home.address;
+  }
+
+  reserve(reader: ResponseReader): void {
+    this.reader = reader;
+  }
+
+  begin(head: OutgoingHead, reader: ResponseReader): void {
+    const fields = head.fields();
+    const pseudo = {
+      ":method": head.method,
+      ":scheme": this.tlsName === undefined ? "http" : "https",
+      ":authority": fields.get("host") ?? "",
+      ":path": head.target,
+    };
+    const start = Object.entries(pseudo).map(([key, value]) => encodeField(key, value));
+    const rest =
+      encodeFields(fields.remove((key) => key === "host")) + (head.wantsTrailers ? encodeField("te", "trailers") : "");
+    this.reader = reader;
+    this.asksForHead = head.method === "HEAD";
+    this.stream = this.home.session.open();
+    this.stream.handler = this;
+    this.stream.sendHead(start.join("") + rest, head.bodyLength === 0);
+    this.home.pool.ticker.watch(this);
+  }
+
+  sendBody(bytes: Uint8Array): boolean {
+    // After an early answer, the app may want no more.
+    const flowing = this.stream?.localEnded || this.stream?.write(bytes) === true;
+    this.awaitApp(!flowing);
+    return flowing;
+  }
+
+  endBody(trailers: Fields | undefined): void {
+    this.requestSent = true;
+    this.awaitApp(true);
+    this.stream?.write(undefined, trailers === undefined ? "" : encodeFields(trailers));
+  }
+
+  pause(): void {
+    if (this.stream !== undefined) this.stream.flowing = false;
+  }
+
+  resume(): void {
+    if (this.answered && !this.stream?.flowing) this.stream?.resume();
+  }
+
+  close(): void {
+    this.reader = undefined;
+    this.stream?.reset(ERROR.cancel, "");
+  }
+
+  onHead(list: HeaderField[] | undefined, ends: boolean): void {
+    const stream = this.stream as Stream;
+    let head: ReturnType<typeof readResponse>;
+    try {
+      head = readResponse(list);
+      if (head.status < 200 && ends) throw new ProtocolError("an interim response ends the stream");
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      return stream.reset(ERROR.protocol, `its answer is not valid HTTP/2: ${error.message}`);
+    }
+    const response = { ...head, reason: reasonFor(head.status), chunked: false, coding: undefined, persistent: true };
+    if (head.status < 200) return this.reader?.onInterim(response);
+    this.answered = true;
+    this.awaitApp(false);
+    this.reader?.onResponse(response);
+    stream.flowing = true;
+    stream.beginBody(this.asksForHead || !statusAllowsBody(head.status) ? 0 : head.length, ends);
+    // A head that ends the stream must reach the client as one too, as gRPC tells its errors that way.
+    if (!ends) this.reader?.onCaughtUp();
+  }
+
+  onBody(bytes: Uint8Array): boolean {
+    this.reader?.onContent(bytes);
+    return (this.stream as Stream).flowing;
+  }
+
+  onBodyEnd(trailers: Fields | undefined): void {
+    const { reader } = this;
+    this.reader = undefined;
+    if (!this.stream?.localEnded) this.close();
+    reader?.onComplete(undefined, trailers);
+  }
+
+  onDrain(): void {
+    this.awaitApp(this.requestSent);
+    this.reader?.onWritable();
+  }
+
+  onClose(fault: string | undefined, unseen: boolean): void {
+    this.home.pool.ticker.forget(this);
+    this.home.onVacancy();
+    this.fail(fault ?? "", false, unseen);
+  }
+
+  onDeadline(): void {
+    this.fail("no answer in time (limits.upstream_seconds)", true, false);
+  }
+
+  private fail(cause: string, timedOut: boolean, stale: boolean): void {
+    const { reader } = this;
+    this.close();
+    reader?.onBroken({ phase: "response", timedOut, note: `${this.home.pool.label}: ${cause}` }, stale);
+  }
+
+  private awaitApp(waiting: boolean): void {
+    const { ticker, limits } = this.home.pool;
+    this.deadline = waiting && !this.answered ? ticker.deadlineIn(limits.upstreamSeconds) : Number.POSITIVE_INFINITY;
+  }
+}
