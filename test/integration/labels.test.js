@@ -80,6 +80,10 @@ onEachRuntime("labels", (runtime) => {
     const { headers, body } = await site.request("/a.svgz", { headers: { "Accept-Encoding": "br, gzip" } });
     assert.deepEqual([headers["content-type"], headers["content-encoding"]], ["image/svg+xml", "gzip"]);
     assert.deepEqual(body, fs.readFileSync(`${site.root}/a.svgz`));
+    const bare = await site.request("/a.svgz", {
+      headers: { "Accept-Encoding": "gzip", "User-Agent": "rclone/v1.60" },
+    });
+    assert.deepEqual([bare.headers["content-encoding"], bare.body], [undefined, body]);
     assert.equal((await site.request("/plain.svgz")).headers["content-encoding"], undefined);
   });
 

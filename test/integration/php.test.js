@@ -42,6 +42,7 @@ const SCRIPTS = {
   "sub/index.php": MIRROR,
   "a b.php": MIRROR,
   "config.php.bak": MIRROR,
+  "config.phpbak": MIRROR,
   "a b.php.gz": MIRROR,
   "UPPER.PHP": MIRROR,
   ".hidden.php": MIRROR,

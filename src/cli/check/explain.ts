@@ -1,7 +1,6 @@
 // `portico check --explain`: the router's own decisions, in words.
 import { spellingsOf } from "../../core/certificates/chain.ts";
 import { lookUpPath } from "../../core/files/lookup.ts";
-import { Secrets } from "../../core/files/secrets.ts";
 import type { WebRoot } from "../../core/files/web-root.ts";
 import type { Client } from "../../core/http/exchange.ts";
 import { Fields } from "../../core/http/fields.ts";
@@ -13,7 +12,8 @@ import type { Platform } from "../../core/platform/platform.ts";
 import { urlBelow } from "../../core/routing/dispatcher.ts";
 import { pathBelow } from "../../core/routing/path-tree.ts";
 import { redirectLocation } from "../../core/routing/redirects.ts";
-import { WebRoots } from "../../core/routing/roots.ts";
+import type { OffLimits } from "../../core/routing/roots.ts";
+import { offLimitsOf, WebRoots } from "../../core/routing/roots.ts";
 import type { Routed } from "../../core/routing/router.ts";
 import { AMBIGUOUS_PATH, type Decision, Router } from "../../core/routing/router.ts";
 import type { AuthSettings } from "../../core/settings/auth.ts";
@@ -41,7 +41,7 @@ export async function explain(platform: Platform, settings: Settings, data: stri
   for (const server of servers) {
     const own = listening.length > 0 ? port : server.ports[secure ? "secure" : "open"];
     const place = `${server.name}, on port ${own}${own === port ? "" : ` (if ${port} is forwarded there)`}`;
-    const way = new Way(platform, server, new Secrets(platform, settings, data), url);
+    const way = new Way(platform, server, offLimitsOf(platform, settings, data), url);
     lines.push(...columns([["server", place], ...(await way.from(own, secure))]));
   }
   return servers.length > 0 ? lines : [...lines, ...columns([[END, `nothing: no server listens on port ${port}`]])];
@@ -63,11 +63,11 @@ class Way {
   private readonly request: RequestHead;
   private readonly asksForSocket: boolean;
 
-  constructor(platform: Platform, server: ServerSettings, secrets: Secrets, url: URL) {
+  constructor(platform: Platform, server: ServerSettings, offLimits: OffLimits, url: URL) {
     const fields = Fields.of({ Host: url.host, Accept: "text/html" });
     this.server = server;
     this.router = new Router(platform, server);
-    this.roots = new WebRoots(platform, server, this.router.domains.table, secrets);
+    this.roots = new WebRoots(platform, offLimits);
     this.request = new RequestChecker().check("GET", url.pathname + url.search, "1.1", fields, 0);
     this.asksForSocket = url.protocol.startsWith("ws");
   }

@@ -24,7 +24,11 @@ export function checkSharedPorts(servers: readonly ServerSettings[], problems: P
         continue;
       }
       const message = `servers ${quote(rival.name)} and ${quote(server.name)} both use port ${port}`;
-      problems.error([server.name, "ports", side], message, 'Give each its own port, or its own "bind" address.');
+      problems.error(
+        [server.name, "ports", side],
+        message,
+        'Give each its own port, or its own "bind" address. To share a port, put their hosts in one server\'s "routes".',
+      );
     }
   }
 }

@@ -41,11 +41,12 @@ export function checkRoutes(server: ServerSettings, draft: ServerDraft, problems
       isUsualPort &&
       target.kind !== "tls" &&
       target.host !== rule.host &&
-      listed.hasExactly(target.host) &&
+      (listed.hasExactly(target.host) || rule.host === `www.${target.host}` || target.host === `www.${rule.host}`) &&
       !isAddress(target.host) &&
       target.host !== "localhost"
     ) {
-      const message = `${quote(target.host)} is a name of this server, and this entry would proxy to it`;
+      const what = listed.hasExactly(target.host) ? "a name of this server" : "this site's other name";
+      const message = `${quote(target.host)} is ${what}, and this entry would proxy to it`;
       problems.warn(
         whereWritten(server, draft, rule),
         message,

@@ -4,7 +4,7 @@ import { foldName } from "../text/file-names.ts";
 /** The other names under which one page is served. */
 const VARIANT = /(?:\.html)?(?:\.(?:br|zst|gz))?$/;
 /** With the copies that editors and compressors leave beside it. */
-const PHP_SOURCE = /\.(?:php\d?|phtml|phar|phps|pht|inc)(?:$|[^a-z\d])/;
+const PHP_SOURCE = /\.php[^.]*$|\.(?:php\d*|phtml|phar|phps|pht|inc)(?:$|[^a-z\d])/;
 
 export interface DiskPlace {
   readonly root: string;
@@ -24,13 +24,21 @@ export function isPhpSource(name: string): boolean {
 
 /** Fences by their real paths, at one moment. Paths are compared folded, as some file systems ignore case. */
 export class KnownFences {
+  /** Whether the route's own path is a folder on disk. */
+  readonly claimsFolder: boolean;
   private readonly separator: string;
   /** Whether each holds PHP. */
   private readonly fences: ReadonlyMap<string, boolean>;
   private readonly claims: readonly string[];
   private readonly names: ReadonlySet<string>;
 
-  private constructor(separator: string, fences: ReadonlyMap<string, boolean>, claims: readonly string[]) {
+  private constructor(
+    separator: string,
+    fences: ReadonlyMap<string, boolean>,
+    claims: readonly string[],
+    claimsFolder: boolean,
+  ) {
+    this.claimsFolder = claimsFolder;
     this.separator = separator;
     this.fences = fences;
     this.claims = claims;
@@ -48,7 +56,8 @@ export class KnownFences {
     const known = new Map<string, boolean>();
     for (const fence of fences)
       for (const path of await pathsOf(fence)) known.set(path, fence.holdsPhp || known.get(path) === true);
-    return new KnownFences(separator, known, await pathsOf(claim));
+    const claimed = await files.stat(files.resolve(claim.root, ...claim.names)).catch(() => undefined);
+    return new KnownFences(separator, known, await pathsOf(claim), claimed?.kind === "directory");
   }
 
   /** Whether a child of this name, in a folder that is not fenced, may be. */
@@ -64,7 +73,9 @@ export class KnownFences {
   ): string | undefined {
     const path = foldName(realPath);
     const forms = [path, path.replace(/\.(?:br|zst|gz)$/, ""), path.replace(VARIANT, "")];
-    const claims = this.claims.filter((claim) => forms.some((form) => this.holds(claim, form)));
+    // Being given the folder `a` gives no right to `a.html` beside it.
+    const claimable = this.claimsFolder ? [path] : forms;
+    const claims = this.claims.filter((claim) => claimable.some((form) => this.holds(claim, form)));
     const above = [...path.matchAll(this.separator === "/" ? /\//g : /\\/g)].map(({ index }) => path.slice(0, index));
     for (const fence of [...above, ...forms]) {
       const holdsPhp = this.fences.get(fence);

@@ -13,8 +13,9 @@ export type Part = ByteRange | Uint8Array;
  * Gives the exchange the head that its conditions and ranges call for, and
  * returns the body that must follow; or answers it in full and returns undefined.
  */
-export function beginFileResponse(exchange: Exchange, file: Representation): Part[] | undefined {
+export function beginFileResponse(exchange: Exchange, representation: Representation): Part[] | undefined {
   const { fields, method } = exchange.request;
+  const file = representation.forClient(fields);
   const now = exchange.gateway.ticker.wallTime;
   const status = checkConditions(fields, file, now);
   const header = method === "GET" ? fields.get("range") : undefined;

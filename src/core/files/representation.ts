@@ -59,11 +59,23 @@ export class Representation {
     );
   }
 
+  /** Go's client undoes a stored coding unasked, and rclone then rejects the file for its size. They get the bare bytes. */
+  forClient(fields: Fields): Representation {
+    if (!this.stored || !/^(?:rclone|Go-http-client)\//.test(fields.get("user-agent") ?? "")) return this;
+    return new Representation(
+      { type: "application/gzip" },
+      this.size,
+      `${this.etag.slice(0, -1)}-bare"`,
+      this.modifiedMs,
+    );
+  }
+
   fields(type = this.type): Fields {
     const fields = typedFields(type, { ETag: this.etag, "Last-Modified": new Date(this.modifiedMs).toUTCString() });
     // Browsers would otherwise guess that an old file stays as it is, and not ask again.
     fields.add("Cache-Control", "no-cache");
     if (this.compressible) fields.add("Vary", "Accept-Encoding");
+    if (this.stored) fields.add("Vary", "User-Agent");
     if (this.coding === undefined || this.stored) fields.add("Accept-Ranges", "bytes");
     return this.coding === undefined ? fields : fields.add("Content-Encoding", this.coding);
   }

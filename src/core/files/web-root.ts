@@ -44,7 +44,7 @@ export interface RootSettings extends FileSettings {
   readonly fencing: Fencing | undefined;
 }
 
-/** `script` finds PHP to run, which is otherwise hidden. A root's `front` controller runs for all of its routes. */
+/** `script` finds PHP to run, which is otherwise hidden. `front` finds the root's front controller. */
 export type Purpose = "send" | "script" | "front";
 
 interface Bounds {
@@ -129,7 +129,8 @@ export class WebRoot {
       return "PHP source is never sent";
     const { fences, root } = await this.currentBounds(BOUNDS_MS);
     if (fences === undefined) return undefined;
-    const ignored = purpose === "front" ? root : undefined;
+    // A route such as /webhook can only mean the app's own path. One that opens a real folder means just those files.
+    const ignored = purpose === "front" && !fences.claimsFolder ? root : undefined;
     const note = fences.whyFenced(realPath, { runsPhp, ignored });
     if (note !== undefined || !followSymlinks || this.namesBelow(root, realPath) !== undefined) return note;
     // The way out of the root may have led through a fenced folder, which then lends its fence to what it links to.

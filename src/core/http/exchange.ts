@@ -158,7 +158,8 @@ export abstract class Exchange {
     this.bodyless = this.request.method === "HEAD" || !statusAllowsBody(head.status);
     // A 426 must have an Upgrade, except in HTTP/2, which forbids it (RFC 9113 section 8.2.2).
     const fit = head.status === 426 && this.request.version === "2" ? head.without("upgrade") : head;
-    this.unsent = this.extra === undefined ? fit : fit.with(this.extra);
+    this.unsent =
+      this.extra === undefined ? fit : fit.with(head.status < 400 ? this.extra : withoutCaching(this.extra));
   }
 
   flush(): void {
@@ -227,4 +228,10 @@ export abstract class Exchange {
     this.bytesSent += bytes.length;
     return bytes;
   }
+}
+
+/** Long caching is meant for a route's files. A 404 during a deploy would otherwise be kept as long. */
+function withoutCaching(extra: Fields): Fields {
+  const caches = /max-age=0*[1-9]|immutable/i.test(extra.get("cache-control") ?? "");
+  return caches ? extra.copy().remove((key) => key === "cache-control") : extra;
 }

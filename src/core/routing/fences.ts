@@ -3,7 +3,9 @@
 import type { DiskPlace, Fencing } from "../files/fencing.ts";
 import { decodePath } from "../net/url-path.ts";
 import type { AppSettings } from "../settings/handlers.ts";
-import type { Access, HostRoutes, Route } from "../settings/route-table.ts";
+import type { HostRoutes, Route } from "../settings/route-table.ts";
+import { RouteTable } from "../settings/route-table.ts";
+import type { ServerSettings } from "../settings/settings.ts";
 import { PathTree } from "./path-tree.ts";
 
 function namesIn(path: string): string[] {
@@ -21,11 +23,17 @@ interface Guarded {
   readonly php: AppSettings | undefined;
 }
 
-/** The folders of one server that are guarded, or hold PHP. */
+/** The folders that are guarded, or hold PHP. One server's root may hold another's. */
 export class Fences {
-  private readonly guarded = new Map<Access | AppSettings, Map<string, Guarded>>();
+  private readonly guarded = new Map<string | AppSettings, Map<string, Guarded>>();
+  /** Those not read yet. With only the older keys a server has one folder, and nothing to keep apart. */
+  private readonly unread: ServerSettings[];
 
-  constructor(hosts: readonly HostRoutes[]) {
+  constructor(servers: readonly ServerSettings[]) {
+    this.unread = servers.filter(({ rules }) => rules.some(({ source }) => source === "routes"));
+  }
+
+  private read(hosts: readonly HostRoutes[]): void {
     for (const { routes } of hosts) {
       const tree = routes.some(({ access }) => access?.refuses) ? new PathTree(routes) : undefined;
       for (const route of routes) {
@@ -33,7 +41,7 @@ export class Fences {
         // A refusal has no folder of its own, but covers what the route around it would have served.
         const around = access?.refuses ? tree?.match(scope.slice(0, scope.lastIndexOf("/"))) : route;
         const place = around && placeOf(around, scope);
-        if (place !== undefined && access !== undefined) this.add(access, { place, php: undefined });
+        if (place !== undefined && access !== undefined) this.add(access.key, { place, php: undefined });
         if (handler?.kind === "files" && handler.php !== undefined)
           this.add(handler.php, { place: { root: handler.root, names: [] }, php: handler.php });
       }
@@ -42,16 +50,17 @@ export class Fences {
 
   /** What this route's visitors may not reach. */
   against(route: Route): Fencing | undefined {
+    for (const server of this.unread.splice(0)) this.read(new RouteTable(server).all);
     const own = route.handler?.kind === "files" ? route.handler.php : undefined;
     const others = [...this.guarded].flatMap(([rule, places]) =>
-      rule === route.access || rule === own ? [] : [...places.values()],
+      rule === route.access?.key || rule === own ? [] : [...places.values()],
     );
     const claim = placeOf(route, route.scope);
     if (others.length === 0 || claim === undefined) return undefined;
     return { claim, fences: others.map(({ place, php }) => ({ ...place, holdsPhp: php !== undefined })) };
   }
 
-  private add(rule: Access | AppSettings, guarded: Guarded): void {
+  private add(rule: string | AppSettings, guarded: Guarded): void {
     const places = this.guarded.get(rule) ?? new Map();
     this.guarded.set(rule, places.set(JSON.stringify(guarded.place), guarded));
   }

@@ -9,7 +9,9 @@ export function redirectLocation(to: string, mount: string, { path, query }: Url
   const fixed = splitTarget(target);
   // Browsers take a backslash for a slash.
   const rest = (path === "*" ? "" : pathBelow(mount, removeDotSegments(path))).replaceAll("\\", "%5C");
-  const joined = rest === "" ? fixed.path : fixed.path.replace(/\/$/, "") + rest;
+  // Every request for a host has a slash, which is no part of a page that the target names.
+  const isBare = rest === "" || (rest === "/" && mount === "" && /^(?:\w+:\/\/[^/]*)?\/[^/]/.test(fixed.path));
+  const joined = isBare ? fixed.path : fixed.path.replace(/\/$/, "") + rest;
   // Two leading slashes would name another host.
   return joined.replace(/^\/+/, "/") + joinQueries(fixed.query, query) + (fragment === undefined ? "" : `#${fragment}`);
 }

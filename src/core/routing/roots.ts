@@ -1,6 +1,6 @@
 import type { FileContext } from "../files/file-server.ts";
 import { FileServer } from "../files/file-server.ts";
-import type { Secrets } from "../files/secrets.ts";
+import { Secrets } from "../files/secrets.ts";
 import { WebRoot } from "../files/web-root.ts";
 import type { ListingContext } from "../listing/scan.ts";
 import type { ListingShares } from "../listing/shares.ts";
@@ -10,43 +10,46 @@ import type { Platform } from "../platform/platform.ts";
 import type { Apps } from "../proxy/app.ts";
 import type { ProxyContext } from "../proxy/context.ts";
 import type { AppSettings } from "../settings/handlers.ts";
-import type { Route, RouteTable } from "../settings/route-table.ts";
+import type { Route } from "../settings/route-table.ts";
 import type { Handler } from "../settings/routes.ts";
-import type { ServerSettings } from "../settings/settings.ts";
+import type { ServerSettings, Settings } from "../settings/settings.ts";
 import { Fences } from "./fences.ts";
 
 export type RootsContext = FileContext & ProxyContext & SpoolContext & Pick<ListingContext, "platform">;
 type FilesHandler = Extract<Handler, { kind: "files" }>;
 
+/** What web roots must keep from their visitors. It holds across all the servers of a configuration. */
+export interface OffLimits {
+  readonly secrets: Secrets;
+  readonly fences: Fences;
+}
+
+export function offLimitsOf(
+  platform: Pick<Platform, "files" | "clock">,
+  settings: Settings,
+  dataFolder: string,
+): OffLimits {
+  return { secrets: new Secrets(platform, settings, dataFolder), fences: new Fences(settings.servers) };
+}
+
 /** Each route's web root, with the rules that hold for its visitors. */
 export class WebRoots {
   private readonly platform: Pick<Platform, "files" | "clock">;
-  private readonly table: RouteTable;
-  private readonly secrets: Secrets;
-  /** With only the older keys there is one folder, and nothing to keep apart. */
-  private readonly hasRoutes: boolean;
+  private readonly offLimits: OffLimits;
   private readonly roots = new Map<string, WebRoot>();
-  private fences: Fences | undefined;
 
-  constructor(
-    platform: Pick<Platform, "files" | "clock">,
-    settings: ServerSettings,
-    table: RouteTable,
-    secrets: Secrets,
-  ) {
+  constructor(platform: Pick<Platform, "files" | "clock">, offLimits: OffLimits) {
     this.platform = platform;
-    this.table = table;
-    this.secrets = secrets;
-    this.hasRoutes = settings.rules.some(({ source }) => source === "routes");
+    this.offLimits = offLimits;
   }
 
   /** Routes that differ only in what has no bearing on files share a root, and so a cache. */
   of(route: Route, { root: folder, isDefault, php }: FilesHandler): WebRoot {
-    if (this.hasRoutes) this.fences ??= new Fences(this.table.all);
+    const { fences, secrets } = this.offLimits;
     const place = { folder, mount: route.handlerRule?.path ?? "", welcomes: isDefault, runsPhp: php !== undefined };
-    const settings = { ...route.files, ...place, fencing: this.fences?.against(route) };
+    const settings = { ...route.files, ...place, fencing: fences.against(route) };
     const key = JSON.stringify([settings, php]);
-    const root = this.roots.get(key) ?? new WebRoot(this.platform, settings, this.secrets);
+    const root = this.roots.get(key) ?? new WebRoot(this.platform, settings, secrets);
     this.roots.set(key, root);
     return root;
   }

@@ -1,7 +1,7 @@
 import { Certificates } from "../certificates/certificates.ts";
 import { SiteCertificates } from "../certificates/site-certificates.ts";
 import { PorticoError } from "../errors.ts";
-import { Secrets } from "../files/secrets.ts";
+import { offLimitsOf } from "../routing/roots.ts";
 import type { Settings } from "../settings/settings.ts";
 import { resolvePorts } from "./listen.ts";
 import { type Change, Ports } from "./ports.ts";
@@ -53,14 +53,14 @@ export class Server {
     if (this.closed !== undefined) throw new PorticoError("LISTEN", "The server has been closed.");
     const { services } = this;
     const settings = await resolvePorts(services.platform.network, wanted, this.settings, false);
-    const secrets = new Secrets(services.platform, settings, services.dataFolder);
+    const offLimits = offLimitsOf(services.platform, settings, services.dataFolder);
     const sites: Site[] = [];
     const discard = (): void => {
       for (const site of sites) site.close();
     };
     try {
       for (const server of settings.servers)
-        sites.push(new Site(services, server, secrets, await SiteCertificates.prepare(services, server)));
+        sites.push(new Site(services, server, offLimits, await SiteCertificates.prepare(services, server)));
       const ports = await this.ports.prepare(sites);
       return { commit: () => this.commit(settings, sites, ports), abort: () => ports.abort().finally(discard) };
     } catch (error) {

@@ -1,6 +1,5 @@
 import { type Guard, Guards } from "../auth/guards.ts";
 import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-certificates.ts";
-import type { Secrets } from "../files/secrets.ts";
 import type { AccessRules, Client, Exchange } from "../http/exchange.ts";
 import { sendRedirect, sendStatus } from "../http/pages.ts";
 import { splitTarget } from "../net/url-path.ts";
@@ -9,6 +8,7 @@ import { type App, Apps } from "../proxy/app.ts";
 import { Tunnels } from "../proxy/tunnels.ts";
 import { Dispatcher } from "../routing/dispatcher.ts";
 import type { Domain } from "../routing/domains.ts";
+import type { OffLimits } from "../routing/roots.ts";
 import { WebRoots } from "../routing/roots.ts";
 import type { Decision, Routed } from "../routing/router.ts";
 import { AMBIGUOUS_PATH, Router } from "../routing/router.ts";
@@ -38,7 +38,7 @@ export class Site implements AccessRules {
   private readonly tunnels: Tunnels;
 
   /** Starts nothing, so that a reload can still be called off. */
-  constructor(services: Services, settings: ServerSettings, secrets: Secrets, certificates: SiteCertificates) {
+  constructor(services: Services, settings: ServerSettings, offLimits: OffLimits, certificates: SiteCertificates) {
     const router = new Router(services.platform, settings);
     const { domains } = router;
     const apps = new Apps(services, settings);
@@ -54,7 +54,7 @@ export class Site implements AccessRules {
       apps,
       certificates: () => certificates.describe((name) => domains.names(name)),
     });
-    const roots = new WebRoots(services.platform, settings, domains.table, secrets);
+    const roots = new WebRoots(services.platform, offLimits);
     this.dispatcher = new Dispatcher(services, settings, { roots, apps, status: this.status });
     this.tunnels = new Tunnels(services, settings.limits, settings.tunnels ?? []);
   }

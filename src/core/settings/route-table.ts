@@ -3,6 +3,7 @@
 import { isAddress } from "../net/addresses.ts";
 import type { AuthSettings } from "./auth.ts";
 import { fingerprintOf, hasChecks } from "./auth.ts";
+import { overlayFiles, pathsDownTo, withInnerFileRules } from "./file-rules.ts";
 import type { FileSettings } from "./handlers.ts";
 import type { Handler, HeaderSettings, RouteRule } from "./routes.ts";
 import { EVERY_DOMAIN, keyOfRule } from "./routes.ts";
@@ -16,6 +17,8 @@ export interface Access {
   readonly auth: AuthSettings | undefined;
   /** The route's fixed answer is a refusal, which no other spelling of its path may get round. */
   readonly refuses: boolean;
+  /** Equal for equal rules, on any server. */
+  readonly key: string;
 }
 
 export interface Route {
@@ -54,9 +57,8 @@ function encloses(outer: string, path: string): boolean {
   return path === outer || path.startsWith(`${outer}/`);
 }
 
-/** `/a/b` gives "", `/a` and `/a/b`. */
-function pathsDownTo(path: string): string[] {
-  return path.split("/").map((_, at, names) => names.slice(0, at + 1).join("/"));
+function refuses(handler: Handler | undefined): boolean {
+  return handler?.kind === "respond" && handler.status >= 400;
 }
 
 function overlay(below: HeaderSettings | undefined, top: HeaderSettings | undefined): HeaderSettings | undefined {
@@ -134,12 +136,11 @@ export class RouteTable {
         byPath.set(rule.path, [...(byPath.get(rule.path) ?? []), rule]);
     }
     const name = listing.host === MACHINE ? "localhost" : listing.host;
-    const routes = [...byPath.keys()].map((path) =>
-      this.routeFor(
-        name,
-        pathsDownTo(path).flatMap((each) => byPath.get(each) ?? []),
-      ),
-    ) as [Route, ...Route[]];
+    const rulesFor = (path: string): RouteRule[] => pathsDownTo(path).flatMap((each) => byPath.get(each) ?? []);
+    const routes = withInnerFileRules([...byPath.keys()].map((path) => this.routeFor(name, rulesFor(path)))) as [
+      Route,
+      ...Route[],
+    ];
     const isMachine =
       this.settings.machineIsLocal && name === "localhost" && routes[0].handlerRule?.source === "routes";
     return {
@@ -173,16 +174,14 @@ export class RouteTable {
       handler,
       secureHandler: handlerRule?.secureHandler ?? handler,
       stripped: strip?.strip && strip.path !== "" ? strip.path : undefined,
-      files: mine.some(({ files }) => files)
-        ? Object.assign({}, this.settings.files, ...mine.map(({ files }) => files))
-        : this.settings.files,
+      files: mine.reduce((all, rule) => overlayFiles(all, rule.files), this.settings.files),
       headers: rules.reduce<HeaderSettings | undefined>((all, rule) => overlay(all, rule.headers), undefined),
       requestHeaders: rules.reduce<HeaderSettings | undefined>(
         (all, rule) => overlay(all, rule.requestHeaders),
         undefined,
       ),
       auth: authRule?.auth,
-      access: this.accessFor(authRule?.auth, handler?.kind === "respond" && handler.status >= 400),
+      access: this.accessFor(authRule?.auth, refuses(handler)),
       scope: paths.reduce((longest, each) => (each.length > longest.length ? each : longest)),
     };
   }
@@ -193,7 +192,7 @@ export class RouteTable {
     let access: Access | undefined;
     if (auth !== undefined || refuses) {
       const key = `${refuses} ${fingerprintOf(auth)}`;
-      access = this.accesses.get(key) ?? { auth, refuses };
+      access = this.accesses.get(key) ?? { auth, refuses, key };
       this.accesses.set(key, access);
     }
     if (written !== undefined && !refuses) this.accessByAuth.set(written, access);
@@ -201,17 +200,20 @@ export class RouteTable {
   }
 }
 
-/** A closer host's handler takes the place of a wildcard's, for its whole path. A wildcard's other rules still hold. */
+/** A closer host's handler takes the place of a wildcard's, for its whole path, but lifts none of its guards. */
 function withoutShadowed(layers: readonly RouteRule[][]): RouteRule[] {
   return layers.flatMap((rules, at) => {
     if (!rules.some(({ path }) => path !== "")) return rules;
-    const closer = layers
-      .slice(at + 1)
-      .flat()
-      .filter(hasHandler);
-    return rules.filter(
-      (rule) => !hasHandler(rule) || !closer.some(({ path }) => path !== rule.path && encloses(path, rule.path)),
-    );
+    const closer = layers.slice(at + 1).flat();
+    return rules.flatMap((rule): RouteRule | [] => {
+      const { source, host, path } = rule;
+      const around = closer.filter((other) => other.path !== path && encloses(other.path, path));
+      const opens = rule.auth !== undefined && !hasChecks(rule.auth);
+      if (hasHandler(rule) && !refuses(rule.handler) && around.some(hasHandler))
+        return rule.auth === undefined || opens ? [] : { source, host, path, auth: rule.auth };
+      // Nor does a wildcard's `{}` lift the guard that a closer host asked for.
+      return opens && around.some(({ auth }) => auth && hasChecks(auth)) ? { ...rule, auth: undefined } : rule;
+    });
   });
 }
 
