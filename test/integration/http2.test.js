@@ -5,6 +5,7 @@ import fs from "node:fs";
 import http2 from "node:http2";
 import { it } from "node:test";
 import { hashSync } from "bcryptjs";
+import { WebSocketServer } from "ws";
 import {
   needsBrowser,
   needsTool,
@@ -21,6 +22,10 @@ import {
 } from "../support/index.js";
 
 const [app, raw] = [await webApp(), await rawApp()];
+const sockets = await webApp();
+new WebSocketServer({ server: sockets.server }).on("connection", (socket) =>
+  socket.on("message", (text) => socket.send(String(text))),
+);
 const LARGE = randomBytes(12 << 20);
 
 function connect(t, site) {
@@ -50,6 +55,7 @@ onEachRuntime("HTTP/2", (runtime) => {
     config: {
       domain_local: ["site.test", "private.test", "bad.test"],
       redirect_domain: { "app.test": `http://127.0.0.1:${app.port}`, "raw.test": `http://127.0.0.1:${raw.port}` },
+      routes: { "ws.test": sockets.port },
       block_list: { host: ["bad.test"] },
       auth: { "private.test": { users: { ann: hashSync("x", 4) } } },
       websocket: { "/cat": "cat" },
@@ -199,6 +205,41 @@ onEachRuntime("HTTP/2", (runtime) => {
     assert.equal((await connect(t, site).get("/")).status, 200);
   });
 
+  it("sends an upload that turns out empty with a length, in the usual letter case", async (t) => {
+    const { open, finish } = connect(t, site);
+    const { rawHeaders } = JSON.parse(
+      (await finish(open("/", { ...toApp, ":method": "POST", "user-agent": "a" }).end())).body,
+    );
+    assert.deepEqual(rawHeaders.filter((name) => /^(user|content|transfer)-/i.test(name)).sort(), [
+      "Content-Length",
+      "User-Agent",
+    ]);
+  });
+
+  it("keeps repeated response headers apart", async (t) => {
+    const path = raw.route(
+      "HTTP/1.1 200 OK\r\nX-Robots-Tag: a: none\r\nX-Robots-Tag: all\r\nContent-Length: 0\r\n\r\n",
+    );
+    const [, , lines] = await once(connect(t, site).open(path, toRaw), "response");
+    assert.deepEqual(
+      lines.filter((_, at) => lines[at - 1] === "x-robots-tag"),
+      ["a: none", "all"],
+    );
+  });
+
+  it("carries WebSockets on a stream, to its own sockets and to an app's", async (t) => {
+    const { open, get } = connect(t, site);
+    const asks = { ":method": "CONNECT", ":protocol": "websocket", ":scheme": "https", "sec-websocket-version": "13" };
+    await get("/");
+    for (const place of [{}, { ":authority": "ws.test" }]) {
+      const stream = open("/cat", { ...asks, ...place }, { endStream: false });
+      assert.equal((await once(stream, "response"))[0][":status"], 200);
+      stream.write(Buffer.from("\x81\x82\0\0\0\0hi", "latin1"));
+      assert.equal((await once(stream, "data"))[0].toString("latin1"), "\x81\x02hi");
+    }
+    assert.equal((await once(open("/", { ...asks, ...toApp }, { endStream: false }), "response"))[0][":status"], 400);
+  });
+
   it("lets a stream finish at a stop", async (t) => {
     const path = app.route((_, response) => own.stop("SIGTERM") && setTimeout(() => response.end("late"), 300));
     const own = await startSite(t, runtime, {
@@ -230,15 +271,23 @@ onEachRuntime("HTTP/2", (runtime) => {
     );
   });
 
-  it("is what Chromium uses, and its WebSockets still work", needsBrowser(), async (t) => {
+  it("is what Chromium uses, for its WebSockets too", needsBrowser(), async (t) => {
     const page = await openBrowser(t, { trust: [site.rootPath] });
-    await page.goto(`https://site.test:${site.ports.secure}/`);
-    const seen = await page.evaluate(async () => {
-      const socket = new WebSocket(`wss://${location.host}/cat`);
-      socket.onopen = () => socket.send("hello");
-      const { data } = await new Promise((resolve) => (socket.onmessage = socket.onerror = resolve));
-      return [performance.getEntriesByType("navigation")[0].nextHopProtocol, data];
-    });
-    assert.deepEqual(seen, ["h2", "hello"]);
+    const devtools = await page.context().newCDPSession(page);
+    const statuses = [];
+    devtools.on("Network.webSocketHandshakeResponseReceived", ({ response }) => statuses.push(response.status));
+    await devtools.send("Network.enable");
+    for (const host of ["site.test", "ws.test"]) {
+      await page.goto(`https://${host}:${site.ports.secure}/`);
+      const seen = await page.evaluate(async () => {
+        const socket = new WebSocket(`wss://${location.host}/cat`);
+        socket.onopen = () => socket.send("hello");
+        const { data } = await new Promise((resolve) => (socket.onmessage = socket.onerror = resolve));
+        return [performance.getEntriesByType("navigation")[0].nextHopProtocol, data];
+      });
+      assert.deepEqual(seen, ["h2", "hello"]);
+    }
+    // Over HTTP/1.1 it would be 101.
+    assert.deepEqual(statuses, [200, 200]);
   });
 });

@@ -1,0 +1,115 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { after, it } from "node:test";
+import { promisify } from "node:util";
+import grpc from "@grpc/grpc-js";
+import { freePort, newIdentity, onEachRuntime, sharedSite, until } from "../support/index.js";
+
+const method = (name, requestStream, responseStream) => ({
+  path: `/test.Echo/${name}`,
+  requestStream,
+  responseStream,
+  requestSerialize: Buffer.from,
+  responseSerialize: Buffer.from,
+  requestDeserialize: String,
+  responseDeserialize: String,
+});
+const SERVICE = {
+  one: method("one", false, false),
+  count: method("count", false, true),
+  gather: method("gather", true, false),
+  chat: method("chat", true, true),
+};
+const Client = grpc.makeGenericClientConstructor(SERVICE, "Echo");
+const cancelled = new Set();
+const server = new grpc.Server();
+server.addService(SERVICE, {
+  one(call, done) {
+    const trailers = new grpc.Metadata();
+    trailers.set("x-peer", call.getPeer());
+    if (call.request === "fail") done({ code: grpc.status.NOT_FOUND, details: "no such thing" });
+    else done(null, call.request, trailers);
+  },
+  count(call) {
+    for (let at = 0; at < Number(call.request); at++) call.write(String(at));
+    call.end();
+  },
+  gather: async (call, done) => done(null, (await call.toArray()).join("")),
+  chat: (call) =>
+    call
+      .on("data", (text) => call.write(text.toUpperCase()))
+      .on("end", () => call.end())
+      .on("cancelled", () => cancelled.add(call.metadata.get("x-id")[0])),
+});
+const identity = await newIdentity("127.0.0.1");
+const pair = { private_key: Buffer.from(identity.key), cert_chain: Buffer.from(identity.cert) };
+const bind = async (credentials) =>
+  promisify(server.bindAsync).call(server, `127.0.0.1:${await freePort()}`, credentials);
+const routes = {
+  "h2c.test": `h2c://127.0.0.1:${await bind(grpc.ServerCredentials.createInsecure())}`,
+  "tls.test": { to: `https://127.0.0.1:${await bind(grpc.ServerCredentials.createSsl(null, [pair]))}`, ca: "ca.pem" },
+};
+after(() => server.forceShutdown());
+
+onEachRuntime("gRPC", (runtime) => {
+  const site = sharedSite(runtime, { config: { routes }, beside: { "ca.pem": identity.ca } });
+
+  for (const host of Object.keys(routes)) {
+    function connect(t) {
+      const options = {
+        "grpc.ssl_target_name_override": host,
+        "grpc.default_authority": host,
+        "grpc.enable_http_proxy": 0,
+      };
+      const client = new Client(
+        `ipv4:127.0.0.1:${site.ports.secure}`,
+        grpc.credentials.createSsl(Buffer.from(site.ca)),
+        options,
+      );
+      t.after(() => client.close());
+      return client;
+    }
+
+    it(`carries single calls to ${host} on one connection, with their trailers and errors`, async (t) => {
+      const client = connect(t);
+      const peerOfCall = async () =>
+        (
+          await once(
+            client.one("a", () => {}),
+            "status",
+          )
+        )[0].metadata.get("x-peer")[0];
+      const one = promisify(client.one).bind(client);
+      assert.equal((await one("x".repeat(3 << 20))).length, 3 << 20);
+      await assert.rejects(one("fail"), { code: grpc.status.NOT_FOUND, details: "no such thing" });
+      const first = await peerOfCall();
+      assert.match(first, /127\.0\.0\.1:\d+/);
+      assert.equal(await peerOfCall(), first);
+    });
+
+    it(`streams to and from ${host}`, async (t) => {
+      const client = connect(t);
+      assert.deepEqual(await client.count("3").toArray(), ["0", "1", "2"]);
+      const gathered = new Promise((resolve) => {
+        const call = client.gather((error, text) => resolve(error ?? text));
+        call.write("a");
+        call.end("b");
+      });
+      assert.equal(await gathered, "ab");
+    });
+
+    it(`talks both ways with ${host}, which learns of a cancellation`, async (t) => {
+      const metadata = new grpc.Metadata();
+      metadata.set("x-id", host + site.ports.secure);
+      const call = connect(t)
+        .chat(metadata)
+        .on("error", () => {});
+      for (const text of ["a", "b"]) {
+        call.write(text);
+        assert.deepEqual(await once(call, "data"), [text.toUpperCase()]);
+      }
+      call.cancel();
+      await until("the cancellation", () => cancelled.has(host + site.ports.secure));
+    });
+  }
+});
