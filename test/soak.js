@@ -11,6 +11,7 @@ import { hashSync } from "bcryptjs";
 import WebSocket from "ws";
 import { connect } from "../src/browser/client/index.ts";
 import {
+  collect,
   echoApp,
   freePort,
   head,
@@ -26,12 +27,14 @@ const SECONDS = Number(process.env.SOAK_SECONDS);
 const MAX_GROWTH = 1.1;
 const [app, echo, dead] = [await webApp(), await echoApp(), await freePort()];
 const [large, text] = [randomBytes(3 << 20), "words ".repeat(5000)];
+const appsLarge = app.route((_, response) => response.end(large));
 const urlOf = (port) => `http://127.0.0.1:${port}`;
 
 const plan = {
   files: {
     "index.html": "home",
     large,
+    medium: large.subarray(0, 100_000),
     "text.txt": text,
     ...Object.fromEntries(Array.from({ length: 300 }, (_, at) => [`many/${at}`, `${at}`])),
   },
@@ -65,6 +68,24 @@ function jobsFor(site) {
     },
     "proxied upload": async () =>
       assert.equal((await site.request("/", { host: "app.test", method: "PUT", body: text })).json.length, text.length),
+    "proxied download": async () =>
+      assert.ok((await site.request(appsLarge, { host: "app.test", agent })).body.equals(large)),
+    "long upload": async () =>
+      assert.equal(
+        (await site.request("/", { host: "app.test", method: "PUT", body: large })).json.length,
+        large.length,
+      ),
+    "medium file": async () => assert.equal((await site.request("/medium", { agent })).body.length, 100_000),
+    async "stalled download"() {
+      const response = await site.stream(appsLarge, { host: "app.test" });
+      await sleep(1200);
+      if (randomInt(2) === 0) response.destroy();
+      else assert.ok((await collect(response)).body.equals(large));
+    },
+    async "busy pipe"() {
+      const wire = site.wire().send(head("GET /", "Host: echo.test", "Connection: Upgrade", "Upgrade: echo"));
+      await (await wire.sees("hello;")).end("x".repeat(2 << 20)).sees("xbye;");
+    },
     command: () => expect("body", "/", { method: "POST", body: "body" }),
     search: async () => assert.equal((await site.request("/many/?format=json&q=29")).json.entries.length, 13),
     zip: async () => assert.match((await site.request("/many/?format=zip")).text, /^PK/),

@@ -32,6 +32,7 @@ export async function alternate<Contender, Key extends string>(
 }
 
 export function figure(value: number): string {
+  if (Number.isNaN(value)) return "";
   return value.toLocaleString("en", value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 }
 

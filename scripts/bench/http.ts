@@ -2,11 +2,13 @@ import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { alternate, type Bench, figure, printHeader, printRow } from "./bench.ts";
-import { LOAD_CORE, LOOPBACK, needTool, runLoad } from "./processes.ts";
+import { BROWSER_HEADERS } from "./browser-headers.ts";
+import { freePort, LOAD_CORE, LOOPBACK, needTool, Pinned, runLoad } from "./processes.ts";
 import { type Running, type ServerName, start } from "./servers.ts";
 
 const MANY = 10_000;
-const SIZES = { small: 1024, medium: 100 * 1024, large: 64 * 1024 * 1024 };
+const SIZES = { small: 1024, image: 8 * 1024, medium: 100 * 1024, large: 64 * 1024 * 1024 };
+const UPLOADS = 6;
 const MAX_LOG_COST = 0.15;
 
 interface Case {
@@ -18,6 +20,8 @@ interface Case {
   /** Portico has this many more routes on the host, every tenth of them guarded. */
   readonly routes?: number;
   readonly reconnects?: true;
+  readonly browser?: true;
+  readonly uploads?: true;
   /** The least ratio to nginx in requests for each second of server CPU. */
   readonly floor?: number;
   readonly also?: readonly ServerName[];
@@ -31,13 +35,16 @@ const CASES: Case[] = [
   { name: "proxied 1 KiB", file: "small", proxied: true, floor: 0.85, also: RUNTIMES },
   { name: "proxied 1 KiB, among 1,000 routes", file: "small", proxied: true, routes: 1000, floor: 0.85 },
   { name: "proxied 1 KiB, TLS", file: "small", proxied: true, tls: true, floor: 0.9 },
-  { name: "64 MiB file", file: "large", floor: 0.85, also: RUNTIMES },
+  { name: "proxied 8 KiB, a browser's headers", file: "image", proxied: true, browser: true, floor: 0.9 },
+  { name: "64 MiB file", file: "large", floor: 0.95, also: RUNTIMES },
   { name: "64 MiB file, TLS", file: "large", tls: true, floor: 1.3 },
-  { name: "100 KiB file", file: "medium" },
+  { name: "100 KiB file", file: "medium", floor: 1 },
   { name: "10,000 files of 1 KiB", file: "small", many: true },
-  { name: "new connections", file: "small", reconnects: true },
+  { name: "new connections", file: "small", reconnects: true, floor: 0.7 },
   { name: "new connections, TLS", file: "small", reconnects: true, tls: true },
-  { name: "proxied 64 MiB", file: "large", proxied: true },
+  { name: "proxied 64 MiB", file: "large", proxied: true, floor: 1.1 },
+  { name: "proxied 64 MiB upload", file: "large", proxied: true, uploads: true },
+  { name: "proxied 64 MiB upload, TLS", file: "large", proxied: true, uploads: true, tls: true },
 ];
 
 type Sample = Record<"rate" | "p99" | "perCpu", number>;
@@ -61,10 +68,37 @@ async function checkLargeBody(url: string, file: string): Promise<void> {
     throw new Error(`${url} gave a wrong body`);
 }
 
+/** An app that reads each body, and answers with its length. */
+function startSink(): Promise<Pinned & { port: number }> {
+  const serve = `Bun.serve({ hostname: "${LOOPBACK}", port: process.argv[1], maxRequestBodySize: 2 ** 30, async fetch({ body }) {
+    let length = 0;
+    for await (const piece of body) length += piece.length;
+    return new Response(length + "\\n");
+  } })`;
+  return freePort().then(async (port) =>
+    Object.assign(await new Pinned(LOAD_CORE, [process.execPath, "-e", serve, String(port)]).listensOn(port), { port }),
+  );
+}
+
+async function measureUploads(server: Running, test: Case, root: string): Promise<Sample> {
+  const urls = Array.from({ length: UPLOADS }, () => ["-T", path.join(root, test.file), urlOf(server, test)]).flat();
+  const [before, began] = [server.process.cpuSeconds(), performance.now()];
+  const output = await runLoad(
+    [needTool("curl", "curl"), "-sSk", "--http1.1", "--noproxy", "*", "-H", "Expect:", ...urls],
+    10,
+  );
+  const [cpu, ms] = [server.process.cpuSeconds() - before, performance.now() - began];
+  if (output !== `${SIZES[test.file]}\n`.repeat(UPLOADS))
+    throw new Error(`${server.name} failed "${test.name}":\n${output}`);
+  return { rate: UPLOADS / (ms / 1000), p99: Number.NaN, perCpu: UPLOADS / cpu };
+}
+
 async function measure(server: Running, test: Case, root: string, seconds: number): Promise<Sample> {
+  if (test.uploads) return measureUploads(server, test, root);
   const large = test.file === "large";
   const [url, file] = [urlOf(server, test), path.join(root, test.file)];
-  const flags = [`-c${large ? 4 : 64}`, `-d${seconds}`, ...(test.reconnects ? ["-H", "Connection: close"] : [])];
+  const headers = [...(test.reconnects ? ["Connection: close"] : []), ...(test.browser ? BROWSER_HEADERS : [])];
+  const flags = [`-c${large ? 4 : 64}`, `-d${seconds}`, ...headers.flatMap((header) => ["-H", header])];
   const script = [
     "-s",
     path.join(import.meta.dirname, "wrk.lua"),
@@ -133,6 +167,9 @@ export async function run(bench: Bench): Promise<void> {
   makeFiles(root);
   const upstream = await start("nginx", { folder: bench.folder, root, core: LOAD_CORE });
   printHeader("Case", "Server", "Requests/s", "p99, ms", "Peak MiB", "Requests per CPU second", "To nginx", "Floor");
-  for (const test of CASES) if (bench.wants(test.name)) await runCase(bench, test, root, upstream.open);
+  const sink = await startSink();
+  for (const test of CASES)
+    if (bench.wants(test.name)) await runCase(bench, test, root, test.uploads ? sink.port : upstream.open);
+  await sink.stop();
   await upstream.process.stop();
 }

@@ -69,7 +69,8 @@ function nginx(place: Place): Launch {
   const proxy = `proxy_pass http://app; proxy_http_version 1.1; proxy_set_header Host $host;
     proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection $connection_upgrade;
     proxy_set_header X-Forwarded-For $remote_addr; proxy_set_header X-Forwarded-Proto $scheme;
-    proxy_set_header X-Forwarded-Host $host; proxy_buffers 16 64k; proxy_max_temp_file_size 0;`;
+    proxy_set_header X-Forwarded-Host $host; proxy_buffers 16 64k; proxy_max_temp_file_size 0;
+    proxy_request_buffering off; client_max_body_size 0; client_body_buffer_size 256k;`;
   const config = `daemon off; worker_processes 1; worker_rlimit_nofile 19000; pid ${home}/pid; error_log stderr;
 events { worker_connections 4096; }
 http {

@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import http2 from "node:http2";
 import { after, it } from "node:test";
 import { promisify } from "node:util";
 import grpc from "@grpc/grpc-js";
-import { freePort, newIdentity, onEachRuntime, sharedSite, until } from "../support/index.js";
+import { freePort, listen, newIdentity, onEachRuntime, sharedSite, sleep, until } from "../support/index.js";
 
 const method = (name, requestStream, responseStream) => ({
   path: `/test.Echo/${name}`,
@@ -37,7 +38,7 @@ server.addService(SERVICE, {
   gather: async (call, done) => done(null, (await call.toArray()).join("")),
   chat: (call) =>
     call
-      .on("data", (text) => call.write(text.toUpperCase()))
+      .on("data", (text) => (text === "bye" ? call.end() : call.write(text.toUpperCase())))
       .on("end", () => call.end())
       .on("cancelled", () => cancelled.add(call.metadata.get("x-id")[0])),
 });
@@ -45,6 +46,16 @@ const identity = await newIdentity("127.0.0.1");
 const pair = { private_key: Buffer.from(identity.key), cert_chain: Buffer.from(identity.cert) };
 const bind = async (credentials) =>
   promisify(server.bindAsync).call(server, `127.0.0.1:${await freePort()}`, credentials);
+const leaving = http2.createServer().on("session", (session) => session.on("error", () => {}).close());
+const [draining, down] = [await listen(leaving), await freePort()];
+const closing = await listen(
+  http2.createServer((request, response) => response.end(Buffer.alloc(200_000), () => request.stream.session?.close())),
+);
+const others = {
+  "draining.test": `h2c://127.0.0.1:${draining.port}`,
+  "closing.test": `h2c://127.0.0.1:${closing.port}`,
+  "down.test": `h2c://127.0.0.1:${down}`,
+};
 const routes = {
   "h2c.test": `h2c://127.0.0.1:${await bind(grpc.ServerCredentials.createInsecure())}`,
   "tls.test": { to: `https://127.0.0.1:${await bind(grpc.ServerCredentials.createSsl(null, [pair]))}`, ca: "ca.pem" },
@@ -52,7 +63,31 @@ const routes = {
 after(() => server.forceShutdown());
 
 onEachRuntime("gRPC", (runtime) => {
-  const site = sharedSite(runtime, { config: { routes }, beside: { "ca.pem": identity.ca } });
+  const site = sharedSite(runtime, { config: { routes: { ...routes, ...others } }, beside: { "ca.pem": identity.ca } });
+
+  it("gives up on an app that turns every connection away", async () => {
+    const before = draining.connections;
+    assert.equal((await site.request("/", { host: "draining.test" })).status, 502);
+    assert.ok(draining.connections - before <= 3);
+  });
+
+  it("delivers a whole response to a slow client after its app has closed", async (t) => {
+    const session = http2.connect(`https://127.0.0.1:${site.ports.secure}`, {
+      servername: "closing.test",
+      ca: site.ca,
+    });
+    t.after(() => session.destroy());
+    const stream = session.request({ ":authority": "closing.test" });
+    await once(stream, "response");
+    await sleep(600);
+    assert.equal(Buffer.concat(await stream.toArray()).length, 200_000);
+  });
+
+  it("gives a gRPC client no error page to misread", async () => {
+    const headers = { "Content-Type": "application/grpc" };
+    const { status, text } = await site.request("/", { host: "down.test", method: "POST", headers });
+    assert.deepEqual([status, text], [502, ""]);
+  });
 
   for (const host of Object.keys(routes)) {
     function connect(t) {
@@ -96,6 +131,21 @@ onEachRuntime("gRPC", (runtime) => {
         call.end("b");
       });
       assert.equal(await gathered, "ab");
+    });
+
+    it(`bears many calls that ${host} ends first`, async (t) => {
+      const client = connect(t);
+      const codeOfCall = () =>
+        new Promise((resolve) =>
+          client
+            .chat()
+            .on("status", ({ code }) => resolve(code))
+            .on("error", () => {})
+            .resume()
+            .write("bye"),
+        );
+      for (let round = 0; round < 15; round++)
+        assert.deepEqual(new Set(await Promise.all(Array.from({ length: 100 }, codeOfCall))), new Set([0]));
     });
 
     it(`talks both ways with ${host}, which learns of a cancellation`, async (t) => {

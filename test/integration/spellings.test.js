@@ -5,7 +5,7 @@ import fs from "node:fs";
 import { it } from "node:test";
 import {
   freePort,
-  needsTool,
+  needsNtfs,
   onEachRuntime,
   Program,
   request,
@@ -15,10 +15,6 @@ import {
   writeTree,
 } from "../support/index.js";
 
-const mayMount = process.getuid?.() === 0 && fs.existsSync("/dev/fuse");
-const needsNtfs = mayMount
-  ? needsTool("lowntfs-3g", "apt-get install ntfs-3g")
-  : { skip: "mounting takes root and FUSE" };
 const url = (path) => path.split("/").map(encodeURIComponent).join("/");
 
 onEachRuntime("spellings", (runtime) => {

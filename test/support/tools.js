@@ -63,3 +63,8 @@ export function manualBlocks(page, language) {
     .filter((match) => match[1] === language)
     .map((match) => match[2]);
 }
+
+const mayMount = process.getuid?.() === 0 && fs.existsSync("/dev/fuse");
+export const needsNtfs = mayMount
+  ? needsTool("lowntfs-3g", "apt-get install ntfs-3g")
+  : { skip: "mounting takes root and FUSE" };

@@ -11,31 +11,36 @@ import type {
   NetworkSocket,
   TlsOffer,
 } from "../../core/platform/sockets.ts";
+import type { TextStore } from "../node/gather.ts";
 import { descriptorLimit, listenAnywhere, type OnFault, ownAddresses } from "../node/shared-network.ts";
 import { SERVER_TLS } from "../node/tls-choices.ts";
 import { BunAttempt, FORWARD, type RawHandlers } from "./connect.ts";
-import { type FileCalls, loadFileCalls } from "./file-calls.ts";
+import { loadLibc } from "./libc.ts";
 import { Outbox } from "./outbox.ts";
 import { BunSocket, type RawSocket, type SocketContext } from "./socket.ts";
+import { Transfers } from "./transfers.ts";
 
 const SCRATCH_BYTES = 256 * 1024;
+
+/** One for the process, as its thread never ends. */
+let transfers: Transfers | undefined;
 
 export class BunNetwork implements Network, SocketContext {
   readonly onFault: OnFault;
   readonly ownAddresses = ownAddresses;
   readonly descriptorLimit = descriptorLimit;
-  readonly scratch = Buffer.from(new ArrayBuffer(SCRATCH_BYTES));
+  readonly scratch = Buffer.from(new ArrayBuffer(SCRATCH_BYTES)) as TextStore;
   readonly outbox = new Outbox();
   private readonly contexts = new WeakMap<Identity, unknown>();
-  private loaded: { readonly calls: FileCalls | undefined } | undefined;
 
   constructor(onFault: OnFault) {
     this.onFault = onFault;
   }
 
-  get fileCalls(): FileCalls | undefined {
-    this.loaded ??= { calls: loadFileCalls(this.scratch) };
-    return this.loaded.calls;
+  get transfers(): Transfers | undefined {
+    const libc = loadLibc();
+    transfers ??= libc && new Transfers(libc, descriptorLimit(), this.onFault);
+    return transfers;
   }
 
   listen(options: ListenOptions, accept: (socket: NetworkSocket) => void): Promise<Listener> {

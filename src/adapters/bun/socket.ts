@@ -1,17 +1,21 @@
 import { Buffer } from "node:buffer";
+import type { FilePosition, Socket, Transfer } from "../../core/platform/sockets.ts";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
+import type { TextStore } from "../node/gather.ts";
 import { gather } from "../node/gather.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "../node/shared-network.ts";
-import type { FileCalls } from "./file-calls.ts";
+import { loadLibc } from "./libc.ts";
 import { MAX_POSTED_BYTES, type Outbox, type Sender } from "./outbox.ts";
+import type { Transfers } from "./transfers.ts";
 
 export type RawSocket = Bun.Socket<BunSocket | undefined> & { readonly fd: number };
 
 export interface SocketContext {
   /** Shared by all sockets, and used only within one call. */
-  readonly scratch: Buffer;
+  readonly scratch: TextStore;
   readonly outbox: Outbox;
-  readonly fileCalls: FileCalls | undefined;
+  /** Starts their thread. */
+  readonly transfers: Transfers | undefined;
   readonly onFault: OnFault;
   secure(raw: RawSocket, owner: BunSocket, offer: TlsOffer, received: Uint8Array): RawSocket;
 }
@@ -32,6 +36,11 @@ export class BunSocket implements NetworkSocket, Sender {
   private ending = false;
   private peerEnded = false;
   private closed = false;
+  /** The transfers that write to this socket, and that read from it. */
+  private outgoing: Transfer | undefined = undefined;
+  private incoming: Transfer | undefined = undefined;
+  /** Bun has read past a transfer, as it does after a reset. What is left can't be put in order. */
+  private overtaken = false;
 
   constructor(raw: RawSocket, context: SocketContext, encrypted: boolean) {
     this.raw = raw;
@@ -78,18 +87,50 @@ export class BunSocket implements NetworkSocket, Sender {
     this.send(store, start, end, "borrowed");
   }
 
-  sendFile(descriptor: number, position: number, length: number): number {
-    const { fileCalls, scratch } = this.context;
+  get sendsFiles(): boolean {
+    return !this.encrypted && loadLibc() !== undefined;
+  }
+
+  sendFile(before: string, { descriptor, position }: FilePosition, length: number): number {
+    const { scratch } = this.context;
+    const libc = loadLibc();
     this.flush();
-    if (fileCalls === undefined || this.congested || this.ending) return 0;
-    const sent = this.encrypted ? 0 : fileCalls.sendCached(this.raw.fd, descriptor, position, length);
-    if (sent > 0) {
-      if (sent < length) this.awaitWritable();
-      return sent;
+    if (libc === undefined || !this.takesDirectWrites || before.length > scratch.length) {
+      this.writeFramed(before);
+      return 0;
     }
-    const read = fileCalls.readCached(descriptor, position, Math.min(length, scratch.length));
-    if (read > 0) this.send(scratch, 0, read, "borrowed");
-    return read;
+    const { fd } = this.raw;
+    const size = scratch.latin1Write(before, 0);
+    const ahead = size === 0 ? 0 : libc.sendAhead(fd, scratch, size);
+    if (ahead === size) return Math.max(0, libc.sendFile(fd, descriptor, position, length));
+    this.send(scratch, ahead, size, "borrowed");
+    return 0;
+  }
+
+  transfer(source: FilePosition | Socket, length: number, onOver: (count: number) => void): Transfer | undefined {
+    const lender = source instanceof BunSocket && !source.encrypted && !source.closed ? source : undefined;
+    const file = "descriptor" in source ? source : undefined;
+    const from = lender?.raw.fd ?? file?.descriptor;
+    if (from === undefined || this.encrypted) return undefined;
+    this.flush();
+    if (!this.takesDirectWrites) return undefined;
+    this.outgoing = this.context.transfers?.start({
+      to: this.raw.fd,
+      from,
+      position: file?.position,
+      length,
+      onOver: (sent, unsent) => {
+        const rest = lender?.overtaken ? undefined : unsent;
+        if (lender !== undefined) lender.incoming = undefined;
+        this.afterTransfer(rest, () => onOver(sent + (rest?.length ?? 0)));
+      },
+    });
+    if (this.outgoing === undefined) return undefined;
+    this.congested = true;
+    this.queue = [];
+    lender?.pause();
+    if (lender !== undefined) lender.incoming = this.outgoing;
+    return this.outgoing;
   }
 
   pause(): void {
@@ -98,7 +139,7 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   resume(): void {
-    if (!this.paused) return;
+    if (!this.paused || this.incoming !== undefined) return;
     this.paused = false;
     if (!this.closed) this.raw.resume();
   }
@@ -145,18 +186,21 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   onData(bytes: Uint8Array): void {
-    if (!this.closed) this.handler.onData(bytes);
+    if (this.incoming !== undefined) this.overtaken = true;
+    if (!this.closed && !this.overtaken) this.handler.onData(bytes);
   }
 
   onEnd(): void {
     if (this.closed || this.peerEnded) return;
+    // A paused socket reports its end only once it is broken.
+    if (this.incoming !== undefined) return this.reset();
     this.peerEnded = true;
     this.handler.onEnd();
   }
 
   onDrain(): void {
     const { queue } = this;
-    if (queue === undefined) return;
+    if (queue === undefined || this.outgoing !== undefined) return;
     let done = 0;
     for (const bytes of queue) {
       const sent = Math.max(0, this.raw.write(bytes));
@@ -178,6 +222,8 @@ export class BunSocket implements NetworkSocket, Sender {
     if (this.closed) return;
     this.closed = this.ending = this.congested = true;
     this.queue = undefined;
+    this.outgoing?.stop();
+    this.incoming?.stop();
     queueMicrotask(() => {
       try {
         this.handler.onClose(error);
@@ -197,17 +243,22 @@ export class BunSocket implements NetworkSocket, Sender {
     this.raw.terminate();
   }
 
-  /** Bun knows nothing of a short `sendfile`, but pausing or resuming has it report `drain` once there is room. */
-  private awaitWritable(): void {
-    this.congested = true;
-    this.queue = [];
-    // From inside `drain`, Bun would withdraw the request as soon as we return.
-    setImmediate(() => {
-      if (this.closed) return;
-      if (this.paused) this.raw.resume();
-      this.raw.pause();
-      if (!this.paused) this.raw.resume();
-    });
+  private get takesDirectWrites(): boolean {
+    return !this.encrypted && !this.congested && !this.ending;
+  }
+
+  private afterTransfer(unsent: Uint8Array | undefined, report: () => void): void {
+    this.outgoing = undefined;
+    if (unsent !== undefined) {
+      this.queue?.unshift(unsent);
+      this.buffered += unsent.length;
+    }
+    try {
+      report();
+      this.onDrain();
+    } catch (error) {
+      this.onError(error);
+    }
   }
 
   private flush(): void {

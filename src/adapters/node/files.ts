@@ -5,6 +5,7 @@ import paths from "node:path";
 import { codedError, errorCode } from "../../core/errors.ts";
 import type { FileInfo, FileKind, Files, OpenFile } from "../../core/platform/files.ts";
 import { nameFromBytes } from "../../core/text/file-names.ts";
+import { loadLibc } from "../bun/libc.ts";
 import { createAtomically, replaceAtomically } from "./atomic-write.ts";
 import { nativePath } from "./native-path.ts";
 import { DescriptorFile } from "./open-file.ts";
@@ -111,6 +112,7 @@ export const files: Files = {
   },
   resolve: paths.resolve,
   realPath,
+  readCached: ({ descriptor }, position, into) => loadLibc()?.readCached(descriptor, position, into) ?? 0,
   stat: async (path) => describe(await fs.promises.stat(nativePath(path))),
   statRecent(path) {
     try {

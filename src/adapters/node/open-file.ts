@@ -5,20 +5,26 @@ import type { FileInfo, OpenFile } from "../../core/platform/files.ts";
 export class DescriptorFile implements OpenFile {
   readonly descriptor: number;
   readonly info: FileInfo;
-  /** The owner and each read under way. A descriptor closed during a read could already be another file's. */
-  private users = 1;
+  /** Each handle and each read under way. A descriptor closed during a read could already be another file's. */
+  private readonly users: { count: number };
   private closed = false;
 
-  constructor(descriptor: number, info: FileInfo) {
+  constructor(descriptor: number, info: FileInfo, users = { count: 0 }) {
     this.descriptor = descriptor;
     this.info = info;
+    this.users = users;
+    users.count++;
+  }
+
+  share(): OpenFile {
+    return new DescriptorFile(this.descriptor, this.info, this.users);
   }
 
   async read(position: number, length: number, into?: Uint8Array): Promise<Uint8Array> {
     if (this.closed) throw new Error("the file is closed");
     const buffer = into !== undefined && into.length >= length ? into : Buffer.allocUnsafeSlow(length);
     let filled = 0;
-    this.users++;
+    this.users.count++;
     try {
       for (let count = -1; count !== 0 && filled < length; filled += count) {
         count = await new Promise<number>((resolve, reject) =>
@@ -39,6 +45,6 @@ export class DescriptorFile implements OpenFile {
   }
 
   private release(): void {
-    if (--this.users === 0) fs.close(this.descriptor, () => {});
+    if (--this.users.count === 0) fs.close(this.descriptor, () => {});
   }
 }

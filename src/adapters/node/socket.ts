@@ -70,7 +70,12 @@ export class NodeSocket implements NetworkSocket {
     return this.write(whole);
   }
 
-  sendFile(): number {
+  get sendsFiles(): boolean {
+    return false;
+  }
+
+  sendFile(before: string): number {
+    this.writeFramed(before);
     return 0;
   }
 

@@ -1,7 +1,8 @@
 import type { Exchange, Responder } from "../http/exchange.ts";
 import { sendFailure, sendFault } from "../http/pages.ts";
-import type { Clock } from "../platform/clock.ts";
 import type { OpenFile } from "../platform/files.ts";
+import type { Platform } from "../platform/platform.ts";
+import { MIN_TRANSFER_BYTES } from "../platform/sockets.ts";
 import { beginFileResponse, type Part } from "./file-response.ts";
 import type { ByteRange } from "./ranges.ts";
 import type { Representation } from "./representation.ts";
@@ -11,28 +12,44 @@ const READ_BYTES = 256 * 1024;
 /** What one download may send before other connections get a turn. */
 const TURN_BYTES = 4 * 1024 * 1024;
 
+type PumpPlatform = Pick<Platform, "files" | "clock">;
+
+/** A read buffer that no socket holds on to, so that most downloads need not allocate one. */
+let spare: Uint8Array | undefined;
+
 /** Streams parts of an open file at the client's pace, and closes it. */
 export class FilePump implements Responder {
   private readonly exchange: Exchange;
   private readonly file: OpenFile;
   private readonly parts: Part[];
-  private readonly clock: Clock;
+  private readonly platform: PumpPlatform;
+  /** The file was read a moment ago, so sending it from the event loop waits for no disk. */
+  private isWarm: boolean;
+  /** A transfer that ended early is followed by an ordinary read, which finds out why. */
+  private transferFrom = 0;
   /** A read or a pause between turns is under way, and will call `pump` itself. */
   private busy = false;
-  private lastRead: Uint8Array | undefined;
+  private buffer: Uint8Array | undefined = undefined;
 
-  private constructor(exchange: Exchange, file: OpenFile, parts: Part[], clock: Clock) {
+  private constructor(exchange: Exchange, file: OpenFile, parts: Part[], platform: PumpPlatform, isWarm: boolean) {
     this.exchange = exchange;
     this.file = file;
     this.parts = parts;
-    this.clock = clock;
+    this.platform = platform;
+    this.isWarm = isWarm;
   }
 
   /** Answers the exchange as its conditions and ranges call for. */
-  static send(exchange: Exchange, file: OpenFile, representation: Representation, clock: Clock): void {
+  static send(
+    exchange: Exchange,
+    file: OpenFile,
+    representation: Representation,
+    platform: PumpPlatform,
+    isWarm = false,
+  ): void {
     const parts = beginFileResponse(exchange, representation);
     if (parts === undefined) return file.close();
-    const pump = new FilePump(exchange, file, parts, clock);
+    const pump = new FilePump(exchange, file, parts, platform, isWarm);
     exchange.responder = pump;
     pump.pump();
   }
@@ -56,10 +73,11 @@ export class FilePump implements Responder {
         exchange.write(part);
       } else if (budget <= 0) {
         this.busy = true;
-        return this.clock.soon(() => this.pump());
+        return this.platform.clock.soon(() => this.pump());
       } else {
-        const sent = exchange.sendFile(this.file.descriptor, part.start, Math.min(budget, part.end - part.start));
-        if (sent === 0 && !exchange.congested) return this.readNext(part);
+        if (this.transfer(part)) return;
+        const sent = this.isWarm ? this.sendWarm(part) : this.sendCached(part);
+        if (sent === 0) return this.readNext(part);
         budget -= sent;
         this.advance(part, sent);
       }
@@ -68,16 +86,60 @@ export class FilePump implements Responder {
     exchange.end();
   }
 
+  private transfer(range: ByteRange): boolean {
+    const { start, end } = range;
+    if (end - start < MIN_TRANSFER_BYTES || this.exchange.bytesSent < this.transferFrom) return false;
+    const onOver = (count: number): void => {
+      this.advance(range, count);
+      this.transferFrom = count === end - start ? 0 : this.exchange.bytesSent + TURN_BYTES;
+    };
+    return (
+      this.exchange.transfer({ descriptor: this.file.descriptor, position: start }, end - start, onOver) !== undefined
+    );
+  }
+
+  /** What the socket does not take is written in the ordinary way, which waits for room. */
+  private sendWarm(range: ByteRange): number {
+    this.isWarm = false;
+    const source = { descriptor: this.file.descriptor, position: range.start };
+    return this.exchange.sendFile(source, range.end - range.start) || this.sendCached(range);
+  }
+
+  private sendCached({ start, end }: ByteRange): number {
+    const buffer = this.takeBuffer();
+    const count = this.platform.files.readCached(this.file, start, buffer.subarray(0, end - start));
+    this.write(buffer, count);
+    return count;
+  }
+
+  private takeBuffer(): Uint8Array {
+    const { room } = this.exchange;
+    if (room < READ_BYTES / 4) return new Uint8Array(room);
+    const own = this.buffer !== undefined && this.exchange.releaseWrites() ? this.buffer : undefined;
+    const buffer = own ?? spare ?? new Uint8Array(READ_BYTES);
+    if (buffer === spare) spare = undefined;
+    this.buffer = undefined;
+    return buffer;
+  }
+
+  private write(buffer: Uint8Array, count: number): void {
+    if (count > 0) this.exchange.write(buffer.subarray(0, count));
+    if (buffer.length < READ_BYTES) return;
+    if (count > 0 && !this.exchange.releaseWrites()) this.buffer = buffer;
+    else spare = buffer;
+  }
+
   private advance({ start, end }: ByteRange, count: number): void {
     if (start + count === end) this.parts.shift();
     else this.parts[0] = { start: start + count, end };
   }
 
   private readNext(range: ByteRange): void {
-    const length = Math.min(READ_BYTES, range.end - range.start);
+    const buffer = this.takeBuffer();
+    const length = Math.min(buffer.length, range.end - range.start);
     this.busy = true;
     this.file
-      .read(range.start, length, this.exchange.holdsWrites ? undefined : this.lastRead)
+      .read(range.start, length, buffer)
       .then((bytes) => {
         if (bytes.length < length) {
           sendFailure(
@@ -87,9 +149,8 @@ export class FilePump implements Responder {
             "the file shrank while being sent",
           );
         } else {
-          this.lastRead = bytes;
           this.advance(range, length);
-          this.exchange.write(bytes);
+          this.write(buffer, length);
         }
       })
       .catch((error: unknown) => sendFault(this.exchange, error))

@@ -3,8 +3,7 @@ import { Fields } from "../http/fields.ts";
 import { HTML, sendFault, sendRedirect, sendStatus, sendText, simplePage, typedFields } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 import type { UrlPath } from "../net/url-path.ts";
-import type { OpenFile } from "../platform/files.ts";
-import { sameVersion } from "../platform/files.ts";
+import type { FileInfo, OpenFile } from "../platform/files.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { NO_BYTES } from "../text/bytes.ts";
 import { escapeHtml } from "../text/html.ts";
@@ -13,6 +12,7 @@ import { EncodedFiles } from "./compression/encoded-files.ts";
 import { type FileCache, type KnownFile, MAX_CACHED_FILE_BYTES, RootCache } from "./file-cache.ts";
 import { FilePump } from "./file-pump.ts";
 import { sendFromMemory } from "./file-response.ts";
+import type { KeptFiles } from "./kept-files.ts";
 import type { Missing, ScriptLookup } from "./lookup.ts";
 import { lookUpPath, NOTHING_THERE, slashRedirect } from "./lookup.ts";
 import { mediaTypeOf, needsSniffing } from "./media-types.ts";
@@ -22,6 +22,7 @@ import { type Found, type Refused, refusalFor, type WebRoot } from "./web-root.t
 
 export interface FileContext extends EncodingContext {
   readonly fileCache: FileCache;
+  readonly keptFiles: KeptFiles;
 }
 
 /** What answers for a folder that has no index. */
@@ -36,6 +37,8 @@ export interface FileHelpers {
   runScript(exchange: Exchange, url: UrlPath, script: ScriptLookup): Promise<void>;
 }
 
+/** From this size, `sendfile` is cheaper than a write from memory. */
+const MIN_SENT_FILE_BYTES = 32 * 1024;
 const MAX_ERROR_PAGE_BYTES = 4 << 20;
 
 /** Answers from one web root. Only a script takes other methods than GET and HEAD. */
@@ -115,7 +118,9 @@ export class FileServer {
   private async serveFile(exchange: Exchange, key: string, found: Found): Promise<void> {
     const { files, clock } = this.context.platform;
     const known = this.cache.confirm(key, found.info, exchange.startedAt);
-    if (known !== undefined && (await this.sendKnown(exchange, known))) return;
+    // A medium file that was not asked for lately may have left the page cache. Reading it brings it back.
+    const isReady = known !== undefined && (known.content !== undefined || known.info.size > MAX_CACHED_FILE_BYTES);
+    if (isReady && (await this.sendKnown(exchange, known))) return;
     const name = found.names.at(-1) ?? "";
     const file = await files.open(found.realPath);
     const { info } = file;
@@ -129,7 +134,12 @@ export class FileServer {
     const type = mediaTypeOf(name, content ?? (await firstBytes(file, name)), content !== undefined);
     const representation = Representation.of(type, info, now, content);
     const fresh = { names: found.names, path: found.path, info, representation, content };
-    this.cache.offer(key, fresh, now, exchange.startedAt);
+    this.cache.offer(
+      key,
+      sendsAsFile(exchange, info) ? { ...fresh, content: undefined } : fresh,
+      now,
+      exchange.startedAt,
+    );
     let encoded = true;
     try {
       encoded = await this.encoded.send(exchange, fresh);
@@ -137,7 +147,7 @@ export class FileServer {
       if (encoded) file.close();
     }
     if (encoded) return;
-    if (content === undefined) FilePump.send(exchange, file, representation, clock);
+    if (content === undefined) FilePump.send(exchange, file, representation, this.context.platform);
     else sendFromMemory(exchange, representation, content);
   }
 
@@ -148,16 +158,17 @@ export class FileServer {
     return encoded.then((sent) => sent || this.sendPlain(exchange, known));
   }
 
-  private sendPlain(exchange: Exchange, { path, info, representation, content }: KnownFile): boolean {
+  private sendPlain(exchange: Exchange, known: KnownFile): boolean {
+    const { info, representation, content } = known;
+    const isMedium = sendsAsFile(exchange, info);
     if (content !== undefined) {
       sendFromMemory(exchange, representation, content);
       return true;
     }
-    const file = this.context.platform.files.openRecent(path);
-    const unchanged = file !== undefined && sameVersion(file.info, info);
-    if (unchanged) FilePump.send(exchange, file, representation, this.context.platform.clock);
-    else file?.close();
-    return unchanged;
+    // A door that can't send from a descriptor has a medium file read again, and kept in memory.
+    const file = isMedium || info.size > MAX_CACHED_FILE_BYTES ? this.context.keptFiles.open(known) : undefined;
+    if (file !== undefined) FilePump.send(exchange, file, representation, this.context.platform, isMedium);
+    return file !== undefined;
   }
 
   private welcome(exchange: Exchange): void {
@@ -166,6 +177,10 @@ export class FileServer {
 or name another folder there: <code>"routes": { "localhost": { "root": "~/Public" } }</code>.</p>`;
     sendText(exchange, 200, HTML, simplePage(this.settings.title, body), { "Cache-Control": "no-store" });
   }
+}
+
+function sendsAsFile(exchange: Exchange, { size }: FileInfo): boolean {
+  return size >= MIN_SENT_FILE_BYTES && size <= MAX_CACHED_FILE_BYTES && exchange.sendsFiles;
 }
 
 function isRead({ request: { method } }: Exchange): boolean {

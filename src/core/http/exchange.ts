@@ -1,5 +1,5 @@
 import type { Ticker } from "../net/ticker.ts";
-import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import type { FilePosition, Socket, SocketHandler, StartTransfer, Transfer } from "../platform/sockets.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { Fields } from "./fields.ts";
 import { statusAllowsBody } from "./framing.ts";
@@ -37,6 +37,8 @@ export interface BodySink {
   onBody(bytes: Uint8Array): boolean;
   /** Only for a body that arrived whole. */
   onBodyEnd(trailers: Fields | undefined): void;
+  /** Offers the rest of a long body straight from the client's socket. */
+  readonly transferBody?: StartTransfer;
 }
 
 /** The handler's side of an exchange that does not finish at once. */
@@ -124,9 +126,14 @@ export abstract class Exchange {
     return this.status !== 0 && this.unsent === undefined;
   }
 
-  /** Whether bytes that were written may still be in use. When not, the writer can fill them again. */
-  get holdsWrites(): boolean {
-    return true;
+  /** Whether the bytes that were written are no longer in use, so that the writer can fill them again. */
+  releaseWrites(): boolean {
+    return false;
+  }
+
+  /** How much is worth reading for the next write. More would only wait in memory. */
+  get room(): number {
+    return Number.POSITIVE_INFINITY;
   }
 
   /** True between a write that returned false and `onDrain`. */
@@ -184,15 +191,27 @@ export abstract class Exchange {
     this.end(body);
   }
 
+  get sendsFiles(): boolean {
+    return false;
+  }
+
   /** As `NetworkSocket.sendFile`, at a door that can do it. */
-  sendFile(_descriptor: number, _position: number, _length: number): number {
+  sendFile(_source: FilePosition, _length: number): number {
     return 0;
+  }
+
+  /** Sends more of the body as `Socket.transfer` does, at a door that can do it. */
+  transfer(_source: FilePosition | Socket, _length: number, _onOver: (count: number) => void): Transfer | undefined {
+    return undefined;
   }
 
   /** Sends `head` and gives up the connection, at a door that can. The exchange ends. */
   upgrade(_head: ResponseHead): Tunnel | undefined {
     return undefined;
   }
+
+  /** Ends the exchange by telling the client that it can safely send the request again, at a door that can. */
+  askAgain(_note: string): void {}
 
   /** Cuts the response short; if none has begun, the client gets no byte. */
   abort(note: string): void {

@@ -3,6 +3,7 @@ import { utf8Bytes } from "../text/bytes.ts";
 import { escapeHtml } from "../text/html.ts";
 import type { Exchange } from "./exchange.ts";
 import { Fields } from "./fields.ts";
+import { isGrpc } from "./request.ts";
 import { ResponseHead } from "./response.ts";
 import { reasonFor } from "./status.ts";
 
@@ -66,7 +67,9 @@ export function isBrowserNavigation(fields: Fields): boolean {
 /** Answers with a status and a sentence: a page for a browser, text for anything else. */
 export function sendStatus(exchange: Exchange, status: number, detail: string, headers?: Headers): void {
   const title = `${status} ${reasonFor(status)}`;
-  if (exchange.request.fields.get("accept")?.includes("text/html")) {
+  // A gRPC client would read the text as a message.
+  if (isGrpc(exchange.request.fields)) exchange.send(ResponseHead.sized(status, Fields.of(headers ?? {}), 0));
+  else if (exchange.request.fields.get("accept")?.includes("text/html")) {
     sendText(exchange, status, HTML, simplePage(title, `<p>${escapeHtml(detail)}</p>`), headers);
   } else {
     sendText(exchange, status, PLAIN_TEXT, `${title}\n${detail}\n`, headers);

@@ -82,3 +82,7 @@ export function upgradeOffer({ fields, version }: RequestHead): string | undefin
   if (!offer || version === "1.0") return undefined;
   return fields.tokens("connection").includes("upgrade") ? offer : undefined;
 }
+
+export function isGrpc(fields: Fields): boolean {
+  return /^application\/grpc(?:[+;]|$)/i.test(fields.get("content-type") ?? "");
+}

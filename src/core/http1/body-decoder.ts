@@ -1,6 +1,7 @@
 import type { Fields } from "../http/fields.ts";
 import { trailersOnly } from "../http/header-roles.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
+import { MIN_TRANSFER_BYTES } from "../platform/sockets.ts";
 import { latin1Text } from "../text/bytes.ts";
 import { HeadReader, parseFields } from "./head-reader.ts";
 import { repairTrailers } from "./repair.ts";
@@ -24,7 +25,8 @@ export class LengthDecoder implements BodyDecoder {
   offset = 0;
   readonly trailers = undefined;
   readonly irregular = false;
-  private remaining: number;
+  /** Whoever moves content past the decoder takes it off this. */
+  remaining: number;
 
   constructor(length: number) {
     this.remaining = length;
@@ -44,6 +46,11 @@ export class LengthDecoder implements BodyDecoder {
     this.offset = start + count;
     return count === bytes.length ? bytes : bytes.subarray(start, this.offset);
   }
+}
+
+/** Whether the rest of a body is worth a transfer, and can have one. */
+export function isLongBody(body: BodyDecoder | undefined): body is LengthDecoder {
+  return body instanceof LengthDecoder && body.remaining >= MIN_TRANSFER_BYTES && !body.mayEnd;
 }
 
 const MAX_SIZE_LINE = 4096;

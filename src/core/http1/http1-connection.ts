@@ -5,9 +5,9 @@ import { PLAIN_TEXT, sendFailure, typedFields } from "../http/pages.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
 import { expectsContinue, RequestChecker, type RequestHead } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
-import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
+import type { NetworkSocket, SocketHandler, Transfer } from "../platform/sockets.ts";
 import { joinBytes, latin1Text, NO_BYTES } from "../text/bytes.ts";
-import { type BodyDecoder, ChunkedDecoder, checkChunks, LengthDecoder } from "./body-decoder.ts";
+import { type BodyDecoder, ChunkedDecoder, checkChunks, isLongBody, LengthDecoder } from "./body-decoder.ts";
 import { HeadReader } from "./head-reader.ts";
 import type { ExchangeHost } from "./http1-exchange.ts";
 import { Http1Exchange } from "./http1-exchange.ts";
@@ -36,6 +36,10 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
   private exchange: Http1Exchange | undefined = undefined;
   private body: BodyDecoder | undefined = undefined;
   private bodyFlows = false;
+  /** Set while the body is being read by another thread. */
+  private upload: Transfer | undefined = undefined;
+  /** A transfer that ended early is followed by an ordinary read, which finds out why. */
+  private mayTransfer = false;
   private skipped = 0;
   private emptyLines = 0;
   private advancing = false;
@@ -56,6 +60,7 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
     if (this.state !== "open") return;
     this.input = this.hasInput ? joinBytes([this.input.subarray(this.offset), bytes]) : bytes;
     this.offset = 0;
+    this.mayTransfer = true;
     this.advance();
   }
 
@@ -81,6 +86,7 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
   onDeadline(): void {
     const { exchange } = this;
     if (this.state === "closing") this.socket.destroy();
+    else if (this.upload ?? exchange?.transferring) this.watchReader();
     else if (this.socket.congested) {
       exchange?.cancel("the client stopped reading (limits.stall_seconds)");
       this.socket.reset();
@@ -129,6 +135,7 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
   exchangeEnded(exchange: Http1Exchange): void {
     this.exchange = undefined;
     this.skipped = 0;
+    this.upload?.stop();
     if (!exchange.persistent) this.close();
     this.advance();
   }
@@ -221,6 +228,7 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
   /** Decides what the connection is waiting for, and for how long. */
   private wait(): void {
     const { connection, exchange, hasInput } = this;
+    if (!hasInput && this.body !== undefined && this.transferBody()) return;
     if (hasInput) this.socket.pause();
     else {
       this.input = NO_BYTES;
@@ -234,6 +242,25 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
     else if (hasInput && !this.peerEnded) connection.expireIn(CHECK_SECONDS);
     else if (this.body !== undefined) connection.expireIn(Number.POSITIVE_INFINITY);
     else connection.expireIn(this.peerEnded ? PROBE_SECONDS : this.gateway.limits.idleSeconds);
+  }
+
+  private transferBody(): boolean {
+    const { body, exchange } = this;
+    const sink = exchange?.sink;
+    if (this.upload !== undefined) return true;
+    if (!this.mayTransfer || !this.bodyFlows || this.peerEnded || !isLongBody(body)) return false;
+    this.upload = sink?.transferBody?.(this.socket, body.remaining, (count) => {
+      this.upload = undefined;
+      this.mayTransfer = false;
+      body.remaining -= count;
+      if (body.done) this.body = undefined;
+      // The sink says when it wants more.
+      this.bodyFlows = false;
+      if (body.done && !exchange?.done) sink.onBodyEnd(undefined);
+      if (this.state === "closing") this.socket.resume();
+      else this.advance();
+    });
+    return this.upload !== undefined;
   }
 
   private waitForRequest(): void {

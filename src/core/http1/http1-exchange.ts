@@ -3,7 +3,7 @@ import type { Fields } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { expectsContinue, type RequestHead } from "../http/request.ts";
 import { CONTINUE, type ResponseHead } from "../http/response.ts";
-import type { NetworkSocket } from "../platform/sockets.ts";
+import type { FilePosition, NetworkSocket, Socket, Transfer } from "../platform/sockets.ts";
 import { chunkStart, lastChunk } from "./body-decoder.ts";
 import { persists } from "./connection-rules.ts";
 
@@ -36,6 +36,8 @@ export class Http1Exchange extends Exchange {
   /** How much of the next status line has left as probes. */
   private sentAhead = 0;
   private zeroAhead = false;
+  /** Set while the body is being sent by another thread. */
+  transferring: Transfer | undefined = undefined;
 
   constructor(gateway: Gateway, request: RequestHead, client: Client, connection: ExchangeHost) {
     super(gateway, request, client);
@@ -48,8 +50,8 @@ export class Http1Exchange extends Exchange {
     return this.socket.congested;
   }
 
-  override get holdsWrites(): boolean {
-    return this.socket.buffered > 0;
+  override releaseWrites(): boolean {
+    return this.socket.buffered === 0;
   }
 
   readBody(sink: BodySink): void {
@@ -76,13 +78,35 @@ export class Http1Exchange extends Exchange {
     this.socket.writeFramed(`${this.startOf(head)}\r\n`);
   }
 
-  override sendFile(descriptor: number, position: number, length: number): number {
-    this.flush();
-    if (this.done || this.chunked) return 0;
-    const sent = this.socket.sendFile(descriptor, position, length);
+  override get sendsFiles(): boolean {
+    return this.socket.sendsFiles;
+  }
+
+  override sendFile(source: FilePosition, length: number): number {
+    if (this.done) return 0;
+    const head = this.takeHead();
+    const sent = this.socket.sendFile(head === undefined ? "" : this.render(head), source, length);
+    if (head !== undefined && sent < length) this.answeredAt = this.gateway.ticker.clock.elapsed();
     this.bytesSent += sent;
     if (this.socket.congested) this.connection.watchReader();
     return sent;
+  }
+
+  override transfer(
+    source: FilePosition | Socket,
+    length: number,
+    onOver: (count: number) => void,
+  ): Transfer | undefined {
+    if (!this.sendsFiles) return undefined;
+    this.flush();
+    if (this.done || this.chunked || this.bodyless) return undefined;
+    this.transferring = this.socket.transfer?.(source, length, (count) => {
+      this.transferring = undefined;
+      if (!this.done) this.bytesSent += count;
+      this.connection.watchReader();
+      onOver(count);
+    });
+    return this.transferring;
   }
 
   override upgrade(head: ResponseHead): Tunnel | undefined {
@@ -133,6 +157,8 @@ export class Http1Exchange extends Exchange {
   }
 
   protected cut(): void {
+    this.transferring?.stop();
+    this.bytesSent += this.transferring?.sent ?? 0;
     // Lax clients take a lone zero for the last chunk.
     if (this.zeroAhead) this.socket.writeFramed(chunkStart(1));
     this.persistent = false;

@@ -9,6 +9,7 @@ export const ERROR = {
   refusedStream: 7,
   cancel: 8,
   compression: 9,
+  connect: 10,
   enhanceYourCalm: 11,
 } as const;
 

@@ -5,6 +5,7 @@ import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { expectsContinue } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
 import { ERROR } from "./errors.ts";
+import { MAX_PAYLOAD_BYTES } from "./frames.ts";
 import { encodeFields, encodeStatus } from "./hpack/encoder.ts";
 import type { StreamRequest } from "./messages.ts";
 import type { Output } from "./output.ts";
@@ -55,8 +56,13 @@ export class Http2Exchange extends Exchange implements StreamHandler {
     return this.stream.blocked;
   }
 
-  override get holdsWrites(): boolean {
-    return this.stream.hasOutput || this.door.output.unsent > 0;
+  override releaseWrites(): boolean {
+    this.door.output.flush();
+    return !this.stream.hasOutput;
+  }
+
+  override get room(): number {
+    return Math.max(this.stream.window, MAX_PAYLOAD_BYTES);
   }
 
   /** Whether the next move is the client's. Once both sides stream, as in gRPC, either may be silent for long. */
@@ -105,6 +111,12 @@ export class Http2Exchange extends Exchange implements StreamHandler {
         this.door.onTunnel(socket);
       },
     };
+  }
+
+  override askAgain(note: string): void {
+    if (this.done || this.committed) return;
+    this.stream.reset(ERROR.refusedStream, "");
+    this.abort(note);
   }
 
   onHead(): void {}

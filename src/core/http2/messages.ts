@@ -63,6 +63,8 @@ export function readRequest(list: readonly HeaderField[], ends: boolean, checker
   const declared = fields.get("content-length");
   const length = declared === undefined ? (ends ? 0 : UNKNOWN_LENGTH) : parseLength(declared);
   if (length > 0 && ends) throw new ProtocolError("Content-Length promises a body that the request does not have");
+  // Small servers answer 411 without it.
+  if (declared === undefined && ends && /^(?:POST|PUT|PATCH)$/.test(method)) fields.add("Content-Length", "0");
   return { head: checker.check(method, path, "2", fields, length), length, opensWebSocket: false };
 }
 
@@ -79,11 +81,15 @@ function regularFields(list: readonly HeaderField[], start: number, authority: s
       if (cookie === undefined) cookie = field;
       else cookies = `${cookies ?? cookie.value}; ${field.value}`;
     } else if (field.key !== "host") fields.addLine(field.key, field.line);
-    else if (field.value.toLowerCase() !== authority.toLowerCase())
+    else if (normalAuthority(field.value) !== normalAuthority(authority))
       throw new ProtocolError("Host and :authority differ");
   }
   if (cookie === undefined) return fields;
   return fields.addLine("cookie", cookies === undefined ? cookie.line : `Cookie: ${cookies}\r\n`);
+}
+
+function normalAuthority(authority: string): string {
+  return authority.toLowerCase().replace(/:(?:443)?$/, "");
 }
 
 /** Handlers and apps know one kind of handshake, whose key has no use on a stream (RFC 8441 section 5). */

@@ -31,6 +31,12 @@ const TURN_BYTES = 64 * 1024;
 /** A peer need not end a stream that was reset, so only the latest are remembered. */
 const MAX_REMEMBERED = 1024;
 
+/** Apps take about a thousand resets for a flood, and then end every call on the connection. */
+const MAX_RESETS_SENT = 500;
+const MAX_UNSENT_BYTES = 1 << 20;
+/** Decoding a head that is too large costs as much as this many resets. */
+const OVERSIZE_COST = 10;
+
 export interface SessionEvents {
   /** A client has opened a stream. `fields` is undefined if its head was too large. */
   onStream(stream: Stream, fields: HeaderField[] | undefined, ends: boolean): void;
@@ -78,6 +84,7 @@ export class Session implements FrameEvents, StreamHost {
   private lastAccepted = MAX_NUMBER;
   private peerWindow = FIRST_WINDOW;
   private received = 0;
+  private resetsSent = 0;
   private blockPrefix = "";
   private hasPeerSettings = false;
   private acknowledged = false;
@@ -114,11 +121,17 @@ export class Session implements FrameEvents, StreamHost {
     return this.reader.withinBlock;
   }
 
+  get wasUsed(): boolean {
+    return this.lastId > 0;
+  }
+
   /** For a client: whether it may open another stream. */
   get hasRoom(): boolean {
     return (
       !this.reader.stopped &&
       !this.peerIsLeaving &&
+      this.resetsSent < MAX_RESETS_SENT &&
+      this.output.unsent < MAX_UNSENT_BYTES &&
       this.streams.size < this.peerStreams &&
       this.lastId < MAX_NUMBER - 2
     );
@@ -162,7 +175,11 @@ export class Session implements FrameEvents, StreamHost {
   /** For a connection that is over. */
   close(fault: string): void {
     this.reader.stopped = true;
-    for (const stream of this.streams.values()) stream.close(fault, undefined);
+    for (const stream of this.streams.values()) {
+      // A response that has come whole may still be on its way to a slow client.
+      if (!this.isServer && stream.remoteEnded) stream.stopSending();
+      else stream.close(fault, undefined);
+    }
   }
 
   /** Gives waiting streams their turns. Called when the socket has room again. */
@@ -210,12 +227,14 @@ export class Session implements FrameEvents, StreamHost {
   remove(stream: Stream, resetBy: "us" | "peer" | undefined): void {
     this.streams.delete(stream.id);
     if (stream.blocked) this.waiting.delete(stream);
+    if (resetBy === "us") this.resetsSent++;
     if (resetBy !== undefined && !stream.remoteEnded) this.remember(stream.id, resetBy);
     if (this.streams.size === 0 && !this.reader.stopped) this.events.onIdle();
   }
 
   onHeaderBlock(id: number, bytes: Uint8Array, start: number, end: number, ends: boolean): void {
     const fields = this.decoder.decode(bytes, start, end, this.limits.headBytes, MAX_FIELDS + 5);
+    if (fields === undefined) this.resets.spend(OVERSIZE_COST);
     if (!this.isServer || id <= this.lastId || id % 2 === 0) {
       const stream = this.find(id);
       this.overhead.spend(stream === undefined || this.isServer ? 1 : -3);
@@ -242,17 +261,17 @@ export class Session implements FrameEvents, StreamHost {
       this.output.add(frameText(FRAME.window, 0, 0, uint32Text(this.received)));
       this.received = 0;
     }
-    if (content.length > 0) this.overhead.earn(1);
-    else if (!ends || stream === undefined) this.overhead.spend();
+    if (content.length === 0 && (!ends || stream === undefined)) this.overhead.spend();
+    else if (content.length > 0 && stream !== undefined) this.overhead.earn(1);
     if (stream === undefined) this.afterClose(id, ends, ERROR.streamClosed);
     else stream.onData(content, counted, ends);
   }
 
   onReset(id: number, code: number): void {
     const stream = this.find(id);
-    // Some clients close each finished stream this way.
-    (stream === undefined && code === ERROR.none ? this.overhead : this.resets).spend();
-    if (!this.isServer && code === ERROR.none && stream?.remoteEnded) stream.stopSending();
+    // Some clients close each answered stream this way.
+    ((stream?.localEnded ?? true) && code === ERROR.none ? this.overhead : this.resets).spend();
+    if (!this.isServer && stream?.remoteEnded) stream.stopSending();
     else
       stream?.close(
         this.isServer ? "the client cancelled" : `it reset the stream (code ${code})`,

@@ -1,5 +1,6 @@
 import { codedError } from "../errors.ts";
 import type { Exchange, TunnelHandler } from "../http/exchange.ts";
+import type { Fields } from "../http/fields.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
 import { IGNORE } from "../platform/sockets.ts";
 import { joinBytes, latin1Bytes } from "../text/bytes.ts";
@@ -10,6 +11,7 @@ import type { Stream, StreamHandler } from "./stream.ts";
 export class StreamSocket implements Socket, StreamHandler {
   handler: SocketHandler = IGNORE;
   readonly remoteAddress = "";
+  readonly isStream = true;
   /** What opened it, and what speaks on it, for a reload or a stop to ask. */
   readonly openedBy: Exchange;
   owner: TunnelHandler | undefined = undefined;
@@ -68,7 +70,8 @@ export class StreamSocket implements Socket, StreamHandler {
   }
 
   reset(): void {
-    this.stream.reset(ERROR.cancel, "");
+    // RFC 9113 section 8.5, and RFC 8441 section 5.
+    this.stream.reset(this.openedBy.request.method === "CONNECT" ? ERROR.connect : ERROR.cancel, "");
   }
 
   keepAlive(): void {}
@@ -80,8 +83,9 @@ export class StreamSocket implements Socket, StreamHandler {
     return !this.paused;
   }
 
-  onBodyEnd(): void {
-    this.handler.onEnd();
+  onBodyEnd(trailers: Fields | undefined): void {
+    if (trailers === undefined) this.handler.onEnd();
+    else this.stream.reset(ERROR.protocol, "HEADERS came on a tunnel");
   }
 
   onDrain(): void {

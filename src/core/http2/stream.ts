@@ -82,6 +82,10 @@ export class Stream {
     return this.queue !== undefined;
   }
 
+  get window(): number {
+    return Math.min(this.sendWindow, this.host.sendWindow);
+  }
+
   sendHead(block: string, ends: boolean): void {
     if (this.closed || this.ending !== undefined) return;
     this.host.sendHeaders(this.id, block, ends);
@@ -114,8 +118,7 @@ export class Stream {
     const { host, id } = this;
     for (let room = most; this.queue !== undefined; ) {
       const piece = this.queue[0] as Uint8Array;
-      const window = Math.min(this.sendWindow, host.sendWindow);
-      const count = Math.min(piece.length, window, MAX_PAYLOAD_BYTES);
+      const count = Math.min(piece.length, this.window, MAX_PAYLOAD_BYTES);
       if (count <= 0 || room <= 0 || host.output.congested) return;
       if (count < piece.length) this.queue[0] = piece.subarray(count);
       else if (this.queue.length === 1) this.queue = undefined;
@@ -237,7 +240,9 @@ export class Stream {
     const { host } = this;
     const used = this.windowSize - this.receiveWindow;
     if (used < this.windowSize / 4) return;
-    const growth = Math.min(this.windowSize * 3, MAX_STREAM_WINDOW - this.windowSize, host.spareWindow);
+    // A stream keeps its window until it closes, so it leaves as much for later ones as it takes.
+    const share = Math.max(0, (host.spareWindow - (this.windowSize - STREAM_WINDOW)) >> 1);
+    const growth = Math.min(this.windowSize * 3, MAX_STREAM_WINDOW - this.windowSize, share);
     host.spareWindow -= growth;
     this.windowSize += growth;
     this.receiveWindow = this.windowSize;

@@ -19,6 +19,8 @@ export interface OpenFile {
   readonly info: FileInfo;
   /** Fewer bytes than asked for only at the end of the file. */
   read(position: number, length: number, into?: Uint8Array): Promise<Uint8Array>;
+  /** Another handle on the same descriptor, which stays open until every handle is closed. */
+  share(): OpenFile;
   /** Waits for reads under way. May be called more than once. */
   close(): void;
 }
@@ -51,6 +53,8 @@ export interface Files {
   open(path: string): Promise<OpenFile>;
   /** Blocks, as `statRecent` does. */
   openRecent(path: string): OpenFile | undefined;
+  /** Reads what the system has in memory, without waiting. Returns the count, which is always 0 where it can't be asked. */
+  readCached(file: OpenFile, position: number, into: Uint8Array): number;
   /** Makes a file that is not there yet. */
   createFile(path: string, mode: number): Promise<WritableFile>;
   /** Tells of changes directly in a folder, by name where that is known. Returns the way to stop. */

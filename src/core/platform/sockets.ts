@@ -9,6 +9,33 @@ export interface SocketHandler {
   onClose(error?: Error): void;
 }
 
+/** Below this, handing a transfer to another thread costs more than it saves. */
+export const MIN_TRANSFER_BYTES = 512 * 1024;
+
+export interface FilePosition {
+  readonly descriptor: number;
+  readonly position: number;
+}
+
+/** Bytes on their way to a socket that never pass through JavaScript. */
+export interface Transfer {
+  readonly sent: number;
+  /** Ends it early, and loses nothing. */
+  stop(): void;
+}
+
+/**
+ * Begins a transfer of up to `length` bytes, or returns undefined where that can't be done. It acts as one long write:
+ * the socket is congested meanwhile, and `onDrain` follows `onOver`. A socket that is the source is paused, and has to be
+ * resumed afterwards. A transfer ends early at any error, and after a second without progress, so it needs no time limit.
+ * The caller then goes on with ordinary reads and writes, for one step at least.
+ */
+export type StartTransfer = (
+  source: FilePosition | Socket,
+  length: number,
+  onOver: (count: number) => void,
+) => Transfer | undefined;
+
 /**
  * A byte stream with backpressure. A write takes all that it is given and
  * returns false when the writer must wait for `onDrain`. Written bytes must
@@ -18,6 +45,8 @@ export interface Socket {
   handler: SocketHandler;
   /** "" for a Unix socket, and once the peer is gone. */
   readonly remoteAddress: string;
+  /** It is a stream of an HTTP/2 connection. */
+  readonly isStream?: true;
   /** True from a write that could not finish until `onDrain`. */
   readonly congested: boolean;
   /** Bytes that the system has not taken yet. */
@@ -27,6 +56,7 @@ export interface Socket {
   writeFramed(before: string, bytes?: Uint8Array, after?: string): boolean;
   /** Sends Latin-1 texts and bytes, `length` in all, in one write. It copies them, so they may change afterwards. */
   writeAll(parts: readonly (string | Uint8Array)[], length: number): boolean;
+  readonly transfer?: StartTransfer;
   /** Stops reading. What was already read, or was left when the peer closed, may still arrive. */
   pause(): void;
   resume(): void;
@@ -46,11 +76,13 @@ export interface NetworkSocket extends Socket {
   afterClose: (() => void) | undefined;
   /** Notices a reset that a paused socket would otherwise sleep through. */
   checkPeer(): void;
+  /** Whether `sendFile` can work on this socket. */
+  readonly sendsFiles: boolean;
   /**
-   * Sends as much of a file as it can without waiting, and returns the count.
-   * After a 0 on a socket that is not congested, the caller reads and writes.
+   * Writes the Latin-1 text, and then as much of a file as the socket takes now, whose count it returns. It would block on
+   * the disk, so it is only for a file that was read a moment ago.
    */
-  sendFile(descriptor: number, position: number, length: number): number;
+  sendFile(before: string, source: FilePosition, length: number): number;
   /**
    * Takes the server's side of a TLS handshake whose first bytes were already
    * read. From then on the socket carries the plain text.

@@ -3,8 +3,10 @@
 import type { Client } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import type { ParsedResponse } from "../http1/response-parser.ts";
-import type { Socket } from "../platform/sockets.ts";
+import type { Socket, StartTransfer } from "../platform/sockets.ts";
 import type { Failure } from "./dial.ts";
+
+export const MAX_INTERIM_RESPONSES = 100;
 
 /** A request's head, in whichever form the protocol wants. */
 export interface OutgoingHead {
@@ -29,6 +31,8 @@ export interface ResponseReader {
   onSwitch(response: ParsedResponse, socket: Socket, early: Uint8Array): void;
   onResponse(response: ParsedResponse): void;
   onContent(bytes: Uint8Array): void;
+  /** Offers the rest of a long body straight from the app's socket. */
+  readonly transferContent?: StartTransfer;
   /** All that has arrived is handed over, and the response goes on. */
   onCaughtUp(): void;
   onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void;
@@ -52,6 +56,8 @@ export interface Channel {
   begin(head: OutgoingHead, reader: ResponseReader): void;
   /** After a false, wait for `onWritable`. */
   sendBody(bytes: Uint8Array): boolean;
+  /** Sends more of a body of known length. `onWritable` follows. */
+  readonly transferBody?: StartTransfer;
   endBody(trailers: Fields | undefined): void;
   pause(): void;
   resume(): void;

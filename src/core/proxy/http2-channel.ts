@@ -1,7 +1,8 @@
 import type { Client } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
-import { statusAllowsBody } from "../http/framing.ts";
+import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
+import { isGrpc } from "../http/request.ts";
 import { reasonFor } from "../http/status.ts";
 import { ERROR } from "../http2/errors.ts";
 import { encodeField, encodeFields } from "../http2/hpack/encoder.ts";
@@ -11,12 +12,15 @@ import type { Session } from "../http2/session.ts";
 import type { Stream, StreamHandler } from "../http2/stream.ts";
 import type { Timed } from "../net/ticker.ts";
 import type { Channel, OutgoingHead, ResponseReader } from "./channel.ts";
+import { MAX_INTERIM_RESPONSES } from "./channel.ts";
+import type { Failure } from "./dial.ts";
 import type { ConnectionPool } from "./upstream-connection.ts";
 
 /** What a stream needs to know of its connection. */
 export interface ChannelHome extends Pick<Channel, "tlsName" | "address"> {
   readonly pool: Pick<ConnectionPool, "label" | "limits" | "ticker">;
   readonly session: Session;
+  readonly gone: boolean;
   /** A stream has closed, so another may open. */
   onVacancy(): void;
 }
@@ -30,7 +34,9 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   private stream: Stream | undefined;
   private reader: ResponseReader | undefined;
   private asksForHead = false;
+  private isGrpc = false;
   private answered = false;
+  private interim = 0;
 
   constructor(home: ChannelHome) {
     this.home = home;
@@ -61,6 +67,7 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
       encodeFields(fields.remove((key) => key === "host")) + (head.wantsTrailers ? encodeField("te", "trailers") : "");
     this.reader = reader;
     this.asksForHead = head.method === "HEAD";
+    this.isGrpc = isGrpc(fields) && head.bodyLength === UNKNOWN_LENGTH;
     this.stream = this.home.session.open();
     this.stream.handler = this;
     this.stream.sendHead(start.join("") + rest, head.bodyLength === 0);
@@ -99,6 +106,8 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
     try {
       head = readResponse(list);
       if (head.status < 200 && ends) throw new ProtocolError("an interim response ends the stream");
+      if (head.status < 200 && ++this.interim > MAX_INTERIM_RESPONSES)
+        throw new ProtocolError("too many interim responses");
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
       return stream.reset(ERROR.protocol, `its answer is not valid HTTP/2: ${error.message}`);
@@ -122,6 +131,8 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   onBodyEnd(trailers: Fields | undefined): void {
     const { reader } = this;
     this.reader = undefined;
+    // A call is over with its answer, and many resets would look like a flood. Any other body must not look whole.
+    if (this.isGrpc && !this.stream?.hasOutput) this.stream?.write(undefined, "");
     if (!this.stream?.localEnded) this.close();
     reader?.onComplete(undefined, trailers);
   }
@@ -134,17 +145,18 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   onClose(fault: string | undefined, unseen: boolean): void {
     this.home.pool.ticker.forget(this);
     this.home.onVacancy();
-    this.fail(fault ?? "", false, unseen);
+    const isStale = this.home.gone && !this.answered && this.stream?.id !== 1;
+    this.fail(fault ?? "", { timedOut: false, unseen }, unseen || isStale);
   }
 
   onDeadline(): void {
-    this.fail("no answer in time (limits.upstream_seconds)", true, false);
+    this.fail("no answer in time (limits.upstream_seconds)", { timedOut: true }, false);
   }
 
-  private fail(cause: string, timedOut: boolean, stale: boolean): void {
+  private fail(cause: string, how: Pick<Failure, "timedOut" | "unseen">, stale: boolean): void {
     const { reader } = this;
     this.close();
-    reader?.onBroken({ phase: "response", timedOut, note: `${this.home.pool.label}: ${cause}` }, stale);
+    reader?.onBroken({ phase: "response", ...how, note: `${this.home.pool.label}: ${cause}` }, stale);
   }
 
   private awaitApp(waiting: boolean): void {

@@ -16,7 +16,7 @@ type Pool = ChannelHome["pool"];
 
 interface ConnectionEvents {
   onChange(): void;
-  /** `note` is set if it never became usable. */
+  /** `note` is set if it never carried a request. */
   onGone(connection: Http2Connection, note: string | undefined): void;
 }
 
@@ -31,7 +31,7 @@ class Http2Connection implements ChannelHome, SocketHandler, SessionEvents, Time
   ready = false;
   private readonly socket: Socket;
   private readonly events: ConnectionEvents;
-  private gone = false;
+  gone = false;
 
   constructor(pool: Pool, socket: Socket, tlsName: string | undefined, events: ConnectionEvents) {
     this.pool = pool;
@@ -99,7 +99,8 @@ class Http2Connection implements ChannelHome, SocketHandler, SessionEvents, Time
     this.session.close(cause);
     this.pool.ticker.forget(this);
     this.socket.destroy();
-    this.events.onGone(this, this.ready ? undefined : `${this.pool.label}: it does not speak HTTP/2 (${cause})`);
+    const what = this.ready ? "it took no request" : "it does not speak HTTP/2";
+    this.events.onGone(this, this.session.wasUsed ? undefined : `${this.pool.label}: ${what} (${cause})`);
   }
 }
 
@@ -159,7 +160,10 @@ export class Http2Pool implements ConnectionEvents {
       this.waiting.delete(events);
       events.onOpen(new Http2Channel(free));
     }
-    if (this.waiting.size > 0 && this.dialing === undefined && connections.every(({ ready }) => ready)) this.connect();
+    // An app that turns new connections away would otherwise be dialled without end.
+    const unused = connections.find(({ session }) => !session.wasUsed);
+    if (this.waiting.size > 0 && unused?.ready) unused.close("it is closing, or allows no streams");
+    else if (this.waiting.size > 0 && this.dialing === undefined && unused === undefined) this.connect();
     if (this.retired && this.waiting.size === 0)
       for (const each of connections) if (each.session.streams.size === 0) each.close("");
   }

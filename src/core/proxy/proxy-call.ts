@@ -8,7 +8,7 @@ import { upgradeOffer } from "../http/request.ts";
 import { CONTINUE } from "../http/response.ts";
 import type { ParsedResponse } from "../http1/response-parser.ts";
 import type { Cancel } from "../platform/clock.ts";
-import type { Socket } from "../platform/sockets.ts";
+import type { Socket, StartTransfer, Transfer } from "../platform/sockets.ts";
 import { joinBytes } from "../text/bytes.ts";
 import type { App } from "./app.ts";
 import type { Channel, OpenEvents, OutgoingHead, ResponseReader } from "./channel.ts";
@@ -118,6 +118,11 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     return this.channel?.sendBody(bytes) ?? true;
   }
 
+  transferBody(...order: Parameters<StartTransfer>): Transfer | undefined {
+    // An upgrade could take the sockets over in the middle of it.
+    return this.upgrade === undefined ? this.channel?.transferBody?.(...order) : undefined;
+  }
+
   onWritable(): void {
     this.exchange.resumeBody();
   }
@@ -215,6 +220,10 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     if (this.decoded !== undefined || !this.exchange.write(bytes)) this.channel?.pause();
   }
 
+  transferContent(...order: Parameters<StartTransfer>): Transfer | undefined {
+    return this.decoded === undefined ? this.exchange.transfer(...order) : undefined;
+  }
+
   onCaughtUp(): void {
     this.exchange.flush();
   }
@@ -251,8 +260,9 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     this.connect(true);
   }
 
-  private giveUp({ phase, timedOut, note }: Failure): void {
+  private giveUp({ phase, timedOut, unseen, note }: Failure): void {
     this.onCancel();
+    if (unseen) this.exchange.askAgain(note);
     this.upstream.forgetPlainHttp();
     const what = timedOut ? "did not answer in time" : WHAT_FAILED[phase];
     const detail = `Portico is working, but the app behind ${this.host} ${what}. Portico's log has the details.`;

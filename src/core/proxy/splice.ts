@@ -1,11 +1,15 @@
 import type { Gateway } from "../http/exchange.ts";
 import type { Timed } from "../net/ticker.ts";
-import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import type { Socket, SocketHandler, Transfer } from "../platform/sockets.ts";
+import { MIN_TRANSFER_BYTES } from "../platform/sockets.ts";
 
 type Timing = Pick<Gateway, "ticker" | "limits">;
 
 /** At a stop, the silence after an answer that counts as its end. */
 const QUIET_SECONDS = 1;
+
+/** Reads this large show a bulk stream. Messages are smaller, and gain nothing from another thread. */
+const BULK_READ_BYTES = 32 * 1024;
 
 export interface Pipe extends SocketHandler {
   /** Half-closes once the app has had the last word, and then said nothing for a moment. */
@@ -25,6 +29,9 @@ class Direction implements Pipe, Timed {
   private closed = false;
   /** Counts the reads of both directions, and holds the number of this one's last. */
   private turn = 0;
+  /** What has come in large reads, with no small one in between. */
+  private bulk = 0;
+  private transfer: Transfer | undefined = undefined;
 
   constructor(from: Socket, to: Socket, timing: Timing) {
     this.from = from;
@@ -40,6 +47,20 @@ class Direction implements Pipe, Timed {
       this.from.pause();
     }
     if (this.blocked || this.opposite.ended) this.expireIn(this.timing.limits.stallSeconds);
+    this.bulk = bytes.length < BULK_READ_BYTES ? 0 : this.bulk + bytes.length;
+    this.handOverIfBusy();
+  }
+
+  private handOverIfBusy(): void {
+    if (this.bulk < MIN_TRANSFER_BYTES || this.blocked || this.ended || this.closed) return;
+    this.bulk = 0;
+    this.transfer = this.to.transfer?.(this.from, Number.POSITIVE_INFINITY, () => {
+      this.transfer = undefined;
+      this.turn = Math.max(this.turn, this.opposite.turn) + 1;
+      this.expireIn(this.timing.limits.stallSeconds);
+      if (this.opposite.closed) this.from.resume();
+    });
+    this.blocked = this.transfer !== undefined;
   }
 
   onDrain(): void {
@@ -48,6 +69,7 @@ class Direction implements Pipe, Timed {
     if (opposite.closed) this.expireIn(this.timing.limits.idleSeconds);
     else if (!this.ended) opposite.deadline = Number.POSITIVE_INFINITY;
     this.to.resume();
+    opposite.handOverIfBusy();
   }
 
   onEnd(): void {
@@ -56,17 +78,21 @@ class Direction implements Pipe, Timed {
     this.opposite.expireIn(this.timing.limits.stallSeconds);
   }
 
-  onClose(): void {
+  onClose(error?: Error): void {
     this.closed = true;
     this.afterClose?.();
     this.timing.ticker.forget(this);
     if (this.opposite.closed) return;
+    // RFC 9113 section 8.5. Between two TCP sockets, a reset would lose the last bytes that were read.
+    const passesOn = error !== undefined && !this.ended && (this.from.isStream || this.to.isStream);
+    if (passesOn && !this.to.congested) return this.to.reset();
     this.to.resume();
     this.to.end();
     this.opposite.expireIn(this.blocked ? this.timing.limits.stallSeconds : this.timing.limits.idleSeconds);
   }
 
   onDeadline(): void {
+    if (this.transfer !== undefined) return;
     this.from.destroy();
     this.to.destroy();
   }
@@ -74,6 +100,8 @@ class Direction implements Pipe, Timed {
   endWhenQuiet(): void {
     const { opposite } = this;
     const { ticker } = this.timing;
+    // Only reads show whose turn it is.
+    this.transfer?.stop();
     let seen = opposite.turn;
     const watch: Timed = {
       deadline: ticker.deadlineIn(QUIET_SECONDS),

@@ -3,17 +3,24 @@ import type { Client } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
-import { type BodyDecoder, ChunkedDecoder, chunkStart, LengthDecoder, lastChunk } from "../http1/body-decoder.ts";
+import {
+  type BodyDecoder,
+  ChunkedDecoder,
+  chunkStart,
+  isLongBody,
+  LengthDecoder,
+  lastChunk,
+} from "../http1/body-decoder.ts";
 import { HeadReader } from "../http1/head-reader.ts";
 import { type ParsedResponse, parseResponse } from "../http1/response-parser.ts";
 import { normalAddress } from "../net/addresses.ts";
 import type { Ticker, Timed } from "../net/ticker.ts";
-import type { Socket, SocketHandler } from "../platform/sockets.ts";
+import type { FilePosition, Socket, SocketHandler, Transfer } from "../platform/sockets.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { Channel, OutgoingHead, ResponseReader } from "./channel.ts";
+import { MAX_INTERIM_RESPONSES } from "./channel.ts";
 
 const IDLE_SECONDS = 30;
-const MAX_INTERIM_RESPONSES = 100;
 const EMPTY_LINE = /^\r*\n$/;
 const STARTS_A_RESPONSE = /[Hh \t\r\n]/;
 
@@ -47,6 +54,8 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   private heard = false;
   private persistent = false;
   private interim = 0;
+  /** A transfer that ended early is followed by an ordinary read, which finds out why. */
+  private mayTransfer = false;
 
   constructor(pool: ConnectionPool, socket: Socket, tlsName: string | undefined) {
     this.pool = pool;
@@ -87,6 +96,13 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
     return flowing;
   }
 
+  transferBody(source: FilePosition | Socket, length: number, onOver: (count: number) => void): Transfer | undefined {
+    return this.socket.transfer?.(source, length, (count) => {
+      if (this.reader !== undefined) this.awaitApp(true);
+      onOver(count);
+    });
+  }
+
   endBody(trailers: Fields | undefined): void {
     if (this.sendsChunks) this.socket.writeFramed(lastChunk(trailers));
     this.requestSent = true;
@@ -98,7 +114,18 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   }
 
   resume(): void {
-    this.socket.resume();
+    if (!this.transferContent()) this.socket.resume();
+  }
+
+  private transferContent(): boolean {
+    const { body, reader } = this;
+    if (!this.mayTransfer || !isLongBody(body)) return false;
+    const transfer = reader?.transferContent?.(this.socket, body.remaining, (count) => {
+      body.remaining -= count;
+      if (body.done && this.reader === reader) this.complete(reader, undefined, true);
+    });
+    this.mayTransfer = transfer === undefined;
+    return transfer !== undefined;
   }
 
   /** Starts or stops the wait for the app. Once it has begun to answer, it has all the time it wants. */
@@ -195,9 +222,11 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
       held = content;
     }
     if (this.reader !== reader) return;
-    if (body.done) this.complete(reader, held, at === bytes.length && !body.irregular);
-    else if (held !== undefined) reader.onContent(held);
+    if (body.done) return this.complete(reader, held, at === bytes.length && !body.irregular);
+    if (held !== undefined) reader.onContent(held);
     else reader.onCaughtUp();
+    this.mayTransfer = true;
+    this.transferContent();
   }
 
   private complete(reader: ResponseReader, last: Uint8Array | undefined, clean: boolean): void {

@@ -1,5 +1,6 @@
 import type { Client } from "../http/exchange.ts";
 import type { RequestHead } from "../http/request.ts";
+import { isGrpc } from "../http/request.ts";
 import { covers, isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
 import type { Ticker } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
@@ -17,7 +18,6 @@ import type { ConnectionPool } from "./upstream-connection.ts";
 import { UpstreamConnection } from "./upstream-connection.ts";
 
 const MAX_IDLE = 256;
-const GRPC = /^application\/grpc(?:$|[+;])/i;
 /** Apps close idle connections after as little as two seconds. A request that can't be sent twice must not race that. */
 const SURELY_OPEN_MS = 1000;
 /** A plain app may sit on a ClientHello, waiting for the end of a line. */
@@ -114,7 +114,7 @@ export class Upstream implements ConnectionPool, Probed {
   /** An `https://` app is asked in HTTP/2 only for gRPC, which has no other form. An upgrade needs HTTP/1.1. */
   usesHttp2({ fields }: Pick<RequestHead, "fields">, isUpgrade: boolean): boolean {
     const { kind } = this.target;
-    return !isUpgrade && (kind === "h2c" || (kind === "https" && GRPC.test(fields.get("content-type") ?? "")));
+    return !isUpgrade && (kind === "h2c" || (kind === "https" && isGrpc(fields)));
   }
 
   openHttp2(tlsName: string | undefined, events: OpenEvents): Cancel {

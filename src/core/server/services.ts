@@ -4,6 +4,7 @@ import type { Certificates } from "../certificates/certificates.ts";
 import { Assets } from "../files/assets.ts";
 import { Encoder } from "../files/compression/encoder.ts";
 import { FileCache } from "../files/file-cache.ts";
+import { KeptFiles } from "../files/kept-files.ts";
 import { Ticker } from "../net/ticker.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
@@ -46,6 +47,7 @@ export class Services {
   readonly throttle: Throttle;
   readonly descriptors: DescriptorBudget;
   readonly fileCache = new FileCache();
+  readonly keptFiles: KeptFiles;
   readonly gather: (server: string) => Promise<Snapshot[]>;
   /** Those that run, each with its end. */
   readonly renewers = new Map<Renewer, Promise<void>>();
@@ -54,6 +56,7 @@ export class Services {
 
   constructor({ platform, log, dataFolder, socketHandlers, gather }: ServerOptions, certificates: Certificates) {
     this.socketHandlers = socketHandlers ?? new Map();
+    this.keptFiles = new KeptFiles(platform);
     this.encoder = new Encoder(platform.compression);
     this.assets = new Assets(ASSET_SOURCES, this.encoder, platform.clock.now());
     this.gather = gather ?? (async (server) => [this.snapshot(server)]);
@@ -96,6 +99,7 @@ export class Services {
     this.killCommands();
     await Promise.all(this.renewers.values());
     this.ticker.stop();
+    this.keptFiles.clear();
     await this.certificates.close();
   }
 }

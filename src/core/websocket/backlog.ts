@@ -3,6 +3,13 @@ import type { Socket } from "../platform/sockets.ts";
 /** Node shows no progress within one write, so a slow reader of a longer one would pass for dead. */
 export const SLICE_BYTES = 256 * 1024;
 
+/** What keeping a piece costs, however little it holds. */
+const LEAST_PIECE_BYTES = 256;
+
+function costOf([before, bytes, after]: Piece): number {
+  return Math.max(LEAST_PIECE_BYTES, before.length + (bytes?.length ?? 0) + after.length);
+}
+
 type Piece = readonly [before: string, bytes: Uint8Array | undefined, after: string];
 
 /** Writes that wait for a congested socket, which is given them a slice at a time. */
@@ -15,10 +22,11 @@ export class Backlog {
 
   add(before: string, bytes: Uint8Array | undefined, after: string): void {
     const length = bytes?.length ?? 0;
-    this.size += before.length + length + after.length;
     for (let at = 0; at === 0 || at < length; at += SLICE_BYTES) {
       const end = at + SLICE_BYTES;
-      this.incoming.push([at === 0 ? before : "", bytes?.subarray(at, end), end >= length ? after : ""]);
+      const piece = [at === 0 ? before : "", bytes?.subarray(at, end), end >= length ? after : ""] as const;
+      this.size += costOf(piece);
+      this.incoming.push(piece);
     }
   }
 
@@ -26,9 +34,9 @@ export class Backlog {
   flush(socket: Socket): void {
     while (this.size > 0 && !socket.congested) {
       if (this.outgoing.length === 0) this.outgoing = this.incoming.splice(0).reverse();
-      const [before, bytes, after] = this.outgoing.pop() as Piece;
-      this.size -= before.length + (bytes?.length ?? 0) + after.length;
-      socket.writeFramed(before, bytes, after);
+      const piece = this.outgoing.pop() as Piece;
+      this.size -= costOf(piece);
+      socket.writeFramed(...piece);
     }
   }
 }

@@ -125,7 +125,7 @@ export class EncodedFiles {
 
   private async pump(exchange: Exchange, found: Found, encoded: Representation): Promise<boolean> {
     const file = await this.open(found);
-    if (file !== undefined) FilePump.send(exchange, file, encoded, this.context.platform.clock);
+    if (file !== undefined) FilePump.send(exchange, file, encoded, this.context.platform);
     return file !== undefined;
   }
 

@@ -5,8 +5,8 @@ import type { Fields } from "../../http/fields.ts";
 import { isHopByHop } from "../../http/header-roles.ts";
 import { STATIC_TABLE } from "./field.ts";
 
+/** A field that came with this mark must keep it (section 7.1.3), so all get it. */
 const NEVER_INDEXED = 0x10;
-const SENSITIVE = new Set(["authorization", "proxy-authorization", "cookie", "set-cookie"]);
 /** Tells a peer that has shrunk its table that we use none (RFC 7541 section 4.2). */
 export const NO_TABLE = "\x20";
 
@@ -20,11 +20,11 @@ function integerText(flags: number, mask: number, value: number): string {
 
 /** How a literal begins, for each name in the static table. */
 const NAMED: ReadonlyMap<string, string> = new Map(
-  STATIC_TABLE.map(({ key }, at) => [key, integerText(SENSITIVE.has(key) ? NEVER_INDEXED : 0, 0x0f, at + 1)]),
+  STATIC_TABLE.map(({ key }, at) => [key, integerText(NEVER_INDEXED, 0x0f, at + 1)]),
 );
 
 export function encodeField(key: string, value: string): string {
-  const name = NAMED.get(key) ?? `\0${integerText(0, 0x7f, key.length)}${key}`;
+  const name = NAMED.get(key) ?? `\x10${integerText(0, 0x7f, key.length)}${key}`;
   return name + integerText(0, 0x7f, value.length) + value;
 }
 
