@@ -6,6 +6,6 @@ export { tempFolder, writeTree } from "./folders.js";
 export { freePort } from "./ports.js";
 export { cli, onEachRuntime, Program } from "./program.js";
 export { sharedSite, startSite } from "./site.js";
-export { manualBlocks, needsIPv6, needsLinux, needsTool, runTool, startTool, withoutRoot } from "./tools.js";
+export { manualBlocks, needsIPv6, needsLinux, needsNtfs, needsTool, runTool, startTool, withoutRoot } from "./tools.js";
 export { sleep, until, untilSteady } from "./waiting.js";
 export { head, Wire } from "./wire.js";

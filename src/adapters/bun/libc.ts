@@ -59,8 +59,8 @@ export class Libc {
   }
 
   /** The bytes wait to share a packet with those that follow. */
-  sendAhead(socket: number, bytes: Uint8Array, length: number): number {
-    return Math.max(0, this.calls.send(socket, bytes, length, MSG_MORE));
+  sendAhead(socket: number, bytes: Uint8Array): number {
+    return Math.max(0, this.calls.send(socket, bytes, bytes.length, MSG_MORE));
   }
 
   /** Asks for one event, which will carry `tag`. */

@@ -11,7 +11,6 @@ import type {
   NetworkSocket,
   TlsOffer,
 } from "../../core/platform/sockets.ts";
-import type { TextStore } from "../node/gather.ts";
 import { descriptorLimit, listenAnywhere, type OnFault, ownAddresses } from "../node/shared-network.ts";
 import { SERVER_TLS } from "../node/tls-choices.ts";
 import { BunAttempt, FORWARD, type RawHandlers } from "./connect.ts";
@@ -29,7 +28,7 @@ export class BunNetwork implements Network, SocketContext {
   readonly onFault: OnFault;
   readonly ownAddresses = ownAddresses;
   readonly descriptorLimit = descriptorLimit;
-  readonly scratch = Buffer.from(new ArrayBuffer(SCRATCH_BYTES)) as TextStore;
+  readonly scratch = Buffer.from(new ArrayBuffer(SCRATCH_BYTES));
   readonly outbox = new Outbox();
   private readonly contexts = new WeakMap<Identity, unknown>();
 

@@ -18,6 +18,7 @@ export class Outbox {
   private readonly store = Buffer.from(new ArrayBuffer(OUTBOX_BYTES)) as TextStore;
   private readonly senders: Sender[] = [];
   private readonly ends: number[] = [];
+  private readonly tasks: (() => void)[] = [];
   private used = 0;
   private scheduled = false;
 
@@ -42,6 +43,11 @@ export class Outbox {
     this.scheduled = true;
   }
 
+  /** For a sender that has posted in this turn. */
+  afterTurn(task: () => void): void {
+    this.tasks.push(task);
+  }
+
   flush(): void {
     const { store, senders, ends } = this;
     for (let index = 0, start = 0; index < senders.length; index++) {
@@ -55,5 +61,6 @@ export class Outbox {
   private readonly onTurnEnd = (): void => {
     this.scheduled = false;
     this.flush();
+    if (this.tasks.length > 0) for (const task of this.tasks.splice(0)) task();
   };
 }

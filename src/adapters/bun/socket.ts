@@ -1,7 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { FilePosition, Socket, Transfer } from "../../core/platform/sockets.ts";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
-import type { TextStore } from "../node/gather.ts";
 import { gather } from "../node/gather.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "../node/shared-network.ts";
 import { loadLibc } from "./libc.ts";
@@ -12,7 +11,7 @@ export type RawSocket = Bun.Socket<BunSocket | undefined> & { readonly fd: numbe
 
 export interface SocketContext {
   /** Shared by all sockets, and used only within one call. */
-  readonly scratch: TextStore;
+  readonly scratch: Buffer;
   readonly outbox: Outbox;
   /** Starts their thread. */
   readonly transfers: Transfers | undefined;
@@ -34,6 +33,7 @@ export class BunSocket implements NetworkSocket, Sender {
   private posted = false;
   private paused = false;
   private ending = false;
+  private closesWhenSent = false;
   private peerEnded = false;
   private closed = false;
   /** The transfers that write to this socket, and that read from it. */
@@ -84,27 +84,20 @@ export class BunSocket implements NetworkSocket, Sender {
 
   sendPosted(store: Uint8Array, start: number, end: number): void {
     this.posted = false;
-    this.send(store, start, end, "borrowed");
+    const libc = this.closesWhenSent && !this.congested ? loadLibc() : undefined;
+    const from = start + (libc?.sendAhead(this.raw.fd, store.subarray(start, end)) ?? 0);
+    if (from < end) this.send(store, from, end, "borrowed");
   }
 
   get sendsFiles(): boolean {
     return !this.encrypted && loadLibc() !== undefined;
   }
 
-  sendFile(before: string, { descriptor, position }: FilePosition, length: number): number {
-    const { scratch } = this.context;
-    const libc = loadLibc();
+  sendFile({ descriptor, position }: FilePosition, length: number): number {
     this.flush();
-    if (libc === undefined || !this.takesDirectWrites || before.length > scratch.length) {
-      this.writeFramed(before);
-      return 0;
-    }
-    const { fd } = this.raw;
-    const size = scratch.latin1Write(before, 0);
-    const ahead = size === 0 ? 0 : libc.sendAhead(fd, scratch, size);
-    if (ahead === size) return Math.max(0, libc.sendFile(fd, descriptor, position, length));
-    this.send(scratch, ahead, size, "borrowed");
-    return 0;
+    return this.takesDirectWrites
+      ? Math.max(0, loadLibc()?.sendFile(this.raw.fd, descriptor, position, length) ?? 0)
+      : 0;
   }
 
   transfer(source: FilePosition | Socket, length: number, onOver: (count: number) => void): Transfer | undefined {
@@ -149,6 +142,13 @@ export class BunSocket implements NetworkSocket, Sender {
     this.flush();
     this.ending = true;
     if (!this.congested) this.raw.shutdown();
+  }
+
+  endAndClose(): void {
+    if (!this.posted || !this.takesDirectWrites) return this.end();
+    // The last bytes wait for the end of the connection, and share its packet.
+    this.closesWhenSent = true;
+    this.context.outbox.afterTurn(() => (this.congested ? this.end() : this.destroy()));
   }
 
   destroy(): void {

@@ -74,8 +74,11 @@ export class NodeSocket implements NetworkSocket {
     return false;
   }
 
-  sendFile(before: string): number {
-    this.writeFramed(before);
+  endAndClose(): void {
+    this.end();
+  }
+
+  sendFile(): number {
     return 0;
   }
 

@@ -23,7 +23,7 @@ export interface RequestHead {
 const TARGET = /^[!"$->@-~\x80-\xff]+(?:\?[!-~\x80-\xff]*)?$/;
 const ABSOLUTE_TARGET = /^(?:https?|wss?):\/\/([^/?#]+)(.*)$/is;
 
-/** Checks requests. It remembers the last authority, as a connection's requests nearly always share one. */
+/** Checks requests. It remembers the last authority, as requests that follow each other mostly share one. */
 export class RequestChecker {
   private authority = "";
   private host = "";

@@ -16,7 +16,7 @@ export function checkChunked(encoding: string, length: string | undefined, legac
 /** Whether a message with this Connection header leaves the connection open (RFC 9112 section 9.3). */
 export function persists(connection: string | undefined, legacy: boolean): boolean {
   if (connection === undefined) return !legacy;
-  if (connection === "keep-alive") return true;
+  if (connection === "keep-alive" || connection === "close") return connection === "keep-alive";
   const options = splitTokens(connection);
   return !options.includes("close") && (!legacy || options.includes("keep-alive"));
 }

@@ -9,12 +9,13 @@ const DELETE = 0x7f;
 
 const COMMON_NAMES = `Accept Accept-Encoding Accept-Language Accept-Ranges Authorization Cache-Control Connection
   Content-Encoding Content-Length Content-Type Cookie Date ETag Expires Host If-Modified-Since If-None-Match Keep-Alive
-  Last-Modified Location Origin Range Referer Sec-Fetch-Dest Sec-Fetch-Mode Sec-Fetch-Site Server Set-Cookie
-  Transfer-Encoding Upgrade User-Agent Vary`.split(/\s+/);
+  Last-Modified Location Origin Priority Range Referer Sec-CH-UA Sec-CH-UA-Mobile Sec-CH-UA-Platform Sec-Fetch-Dest
+  Sec-Fetch-Mode Sec-Fetch-Site Sec-Fetch-User Server Set-Cookie Transfer-Encoding Upgrade Upgrade-Insecure-Requests
+  User-Agent Vary`.split(/\s+/);
 
 function slotOf(text: string, start: number, end: number): number {
   return (
-    ((end - start) * 59 + text.charCodeAt(start) * 7 + text.charCodeAt(end - 1) * 131 + text.charCodeAt(end - 2)) & 1023
+    ((end - start) * 19 + text.charCodeAt(start) * 7 + text.charCodeAt(end - 1) * 131 + text.charCodeAt(end - 2)) & 1023
   );
 }
 

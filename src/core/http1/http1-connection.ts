@@ -22,6 +22,8 @@ const PROBE_SECONDS = 0.2;
 /** At a stop, a request may already be on its way to an idle connection. */
 const LAST_REQUEST_SECONDS = 0.25;
 const CHECK_SECONDS = 1;
+/** Shared, so that a new connection finds its host already checked. */
+const CHECKER = new RequestChecker();
 
 /** Reads requests from one socket and lets one exchange at a time answer. */
 export class Http1Connection implements SocketHandler, Door, ExchangeHost {
@@ -29,7 +31,6 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
   private readonly connection: Connection;
   private readonly gateway: Gateway;
   private readonly heads = new HeadReader();
-  private readonly requests = new RequestChecker();
   private state: "open" | "closing" | "handed over" = "open";
   private input = NO_BYTES;
   private offset = 0;
@@ -136,7 +137,7 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
     this.exchange = undefined;
     this.skipped = 0;
     this.upload?.stop();
-    if (!exchange.persistent) this.close();
+    if (!exchange.persistent) this.close(exchange.isLastInput && !this.hasInput);
     this.advance();
   }
 
@@ -192,7 +193,7 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
     this.offset = this.heads.offset;
     if (text === undefined) return false;
     // Stray empty lines before a request are allowed (RFC 9112 section 2.2).
-    if (text.length > 2 || ++this.emptyLines > MAX_EMPTY_LINES) this.begin(parseRequest(text, this.requests));
+    if (text.length > 2 || ++this.emptyLines > MAX_EMPTY_LINES) this.begin(parseRequest(text, CHECKER));
     return true;
   }
 
@@ -291,12 +292,13 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
     this.close();
   }
 
-  private close(): void {
+  private close(expectsNoInput = false): void {
     if (this.state !== "open") return;
     this.state = "closing";
     this.input = NO_BYTES;
     this.socket.resume();
-    this.socket.end();
+    if (expectsNoInput) this.socket.endAndClose();
+    else this.socket.end();
     this.linger();
   }
 

@@ -25,6 +25,8 @@ export interface ExchangeHost {
 export class Http1Exchange extends Exchange {
   /** Whether the connection may carry another request. */
   persistent: boolean;
+  /** The client has said that this is its last request, and it has no body. */
+  readonly isLastInput: boolean;
   /** The client holds its body back until it sees a 100. */
   awaitsContinue = false;
   sink: BodySink | undefined = undefined;
@@ -44,6 +46,8 @@ export class Http1Exchange extends Exchange {
     this.connection = connection;
     this.socket = connection.socket;
     this.persistent = persists(request.fields.get("connection"), request.version === "1.0");
+    this.isLastInput =
+      !this.persistent && request.bodyLength === 0 && (request.method === "GET" || request.method === "HEAD");
   }
 
   get congested(): boolean {
@@ -83,10 +87,8 @@ export class Http1Exchange extends Exchange {
   }
 
   override sendFile(source: FilePosition, length: number): number {
-    if (this.done) return 0;
-    const head = this.takeHead();
-    const sent = this.socket.sendFile(head === undefined ? "" : this.render(head), source, length);
-    if (head !== undefined && sent < length) this.answeredAt = this.gateway.ticker.clock.elapsed();
+    this.flush();
+    const sent = this.done ? 0 : this.socket.sendFile(source, length);
     this.bytesSent += sent;
     if (this.socket.congested) this.connection.watchReader();
     return sent;

@@ -76,13 +76,15 @@ export interface NetworkSocket extends Socket {
   afterClose: (() => void) | undefined;
   /** Notices a reset that a paused socket would otherwise sleep through. */
   checkPeer(): void;
+  /** As `end`, for a peer that has promised to send no more. It may close without waiting for the peer. */
+  endAndClose(): void;
   /** Whether `sendFile` can work on this socket. */
   readonly sendsFiles: boolean;
   /**
-   * Writes the Latin-1 text, and then as much of a file as the socket takes now, whose count it returns. It would block on
+   * Sends as much of a file as the socket takes now, whose count it returns. It would block on
    * the disk, so it is only for a file that was read a moment ago.
    */
-  sendFile(before: string, source: FilePosition, length: number): number;
+  sendFile(source: FilePosition, length: number): number;
   /**
    * Takes the server's side of a TLS handshake whose first bytes were already
    * read. From then on the socket carries the plain text.
