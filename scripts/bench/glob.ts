@@ -34,7 +34,7 @@ async function ask<Answer>(runtime: string, ...args: string[]): Promise<Answer> 
 export async function run(bench: Bench): Promise<void> {
   makeTrees(bench.folder);
   const runtimes = Object.entries({ Node: needTool("node", "nodejs"), Bun: process.execPath });
-  printHeader("Runtime", "Case", "Portico, ms", "Others, ms", "To the best", "Floor");
+  printHeader("Runtime", "Case", "Portico, ms", "Others, ms", "To the best in JavaScript", "Floor");
   for (const [runtime, program] of runtimes) {
     const cases = await ask<Record<string, Record<string, number>>>(
       program,
@@ -43,7 +43,9 @@ export async function run(bench: Bench): Promise<void> {
       String(bench.rounds),
     );
     for (const [name, { Portico: ours = Number.NaN, ...others }] of Object.entries(cases)) {
-      const ratio = Math.min(...Object.values(others)) / ours;
+      // Bun.Glob is native code, and is shown for comparison only.
+      const peers = Object.entries(others).filter(([other]) => other !== "Bun.Glob");
+      const ratio = Math.min(...peers.map(([, ms]) => ms)) / ours;
       const times = Object.entries(others).map(([other, ms]) => `${other} ${figure(ms)}`);
       printRow(
         runtime,

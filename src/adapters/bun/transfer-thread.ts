@@ -80,7 +80,13 @@ function waitFor(slot: Slot, next: Next): boolean {
 for (;;) {
   const slot = slots[libc.nextEvent(epoll)];
   if (slot === undefined || !slot.change(STATE.waiting, STATE.busy)) continue;
-  if (waitFor(slot, slot.get(FIELD.pipeIn) < 0 ? sendFromFile(slot) : sendFromSocket(slot))) continue;
+  const isFile = slot.get(FIELD.pipeIn) < 0;
+  if (waitFor(slot, isFile ? sendFromFile(slot) : sendFromSocket(slot))) continue;
+  if (isFile) {
+    // Closing a file can wait for its disk, and here it needs no trip through the thread pool.
+    libc.calls.close(slot.get(FIELD.from));
+    slot.set(FIELD.from, -1);
+  }
   slot.enter(STATE.over);
   parentPort?.postMessage(slot.index);
 }

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import type nodeFs from "node:fs";
+import nodeFs from "node:fs";
 import process from "node:process";
 import type { Batch, Cursor, Disk, Listed, Outcome, Stats } from "../../core/platform/disk.ts";
 import { nameFromBytes } from "../../core/text/file-names.ts";
@@ -7,7 +7,7 @@ import { nativePath } from "../node/native-path.ts";
 import { type Calls, callsOf } from "./calls.ts";
 
 const BATCH = 1024;
-const TYPED = { withFileTypes: true };
+const TYPED = { withFileTypes: true } as const;
 const DENO = (globalThis as { Deno?: { readDir(path: string): AsyncIterable<DenoEntry> } }).Deno;
 const REPLACEMENT = "\ufffd";
 
@@ -38,10 +38,13 @@ class NodeDisk implements Disk {
   readonly lookahead: number;
   private readonly call: Calls;
   private readonly piecemeal: boolean;
+  /** Calls go to `node:fs` itself, and don't block. */
+  private readonly isDirect: boolean;
 
   constructor({ blocking, piecemeal, fs }: DiskOptions) {
     this.lookahead = blocking ? 0 : piecemeal ? 8 : 1024;
     this.call = callsOf(fs, blocking);
+    this.isDirect = fs === undefined && !blocking;
     this.piecemeal = piecemeal && fs === undefined;
   }
 
@@ -74,13 +77,17 @@ class NodeDisk implements Disk {
 
   private listWhole(folder: string): Outcome<Batch> {
     const path = nativePath(folder.length > 3 ? folder.slice(0, -1) : folder);
-    return then(this.call<Listed[]>("readdir", path, TYPED), (entries) =>
+    const batchOf = (entries: Listed[]): Outcome<Batch> =>
       entries.some(isMangled)
         ? then(this.rawEntries(folder), (raw) => ({
             entries: [...entries.filter((each) => !isMangled(each)), ...raw],
             rest: undefined,
           }))
-        : { entries, rest: undefined },
+        : { entries, rest: undefined };
+    if (!this.isDirect || folder.includes("\0")) return then(this.call<Listed[]>("readdir", path, TYPED), batchOf);
+    // Nearly all of a walk's calls come here, so this one makes a single promise.
+    return new Promise<Batch | Error>((resolve) =>
+      nodeFs.readdir(path, TYPED, (error, entries) => resolve(error ?? batchOf(entries))),
     );
   }
 

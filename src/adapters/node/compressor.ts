@@ -4,11 +4,13 @@ import type { Coding, Compressor } from "../../core/platform/compression.ts";
 
 type Zlib = typeof import("node:zlib") & { createZstdCompress?(options: object): Transform };
 
-const CHUNK = { chunkSize: 64 * 1024 };
+const CHUNK_BYTES = 64 * 1024;
 /** About gzip's speed, and smaller than its output. The default of 11 is a hundred times slower. */
 const BROTLI_QUALITY = 5;
 /** A window of 1 MiB, which bounds what a stalled download holds. */
 const BROTLI_WINDOW = 20;
+
+const COLLECT_EVERY = 500;
 
 function zlib(): Zlib {
   return process.getBuiltinModule("node:zlib");
@@ -18,17 +20,27 @@ export function supports(coding: Coding): boolean {
   return coding !== "zstd" || zlib().createZstdCompress !== undefined;
 }
 
-function create(coding: Coding): Transform {
+function create(coding: Coding, size = Number.POSITIVE_INFINITY): Transform {
   const { createGzip, createBrotliCompress, createZstdCompress, constants } = zlib();
-  if (coding === "zstd" && createZstdCompress !== undefined) return createZstdCompress(CHUNK);
-  if (coding === "gzip") return createGzip(CHUNK);
-  const params = { [constants.BROTLI_PARAM_QUALITY]: BROTLI_QUALITY, [constants.BROTLI_PARAM_LGWIN]: BROTLI_WINDOW };
-  return createBrotliCompress({ ...CHUNK, params });
+  const chunkSize = Math.min(CHUNK_BYTES, Math.max(1024, Math.ceil(size / 4)));
+  if (coding === "zstd" && createZstdCompress !== undefined)
+    return createZstdCompress({ chunkSize, ...(Number.isFinite(size) && { pledgedSrcSize: size }) });
+  if (coding === "gzip") return createGzip({ chunkSize });
+  const window = Math.min(BROTLI_WINDOW, Math.max(16, Math.ceil(Math.log2(size + 16))));
+  const params = { [constants.BROTLI_PARAM_QUALITY]: BROTLI_QUALITY, [constants.BROTLI_PARAM_LGWIN]: window };
+  return createBrotliCompress({ chunkSize, params });
 }
 
-export function open(coding: Coding): Compressor {
+let closedCount = 0;
+
+/** Bun puts off full collections, and the buffers of a crawl outlive the quick ones. They would double its memory. */
+function collectIfDue(): void {
+  if (++closedCount % COLLECT_EVERY === 0 && typeof Bun !== "undefined") Bun.gc(true);
+}
+
+export function open(coding: Coding, size?: number): Compressor {
   const pieces: Uint8Array[] = [];
-  const stream = create(coding).on("data", (piece: Uint8Array) => pieces.push(piece));
+  const stream = create(coding, size).on("data", (piece: Uint8Array) => pieces.push(piece));
   let fail: (error: Error) => void = () => {};
   stream.on("error", (error) => fail(error));
   return {
@@ -39,6 +51,9 @@ export function open(coding: Coding): Compressor {
         if (last) stream.once("end", done).end(bytes);
         else stream.write(bytes, (error) => (error ? reject(error) : done()));
       }),
-    close: () => void stream.destroy(),
+    close() {
+      stream.destroy();
+      collectIfDue();
+    },
   };
 }

@@ -134,18 +134,16 @@ export class FileServer {
     const type = mediaTypeOf(name, content ?? (await firstBytes(file, name)), content !== undefined);
     const representation = Representation.of(type, info, now, content);
     const fresh = { names: found.names, path: found.path, info, representation, content };
-    this.cache.offer(
-      key,
-      sendsAsFile(exchange, info) ? { ...fresh, content: undefined } : fresh,
-      now,
-      exchange.startedAt,
-    );
     let encoded = true;
     try {
       encoded = await this.encoded.send(exchange, fresh);
     } finally {
       if (encoded) file.close();
     }
+    if (encoded && this.encoded.wasDropped(fresh)) return;
+    // Bytes that this client had no use for are not kept. One that needs them has the file read again.
+    const isUnused = encoded || sendsAsFile(exchange, info);
+    this.cache.offer(key, isUnused ? { ...fresh, content: undefined } : fresh, now, exchange.startedAt);
     if (encoded) return;
     if (content === undefined) FilePump.send(exchange, file, representation, this.context.platform);
     else sendFromMemory(exchange, representation, content);
@@ -165,7 +163,6 @@ export class FileServer {
       sendFromMemory(exchange, representation, content);
       return true;
     }
-    // A door that can't send from a descriptor has a medium file read again, and kept in memory.
     const file = isMedium || info.size > MAX_CACHED_FILE_BYTES ? this.context.keptFiles.open(known) : undefined;
     if (file !== undefined) FilePump.send(exchange, file, representation, this.context.platform, isMedium);
     return file !== undefined;

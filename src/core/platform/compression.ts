@@ -10,7 +10,8 @@ export interface Compressor {
 
 export interface Compression {
   supports(coding: Coding): boolean;
-  open(coding: Coding): Compressor;
+  /** With the input's whole `size`, a small input gets a small compressor. */
+  open(coding: Coding, size?: number): Compressor;
   crc32(bytes: Uint8Array, soFar: number): number;
   /** One message of RFC 7692, ending in a sync flush. Blocks, so it is for small inputs. */
   deflateRaw(bytes: Uint8Array, windowBits: number): Uint8Array;

@@ -58,6 +58,12 @@ export class EncodedFiles {
     return variant === undefined ? this.choose(exchange, file, header) : sendVariant(exchange, variant);
   }
 
+  /** Whether the variant that was just sent found no place in the cache, so that the file must be read for the next. */
+  wasDropped({ representation }: KnownFile): boolean {
+    const key = this.choices.get(representation)?.key;
+    return key !== undefined && this.context.encoder.cached(key) === undefined;
+  }
+
   private async choose(exchange: Exchange, file: KnownFile, header: string): Promise<boolean> {
     const { encoder } = this.context;
     const { representation, info } = file;

@@ -15,6 +15,8 @@ import { acceptedCodings, MIN_COMPRESSED_BYTES } from "./negotiate.ts";
 const MAX_CACHE_BYTES = 32 * 1024 * 1024;
 /** A result up to this size is quick to make again. */
 const CHEAP_BYTES = 64 * 1024;
+/** Beyond this, a cheap result has to be asked for often to get a place. The heap grows to a few times what it holds. */
+const OPEN_TO_ALL_BYTES = 4 * 1024 * 1024;
 const ENTRY_OVERHEAD_BYTES = 1536;
 /** Half of Node's thread pool stays free for reading files. */
 const AT_ONCE = 2;
@@ -74,9 +76,10 @@ export class Encoder {
   }
 
   async compress(coding: Coding, bytes: Uint8Array): Promise<Uint8Array> {
-    const stream = this.compression.open(coding);
-    // The copy lets go of the compressor's larger buffers.
-    return new Uint8Array(joinBytes(await stream.push(bytes, true).finally(() => stream.close())));
+    const stream = this.compression.open(coding, bytes.length);
+    const pieces = await stream.push(bytes, true).finally(() => stream.close());
+    // A copy lets go of the compressor's larger buffer.
+    return pieces.length === 1 ? new Uint8Array(pieces[0] as Uint8Array) : joinBytes(pieces);
   }
 
   /** For what is built into the program. */
@@ -144,7 +147,7 @@ export class Encoder {
   private keep(key: string, kept: Kept): void {
     const { length } = kept.content;
     this.drop(this.keysBySlot.get(kept.slot) ?? key);
-    if (length <= CHEAP_BYTES && !isAdmitted(this.bytes + length + ENTRY_OVERHEAD_BYTES, MAX_CACHE_BYTES)) return;
+    if (length <= CHEAP_BYTES && !isAdmitted(this.bytes + length + ENTRY_OVERHEAD_BYTES, OPEN_TO_ALL_BYTES)) return;
     this.cache.set(key, kept);
     this.keysBySlot.set(kept.slot, key);
     this.bytes += length + ENTRY_OVERHEAD_BYTES;
