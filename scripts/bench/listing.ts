@@ -2,7 +2,7 @@ import fs from "node:fs";
 import path from "node:path";
 import { alternate, type Bench, figure, printHeader, printRow } from "./bench.ts";
 import { withPage } from "./browser.ts";
-import { LOOPBACK } from "./processes.ts";
+import { LOOPBACK, needTool, runLoad } from "./processes.ts";
 import { type Running, start } from "./servers.ts";
 
 const FILES = 100_000;
@@ -24,10 +24,13 @@ async function measure(server: Running, root: string): Promise<Record<"ms" | "ki
     }
   })();
   const began = performance.now();
-  const html = await (await fetch(`${url}/big/`, { headers: { "Accept-Encoding": "identity" } })).text();
+  // In this process, taking in the page would itself hold up the small requests.
+  const page = path.join(root, "../listing.html");
+  await runLoad([needTool("curl", "curl"), "-sS", "--noproxy", "*", "-o", page, `${url}/big/`], 10);
   const ms = performance.now() - began;
   listing = false;
   await beside;
+  const html = fs.readFileSync(page, "latin1");
   if (!/file-\d+\.txt/.test(html)) throw new Error(`${server.name} gave a wrong listing`);
   return { ms, kib: html.length / 1024, delay };
 }

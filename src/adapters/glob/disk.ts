@@ -42,7 +42,7 @@ class NodeDisk implements Disk {
   private readonly isDirect: boolean;
 
   constructor({ blocking, piecemeal, fs }: DiskOptions) {
-    this.lookahead = blocking ? 0 : piecemeal ? 8 : 1024;
+    this.lookahead = blocking ? 0 : piecemeal ? 8 : 8192;
     this.call = callsOf(fs, blocking);
     this.isDirect = fs === undefined && !blocking;
     this.piecemeal = piecemeal && fs === undefined;
