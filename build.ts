@@ -5,7 +5,7 @@ import { parseArgs } from "node:util";
 import * as esbuild from "esbuild";
 import { CLI, compileBinary } from "./scripts/build/binary.ts";
 import { writeDeclarations } from "./scripts/build/declarations.ts";
-import { embed } from "./scripts/build/embed.ts";
+import { embed, embeddedInputs } from "./scripts/build/embed.ts";
 import { NOTICES, noticesFor } from "./scripts/build/notices.ts";
 import { publish } from "./scripts/build/publish.ts";
 import { recordSources, sourceDigest } from "./scripts/build/sources.js";
@@ -55,7 +55,7 @@ async function buildAll(folder: string): Promise<void> {
       entryPoints: [CLI],
       outfile: path.join(folder, "portico.js"),
       banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },
-    }).then((inputs) => Bun.write(path.join(folder, NOTICES), noticesFor(inputs))),
+    }).then((inputs) => Bun.write(path.join(folder, NOTICES), noticesFor([...inputs, ...embeddedInputs]))),
     // People step through a library in their debugger, so it is not minified.
     ...Object.entries(LIBRARY).map(([name, source]) =>
       bundleForNode({

@@ -4,16 +4,21 @@ import { ROOT } from "../tasks/places.js";
 
 const PREFIX = "embed:";
 
+/** Every file that has gone into an embedded bundle, for the licence notices. */
+export const embeddedInputs = new Set<string>();
+
 async function bundle(file: string): Promise<string> {
-  const { outputFiles } = await esbuild.build({
+  const { outputFiles, metafile } = await esbuild.build({
     entryPoints: [path.join(ROOT, "src", file)],
     bundle: true,
     minify: true,
     write: false,
+    metafile: true,
     ...(file.startsWith("browser/")
       ? { platform: "browser", format: "esm", target: "es2022" }
       : { platform: "node", format: "cjs", target: "node20.19" }),
   });
+  for (const input of Object.keys(metafile.inputs)) embeddedInputs.add(input);
   return outputFiles[0]?.text ?? "";
 }
 

@@ -1,8 +1,10 @@
 import { errorTrace } from "../core/errors.ts";
 import type { Log } from "../core/platform/log.ts";
 import type { Platform } from "../core/platform/platform.ts";
+import { makeThumbnail } from "./bun/thumbnail.ts";
 import { clock } from "./node/clock.ts";
 import { compression } from "./node/compression.ts";
+import { fileChanges } from "./node/file-changes.ts";
 import { files } from "./node/files.ts";
 import { PasswordThread } from "./node/passwords.ts";
 import { processes } from "./node/processes.ts";
@@ -21,6 +23,8 @@ export async function createPlatform(log: Log): Promise<Platform> {
   return {
     network: new Network(onFault),
     files,
+    changes: fileChanges,
+    makeThumbnail: typeof Bun !== "undefined" && "Image" in Bun ? makeThumbnail : undefined,
     clock,
     compression,
     processes,

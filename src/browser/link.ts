@@ -28,13 +28,19 @@ export async function* jsonLines<Line>(response: Response): AsyncGenerator<Line[
 }
 
 /** Follows a feed while the page is in view, and takes it up again whenever it ends. */
-export async function follow<Line>(url: string, onLines: (lines: Line[]) => void, onLost?: () => void): Promise<never> {
-  for (let pause = 250; ; pause = Math.min(pause * 2, 10_000)) {
+export async function follow<Line>(
+  url: string,
+  onLines: (lines: Line[]) => void,
+  { onLost, signal }: { onLost?: () => void; signal?: AbortSignal },
+): Promise<void> {
+  for (let pause = 250; !signal?.aborted; pause = Math.min(pause * 2, 10_000)) {
     while (document.hidden)
       await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
     const watching = new AbortController();
     document.addEventListener("visibilitychange", () => watching.abort(), { signal: watching.signal });
+    signal?.addEventListener("abort", () => watching.abort(), { signal: watching.signal });
     try {
+      signal?.throwIfAborted();
       for await (const lines of jsonLines<Line>(await ask(url, watching.signal))) {
         pause = 250;
         onLines(lines);

@@ -1,12 +1,13 @@
 import fs from "node:fs";
 import { ownAddresses } from "../adapters/node/shared-network.ts";
+import { writableRoots } from "../core/config/write-checks.ts";
 import { isLoopback } from "../core/net/addresses.ts";
 import { urlHost } from "../core/net/hosts.ts";
 import { handlerRules, MACHINE, RouteTable } from "../core/settings/route-table.ts";
 import type { Handler } from "../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../core/settings/settings.ts";
 import { printable } from "../core/text/printable.ts";
-import { describeTarget } from "./check/routes.ts";
+import { describeTarget, describeWriting } from "./check/routes.ts";
 
 const MAX_ROUTES = 12;
 
@@ -40,6 +41,8 @@ function describe(server: ServerSettings): string[] {
     for (const [plain, encrypted] of rows) lines.push(`  ${plain.padEnd(width)}  ${encrypted}`);
   }
   if (urls.length > MAX_ROUTES) lines.push(`  and ${urls.length - MAX_ROUTES} more; \`portico check\` lists them`);
+  for (const { route } of writableRoots(server).slice(0, MAX_ROUTES))
+    lines.push(`  At ${route.key}, ${describeWriting(route.files)}.`);
   if (server.bind?.every(isLoopback)) lines.push("  Only this machine can connect; --bind 0.0.0.0 shares it.");
   const host = statusHost(server);
   return host === undefined ? lines : [...lines, `Status page: ${url("http", host, open, "/_portico")}`];

@@ -7,6 +7,7 @@ import { targetUrl } from "../core/config/fields/targets.ts";
 import { type Loaded, loadConfigObject } from "../core/config/load.ts";
 import { BadValue } from "../core/config/problems.ts";
 import { nearest } from "../core/config/suggest.ts";
+import { exposedRoots, HOW_TO_GUARD, isOnNetwork } from "../core/config/write-checks.ts";
 import { normalAddress } from "../core/net/addresses.ts";
 import { normalHost } from "../core/net/hosts.ts";
 import type { ServerSettings } from "../core/settings/settings.ts";
@@ -21,6 +22,7 @@ const FLAGS = {
   ...PLACE_FLAGS,
   to: { type: "string" },
   domain: { type: "string", multiple: true },
+  write: { type: "boolean" },
   port: { type: "string" },
   bind: { type: "string", multiple: true },
   workers: { type: "string", default: "1" },
@@ -32,6 +34,9 @@ export interface ServeOptions {
   /** The app to serve, in place of a folder. */
   readonly to: string | undefined;
   readonly domains: readonly string[];
+  readonly write: boolean;
+  /** Made up for a folder that the network can write to. */
+  readonly password: string | undefined;
   readonly config: string | undefined;
   readonly dataFolder: string;
   readonly port: number | undefined;
@@ -53,7 +58,11 @@ export function readServeOptions(args: string[]): ServeOptions {
   if (log === undefined) throw new UsageError(`--log is ${JSON.stringify(values.log)}; use text, json or off`);
   const port = values.port === undefined ? undefined : readPort(values.port);
   const bind = values.bind && [...new Set(values.bind.map(readAddress))];
+  const write = values.write === true;
+  if (write && to !== undefined) throw new UsageError("--write is for a folder, not for an app");
   return {
+    write,
+    password: write && bind !== undefined && isOnNetwork({ bind }) ? newPassword() : undefined,
     folder,
     to: to === undefined ? undefined : checked("--to", to, targetUrl),
     domains: values.domain?.map((name) => checked("--domain", name, domain)) ?? [],
@@ -64,6 +73,16 @@ export function readServeOptions(args: string[]): ServeOptions {
     workers: readWorkers(values.workers),
     log,
   };
+}
+
+export const FOLDER_USER = "portico";
+
+/** Sixty bits, in letters that are easy to tell apart and to type on a phone. */
+function newPassword(): string {
+  const letters = [...crypto.getRandomValues(new Uint8Array(12))].map(
+    (byte) => "abcdefghijkmnpqrstuvwxyz23456789"[byte % 32],
+  );
+  return letters.join("").replace(/.{4}(?=.)/g, "$&-");
 }
 
 /** Gives the text back if the configuration would take it. */
@@ -99,6 +118,8 @@ export async function loadSettings(options: ServeOptions): Promise<Loaded & { re
   if (loaded === undefined) return { ...(await settingsFromFlags(options)), fromFile: false };
   if (options.domains.length > 0)
     throw new UsageError("--domain is for a folder or --to; add the name to the configuration's routes");
+  if (options.write)
+    throw new UsageError('--write is for a folder; in a configuration, set "files": { "write": true }');
   const { servers } = loaded.settings;
   if (options.port !== undefined && servers.length > 1) {
     throw new UsageError("--port can't apply to several servers; set their ports in the configuration");
@@ -112,6 +133,11 @@ export async function loadSettings(options: ServeOptions): Promise<Loaded & { re
       ports: { open: port, secure: secure === open ? port : secure },
     };
   });
+  const [exposed] = overridden.flatMap(exposedRoots);
+  if (exposed !== undefined)
+    throw new UsageError(
+      printable(`With --bind, anyone on the network could write to ${exposed.route.key}. ${HOW_TO_GUARD}`),
+    );
   return { ...loaded, settings: { ...loaded.settings, servers: overridden }, fromFile: true };
 }
 
@@ -126,6 +152,8 @@ async function settingsFromFlags({
   folder = ".",
   to,
   domains,
+  write,
+  password,
   port,
   bind = ["127.0.0.1"],
 }: ServeOptions): Promise<Loaded> {
@@ -134,7 +162,9 @@ async function settingsFromFlags({
   if (info?.kind !== "directory") {
     throw new UsageError(`${JSON.stringify(folder)} is neither a command nor a folder${hintFor(folder)}`);
   }
-  const route = to === undefined ? { root: "." } : { to };
+  const hash = password && (await import("bcryptjs")).hashSync(password, 6);
+  const guard = hash === undefined ? {} : { auth: { users: { [FOLDER_USER]: hash } } };
+  const route = to === undefined ? { root: ".", files: { write }, ...guard } : { to };
   const server = {
     server_name: "Portico",
     bind,

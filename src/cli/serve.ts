@@ -7,7 +7,7 @@ import { banner } from "./banner.ts";
 import { DEFAULT_FILE } from "./config-file.ts";
 import { versionOf, watchConfig } from "./config-watch.ts";
 import { ConsoleLog } from "./console-log.ts";
-import { loadSettings, readServeOptions, type ServeOptions } from "./serve-options.ts";
+import { FOLDER_USER, loadSettings, readServeOptions, type ServeOptions } from "./serve-options.ts";
 import type { Serving } from "./serving.ts";
 import { startServer } from "./start-server.ts";
 
@@ -94,7 +94,10 @@ export async function run(args: string[]): Promise<number> {
   if (fromFile && settings.file !== undefined) void watchConfig(settings.file, () => version, reload);
   // Standard output holds nothing but JSON when that is the log's format.
   const print = options.log === "json" ? console.error : console.log;
-  print(await banner(serving.settings, rootPath, isatty(options.log === "json" ? 2 : 1)));
+  const signIn = options.password && `Sign in as ${FOLDER_USER}, with the password ${options.password}\n`;
+  print(
+    (await banner(serving.settings, rootPath, isatty(options.log === "json" ? 2 : 1))) + (signIn ? `\n${signIn}` : ""),
+  );
   await stopped;
   await serving.close();
   await log.flush();

@@ -3,6 +3,7 @@ import os from "node:os";
 import process from "node:process";
 import { dataFolder } from "../adapters/node/data-location.ts";
 import { files } from "../adapters/node/files.ts";
+import { writableRoots } from "../core/config/write-checks.ts";
 import { stopSecondsOf } from "../core/server/server.ts";
 import { resolveLimits } from "../core/settings/limits.ts";
 import { appOf, handlersOf } from "../core/settings/routes.ts";
@@ -55,7 +56,12 @@ export async function run(args: string[]): Promise<number> {
     command: [...ownCommand(), "serve", "--config", file],
     user,
     data: keepsData || forLaunchd ? usual : undefined,
-    storage: [...new Set(writers.map(({ storage }) => storage))],
+    storage: [
+      ...new Set([
+        ...writers.map(({ storage }) => storage),
+        ...servers.flatMap(writableRoots).map(({ folder }) => folder),
+      ]),
+    ],
     paths: servers.flatMap(pathsOf),
     stopSeconds: settings ? stopSecondsOf(settings) : resolveLimits().stopSeconds,
   };

@@ -184,16 +184,17 @@ onEachRuntime("bulk transfers", (runtime) => {
     const folder = `/proc/${site.program.child.pid}/fd`;
     const linkOf = (name) => fs.promises.readlink(`${folder}/${name}`).catch(() => "");
     for (const [host, target] of Object.values(SOURCES)) {
-      const hasDuplicates = async () => {
+      const countDuplicates = async () => {
         const sockets = (await Promise.all(fs.readdirSync(folder).map(linkOf))).filter((link) =>
           link.startsWith("socket:"),
         );
-        return new Set(sockets).size < sockets.length;
+        return sockets.length - new Set(sockets).size;
       };
+      const atRest = await countDuplicates();
       const response = await site.stream(target, { host });
       t.after(() => response.destroy());
-      await until("a duplicate of the socket", hasDuplicates);
-      await until("the stalled transfer to be given back", async () => !(await hasDuplicates()));
+      await until("a duplicate of the socket", async () => (await countDuplicates()) > atRest);
+      await until("the stalled transfer to be given back", async () => (await countDuplicates()) <= atRest);
     }
   });
 

@@ -120,7 +120,7 @@ onEachRuntime("commands", (runtime) => {
       ["PATCH", 405],
     ]) {
       const response = await site.request("/", { method });
-      assert.deepEqual([response.status, response.headers.allow], [status, "GET, HEAD, OPTIONS, POST"]);
+      assert.deepEqual([response.status, response.headers.allow], [status, "GET, HEAD, OPTIONS, PROPFIND, POST"]);
     }
   });
 

@@ -199,7 +199,7 @@ it("directory pages in Chromium", needsBrowser(), async (t) => {
         assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
       }
       await link("b.md").click();
-      await page.locator("pre", { hasText: "123" }).waitFor();
+      await page.locator("article", { hasText: "123" }).waitFor();
       assert.deepEqual(await scan(), [], `a ${colorScheme} preview`);
       await page.keyboard.press("Escape");
     }

@@ -31,6 +31,7 @@ export class Libc {
   private readonly vector = new BigUint64Array(2);
   private readonly offset = new BigInt64Array(1);
   private readonly event = new Int32Array(4);
+  private readonly polled = new Int32Array(2);
   private readonly errno: Int32Array;
 
   constructor() {
@@ -44,6 +45,12 @@ export class Libc {
   /** Whether the call that has just failed would have had to wait. */
   get wouldBlock(): boolean {
     return this.errno[0] === EAGAIN;
+  }
+
+  /** Whether a socket's connection is over in both directions. */
+  hasHungUp(socket: number): boolean {
+    this.polled[0] = socket;
+    return this.calls.poll(this.polled, 1, 0) !== 0;
   }
 
   /** Reads only what is in the page cache. Returns the count, which is 0 on any failure. */

@@ -95,9 +95,9 @@ export class BunSocket implements NetworkSocket, Sender {
 
   sendFile({ descriptor, position }: FilePosition, length: number): number {
     this.flush();
-    return this.takesDirectWrites
-      ? Math.max(0, loadLibc()?.sendFile(this.raw.fd, descriptor, position, length) ?? 0)
-      : 0;
+    const sent = this.takesDirectWrites ? (loadLibc()?.sendFile(this.raw.fd, descriptor, position, length) ?? 0) : 0;
+    if (sent < length) this.closeIfBroken();
+    return Math.max(0, sent);
   }
 
   transfer(source: FilePosition | Socket, length: number, onOver: (count: number) => void): Transfer | undefined {
@@ -115,6 +115,7 @@ export class BunSocket implements NetworkSocket, Sender {
       onOver: (sent, unsent) => {
         const rest = lender?.overtaken ? undefined : unsent;
         if (lender !== undefined) lender.incoming = undefined;
+        if (sent < length) this.closeIfBroken();
         this.afterTransfer(rest, () => onOver(sent + (rest?.length ?? 0)));
       },
     });
@@ -245,6 +246,11 @@ export class BunSocket implements NetworkSocket, Sender {
 
   private get takesDirectWrites(): boolean {
     return !this.encrypted && !this.congested && !this.ending;
+  }
+
+  /** A socket tells of a reset once. If one of our own calls heard it, Bun never will. */
+  private closeIfBroken(): void {
+    if (!this.closed && loadLibc()?.hasHungUp(this.raw.fd)) this.reset();
   }
 
   private afterTransfer(unsent: Uint8Array | undefined, report: () => void): void {

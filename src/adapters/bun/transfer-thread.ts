@@ -16,7 +16,6 @@ type Next = "read" | "write" | "give up";
 const libc = new Libc();
 const { memory, epoll } = workerData as ThreadData;
 const slots = Slot.allIn(memory);
-const polled = new Int32Array(2);
 
 function count(slot: Slot, sent: number): void {
   slot.add(FIELD.position, sent);
@@ -36,12 +35,6 @@ function sendFromFile(slot: Slot): Next {
   return slot.get(FIELD.left) === 0 || performance.now() - began > SLOW_DISK_MS ? "give up" : "write";
 }
 
-/** Bun reads a socket that was reset, even a paused one, so what we read after that may have a gap before it. */
-function hasHungUp(socket: number): boolean {
-  polled[0] = socket;
-  return libc.calls.poll(polled, 1, 0) !== 0;
-}
-
 function sendFromSocket(slot: Slot): Next {
   const { splice } = libc.calls;
   const from = slot.get(FIELD.from);
@@ -51,7 +44,8 @@ function sendFromSocket(slot: Slot): Next {
       const read = splice(from, null, slot.get(FIELD.pipeIn), null, length, SPLICE_NONBLOCK);
       if (read <= 0) return afterFailure(read, "read");
       slot.set(FIELD.piped, read);
-      if (hasHungUp(from)) return "give up";
+      // Bun reads a socket that was reset, even a paused one, so what we read after that may have a gap before it.
+      if (libc.hasHungUp(from)) return "give up";
     }
     const sent = splice(
       slot.get(FIELD.pipeOut),

@@ -23,7 +23,7 @@ function kindOf(entry: Pick<fs.Stats, "isFile" | "isDirectory" | "isSymbolicLink
   return entry.isSymbolicLink() ? "link" : "other";
 }
 
-function describe(stats: fs.Stats): FileInfo {
+export function describe(stats: fs.Stats): FileInfo {
   return {
     kind: kindOf(stats),
     size: stats.size,

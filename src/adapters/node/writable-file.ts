@@ -3,8 +3,12 @@ import fs from "node:fs";
 import type { WritableFile } from "../../core/platform/files.ts";
 import { nativePath } from "./native-path.ts";
 
-export async function createFile(path: string, mode: number): Promise<WritableFile> {
-  const handle = await fs.promises.open(nativePath(path), "wx+", mode);
+export function createFile(path: string, mode: number): Promise<WritableFile> {
+  return openWritable(path, "wx+", mode);
+}
+
+export async function openWritable(path: string, flags: string, mode?: number): Promise<WritableFile> {
+  const handle = await fs.promises.open(nativePath(path), flags, mode);
   return {
     async write(bytes, position) {
       for (let at = 0; at < bytes.length; )

@@ -27,3 +27,13 @@ export function readText(bytes: Uint8Array, whole: boolean): string {
     (isUtf8(bytes, whole) ? "utf-8" : CODE_PAGES.find(([languages]) => languages.test(navigator.language))?.[1]);
   return new TextDecoder(encoding ?? "windows-1252").decode(bytes, { stream: !whole });
 }
+
+export const MAX_TEXT_BYTES = 512 * 1024;
+
+/** A file's text, up to `MAX_TEXT_BYTES` of it. */
+export async function fetchText(url: string, size: number): Promise<string> {
+  if (size === 0) return "";
+  const response = await fetch(url, { headers: { Range: `bytes=0-${MAX_TEXT_BYTES - 1}` }, cache: "no-cache" });
+  if (!response.ok) throw new Error(response.statusText || `status ${response.status}`);
+  return readText(new Uint8Array(await response.arrayBuffer()), size <= MAX_TEXT_BYTES);
+}

@@ -39,5 +39,5 @@ void follow<Record<string, string>>(
     say("Live");
     for (const [id, html] of Object.entries(lines.at(-1) ?? {})) show(id, html);
   },
-  () => say("Portico is not answering; trying again"),
+  { onLost: () => say("Portico is not answering; trying again") },
 );

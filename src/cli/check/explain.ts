@@ -20,7 +20,7 @@ import type { AuthSettings } from "../../core/settings/auth.ts";
 import { passedThrough } from "../../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
 import { UsageError } from "../arguments.ts";
-import { columns, count, describeApp, describeAuth, describeHandler, type Row } from "./routes.ts";
+import { columns, count, describeApp, describeAuth, describeHandler, describeWriting, type Row } from "./routes.ts";
 
 const END = "ends at";
 
@@ -105,6 +105,7 @@ class Way {
     const { route, url, access } = decision;
     const rows: Row[] = [[route.path === "" ? (route.handlerRule?.source ?? "routes") : "routes", route.key]];
     rows.push(...authRows(access?.auth ?? (route.access === undefined ? route.auth : undefined)));
+    if (route.handler?.kind === "files" && route.files.write) rows.push(["files.write", describeWriting(route.files)]);
     if (url.path + url.query !== this.request.target)
       rows.push(["redirect_internal", `becomes ${url.path}${url.query}`]);
     for (const [key, headers] of [

@@ -1,6 +1,7 @@
 // `portico check --probe`: tries what a configuration depends on, and changes none of it.
 import fs from "node:fs";
 import paths from "node:path";
+import { writableRoots } from "../../core/config/write-checks.ts";
 import { errorCode, errorText, whyUnreadable } from "../../core/errors.ts";
 import { urlHost } from "../../core/net/hosts.ts";
 import { Ticker } from "../../core/net/ticker.ts";
@@ -72,6 +73,9 @@ function probeFolders(server: ServerSettings): Finding[] {
   }
   return [
     ...[...titles].map(([root, title]) => probeReading(title, root)),
+    ...[...new Set(writableRoots(server).map(({ folder }) => folder))].map((folder) =>
+      probeWriting("files.write", folder),
+    ),
     ...(runsCommands ? [probeWriting("path.storage", storage)] : []),
   ];
 }

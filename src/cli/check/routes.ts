@@ -1,8 +1,9 @@
 // The routing table, in words.
 
+import { writableRoots } from "../../core/config/write-checks.ts";
 import { urlHost } from "../../core/net/hosts.ts";
 import type { AuthSettings } from "../../core/settings/auth.ts";
-import type { AppSettings, Target } from "../../core/settings/handlers.ts";
+import type { AppSettings, FileSettings, Target } from "../../core/settings/handlers.ts";
 import { handlerRules } from "../../core/settings/route-table.ts";
 import type { Handler, RouteRule } from "../../core/settings/routes.ts";
 import { keyOfRule } from "../../core/settings/routes.ts";
@@ -47,6 +48,7 @@ function routes(server: ServerSettings): Row[] {
     ...[...server.socketCommands].map(([path, command]): Row => [`WebSocket ${path}`, `command ${command}`]),
     ...(server.tunnels ?? []).map(({ host, port }): Row => ["CONNECT", `tunnel to ${urlHost(host)}:${port}`]),
     ...server.rules.flatMap(settingRows),
+    ...writableRoots(server).map(({ route }): Row => [route.key, describeWriting(route.files)]),
     ...server.tls.certificates.map(({ paths, chain }): Row => [chain.names.join(", "), `certificate ${paths.cert}`]),
     ...(server.tls.acme?.domains ?? []).map((name): Row => [name, `certificate from ${server.tls.acme?.directory}`]),
     ...(server.tls.redirect ? [["plain HTTP", "redirect to HTTPS"] as const] : []),
@@ -85,6 +87,10 @@ export function describeHandler(handler: Handler): string {
     case "respond":
       return `${handler.status}, a fixed answer`;
   }
+}
+
+export function describeWriting({ write }: FileSettings): string {
+  return write === "add" ? "files can be added" : "files can be added, replaced and removed";
 }
 
 export function describeApp({ to, verify }: AppSettings): string {

@@ -1,3 +1,4 @@
+import type { TableCall } from "../../core/server/shared-tables.ts";
 import type { Settings } from "../../core/settings/settings.ts";
 import type { Snapshot } from "../../core/status/metrics.ts";
 import type { LogMode } from "../console-log.ts";
@@ -29,4 +30,5 @@ export interface SupervisorCalls {
   /** The worker is listening for calls. */
   hello(): Promise<void>;
   gather(server: string): Promise<Snapshot[]>;
+  callTable(call: TableCall): Promise<unknown>;
 }

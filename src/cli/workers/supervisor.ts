@@ -1,8 +1,10 @@
+import { clock } from "../../adapters/node/clock.ts";
 import { errorText } from "../../core/errors.ts";
 import type { Log } from "../../core/platform/log.ts";
 import type { Network } from "../../core/platform/sockets.ts";
 import { resolvePorts } from "../../core/server/listen.ts";
 import { stopSecondsOf } from "../../core/server/server.ts";
+import { holdTables } from "../../core/server/shared-tables.ts";
 import type { Settings } from "../../core/settings/settings.ts";
 import type { Snapshot } from "../../core/status/metrics.ts";
 import type { Serving } from "../serving.ts";
@@ -25,6 +27,7 @@ export class Supervisor implements Serving {
   private readonly serving = new Set<WorkerProcess>();
   /** Starts and reloads take turns, so that no worker can miss a reload. */
   private turn: Promise<unknown> = Promise.resolve();
+  private readonly callTable = holdTables(clock);
   private stopping = false;
 
   constructor(assignment: Assignment, network: Network, log: Log) {
@@ -101,7 +104,7 @@ export class Supervisor implements Serving {
 
   /** Resolves when the worker serves. */
   private async launch(retryMs: number): Promise<void> {
-    const worker = new WorkerProcess((server) => this.gather(server));
+    const worker = new WorkerProcess({ gather: (server) => this.gather(server), callTable: this.callTable });
     const born = performance.now();
     this.workers.add(worker);
     void worker.ended.then((cause) => {

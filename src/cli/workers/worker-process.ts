@@ -31,12 +31,12 @@ export class WorkerProcess {
   readonly ended: Promise<string>;
   alive = true;
 
-  constructor(gather: SupervisorCalls["gather"]) {
+  constructor(calls: Omit<SupervisorCalls, "hello">) {
     const { child } = this;
     let greeted = (): void => {};
     this.channel = new Channel<SupervisorCalls, WorkerCalls>(
       (text) => void (child.connected && child.send(text, () => {})),
-      { gather, hello: async () => greeted() },
+      { ...calls, hello: async () => greeted() },
     );
     this.ended = new Promise<string>((resolve) => {
       child

@@ -2,6 +2,7 @@ import process from "node:process";
 import { listenAddressesOf } from "../../core/server/listen.ts";
 import type { Change } from "../../core/server/ports.ts";
 import type { Server } from "../../core/server/server.ts";
+import type { CallTable } from "../../core/server/shared-tables.ts";
 import type { Settings } from "../../core/settings/settings.ts";
 import type { Snapshot } from "../../core/status/metrics.ts";
 import { ConsoleLog } from "../console-log.ts";
@@ -21,7 +22,8 @@ class Worker implements WorkerCalls {
   async start({ settings, dataFolder, log }: Assignment): Promise<void> {
     this.log = new ConsoleLog(log, "shared");
     const gather = (server: string): Promise<Snapshot[]> => this.supervisor.call("gather", server);
-    this.server = startServer(settings, { log: this.log, dataFolder, shared: true, gather });
+    const callTable: CallTable = (call) => this.supervisor.call("callTable", call);
+    this.server = startServer(settings, { log: this.log, dataFolder, shared: true, gather, callTable });
     await this.server;
   }
 

@@ -10,6 +10,8 @@ export const DEFAULT_FILES: FileSettings = {
   hide: [],
   fallback: undefined,
   cleanUrls: undefined,
+  write: false,
+  readOnly: [],
 };
 
 /** Only what the draft sets, so that it can be laid over other settings. */

@@ -10,6 +10,7 @@ import { resolveServer } from "./resolve.ts";
 import { checkRoutes, warnOfPhpSource } from "./route-checks.ts";
 import { server as serverSchema } from "./schema.ts";
 import { parseText } from "./text/parse.ts";
+import { checkWriting } from "./write-checks.ts";
 
 const MAX_MEBIBYTES = 16;
 const SHAPE_FIX = 'Write it like { "home": { "routes": { "app.test": 3000 } } }.';
@@ -55,6 +56,7 @@ async function readServers(value: unknown, paths: Paths, problems: Problems): Pr
     const server = await resolveServer(name, draft, paths, problems);
     checkRouting(server, draft, problems);
     checkRoutes(server, draft, problems);
+    checkWriting(server, draft, problems);
     await warnOfPhpSource(server, paths, problems);
     servers.push(server);
   }

@@ -21,6 +21,7 @@ import {
   redirectStatus,
   socketCommand,
   text,
+  writeMode,
 } from "./fields/scalars.ts";
 import { fastCgiAddress, targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
 import { location, referrer, routeKey, socketPath, urlPath, urlPathPattern, urlTarget } from "./fields/url-paths.ts";
@@ -49,7 +50,8 @@ const paths = section({
 
 const files = section({
   listing: optional(flag, "List a folder that has no index.html. Default: true, but false with `php`."),
-  clean_urls: optional(flag, "Serve about.html at /about. Default: true."),
+  clean_urls: optional(flag, "Serve about.html at /about. Default: true, but false with `write`."),
+  write: optional(writeMode, 'Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false.'),
   dotfiles: optional(flag, "Serve names that start with a dot. Default: false."),
   follow_symlinks: optional(flag, "Follow links that leave the web root. Default: false."),
   hide: optional(

@@ -32,8 +32,10 @@ export type ServerConfig = {
     readonly files?: {
       /** List a folder that has no index.html. Default: true, but false with `php`. */
       readonly listing?: boolean | string;
-      /** Serve about.html at /about. Default: true. */
+      /** Serve about.html at /about. Default: true, but false with `write`. */
       readonly clean_urls?: boolean | string;
+      /** Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false. */
+      readonly write?: boolean | string;
       /** Serve names that start with a dot. Default: false. */
       readonly dotfiles?: boolean | string;
       /** Follow links that leave the web root. Default: false. */
@@ -85,8 +87,10 @@ export type ServerConfig = {
   readonly files?: {
     /** List a folder that has no index.html. Default: true, but false with `php`. */
     readonly listing?: boolean | string;
-    /** Serve about.html at /about. Default: true. */
+    /** Serve about.html at /about. Default: true, but false with `write`. */
     readonly clean_urls?: boolean | string;
+    /** Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false. */
+    readonly write?: boolean | string;
     /** Serve names that start with a dot. Default: false. */
     readonly dotfiles?: boolean | string;
     /** Follow links that leave the web root. Default: false. */
@@ -223,6 +227,8 @@ export type ServerConfig = {
     readonly search_entries?: number | string;
     /** Time that one listing or search may take. Default: 15. */
     readonly search_seconds?: number | string;
+    /** The largest file that may be written to a root. Default: no bound. */
+    readonly upload_bytes?: number | string;
     /** ZIP downloads at once. Default: 16. */
     readonly zips?: number | string;
     /** Folders watched at once for live pages. Default: 1000. */

@@ -74,7 +74,11 @@ export class RootCache {
   private readonly cache: FileCache;
   private readonly files: Files;
 
-  constructor(cache: FileCache, files: Files) {
+  private readonly maxTrustMs: number;
+
+  /** Whoever writes to a root expects to read the new file at once, from any worker. */
+  constructor(cache: FileCache, files: Files, isWritable: boolean) {
+    this.maxTrustMs = isWritable ? 0 : MAX_TRUST_MS;
     this.cache = cache;
     this.files = files;
   }
@@ -84,7 +88,7 @@ export class RootCache {
     const entry = this.entries.get(key);
     if (entry === undefined) return undefined;
     const unchecked = at - entry.checkedAt;
-    if (unchecked < MAX_TRUST_MS && unchecked * 1000 < entry.checkedAt - entry.changedAt) return entry;
+    if (unchecked < this.maxTrustMs && unchecked * 1000 < entry.checkedAt - entry.changedAt) return entry;
     if (unchecked > WARM_MS || at - entry.foundAt > REFIND_MS) return undefined;
     const info = this.files.statRecent(entry.path);
     if (info === undefined || !sameVersion(info, entry.info)) return undefined;

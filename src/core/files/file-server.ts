@@ -18,11 +18,13 @@ import { lookUpPath, NOTHING_THERE, slashRedirect } from "./lookup.ts";
 import { mediaTypeOf, needsSniffing } from "./media-types.ts";
 import { Representation } from "./representation.ts";
 import { SNIFFED_BYTES } from "./sniffing.ts";
+import type { Thumbnails } from "./thumbnails.ts";
 import { type Found, type Refused, refusalFor, type WebRoot } from "./web-root.ts";
 
 export interface FileContext extends EncodingContext {
   readonly fileCache: FileCache;
   readonly keptFiles: KeptFiles;
+  readonly thumbnails: Thumbnails;
 }
 
 /** What answers for a folder that has no index. */
@@ -45,7 +47,7 @@ const MAX_ERROR_PAGE_BYTES = 4 << 20;
 export class FileServer {
   private readonly context: FileContext;
   private readonly settings: ServerSettings;
-  private readonly root: WebRoot;
+  readonly root: WebRoot;
   private readonly cache: RootCache;
   private readonly encoded: EncodedFiles;
   private readonly helpers: FileHelpers;
@@ -55,13 +57,15 @@ export class FileServer {
     this.helpers = helpers;
     this.context = context;
     this.settings = settings;
-    this.cache = new RootCache(context.fileCache, context.platform.files);
+    this.cache = new RootCache(context.fileCache, context.platform.files, root.settings.write !== false);
     this.root = root;
     this.encoded = new EncodedFiles(context, this.root);
   }
 
   serve(exchange: Exchange, url: UrlPath): void {
-    const known = isRead(exchange) ? this.cache.current(url.path, exchange.startedAt) : undefined;
+    const isPlainRead = isRead(exchange) && (url.query === "" || !this.looksAtQuery(url));
+    const known = isPlainRead ? this.cache.current(url.path, exchange.startedAt) : undefined;
+    exchange.sandboxed = this.root.settings.write !== false;
     const redirects = url.path.endsWith("/") && slashRedirect(exchange.request, url) !== undefined;
     const sent = known !== undefined && !redirects && this.sendKnown(exchange, known);
     if (sent === true) return;
@@ -80,6 +84,14 @@ export class FileServer {
     this.cache.clear();
   }
 
+  private looksAtQuery(url: UrlPath): boolean {
+    return this.root.settings.write !== false || this.asksForThumbnail(url);
+  }
+
+  private asksForThumbnail({ query }: UrlPath): boolean {
+    return query === "?format=thumbnail" && this.root.settings.listing !== false;
+  }
+
   private async serveFromDisk(exchange: Exchange, url: UrlPath): Promise<void> {
     const result = await lookUpPath(this.root, url, exchange.request);
     if (!isRead(exchange) && (result.kind === "file" || result.kind === "listing"))
@@ -87,9 +99,13 @@ export class FileServer {
     switch (result.kind) {
       case "script":
         return this.helpers.runScript(exchange, url, result);
-      case "file":
+      case "file": {
+        const { thumbnails, platform } = this.context;
+        if (this.asksForThumbnail(url) && (await thumbnails.send(exchange, result.found, platform.clock.now()))) return;
         return this.serveFile(exchange, result.key, result.found);
+      }
       case "listing":
+        exchange.sandboxed = false;
         this.listings ??= this.helpers.openListings();
         return (await this.listings).answer(exchange, url, result.folder);
       case "redirect":
@@ -132,7 +148,9 @@ export class FileServer {
     const content =
       info.size > MAX_CACHED_FILE_BYTES ? undefined : await file.read(0, info.size).finally(() => file.close());
     const type = mediaTypeOf(name, content ?? (await firstBytes(file, name)), content !== undefined);
-    const representation = Representation.of(type, info, now, content);
+    // In a writable root the tag must be the one that PUT and PROPFIND give, which know nothing of the content.
+    const isTagged = this.root.settings.write !== false && content?.length === info.size;
+    const representation = Representation.of(type, info, now, isTagged ? undefined : content);
     const fresh = { names: found.names, path: found.path, info, representation, content };
     let encoded = true;
     try {

@@ -6,7 +6,7 @@ import { canonicalPath, decodePath, encodePath, removeDotSegments, splitTarget }
 import { asksForPage } from "./fallback.ts";
 import type { Found, Refused, WebRoot } from "./web-root.ts";
 
-const INDEXES = ["index.html", "index.htm"];
+export const INDEXES = ["index.html", "index.htm"];
 const PHP_INDEX = "index.php";
 export const NOTHING_THERE: Refused = { status: 404, note: undefined };
 
@@ -52,9 +52,10 @@ function isFile(result: Found | Refused): result is FoundFile {
 
 /** `url` is the part below the root's mount. */
 export async function lookUpPath(root: WebRoot, url: UrlPath, request: RequestHead): Promise<Lookup> {
-  const names = decodePath(url.path);
-  if (names === undefined) return { kind: "malformed" };
-  const { runsPhp, cleanUrls = true, welcomes } = root.settings;
+  const asked = decodePath(url.path);
+  if (asked === undefined) return { kind: "malformed" };
+  const names = await spellingOnDisk(root, asked);
+  const { runsPhp, write, cleanUrls = !write, welcomes } = root.settings;
   const asksForFolder = removeDotSegments(url.path).endsWith("/");
   const script = runsPhp ? await lookUpScript(root, names, asksForFolder) : undefined;
   if (script !== undefined) return script.kind === "script" ? script : withPage(root, script);
@@ -70,6 +71,23 @@ export async function lookUpPath(root: WebRoot, url: UrlPath, request: RequestHe
   if ("info" in found) return lookUpFolder(root, url, request, found);
   if (names.length === 0 && found.status === 404 && found.note === undefined && welcomes) return { kind: "welcome" };
   return missing(root, names, request, found, found.note === undefined);
+}
+
+/** A Mac asks for accented names in decomposed form, whichever form the disk holds. */
+export async function spellingOnDisk(root: WebRoot, names: readonly string[]): Promise<string[]> {
+  const spelt: string[] = [];
+  for (const name of names) {
+    const forms = /[^ -~]/.test(name) ? [...new Set([name, name.normalize("NFC"), name.normalize("NFD")])] : [];
+    let chosen: string | undefined;
+    for (const form of forms.length > 1 ? forms : []) {
+      const found = await root.find([...spelt, form]);
+      if ("status" in found && found.note === undefined) continue;
+      chosen = form;
+      break;
+    }
+    spelt.push(chosen ?? name);
+  }
+  return spelt;
 }
 
 /** The first name that ends in `.php` decides, so that `/upload.jpg/x.php` can never run the picture. */
@@ -97,9 +115,11 @@ function isScript(result: Found | Refused): result is FoundFile {
 
 async function lookUpFolder(root: WebRoot, url: UrlPath, request: RequestHead, folder: Found): Promise<Lookup> {
   const { names } = folder;
-  const { runsPhp, listing = !runsPhp } = root.settings;
+  const { runsPhp, write, listing = !runsPhp } = root.settings;
   const location = slashRedirect(request, url);
   if (location !== undefined) return { kind: "redirect", location };
+  // An uploaded index.html must not take away the page that could remove it, or that others upload by.
+  if (listing && (write === "add" || (write && /[?&]format=/.test(url.query)))) return { kind: "listing", folder };
   const script = runsPhp ? await root.find([...names, PHP_INDEX], "script") : NOTHING_THERE;
   if (isScript(script)) return { kind: "script", found: script, pathInfo: "" };
   for (const name of INDEXES) {
@@ -120,10 +140,12 @@ async function missing(
   refusal: Refused,
   mayBeTheApps: boolean,
 ): Promise<Lookup> {
-  const { fallback, runsPhp } = root.settings;
+  const { fallback, runsPhp, write } = root.settings;
   const front = runsPhp && mayBeTheApps ? await root.find([PHP_INDEX], "front") : NOTHING_THERE;
   if (isScript(front)) return { kind: "script", found: front, pathInfo: "" };
-  if (fallback === undefined || refusal.status !== 404) return withPage(root, { kind: "missing", names, refusal });
+  // A program that syncs must be told that a file is missing.
+  if (fallback === undefined || write || refusal.status !== 404)
+    return withPage(root, { kind: "missing", names, refusal });
   const result = { kind: "missing", names, refusal, varies: true } as const;
   if (!asksForPage(names, request.fields)) return withPage(root, result);
   const found = await root.find(decodePath(fallback) ?? []);

@@ -56,6 +56,12 @@ export class KnownSecrets {
     return this.linked || this.names.has(foldName(name));
   }
 
+  /** A secret that does not exist yet could be planted under any spelling of its name. */
+  whyReserved(realPath: string): string | undefined {
+    const folded = foldName(realPath).replace(/[. ]+$/, "") + this.files.separator;
+    return this.secrets.find((secret) => folded.startsWith(secret.folded + this.files.separator))?.note;
+  }
+
   /** Why this is a secret, if it is one: by what it is, by its name, or by another spelling of that. */
   async whySecret(realPath: string, info: FileInfo): Promise<string | undefined> {
     const member = this.members.get(identityOf(info));

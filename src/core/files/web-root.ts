@@ -2,7 +2,7 @@ import { errorCode } from "../errors.ts";
 import type { FileInfo, Files } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { FileSettings } from "../settings/handlers.ts";
-import { foldName } from "../text/file-names.ts";
+import { foldName, isDraftName } from "../text/file-names.ts";
 import type { Fencing } from "./fencing.ts";
 import { isPhpSource, KnownFences } from "./fencing.ts";
 import type { HiddenPaths } from "./hidden-paths.ts";
@@ -92,6 +92,24 @@ export class WebRoot {
     }
   }
 
+  /** Why this may not be made, changed or removed. It need not exist: its name and place are what count. */
+  async whyUnwritable(planned: Found): Promise<string | undefined> {
+    const { root, secrets } = await this.currentBounds(BOUNDS_MS);
+    const { readOnly } = this.settings;
+    const spellings = [planned.names, this.namesBelow(root, planned.realPath) ?? []];
+    const isInside = (folder: readonly string[], names: readonly string[]): boolean =>
+      folder.every((name, at) => foldName(name) === foldName(names[at] ?? ""));
+    if (readOnly.some((folder) => spellings.some((names) => isInside(folder, names))))
+      return "it belongs to a route that allows less writing";
+    return (
+      this.whyHidden(planned.names) ??
+      secrets.whyReserved(planned.realPath) ??
+      (await this.whyOutOfBounds(planned, BOUNDS_MS)) ??
+      (await this.whyInHideList(planned)) ??
+      (await this.whyForOthers(planned, "send"))
+    );
+  }
+
   /** What `find` would say of each child of a folder, without asking the disk. It is not for links. */
   async childRule(folder: Found): Promise<ChildRule> {
     const [{ root, secrets, fences }, hidden] = [await this.currentBounds(BOUNDS_MS), await this.hiddenPaths()];
@@ -112,13 +130,20 @@ export class WebRoot {
     return "a link leaves the web root; files.follow_symlinks allows that";
   }
 
-  private async whyNameIsRefused({ names, realPath, info }: Found): Promise<string | undefined> {
+  private async whyNameIsRefused(found: Found): Promise<string | undefined> {
+    const { names } = found;
+    return (
+      (await this.whyInHideList(found)) ??
+      (names.some((name) => MAY_BE_AN_ALIAS.test(name)) ? this.whyAlias(names) : undefined)
+    );
+  }
+
+  private async whyInHideList({ names, realPath, info }: Found): Promise<string | undefined> {
     const real = this.namesBelow((await this.currentBounds(BOUNDS_MS)).root, realPath);
     const hidden = await this.hiddenPaths();
     const isHidden = (each: readonly string[] = []): boolean =>
       each.length > 0 && hidden?.inside(each.slice(0, -1))(each.at(-1) ?? "", info.kind === "directory") === true;
-    if (isHidden(names) || isHidden(real)) return "it is in files.hide";
-    return names.some((name) => MAY_BE_AN_ALIAS.test(name)) ? this.whyAlias(names) : undefined;
+    return isHidden(names) || isHidden(real) ? "it is in files.hide" : undefined;
   }
 
   private async whyForOthers({ names, realPath, info }: Found, purpose: Purpose): Promise<string | undefined> {
@@ -135,7 +160,8 @@ export class WebRoot {
     if (note !== undefined || !followSymlinks || this.namesBelow(root, realPath) !== undefined) return note;
     // The way out of the root may have led through a fenced folder, which then lends its fence to what it links to.
     for (let count = 0; count < names.length; count++) {
-      const folder = await this.files.realPath([this.folder, ...names.slice(0, count)].join(separator));
+      const written = [this.folder, ...names.slice(0, count)].join(separator);
+      const folder = await this.files.realPath(written).catch(() => written);
       const onTheWay = fences.whyFenced(this.files.resolve(folder, names[count] ?? ""), { runsPhp, ignored });
       if (onTheWay !== undefined && !fences.leadsToClaim(this.files.resolve(folder, names[count] ?? "")))
         return onTheWay;
@@ -164,6 +190,7 @@ export class WebRoot {
       if (name.includes("/") || name === ".." || (this.files.separator === "\\" && UNSAFE_ON_WINDOWS.test(name))) {
         return "not a file name";
       }
+      if (isDraftName(name)) return "an unfinished upload";
       const dotted = name.startsWith(".") || (name.charCodeAt(0) > 0x7f && foldName(name).startsWith("."));
       if (dotted && name !== ".well-known" && !this.settings.dotfiles) return "a dotfile; files.dotfiles allows them";
     }

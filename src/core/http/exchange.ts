@@ -4,7 +4,7 @@ import type { Limits } from "../settings/limits.ts";
 import type { Fields } from "./fields.ts";
 import { statusAllowsBody } from "./framing.ts";
 import type { RequestHead } from "./request.ts";
-import type { ResponseHead } from "./response.ts";
+import { ResponseHead } from "./response.ts";
 
 /** The connection that a client came by, for what has to end with it. */
 export interface ClientConnection {
@@ -100,6 +100,10 @@ export abstract class Exchange {
   credentials: string | undefined = undefined;
   /** It came over a page's socket, where no browser keeps one origin from reading another. */
   carriedForPage = false;
+  /** Visitors wrote what it serves, so a page or an SVG must not act with the rights of whoever opens it. */
+  sandboxed = false;
+  /** It changes files, which a reload may forbid. */
+  writes = false;
   /** For the log: why the request was refused, dropped or cut. */
   note: string | undefined = undefined;
   /** One of our own pages asked for it, to keep itself up to date. */
@@ -167,6 +171,7 @@ export abstract class Exchange {
     const fit = head.status === 426 && this.request.version === "2" ? head.without("upgrade") : head;
     this.unsent =
       this.extra === undefined ? fit : fit.with(head.status < 400 ? this.extra : withoutCaching(this.extra));
+    if (this.sandboxed) this.unsent = inSandbox(this.unsent);
   }
 
   flush(): void {
@@ -253,4 +258,10 @@ export abstract class Exchange {
 function withoutCaching(extra: Fields): Fields {
   const caches = /max-age=0*[1-9]|immutable/i.test(extra.get("cache-control") ?? "");
   return caches ? extra.copy().remove((key) => key === "cache-control") : extra;
+}
+
+/** Browsers enforce every policy that they get, so a configured one can't loosen this. PDFs and media would not show under it. */
+function inSandbox(head: ResponseHead): ResponseHead {
+  if (!/html|xml|xsl|multipart/i.test(head.fields.get("content-type") ?? "")) return head;
+  return new ResponseHead(head.status, head.fields.copy().add("Content-Security-Policy", "sandbox"), head.length);
 }

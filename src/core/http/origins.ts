@@ -5,6 +5,8 @@ import { sendStatus } from "./pages.ts";
 import { ResponseHead } from "./response.ts";
 
 const EXPOSED = "Accept-Ranges, Content-Range, Content-Length, ETag, Last-Modified";
+/** What a page needs for tus. */
+const EXPOSED_FOR_UPLOADS = "Location, Upload-Offset, Upload-Length, Upload-Expires, Upload-Metadata, Tus-Resumable";
 const PREFLIGHT_SECONDS = "600";
 
 export function ownOrigin({ request, client }: Exchange): string {
@@ -56,7 +58,7 @@ export class Origins {
     const { fields, method } = exchange.request;
     const origin = fields.get("origin");
     const allowed = origin !== undefined && this.listed.has(origin) ? origin : this.listed.has("*") ? "*" : undefined;
-    exchange.addHeaders(allowed === undefined ? this.unlisted : this.grant(allowed));
+    exchange.addHeaders(allowed === undefined ? this.unlisted : this.grant(allowed, fields.has("tus-resumable")));
     if (method !== "OPTIONS" || origin === undefined || !fields.has("access-control-request-method")) return false;
     const answer = Fields.of({ Vary: "Access-Control-Request-Method, Access-Control-Request-Headers" });
     if (allowed !== undefined) {
@@ -68,11 +70,11 @@ export class Origins {
     return true;
   }
 
-  private grant(origin: string): Fields {
+  private grant(origin: string, isUpload: boolean): Fields {
     const fields = Fields.of({
       Vary: "Origin",
       "Access-Control-Allow-Origin": origin,
-      "Access-Control-Expose-Headers": EXPOSED,
+      "Access-Control-Expose-Headers": isUpload ? EXPOSED_FOR_UPLOADS : EXPOSED,
     });
     return this.settings?.credentials && origin !== "*"
       ? fields.add("Access-Control-Allow-Credentials", "true")

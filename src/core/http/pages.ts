@@ -93,3 +93,8 @@ export function sendFault(exchange: Exchange, error: unknown): void {
   const status = /^E[MN]FILE$/.test(errorCode(error)) ? 503 : 500;
   sendFailure(exchange, status, "Portico could not answer this request. Its log says why.", errorText(error));
 }
+
+export function sendEmpty(exchange: Exchange, status: number, headers: Headers = {}): void {
+  const fields = Fields.of(headers);
+  exchange.send(status === 204 ? new ResponseHead(status, fields, 0) : ResponseHead.sized(status, fields, 0));
+}

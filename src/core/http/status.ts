@@ -40,6 +40,7 @@ const REASONS: Readonly<Record<number, string>> = {
   504: "Gateway Timeout",
   505: "HTTP Version Not Supported",
   507: "Insufficient Storage",
+  508: "Loop Detected",
 };
 
 export function reasonFor(status: number): string {

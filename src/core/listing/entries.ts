@@ -29,6 +29,7 @@ async function kindOf(files: Files, name: string, found: Found): Promise<Kind> {
   if (isAmbiguous(name) && (await holdsText(files, found).catch(() => false))) return "text";
   const family = (["video", "audio", "image"] as const).find((each) => type.startsWith(each));
   if (family !== undefined) return family;
+  if (/^(?:application|text)\/(?:(?:atom|rss|gpx|xslt)\+)?xml$/.test(type)) return "text";
   if (/^text\/html|pdf|document|epub|msword/.test(type)) return "document";
   return isTextType(type) ? "text" : "file";
 }

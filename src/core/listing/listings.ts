@@ -63,7 +63,7 @@ export class Listings implements FolderPages {
         await this.catalogue.gateFor(selection).run(() => this.stream(exchange, folder, query));
       else if (format === "zip") {
         await this.context.shares.gates.zip.run(() =>
-          new ZipDownload(this.context, exchange).send(folder, selection, folder.names.at(-1) ?? this.title),
+          new ZipDownload(this.context, exchange).send(folder, query, folder.names.at(-1) ?? this.title),
         );
       } else await this.page(exchange, url, folder, query);
     } catch (error) {
@@ -96,7 +96,7 @@ export class Listings implements FolderPages {
       last === undefined
         ? null
         : linkWith(query, { cursor: cursorAfter(last), ...(query.format === "json" && { format: "json" }) });
-    const { mount } = this.context.root.settings;
+    const { mount, write } = this.context.root.settings;
     const crumbs = url.aliased
       ? [...(decodePath(mount) ?? []), ...folder.names]
       : (decodePath(splitTarget(exchange.request.target).path) ?? []);
@@ -116,7 +116,13 @@ export class Listings implements FolderPages {
     };
     if (query.format === "json") return this.encoder.sendPage(exchange, JSON_TYPE, JSON.stringify(page), HEADERS);
     const nonce = crypto.randomUUID();
-    const html = listingPage(where, query, page, first, nonce);
+    const html = listingPage(
+      { ...where, write, thumbnails: this.context.platform.makeThumbnail !== undefined },
+      query,
+      page,
+      first,
+      nonce,
+    );
     return this.encoder.sendPage(exchange, HTML, html, { ...HEADERS, ...pagePolicy(nonce) });
   }
 

@@ -1,6 +1,7 @@
 import { pageStart } from "../http/pages.ts";
 import { escapeHtml } from "../text/html.ts";
 import { type Query, SORTS } from "./query.ts";
+import type { EntryJson } from "./rows.ts";
 import { countText, type PageJson, rowHtml } from "./rows.ts";
 
 const COLUMNS = { name: "Name", type: "Type", size: "Size", date: "Modified" };
@@ -12,6 +13,12 @@ export interface PagePlace {
   readonly crumbs: readonly string[];
   /** What goes before a relative link, if the page's URL is not the folder's own. */
   readonly base: string;
+}
+
+/** What the page's script may offer. */
+export interface Abilities {
+  readonly write: boolean | "add";
+  readonly thumbnails: boolean;
 }
 
 /** The query with some parameters changed, back at its first page. */
@@ -42,29 +49,44 @@ function headings(query: Query): string {
   }).join("");
 }
 
+function isMostlyPictures(entries: readonly EntryJson[]): boolean {
+  const pictures = entries.filter(({ kind }) => kind === "image").length;
+  return pictures > 1 && pictures > entries.length / 2;
+}
+
 /** Complete without its script, which only makes it live. `first` is the index of the page's first entry. */
-export function listingPage(where: PagePlace, query: Query, page: PageJson, first: number, nonce: string): string {
+export function listingPage(
+  where: PagePlace & Abilities,
+  query: Query,
+  page: PageJson,
+  first: number,
+  nonce: string,
+): string {
   const { parameters } = query;
+  const gallery = query.view === undefined ? isMostlyPictures(page.entries) : query.view === "gallery";
+  const look = { base: where.base, gallery, thumbnails: where.thumbnails };
+  const otherView = escapeHtml(linkWith(query, { view: gallery ? "list" : "gallery" }));
   const { entries, next, total = 0, truncated = "" } = page;
   const search = parameters.get("search") || parameters.get("q") || parameters.get("glob") || "";
   const rows = entries.map((entry, at) =>
-    rowHtml(entry, first + at, where.base, `${entry.modified.slice(0, 16).replace("T", " ")} UTC`),
+    rowHtml(entry, first + at, look, `${entry.modified.slice(0, 16).replace("T", " ")} UTC`),
   );
-  const kept = ["sort", "order"].filter((name) => parameters.has(name));
+  const kept = ["sort", "order", "view"].filter((name) => parameters.has(name));
   return `${pageStart([where.crumbs.at(-1), where.title].filter(Boolean).join(" · "), "listing", nonce)}
 <header>
 <nav aria-label="Breadcrumbs"><ol>${breadcrumbs(where)}</ol></nav>
 <div class="tools">
 <form role="search">
-<input type="search" name="search" value="${escapeHtml(search)}" maxlength="250" autocomplete="off" autocapitalize="off" spellcheck="false" placeholder="Search here and below, or *.jpg" aria-label="Search this folder and those below it">
+<input type="search" name="search" value="${escapeHtml(search)}" maxlength="250" autocomplete="off" autocapitalize="off" spellcheck="false" placeholder="Search, or *.jpg" aria-label="Search this folder and those below it">
 ${kept.map((name) => `<input type="hidden" name="${name}" value="${escapeHtml(parameters.get(name) ?? "")}">`).join("")}
 </form>
+<a class="button" id="view" href="${otherView}" rel="nofollow">${gallery ? "List" : "Gallery"}</a>
 <a class="button" id="zip" href="${escapeHtml(linkWith(query, { format: "zip" }))}" rel="nofollow" download><span>Download </span>ZIP</a>
 </div>
 </header>
 <main>
 <p id="summary" role="status">${countText(total, search === "" ? "item" : "result")}${truncated && `. ${escapeHtml(truncated)}`}</p>
-<table aria-label="Files" aria-rowcount="${total + 1}" data-base="${escapeHtml(where.base)}">
+<table aria-label="Files" aria-rowcount="${total + 1}" data-base="${escapeHtml(where.base)}" data-write="${where.write}" data-thumbnails="${where.thumbnails}"${gallery ? ' class="gallery"' : ""}>
 <thead><tr aria-rowindex="1">${headings(query)}</tr></thead>
 <tbody>${rows.join("\n")}</tbody>
 </table>

@@ -1,6 +1,7 @@
 import { expand, MAX_EXPANSIONS, PatternError, parse } from "../glob/pattern.ts";
 import type { Fields } from "../http/fields.ts";
 import { isBrowserNavigation } from "../http/pages.ts";
+import { decodeSegment } from "../net/url-path.ts";
 
 const FORMATS = ["html", "json", "ndjson", "events", "zip"] as const;
 export const SORTS = ["name", "type", "size", "date"] as const;
@@ -52,6 +53,9 @@ export interface Query {
   readonly offset: number;
   readonly cursor: string | undefined;
   readonly details: boolean;
+  readonly view: "list" | "gallery" | undefined;
+  /** For a ZIP of chosen entries: their paths below the folder, as names. */
+  readonly only: readonly (readonly string[])[];
   readonly parameters: URLSearchParams;
 }
 
@@ -154,6 +158,15 @@ function readSelection(read: Reader, everything: boolean): Selection {
   };
 }
 
+/** Each is an entry's `href`. They are read from the raw query, as a name's bytes need not be UTF-8. */
+function readChosen(query: string): string[][] {
+  const given = new Set([...query.matchAll(/[?&]only=([^&]*)/g)].map(([, href]) => href?.replace(/\+/g, " ")));
+  const chosen = [...given].map((href = "") => decodeSegment(href)?.split("/").filter(Boolean) ?? []);
+  if (chosen.some((names) => names.length === 0 || names.includes(".") || names.includes("..")))
+    throw new BadParameter("only", "must be the path of an entry inside this folder");
+  return chosen;
+}
+
 /** Throws `BadParameter`. */
 export function readQuery(query: string, fields: Fields): Query {
   const accept = fields.get("accept") ?? "";
@@ -171,6 +184,8 @@ export function readQuery(query: string, fields: Fields): Query {
     offset: read.number("offset") ?? 0,
     cursor: read.text("cursor", 16_384),
     details: format === "html" || read.choice("details", ["0", "1"]) === "1",
+    view: format === "html" ? read.choice("view", ["list", "gallery"]) : undefined,
+    only: readChosen(query),
     parameters,
   };
 }

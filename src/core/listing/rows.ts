@@ -1,4 +1,6 @@
 // A listing's rows, as both the server and the page's script draw them.
+
+import { hasThumbnail } from "../text/file-names.ts";
 import { escapeHtml } from "../text/html.ts";
 
 /** A folder's count stops here. */
@@ -41,15 +43,37 @@ function amount({ type, size, items }: EntryJson): string {
   return items >= MAX_COUNTED ? `${MAX_COUNTED - 1}+ items` : countText(items, "item");
 }
 
+/** How one page draws its rows. */
+export interface Look {
+  /** What goes before a relative link, if the page's URL is not the folder's own. */
+  readonly base: string;
+  readonly gallery: boolean;
+  /** Whether the server makes thumbnails. */
+  readonly thumbnails: boolean;
+}
+
+/** A row is drawn again only when this changes. */
+export function rowKey({ href, modified, size, items }: EntryJson, index: number): string {
+  return `${index} ${href} ${modified} ${items ?? size}`;
+}
+
+function picture({ name, href, kind }: EntryJson, { base, gallery, thumbnails }: Look): string {
+  if (!gallery || kind !== "image") return "";
+  const source = base + href + (thumbnails && hasThumbnail(name) ? "?format=thumbnail" : "");
+  return `<img src="${escapeHtml(source)}" alt="" loading="lazy" decoding="async">`;
+}
+
 /** `index` counts from 0, and `date` is the entry's time as it should be shown. */
-export function rowHtml(entry: EntryJson, index: number, base: string, date: string): string {
+export function rowHtml(entry: EntryJson, index: number, look: Look, date: string): string {
   const { name, path, href, type, kind = "file", modified } = entry;
   const within = path.slice(0, -name.length);
   const label = type === "directory" ? "Folder" : (/.\.([^.]{1,8})$/.exec(name)?.[1]?.toUpperCase() ?? "File");
   const place = within === "" ? "" : `<bdi class="within">${escapeHtml(within)}</bdi>`;
   return (
-    `<tr aria-rowindex="${index + 2}"><td class="name"><a href="${escapeHtml(base + href)}" data-kind="${kind}" title="${escapeHtml(path)}">` +
-    `<span>${place}<bdi>${escapeHtml(name)}</bdi></span></a></td><td class="type">${escapeHtml(label)}</td>` +
+    `<tr aria-rowindex="${index + 2}" data-key="${escapeHtml(rowKey(entry, index))}"><td class="name">` +
+    `<a href="${escapeHtml(look.base + href)}" data-kind="${kind}" title="${escapeHtml(path)}">${picture(entry, look)}` +
+    `<span>${place}<bdi>${escapeHtml(name)}</bdi></span></a>` +
+    `<label><input type="checkbox" tabindex="-1" aria-label="Select ${escapeHtml(name)}"></label></td><td class="type">${escapeHtml(label)}</td>` +
     `<td class="size">${amount(entry)}</td><td class="date"><time datetime="${escapeHtml(modified)}">${escapeHtml(date)}</time></td></tr>`
   );
 }

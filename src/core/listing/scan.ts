@@ -14,7 +14,7 @@ import { VisibleDisk } from "./visible-disk.ts";
 
 /** What all the scans of one web root share. */
 export interface ListingContext {
-  readonly platform: Pick<Platform, "files" | "clock" | "compression" | "openDisk">;
+  readonly platform: Pick<Platform, "files" | "clock" | "compression" | "openDisk" | "makeThumbnail">;
   readonly root: WebRoot;
   readonly disk: Disk;
   readonly limits: Limits;

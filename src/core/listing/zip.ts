@@ -3,12 +3,13 @@ import { namesOf } from "../glob/paths.ts";
 import { BodyWriter } from "../http/body-writer.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
-import { typedFields } from "../http/pages.ts";
+import { sendStatus, typedFields } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 import { encodePath } from "../net/url-path.ts";
 import type { OpenFile } from "../platform/files.ts";
 import { ByteCollector } from "../text/bytes.ts";
-import type { Selection } from "./query.ts";
+import { Pacer } from "./pacer.ts";
+import type { Query, Selection } from "./query.ts";
 import { type ListingContext, Scan } from "./scan.ts";
 import { centralHeader, dataDescriptor, endRecords, isLarge, localHeader, type ZipEntry } from "./zip-format.ts";
 
@@ -29,24 +30,42 @@ export class ZipDownload {
     this.writer = new BodyWriter(exchange);
   }
 
-  async send(folder: Found, selection: Selection, name: string): Promise<void> {
+  async send(folder: Found, { selection, only }: Query, name: string): Promise<void> {
     const { exchange } = this;
+    const chosen = await new Pacer(this.context.platform.clock).map(only, (names) =>
+      this.context.root.find([...folder.names, ...names]),
+    );
+    if (!chosen.every((each) => "info" in each))
+      return sendStatus(exchange, 404, "One of the chosen entries is not there.");
     const plain = name.replace(/[^\w .()-]/g, "_");
     const disposition = `attachment; filename="${plain}.zip"; filename*=UTF-8''${encodePath(name.replaceAll("/", "_"))}.zip`;
     const fields = typedFields("application/zip", { "Content-Disposition": disposition, "Cache-Control": "no-store" });
     exchange.respond(new ResponseHead(200, fields, UNKNOWN_LENGTH));
     if (exchange.request.method === "HEAD") return exchange.end();
-    const scan = new Scan(this.context, folder, selection);
-    for await (const items of scan.items(Number.POSITIVE_INFINITY)) {
-      for (const { path } of items)
-        if (!exchange.done) await this.add(path, await this.context.root.find([...folder.names, ...namesOf(path)]));
+    for (const each of only.length === 0 ? [folder] : chosen) {
+      const isFolder = each.info.kind === "directory";
+      const path = [...each.names.slice(folder.names.length), ...(isFolder ? [""] : [])].join("/");
+      if (each !== folder) await this.add(path, each);
+      if (isFolder) await this.addContents(each, path, selection);
       if (exchange.done) return;
     }
-    // An archive that lacks files must not look whole.
-    if (scan.truncated !== undefined) return exchange.abort(`the ZIP is incomplete. ${scan.truncated}`);
     const [start, contents] = [this.offset, this.contents.take()];
     for (let at = 0; at < contents.length; at += READ_BYTES) await this.write(contents.subarray(at, at + READ_BYTES));
     exchange.end(endRecords(this.count, start, contents.length));
+  }
+
+  private async addContents(folder: Found, prefix: string, selection: Selection): Promise<void> {
+    const { exchange, context } = this;
+    const scan = new Scan(context, folder, selection);
+    for await (const items of scan.items(Number.POSITIVE_INFINITY)) {
+      for (const { path } of items)
+        if (!exchange.done) await this.add(prefix + path, await context.root.find([...folder.names, ...namesOf(path)]));
+      if (exchange.done) return;
+    }
+    // An archive that lacks files must not look whole.
+    if (scan.truncated !== undefined) exchange.abort(`the ZIP is incomplete. ${scan.truncated}`);
+    else if (this.count > context.limits.searchEntries)
+      exchange.abort("the ZIP has too many entries (limits.search_entries)");
   }
 
   private async add(name: string, found: Found | { readonly status: number }): Promise<void> {

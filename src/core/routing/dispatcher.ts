@@ -2,13 +2,16 @@ import { slashRedirect } from "../files/lookup.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { isBrowserNavigation, PLAIN_TEXT, sendRedirect, sendStatus, sendText } from "../http/pages.ts";
+import { hostOfAuthority } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
+import { decodePath } from "../net/url-path.ts";
 import type { App, Apps } from "../proxy/app.ts";
 import { ProxyCall } from "../proxy/proxy-call.ts";
 import type { Route } from "../settings/route-table.ts";
 import type { HeaderSettings } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { asksForWebSocket } from "../websocket/handshake.ts";
+import type { Address } from "../writing/context.ts";
 import type { LocalContext } from "./local.ts";
 import { Local } from "./local.ts";
 import { pathBelow } from "./path-tree.ts";
@@ -17,7 +20,7 @@ import type { ReservedContext, StatusPages } from "./reserved.ts";
 import { Reserved } from "./reserved.ts";
 import type { RootsContext } from "./roots.ts";
 import { FileServers, type WebRoots } from "./roots.ts";
-import type { Routed } from "./router.ts";
+import type { Routed, Router } from "./router.ts";
 
 export type DispatchContext = LocalContext & RootsContext & ReservedContext;
 
@@ -46,10 +49,12 @@ export class Dispatcher {
   constructor(
     context: DispatchContext,
     settings: ServerSettings,
-    parts: { roots: WebRoots; apps: Apps; status: StatusPages },
+    parts: { router: Router; roots: WebRoots; apps: Apps; status: StatusPages },
   ) {
     this.apps = parts.apps;
-    this.local = new Local(context, settings);
+    this.local = new Local(context, settings, (exchange, from, url) =>
+      this.addressOf(parts.router, exchange, from, url),
+    );
     this.files = new FileServers(context, settings, parts.roots, parts.apps);
     this.reserved = new Reserved(context, this.local.sockets, parts.status);
   }
@@ -66,7 +71,8 @@ export class Dispatcher {
     exchange.requestOverlay = overlays.request;
   }
 
-  deliver(exchange: Exchange, { host, route, handler, url }: Routed): void {
+  deliver(exchange: Exchange, routed: Routed): void {
+    const { host, route, handler, url } = routed;
     if (handler === "reserved") return this.reserved.answer(exchange, url);
     const mount = route.handlerRule?.path ?? "";
     switch (handler?.kind) {
@@ -75,7 +81,7 @@ export class Dispatcher {
       case "files": {
         const files = this.files.of(route, handler);
         const below = urlBelow(mount, url);
-        if (handler.php === undefined) return this.local.answer(exchange, url, files, below);
+        if (handler.php === undefined) return this.local.answer(exchange, routed, files, below);
         if (asksForWebSocket(exchange.request) && this.local.sockets.open(exchange, url)) return;
         return files.serve(exchange, below);
       }
@@ -95,6 +101,21 @@ export class Dispatcher {
 
   close(): void {
     this.files.close();
+  }
+
+  /** A URL in a header is routed like a request, and counts only if it needs no other sign-in than this one had. */
+  private addressOf(router: Router, { request, client }: Exchange, from: Routed, url: string): Address | undefined {
+    const [, authority, target = ""] = /^(?:https?:\/\/(?:[^/@]*@)?([^/]*))?(\/[^#]*)$/i.exec(url) ?? [];
+    const ownHosts = [request.host, hostOfAuthority(client.authority ?? "")];
+    if (target === "" || (authority !== undefined && !ownHosts.includes(hostOfAuthority(authority) || "?")))
+      return undefined;
+    const decision = router.decide({ ...request, target }, client);
+    if (decision.kind !== "serve" || (decision.access !== undefined && decision.access !== from.access))
+      return undefined;
+    const { handler, route } = decision;
+    if (handler === "reserved" || handler?.kind !== "files") return undefined;
+    const names = decodePath(urlBelow(route.handlerRule?.path ?? "", decision.url).path);
+    return names && { root: this.files.of(route, handler).root, names };
   }
 
   private proxy(exchange: Exchange, app: App, host: string, url: UrlPath, stripped: string | undefined): void {

@@ -5,6 +5,7 @@ import { Assets } from "../files/assets.ts";
 import { Encoder } from "../files/compression/encoder.ts";
 import { FileCache } from "../files/file-cache.ts";
 import { KeptFiles } from "../files/kept-files.ts";
+import { Thumbnails } from "../files/thumbnails.ts";
 import { Ticker } from "../net/ticker.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
@@ -14,6 +15,8 @@ import { Metrics, type Snapshot } from "../status/metrics.ts";
 import type { WebSocketHandler } from "../websocket/api.ts";
 import { ASSET_SOURCES } from "./asset-sources.ts";
 import { DescriptorBudget } from "./descriptors.ts";
+import type { CallTable, SharedTables } from "./shared-tables.ts";
+import { holdTables, reachTables } from "./shared-tables.ts";
 
 export interface ServerOptions {
   readonly platform: Platform;
@@ -23,6 +26,8 @@ export interface ServerOptions {
   readonly shared?: boolean;
   /** Every worker's figures for one server. */
   readonly gather?: (server: string) => Promise<Snapshot[]>;
+  /** Reaches the tables that the workers share. */
+  readonly callTable?: CallTable;
   /** By canonical path. */
   readonly socketHandlers?: ReadonlyMap<string, WebSocketHandler>;
 }
@@ -48,13 +53,20 @@ export class Services {
   readonly descriptors: DescriptorBudget;
   readonly fileCache = new FileCache();
   readonly keptFiles: KeptFiles;
+  readonly thumbnails: Thumbnails;
+  readonly tables: SharedTables;
   readonly gather: (server: string) => Promise<Snapshot[]>;
   /** Those that run, each with its end. */
   readonly renewers = new Map<Renewer, Promise<void>>();
   private readonly loads = new Map<string, UpstreamLoad>();
   private readonly activities = new Map<string, Activity>();
 
-  constructor({ platform, log, dataFolder, socketHandlers, gather }: ServerOptions, certificates: Certificates) {
+  constructor(
+    { platform, log, dataFolder, socketHandlers, gather, callTable }: ServerOptions,
+    certificates: Certificates,
+  ) {
+    this.tables = reachTables(callTable ?? holdTables(platform.clock));
+    this.thumbnails = new Thumbnails(platform);
     this.socketHandlers = socketHandlers ?? new Map();
     this.keptFiles = new KeptFiles(platform);
     this.encoder = new Encoder(platform.compression);

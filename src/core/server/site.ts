@@ -3,6 +3,7 @@ import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-ce
 import type { AccessRules, Client, Exchange } from "../http/exchange.ts";
 import { sendRedirect, sendStatus } from "../http/pages.ts";
 import { splitTarget } from "../net/url-path.ts";
+import type { Cancel } from "../platform/clock.ts";
 import type { Identity } from "../platform/sockets.ts";
 import { type App, Apps } from "../proxy/app.ts";
 import { Tunnels } from "../proxy/tunnels.ts";
@@ -36,12 +37,15 @@ export class Site implements AccessRules {
   private readonly status: Status;
   private readonly dispatcher: Dispatcher;
   private readonly tunnels: Tunnels;
+  private readonly services: Services;
+  private sweeping: Promise<Cancel> | undefined;
 
   /** Starts nothing, so that a reload can still be called off. */
   constructor(services: Services, settings: ServerSettings, offLimits: OffLimits, certificates: SiteCertificates) {
     const router = new Router(services.platform, settings);
     const { domains } = router;
     const apps = new Apps(services, settings);
+    this.services = services;
     this.settings = settings;
     this.certificates = certificates;
     this.activity = services.activityOf(settings.name);
@@ -55,13 +59,15 @@ export class Site implements AccessRules {
       certificates: () => certificates.describe((name) => domains.names(name)),
     });
     const roots = new WebRoots(services.platform, offLimits);
-    this.dispatcher = new Dispatcher(services, settings, { roots, apps, status: this.status });
+    this.dispatcher = new Dispatcher(services, settings, { router, roots, apps, status: this.status });
     this.tunnels = new Tunnels(services, settings.limits, settings.tunnels ?? []);
   }
 
   start(): void {
     this.certificates.start();
     this.apps.start();
+    if (this.mayHaveDrafts)
+      this.sweeping = import("../writing/drafts.ts").then(({ Drafts }) => new Drafts(this.services).keepSweeping());
   }
 
   answerTls(host: string, client: Client): TlsAnswer {
@@ -89,6 +95,7 @@ export class Site implements AccessRules {
     if (decision.kind === "serve") {
       const { handler, url, access } = decision;
       if (handler === undefined || access?.refuses) return "its route is gone";
+      if (exchange.writes && !decision.route.files.write) return "files.write is off";
       const isApp = handler !== "reserved" && handler.kind === "app";
       if (upgraded && !isApp && !this.dispatcher.local.sockets.keeps(exchange, url))
         return "its socket is gone, or closed to its origin";
@@ -110,6 +117,7 @@ export class Site implements AccessRules {
     this.certificates.close();
     this.dispatcher.retire();
     this.status.retire();
+    void this.sweeping?.then((stop) => stop());
   }
 
   /** Requests under way go on. */
@@ -118,6 +126,10 @@ export class Site implements AccessRules {
     this.dispatcher.close();
     this.guards.close();
     this.apps.close();
+  }
+
+  private get mayHaveDrafts(): boolean {
+    return [this.settings, ...this.settings.rules].some(({ files }) => files?.write);
   }
 
   /** A request that would now be sent to HTTPS is judged by the route that it has been using. */
@@ -154,7 +166,7 @@ export class Site implements AccessRules {
 
   private serve(exchange: Exchange, routed: Routed): void {
     const { dispatcher } = this;
-    const { origins, methods } = dispatcher.local;
+    const { origins } = dispatcher.local;
     const { domain, handler } = routed;
     const guard = this.guards.get(routed.access);
     exchange.domain = domain.name;
@@ -165,7 +177,8 @@ export class Site implements AccessRules {
     if (exchange.carriedForPage && guard?.checksAddress && !origins.admit(exchange)) return;
     const isLocal = handler === "reserved" || (handler?.kind === "files" && handler.php === undefined);
     // A preflight never carries credentials, so it is answered before anyone is asked for them.
-    if (isLocal && origins.apply(exchange, methods)) return;
+    if (isLocal && this.settings.cors && origins.apply(exchange, dispatcher.local.methodsFor(routed.route.files)))
+      return;
     if (guard === undefined) dispatcher.deliver(exchange, routed);
     else guard.signIn(exchange, () => dispatcher.deliver(exchange, routed));
   }

@@ -21,26 +21,35 @@ export function overlayFiles(below: FileSettings, top: Partial<FileSettings> | u
   return { ...below, ...top, hide: top.hide?.length === 0 ? [] : [...below.hide, ...(top.hide ?? [])] };
 }
 
-/** A search or a ZIP walks into the folders of inner routes, so it must hide what they hide. */
+/** A search, a ZIP or a folder's removal reaches into the folders of inner routes, so it must obey their rules too. */
 export function withInnerFileRules<Route extends FileRoute>(routes: readonly Route[]): Route[] {
   const byPath = new Map(routes.map((route) => [route.path, route]));
-  const added = new Map<Route, string[]>();
+  const changed = new Map<Route, FileSettings>();
   for (const inner of routes) {
     for (const path of pathsDownTo(inner.path).slice(0, -1)) {
       const outer = byPath.get(path);
       if (outer === undefined || outer.files === inner.files || outer.handlerRule !== inner.handlerRule) continue;
-      added.set(outer, [...(added.get(outer) ?? []), ...hiddenOnlyIn(inner, outer.files)]);
+      const hidden = hiddenOnlyIn(inner, outer.files);
+      const allowsLess =
+        outer.files.write !== false && inner.files.write !== true && inner.files.write !== outer.files.write;
+      if (hidden.length === 0 && !allowsLess) continue;
+      const files = changed.get(outer) ?? outer.files;
+      const readOnly = allowsLess ? [...files.readOnly, namesOfRoute(inner)] : files.readOnly;
+      changed.set(outer, { ...files, readOnly, hide: [...files.hide, ...hidden] });
     }
   }
-  return routes.map((route) => {
-    const hide = added.get(route);
-    return hide?.length ? { ...route, files: overlayFiles(route.files, { hide }) } : route;
-  });
+  return routes.map((route) => (changed.has(route) ? { ...route, files: changed.get(route) } : route));
 }
 
-function hiddenOnlyIn({ path, handlerRule, files }: FileRoute, outer: FileSettings): string[] {
-  const names = decodePath(path.slice(handlerRule?.path.length)) ?? [];
-  const folder = names.map((name) => `/${name.replace(/[\\*?[\]{}()!+@|]/g, "\\$&")}`).join("");
+function namesOfRoute({ path, handlerRule }: FileRoute): string[] {
+  return decodePath(path.slice(handlerRule?.path.length)) ?? [];
+}
+
+function hiddenOnlyIn(inner: FileRoute, outer: FileSettings): string[] {
+  const { files } = inner;
+  const folder = namesOfRoute(inner)
+    .map((name) => `/${name.replace(/[\\*?[\]{}()!+@|]/g, "\\$&")}`)
+    .join("");
   const patterns = files.hide.filter((pattern) => !outer.hide.includes(pattern));
   if (outer.dotfiles && !files.dotfiles) patterns.push(".*");
   if (outer.listing !== false && files.listing === false) return [`${folder}/*`];

@@ -6,8 +6,12 @@ export interface FileSettings {
   readonly hide: readonly string[];
   /** A percent-encoded path. */
   readonly fallback: string | undefined;
-  /** Undefined means yes. */
+  /** Undefined means yes, except where `write` is on. */
   readonly cleanUrls: boolean | undefined;
+  /** `add` never replaces or removes. */
+  readonly write: boolean | "add";
+  /** The folders of inner routes that allow less writing, as names below the root. */
+  readonly readOnly: readonly (readonly string[])[];
 }
 
 export interface AppSettings {

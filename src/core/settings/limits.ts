@@ -1,3 +1,5 @@
+export const NO_BOUND = Number.MAX_SAFE_INTEGER;
+
 export const LIMITS = {
   headBytes: ["head_bytes", 65536, "bytes", "The largest request head."],
   headSeconds: ["head_seconds", 30, "seconds", "Time to finish a TLS handshake or a request head."],
@@ -22,11 +24,12 @@ export const LIMITS = {
   searches: ["searches", 4, "count", "Searches that run at once, and as many plain listings."],
   searchEntries: ["search_entries", 500_000, "count", "Entries that one listing, search or ZIP may walk."],
   searchSeconds: ["search_seconds", 15, "seconds", "Time that one listing or search may take."],
+  uploadBytes: ["upload_bytes", NO_BOUND, "fileBytes", "The largest file that may be written to a root."],
   zips: ["zips", 16, "count", "ZIP downloads at once."],
   watchers: ["watchers", 1000, "count", "Folders watched at once for live pages."],
 } as const satisfies Record<
   string,
-  readonly [key: string, fallback: number, unit: "bytes" | "seconds" | "count", description: string]
+  readonly [key: string, fallback: number, unit: "bytes" | "fileBytes" | "seconds" | "count", description: string]
 >;
 
 export type Limits = Readonly<Record<keyof typeof LIMITS, number>>;

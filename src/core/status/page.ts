@@ -11,7 +11,9 @@ const SOON_DAYS = 14;
 /** Cells are HTML. */
 function table(title: string, headings: readonly string[], rows: readonly (readonly string[])[], none: string): string {
   const head = headings.map((heading) => `<th scope="col">${heading}</th>`).join("");
-  const body = rows.map((cells) => `<tr>${cells.map((cell) => `<td>${cell}</td>`).join("")}</tr>`).join("");
+  const body = rows
+    .map((cells) => `<tr>${cells.map((cell, at) => `<td data-heading="${headings[at]}">${cell}</td>`).join("")}</tr>`)
+    .join("");
   const content =
     rows.length === 0
       ? `<p class="card none">${none}</p>`

@@ -11,7 +11,7 @@ import type { Platform } from "../platform/platform.ts";
 import type { Apps } from "../proxy/app.ts";
 import type { Upstream } from "../proxy/upstream.ts";
 import { handlerRules } from "../settings/route-table.ts";
-import type { Handler, RouteRule } from "../settings/routes.ts";
+import type { RouteRule } from "../settings/routes.ts";
 import { appOf, handlersOf } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { mergeSnapshots } from "./merge.ts";
@@ -49,8 +49,10 @@ function mayLook(exchange: Exchange): boolean {
   return exchange.signedIn !== undefined || (isLoopback(exchange.client.address) && !seemsRelayed(exchange));
 }
 
-function describeHandler(handler: Handler | undefined): DomainReport["serves"] {
-  if (handler?.kind === "files") return ["Files", handler.root];
+function describeHandler({ handler, files }: RouteRule, settings: ServerSettings): DomainReport["serves"] {
+  const write = files?.write ?? settings.files.write;
+  if (handler?.kind === "files")
+    return [write === "add" ? "Drop box" : write ? "Writable files" : "Files", handler.root];
   if (handler?.kind === "redirect") return ["Redirect", handler.to];
   return handler?.kind === "respond" ? ["Fixed answer", String(handler.status)] : undefined;
 }
@@ -138,7 +140,7 @@ export class Status {
       domains: shown.map(({ rule, upstreams }) => ({
         name: rule.host,
         path: rule.path,
-        serves: describeHandler(rule.handler),
+        serves: describeHandler(rule, settings),
         apps: upstreams.map(({ label, health }) => ({
           label,
           up: health.known ? !health.down : undefined,

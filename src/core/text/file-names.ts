@@ -40,3 +40,16 @@ export function nameToBytes(name: string): Uint8Array {
     ),
   );
 }
+
+/** The name of a file that is still being written. No visitor can see, read or choose such a name. */
+export function draftName(id: string): string {
+  return `.portico-${id}.part`;
+}
+
+export function isDraftName(name: string): boolean {
+  return name.startsWith(".") && /^\.portico-[\da-f]{32}\.part/.test(foldName(name));
+}
+
+export function hasThumbnail(name: string): boolean {
+  return /\.(?:jpe?g|jfif|png|webp|gif|bmp)$/i.test(name);
+}

@@ -32,6 +32,8 @@ test("absent, null and empty values mean the default", async () => {
     followSymlinks: false,
     hide: [],
     fallback: undefined,
+    write: false,
+    readOnly: [],
   });
   assert.equal(home.limits.headBytes, 65536);
 });

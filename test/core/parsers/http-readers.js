@@ -14,7 +14,14 @@ import { bytesOf, piecesOf, textOf, WHOLE } from "./property.js";
 const nothing = () => {};
 const limits = resolveLimits({ head_bytes: 400 });
 const ticker = { dateLine: "", watch: nothing, forget: nothing, deadlineIn: nothing };
-const socketThat = (end) => ({ writeFramed: () => true, pause: nothing, resume: nothing, destroy: end, end });
+const socketThat = (end) => ({
+  writeFramed: () => true,
+  pause: nothing,
+  resume: nothing,
+  destroy: end,
+  end,
+  endAndClose: end,
+});
 
 export function ourRequests(text, sizes) {
   const result = { messages: [], stopped: false };

@@ -85,3 +85,10 @@ export const redirectStatus = field(v.union([v.number(), v.string()], "301, 302,
     'Write 301, 302, 307 or 308; "respond" takes any status.',
   );
 });
+
+export const writeMode = field(v.union([v.boolean(), v.string()], 'true, false or "add"'), (value): boolean | "add" => {
+  const word = trim(String(value)).toLowerCase();
+  if (word !== "true" && word !== "false" && word !== "add")
+    throw new BadValue(`${quote(value)} does not fit here`, 'Write true, false, or "add" for a drop box.');
+  return word === "add" ? word : word === "true";
+});

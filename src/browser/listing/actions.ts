@@ -1,0 +1,119 @@
+import { countText, type EntryJson } from "../../core/listing/rows.ts";
+import { element } from "../link.ts";
+import { button, dock, make } from "./dom.ts";
+import { droppedIn, type Picked, pickedIn } from "./picked-files.ts";
+import { askName, askVisitor, change } from "./questions.ts";
+import type { Table } from "./table.ts";
+import type { Uploads } from "./uploads.ts";
+
+/** Under the default of `limits.head_bytes`, with room for cookies. */
+const MAX_ZIP_URL = 48_000;
+
+/** What a visitor can do to a folder and to the entries that are selected. */
+export class Actions {
+  private readonly table: Table;
+  private readonly refresh: () => void;
+  private readonly folder: string;
+  private readonly bar = make("section", { id: "selection", ariaLabel: "Selection" });
+
+  constructor(table: Table, uploads: Uploads, refresh: () => void, signal: AbortSignal) {
+    this.table = table;
+    this.refresh = refresh;
+    this.folder = new URL(table.look.base || "./", location.href).href;
+    table.onSelection = () => this.showSelection();
+    signal.addEventListener("abort", () => this.bar.remove());
+    if (table.write !== "false")
+      this.offerUploads((picked) => uploads.add(picked, this.folder, table.write === "true"), signal);
+  }
+
+  private offerUploads(upload: (picked: Picked[]) => void, signal: AbortSignal): void {
+    const picker = (label: string, properties: Partial<HTMLInputElement>, className = ""): HTMLElement[] => {
+      const input = make("input", { type: "file", hidden: true, ...properties });
+      input.addEventListener("change", () => {
+        upload(pickedIn(input));
+        input.value = "";
+      });
+      return [button(label, () => input.click(), { className }), input];
+    };
+    const buttons = [
+      ...picker("Upload", { multiple: true }, "primary"),
+      ...picker("Upload folder", { webkitdirectory: true }),
+      button("New folder", () => this.attempt(() => this.makeFolder())),
+    ];
+    element("#summary").before(make("div", { id: "writing" }, ...buttons));
+    const mark = (isOver: boolean): boolean => document.body.classList.toggle("dropping", isOver);
+    const onDrag = (event: DragEvent): void => {
+      const { dataTransfer, type } = event;
+      if (!dataTransfer?.types.includes("Files")) return;
+      event.preventDefault();
+      mark(type === "dragover");
+      if (type === "drop") void this.attempt(async () => upload(await droppedIn(dataTransfer)));
+    };
+    for (const type of ["dragover", "dragleave", "drop"] as const) addEventListener(type, onDrag, { signal });
+    // A picture that is dragged within the page would be dropped as a file.
+    this.table.element.addEventListener("dragstart", (event) => event.preventDefault());
+  }
+
+  private showSelection(): void {
+    const { table, bar } = this;
+    const chosen = [...table.selected.values()];
+    const [first] = chosen;
+    if (first === undefined) return bar.remove();
+    const mayChange = table.write === "true";
+    bar.replaceChildren(
+      make("span", { className: "grows" }, `${chosen.length} selected`),
+      button("All", () => this.attempt(() => table.selectAll())),
+      button("ZIP", () => this.attempt(async () => this.download(chosen))),
+      ...(mayChange && chosen.length === 1 ? [button("Rename", () => this.attempt(() => this.rename(first)))] : []),
+      ...(mayChange ? [button("Delete", () => this.attempt(() => this.remove(chosen)), { className: "danger" })] : []),
+      button("✕", () => table.select([]), { ariaLabel: "Clear the selection" }),
+    );
+    dock.prepend(bar);
+  }
+
+  private download(chosen: readonly EntryJson[]): void {
+    const isAll = chosen.length === this.table.rows?.total;
+    // A chosen folder brings what is inside it.
+    const folders = chosen.filter(({ type }) => type === "directory");
+    const outer = chosen.filter(
+      ({ href }) => !folders.some((folder) => folder.href !== href && href.startsWith(folder.href)),
+    );
+    const only = outer.map(({ href }) => `&only=${href.replace(/[&+]/g, encodeURIComponent)}`).join("");
+    if (only.length > MAX_ZIP_URL && !isAll) throw new Error("That is too many for one ZIP. Select fewer, or all.");
+    const href =
+      only.length > MAX_ZIP_URL ? element<HTMLAnchorElement>("#zip").href : `${this.folder}?format=zip${only}`;
+    make("a", { href, download: "" }).click();
+  }
+
+  private async makeFolder(): Promise<void> {
+    const name = await askName("What is the new folder's name?", "Create");
+    if (name) await change("MKCOL", `${this.folder}${encodeURIComponent(name)}/`);
+  }
+
+  private async rename({ name, href }: EntryJson): Promise<void> {
+    const wanted = await askName(`Rename “${name}” to:`, "Rename", name);
+    if (!wanted || wanted === name) return;
+    const Destination = this.folder + href.replace(/[^/]+(?=\/?$)/, encodeURIComponent(wanted));
+    await change("MOVE", this.folder + href, { Destination, Overwrite: "F" });
+    this.table.select([]);
+  }
+
+  private async remove(chosen: readonly EntryJson[]): Promise<void> {
+    const what = chosen.length === 1 ? `“${chosen[0]?.name}”` : countText(chosen.length, "item");
+    const inside = chosen.some(({ type }) => type === "directory") ? ", with all that is inside" : "";
+    if (!(await askVisitor(`Delete ${what}${inside}? This can't be undone.`, ["Delete"]))) return;
+    const failures = new Map<EntryJson, string>();
+    for (const entry of chosen)
+      await change("DELETE", this.folder + entry.href, {}, 404).catch(({ message }: Error) =>
+        failures.set(entry, `“${entry.name}”: ${message}`),
+      );
+    this.table.select([...failures.keys()]);
+    if (failures.size > 0)
+      throw new Error(`${countText(failures.size, "item")} could not be deleted. ${[...failures.values()][0]}`);
+  }
+
+  private async attempt(action: () => Promise<void>): Promise<void> {
+    await action().catch((error: Error) => void askVisitor(error.message, []));
+    this.refresh();
+  }
+}

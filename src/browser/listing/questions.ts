@@ -1,0 +1,70 @@
+import { button, make } from "./dom.ts";
+
+let last: Promise<unknown> = Promise.resolve();
+
+/** Shows one question at a time. The first choice is what Enter picks. Undefined if the visitor backs out. */
+export function askVisitor<Choice extends string>(
+  text: string,
+  choices: readonly Choice[],
+  ...fields: HTMLElement[]
+): Promise<Choice | undefined> {
+  const show = (): Promise<Choice | undefined> => {
+    const buttons = choices.map((value) => make("button", { value }, value));
+    const hasWayOut = choices.some((choice) => choice === "Skip");
+    const cancel = button(choices.length === 0 ? "Close" : "Cancel", () => dialog.close());
+    const form = make(
+      "form",
+      { method: "dialog" },
+      make("p", {}, text),
+      ...fields,
+      make("div", {}, ...buttons, ...(hasWayOut ? [] : [cancel])),
+    );
+    const dialog = document.body.appendChild(make("dialog", { className: "question", ariaLabel: text }, form));
+    dialog.showModal();
+    return new Promise((resolve) =>
+      dialog.addEventListener("close", () => {
+        dialog.remove();
+        resolve(choices.find((choice) => choice === dialog.returnValue));
+      }),
+    );
+  };
+  const answer = last.then(show);
+  last = answer;
+  return answer;
+}
+
+export async function askName(text: string, action: string, value = ""): Promise<string | undefined> {
+  const input = make("input", {
+    value,
+    required: true,
+    ariaLabel: "Name",
+    pattern: "(?!\\.\\.?$)[^\\/]+",
+    title: "A name, with no slash",
+  });
+  input.addEventListener("focus", () => input.setSelectionRange(0, value.replace(/(.)\.[^.]*$/, "$1").length), {
+    once: true,
+  });
+  return (await askVisitor(text, [action], input)) && input.value.trim();
+}
+
+/** Our refusals are a status line, then a sentence. A lock's is XML. */
+export function reasonIn(status: number, body: string): string {
+  if (status === 423) return "Another program has locked it.";
+  return (
+    /^\d{3} .*\n(.+)/.exec(body)?.[1] ??
+    (status === 0 ? "The server can't be reached." : `The server answered ${status}.`)
+  );
+}
+
+/** Throws an error whose message is for the visitor. `fine` is a status that is no failure here. */
+export async function change(
+  method: string,
+  url: string,
+  headers: Record<string, string> = {},
+  fine = 0,
+): Promise<void> {
+  const response = await fetch(url, { method, headers }).catch(() => undefined);
+  const status = response?.status ?? 0;
+  if (response === undefined || !(response.ok || status === fine))
+    throw new Error(reasonIn(status, (await response?.text()) ?? ""));
+}

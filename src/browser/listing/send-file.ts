@@ -1,0 +1,76 @@
+import type { DetailedError } from "tus-js-client";
+import { loadLibrary } from "./dom.ts";
+import { reasonIn } from "./questions.ts";
+
+/** Under what the common proxies take in one request. */
+const PIECE_BYTES = 64 << 20;
+/** About ten minutes of tries, counted afresh after any progress. */
+const RETRY_MS = [0, 500, 1000, 2000, 3000, ...Array<number>(120).fill(5000)];
+/** A connection that a phone has lost can stay silent for minutes before it fails. */
+const SILENCE_MS = 30_000;
+
+export interface Sending {
+  readonly folder: string;
+  readonly name: string;
+  readonly replaces: boolean;
+  readonly signal: AbortSignal;
+  onProgress(bytes: number): void;
+  onWaiting(): void;
+}
+
+function statusOf(error: Error): number {
+  return (error as DetailedError).originalResponse?.getStatus() ?? 0;
+}
+
+/** Sends a file by tus, and goes on from where a dropped connection or a closed page left it. */
+export async function sendFile(file: File, sending: Sending): Promise<"sent" | "name taken"> {
+  const { Upload } = await loadLibrary<typeof import("./tus-library.ts")>("tus");
+  const { folder, name, replaces, signal } = sending;
+  let silence: number | undefined;
+  return new Promise<"sent" | "name taken">((resolve, reject) => {
+    const heard = (): void => {
+      clearTimeout(silence);
+      silence = setTimeout(() => void upload.abort().then(start), SILENCE_MS);
+    };
+    const start = (): void => {
+      heard();
+      if (!signal.aborted) upload.start();
+    };
+    const upload = new Upload(file, {
+      endpoint: folder,
+      metadata: { filename: name, mtime: String(file.lastModified / 1000) },
+      headers: replaces ? {} : { "If-None-Match": "*" },
+      chunkSize: PIECE_BYTES,
+      retryDelays: RETRY_MS,
+      fingerprint: async () => JSON.stringify([folder, name, file.size, file.lastModified, replaces]),
+      removeFingerprintOnSuccess: true,
+      onShouldRetry(error) {
+        const status = statusOf(error);
+        const isPassing = status === 0 || /^50[234]$/.test(String(status)) || (status === 409 && upload.url !== null);
+        if (isPassing) sending.onWaiting();
+        return isPassing;
+      },
+      onProgress(bytes) {
+        heard();
+        sending.onProgress(bytes);
+      },
+      onSuccess: () => resolve("sent"),
+      onError(error) {
+        if (statusOf(error) === 412) resolve("name taken");
+        else reject(new Error(reasonIn(statusOf(error), (error as DetailedError).originalResponse?.getBody() ?? "")));
+      },
+    });
+    signal.addEventListener("abort", () => {
+      upload.abort(true).catch(() => {});
+      reject(signal.reason);
+    });
+    upload
+      .findPreviousUploads()
+      .then(([earlier]) => {
+        signal.throwIfAborted();
+        if (earlier !== undefined) upload.resumeFromPreviousUpload(earlier);
+        start();
+      })
+      .catch(reject);
+  }).finally(() => clearTimeout(silence));
+}

@@ -1,0 +1,40 @@
+// What a web root takes besides GET. It is asked before the rest of this folder is loaded.
+
+import type { FileSettings } from "../settings/handlers.ts";
+import type { Limits } from "../settings/limits.ts";
+import { NO_BOUND } from "../settings/limits.ts";
+
+export const CHANGING_METHODS = [
+  "PUT",
+  "DELETE",
+  "MKCOL",
+  "COPY",
+  "MOVE",
+  "PROPPATCH",
+  "LOCK",
+  "UNLOCK",
+  "POST",
+  "PATCH",
+];
+const ADDING_METHODS = ["PUT", "MKCOL", "COPY", "POST", "PATCH"];
+
+export function speaksWebDav({ listing, write }: FileSettings): boolean {
+  return listing !== false || write !== false;
+}
+
+export function allowedMethods(files: FileSettings): string[] {
+  const changing = files.write === true ? CHANGING_METHODS : files.write === "add" ? ADDING_METHODS : [];
+  return ["GET", "HEAD", "OPTIONS", ...(speaksWebDav(files) ? ["PROPFIND"] : []), ...changing];
+}
+
+/** The headers by which a client of OPTIONS learns of WebDAV and tus. Without class 2, Finder mounts a folder read-only. */
+export function featureHeaders(files: FileSettings, { uploadBytes }: Limits): Record<string, string> {
+  const tus = {
+    "Tus-Resumable": "1.0.0",
+    "Tus-Version": "1.0.0",
+    "Tus-Extension": "creation,termination,expiration",
+    ...(uploadBytes < NO_BOUND && { "Tus-Max-Size": String(uploadBytes) }),
+  };
+  const webDav = { DAV: files.write === true ? "1, 2" : "1", "MS-Author-Via": "DAV" };
+  return { ...(speaksWebDav(files) && webDav), ...(files.write && tus) };
+}

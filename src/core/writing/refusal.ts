@@ -1,0 +1,36 @@
+import { errorCode, errorText } from "../errors.ts";
+
+/** Why a write is not done. The message is for the client. */
+export class Refusal extends Error {
+  readonly status: number;
+  /** For the log alone, as it may tell of what is hidden. */
+  readonly note: string;
+  /** The name of a WebDAV precondition (RFC 4918 section 16), and the URL that it is about. */
+  readonly condition: { readonly name: string; readonly href?: string } | undefined;
+
+  constructor(status: number, message: string, more: Partial<Pick<Refusal, "note" | "condition">> = {}) {
+    super(message);
+    this.status = status;
+    this.note = more.note ?? message;
+    this.condition = more.condition;
+  }
+}
+
+const BY_CODE: readonly (readonly [codes: RegExp, status: number, message: string])[] = [
+  [/^(?:ENOSPC|EDQUOT)$/, 507, "The disk is full. Free some space and try again."],
+  [/^EFBIG$/, 413, "The file is too large for this disk."],
+  [/^(?:EACCES|EPERM|EROFS)$/, 403, "Portico's user may not write there."],
+  [/^(?:ENAMETOOLONG|EINVAL|EILSEQ)$/, 400, "This disk does not allow that name. Choose a shorter or plainer one."],
+  [
+    /^(?:ENOENT|ENOTDIR|EEXIST|ENOTEMPTY|EISDIR|EBUSY)$/,
+    409,
+    "The folder has changed meanwhile, or is in use. Try again.",
+  ],
+];
+
+/** Undefined for an error that neither the client nor the disk explains. */
+export function asRefusal(error: unknown): Refusal | undefined {
+  if (error instanceof Refusal) return error;
+  const found = BY_CODE.find(([codes]) => codes.test(errorCode(error)));
+  return found && new Refusal(found[1], found[2], { note: errorText(error) });
+}

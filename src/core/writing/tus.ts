@@ -1,0 +1,190 @@
+// Resumable uploads: tus 1.0, with creation, termination and expiration. An upload's offset is the size of its draft.
+
+import { Fields } from "../http/fields.ts";
+import { sendEmpty } from "../http/pages.ts";
+import { latin1Bytes, strictUtf8Text } from "../text/bytes.ts";
+import { Conditions, httpConditionsHold } from "./conditions.ts";
+import type { WriteRequest } from "./context.ts";
+import { hrefOf } from "./context.ts";
+import type { Note } from "./drafts.ts";
+import { LIFETIME_MS } from "./drafts.ts";
+import { receive, timeFromSeconds } from "./receive.ts";
+import { Refusal } from "./refusal.ts";
+import type { Check, Store } from "./store.ts";
+
+export const TUS_VERSION = "1.0.0";
+const MAX_UNFINISHED = 1000;
+const MAX_METADATA_BYTES = 4096;
+
+interface Upload extends Note {
+  readonly folder: string;
+  readonly names: readonly string[];
+  readonly length: number;
+  readonly metadata: string;
+  readonly user: string;
+  readonly modifiedMs: number | undefined;
+  /** The conditions of the request that announced it, which must hold at its end too. */
+  readonly conditions: Readonly<Record<string, string>>;
+}
+
+function readMetadata(header: string): Map<string, string | undefined> {
+  const entries = header.split(",").map((pair) => {
+    const [key = "", value = ""] = pair.trim().split(" ");
+    const isBase64 = /^(?:[A-Za-z\d+/]{4})*(?:[A-Za-z\d+/]{2}(?:==)?|[A-Za-z\d+/]{3}=?)?$/.test(value);
+    return [key, isBase64 ? strictUtf8Text(latin1Bytes(atob(value))) : undefined] as const;
+  });
+  return new Map(entries);
+}
+
+function countIn(fields: Fields, name: string): number {
+  const text = fields.get(name.toLowerCase()) ?? "";
+  if (/^\d{1,15}$/.test(text)) return Number(text);
+  throw new Refusal(400, `The request needs ${name}, as a whole number of bytes.`);
+}
+
+/** One request about a resumable upload. */
+export class TusRequest {
+  private readonly store: Store;
+  private readonly request: WriteRequest;
+  private readonly fields: Fields;
+
+  constructor(store: Store, request: WriteRequest) {
+    this.store = store;
+    this.request = request;
+    this.fields = request.exchange.request.fields;
+  }
+
+  async answer(): Promise<void> {
+    const { exchange, url } = this.request;
+    const { method: actual } = exchange.request;
+    const method = (actual === "POST" && this.fields.get("x-http-method-override")) || actual;
+    exchange.addHeaders(Fields.of({ "Tus-Resumable": TUS_VERSION, "Cache-Control": "no-store" }));
+    if (this.fields.get("tus-resumable") !== TUS_VERSION) {
+      exchange.addHeaders(Fields.of({ "Tus-Version": TUS_VERSION }));
+      throw new Refusal(412, `The only version of tus supported is ${TUS_VERSION}.`);
+    }
+    if (method === "POST") return this.create();
+    const id = /^\?upload=([\da-f]{32})$/.exec(url.query)?.[1] ?? "none";
+    const [upload, offset] = await this.find(id);
+    if (method === "HEAD") {
+      const about = { "Upload-Length": String(upload.length), "Upload-Metadata": upload.metadata };
+      // A crash, or a lock, may have come between the last byte and the rename.
+      if (offset === upload.length) await this.finish(id, upload);
+      this.send(200, { ...about, "Upload-Offset": String(offset) });
+    } else if (method === "PATCH") await this.append(id, upload, offset);
+    else if (method === "DELETE") {
+      await this.discard(id, upload);
+      this.send(204, {});
+    } else throw new Refusal(405, `${method} is not supported for an upload.`);
+  }
+
+  private async create(): Promise<void> {
+    const { store, request, fields } = this;
+    const metadata = fields.get("upload-metadata") ?? "";
+    const values = readMetadata(metadata.length > MAX_METADATA_BYTES ? "" : metadata);
+    const [name, length] = [values.get("filename"), countIn(fields, "Upload-Length")];
+    if (!name || name.includes("/") || name === "." || name === "..")
+      throw new Refusal(400, 'Upload-Metadata needs "filename": one name, with no folder in it.');
+    const address = { root: request.root, names: [...request.names, name] };
+    const given = ["if-match", "if-none-match", "if-unmodified-since"].filter((key) => fields.has(key));
+    const conditions = Object.fromEntries(given.map((key) => [key, fields.get(key) ?? ""]));
+    const place = await store.admitFile(address, length, this.checkFor(conditions));
+    if ((await store.drafts.count("upload")) >= MAX_UNFINISHED)
+      throw new Refusal(503, "Too many uploads are unfinished. Each is dropped after a day.");
+    const { id, draft } = store.drafts.nameIn(store.folderFor(place));
+    const modifiedMs = timeFromSeconds(values.get("mtime"));
+    const user = request.exchange.user ?? "";
+    const upload = {
+      draft,
+      folder: request.root.folder,
+      names: address.names,
+      length,
+      metadata,
+      user,
+      modifiedMs,
+      conditions,
+    };
+    await store.drafts.write(id, "upload", upload);
+    try {
+      await (await store.createDraft(draft, place)).close();
+      if (length === 0) await this.finish(id, upload);
+    } catch (error) {
+      await this.discard(id, upload);
+      throw error;
+    }
+    this.send(201, { Location: `${hrefOf(request, true)}?upload=${id}`, ...this.expiry() });
+  }
+
+  /** The upload, and how much of it has come. */
+  private async find(id: string): Promise<[Upload, number]> {
+    const { store, request } = this;
+    const finished = await store.drafts.read<Upload>(id, "finished");
+    const upload = finished ?? (await store.drafts.read<Upload>(id, "upload"));
+    const isOurs =
+      upload?.folder === request.root.folder &&
+      upload.user === (request.exchange.user ?? "") &&
+      upload.names.slice(0, -1).join("/") === request.names.join("/");
+    const offset = isOurs ? (finished?.length ?? (await this.sizeOf(upload))) : undefined;
+    if (upload === undefined || offset === undefined) throw new Refusal(404, "This upload is unknown, or has expired.");
+    return [upload, offset];
+  }
+
+  private async append(id: string, upload: Upload, start: number): Promise<void> {
+    const { store, fields } = this;
+    const { exchange } = this.request;
+    const moved = new Refusal(409, "The upload is at another offset. Ask for it with HEAD.");
+    const tooLong = new Refusal(413, "This is more than Upload-Length announced.");
+    if (fields.get("content-type") !== "application/offset+octet-stream")
+      throw new Refusal(415, "The type must be application/offset+octet-stream.");
+    if (countIn(fields, "Upload-Offset") !== start) throw moved;
+    if (start + exchange.request.bodyLength > upload.length) throw tooLong;
+    let end = start;
+    if (start < upload.length) {
+      const file = await store.context.platform.changes.openForWriting(upload.draft);
+      end = await receive(exchange, file, start, async (position, length) => {
+        if (position + length > upload.length) throw tooLong;
+        // A connection that seemed dead may wake after its client has gone on with another.
+        if ((await this.sizeOf(upload)) !== position) throw moved;
+        await store.drafts.touch(id, "upload");
+      });
+    }
+    if (end === upload.length) await this.finish(id, upload);
+    this.send(204, { "Upload-Offset": String(end), ...(end < upload.length && this.expiry()) });
+  }
+
+  private async finish(id: string, upload: Upload): Promise<void> {
+    const { store } = this;
+    if ((await this.sizeOf(upload)) === undefined) return;
+    const address = { root: this.request.root, names: upload.names };
+    await store.publish(upload.draft, address, this.checkFor(upload.conditions), upload.modifiedMs);
+    // A client that lost our answer must learn that it is done, and not begin again.
+    await store.drafts.write(id, "finished", upload);
+    await store.drafts.forget(id, "upload");
+  }
+
+  private checkFor(conditions: Upload["conditions"]): Check {
+    const { context } = this.store;
+    return async (place, touched) => {
+      if (!httpConditionsHold(Fields.of(conditions), place.found?.info, context.platform.clock.now()))
+        throw new Refusal(412, "A file has this name already, or it has changed.");
+      await new Conditions(context, this.request).check(place, touched);
+    };
+  }
+
+  private async discard(id: string, { draft }: Upload): Promise<void> {
+    await this.store.context.platform.changes.removeAll(draft);
+    for (const kind of ["upload", "finished"] as const) await this.store.drafts.forget(id, kind);
+  }
+
+  private async sizeOf({ draft }: Upload): Promise<number | undefined> {
+    return (await this.store.context.platform.changes.inspect(draft))?.size;
+  }
+
+  private expiry(): Record<string, string> {
+    return { "Upload-Expires": new Date(this.store.context.platform.clock.now() + LIFETIME_MS.upload).toUTCString() };
+  }
+
+  private send(status: number, headers: Record<string, string>): void {
+    sendEmpty(this.request.exchange, status, headers);
+  }
+}

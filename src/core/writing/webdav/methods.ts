@@ -1,0 +1,116 @@
+// RFC 4918 section 9.
+
+import { BodyReader } from "../../http/body-reader.ts";
+import { sendEmpty, sendText } from "../../http/pages.ts";
+import { versionTag } from "../../platform/files.ts";
+import type { Conditions } from "../conditions.ts";
+import type { WriteRequest } from "../context.ts";
+import { hrefOf } from "../context.ts";
+import { FINDER_LITTER } from "../places.ts";
+import { receive, timeFromSeconds } from "../receive.ts";
+import { Refusal } from "../refusal.ts";
+import { Relocation } from "../relocation.ts";
+import type { Check, Store } from "../store.ts";
+import { lock, newLock, sendLock, unlock } from "./locking.ts";
+import { propfind } from "./propfind.ts";
+import { proppatch } from "./proppatch.ts";
+import { davDocument, readXml, responseXml, XML_TYPE } from "./xml.ts";
+
+type Method = (store: Store, request: WriteRequest, conditions: Conditions) => Promise<void>;
+
+function checkOf(conditions: Conditions): Check {
+  return (place, touched) => conditions.check(place, touched);
+}
+
+const put: Method = async (store, request, conditions) => {
+  const { exchange, url } = request;
+  const { fields, bodyLength } = exchange.request;
+  // RFC 9110 section 14.5.
+  if (fields.has("content-range")) throw new Refusal(400, "PUT takes a whole file. To resume an upload, use tus.");
+  if (url.path.endsWith("/")) throw new Refusal(405, "PUT needs a file's name, and this path ends in a slash.");
+  // Finder sends chunks, and says here how many bytes they should come to.
+  const expected = Number(fields.get("x-expected-entity-length") ?? bodyLength);
+  const place = await store.admitFile(request, expected, checkOf(conditions));
+  const modifiedMs = timeFromSeconds(fields.get("x-oc-mtime"));
+  const { isNew, info } = await store.drafts.withDraft(store.folderFor(place), async (draft) => {
+    const size = await receive(exchange, await store.createDraft(draft, place), 0, (at, length) =>
+      store.checkSize(at + length),
+    );
+    if (size < expected) throw new Refusal(400, "The body is shorter than X-Expected-Entity-Length says.");
+    return store.publish(draft, request, checkOf(conditions), modifiedMs);
+  });
+  sendEmpty(exchange, isNew ? 201 : 204, {
+    ETag: `"${versionTag(info)}"`,
+    ...(modifiedMs !== undefined && { "X-OC-Mtime": "accepted" }),
+  });
+};
+
+const remove: Method = async (store, request, conditions) => {
+  const depth = request.exchange.request.fields.get("depth")?.toLowerCase() ?? "infinity";
+  if (depth !== "infinity" && (await store.isRealFolder(await store.places.existing(request))))
+    throw new Refusal(400, "A folder is removed with all that it holds, so Depth must be infinity.");
+  await store.remove(request, checkOf(conditions));
+  sendEmpty(request.exchange, 204);
+};
+
+const makeFolder: Method = async (store, request, conditions) => {
+  if ((await new BodyReader(request.exchange).readAll(0)) === undefined) throw new Refusal(415, "MKCOL takes no body.");
+  await store.makeFolder(request, checkOf(conditions));
+  sendEmpty(request.exchange, 201);
+};
+
+const relocate: Method = async (store, request, conditions) => {
+  const { exchange } = request;
+  const { fields, method } = exchange.request;
+  const [url, depth] = [fields.get("destination"), fields.get("depth")?.toLowerCase() ?? "infinity"];
+  const overwrite = fields.get("overwrite")?.toUpperCase() ?? "T";
+  if (!url) throw new Refusal(400, `${method} needs a Destination.`);
+  if (!/^[TF]$/.test(overwrite)) throw new Refusal(400, "Overwrite must be T or F.");
+  if (depth !== "infinity" && depth !== "0") throw new Refusal(400, "Depth must be 0 or infinity.");
+  const to = request.resolve(url);
+  if (!to?.root.settings.write)
+    throw new Refusal(403, "The destination is not in a folder of this site that you can write to.");
+  const isDeep = depth !== "0" || method === "MOVE";
+  const relocation = new Relocation(store, {
+    from: request,
+    to,
+    overwrite: overwrite === "T",
+    isDeep,
+    check: checkOf(conditions),
+  });
+  sendEmpty(exchange, (await (method === "MOVE" ? relocation.move() : relocation.copy())) ? 201 : 204);
+};
+
+export const METHODS: ReadonlyMap<string, Method> = new Map([
+  ["PROPFIND", propfind],
+  ["PROPPATCH", proppatch],
+  ["PUT", put],
+  ["DELETE", remove],
+  ["MKCOL", makeFolder],
+  ["COPY", relocate],
+  ["MOVE", relocate],
+  ["LOCK", lock],
+  ["UNLOCK", unlock],
+]);
+
+/** Finder abandons a whole copy if its own dotfiles are refused, so they are accepted and dropped. False for anything else. */
+export async function dropFinderLitter(request: WriteRequest): Promise<boolean> {
+  const { exchange, root, names } = request;
+  const { method } = exchange.request;
+  if (root.settings.dotfiles || !FINDER_LITTER.test(names.at(-1) ?? "") || method === "PROPFIND") return false;
+  if (method === "LOCK") sendLock(exchange, 200, newLock(request, await readXml(exchange, "lockinfo"), "", false));
+  else if (method === "PROPPATCH")
+    sendText(
+      exchange,
+      207,
+      XML_TYPE,
+      davDocument("multistatus", responseXml(hrefOf(request, false), new Map([[200, []]]))),
+    );
+  else if (method === "MKCOL") return false;
+  else {
+    for (const body = new BodyReader(exchange); (await body.read()) !== undefined; );
+    exchange.note = "Finder's own file, which is not kept";
+    sendEmpty(exchange, method === "DELETE" || method === "UNLOCK" ? 204 : 201);
+  }
+  return true;
+}
