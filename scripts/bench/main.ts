@@ -12,6 +12,7 @@ const GROUPS: Record<string, () => Promise<{ run(bench: Bench): Promise<void> }>
   websocket: () => import("./websocket.ts"),
   listing: () => import("./listing.ts"),
   http2: () => import("./http2.ts"),
+  tunnel: () => import("./tunnel.ts"),
   glob: () => import("./glob.ts"),
   floods: () => import("./floods.ts"),
   scale: () => import("./scale.ts"),

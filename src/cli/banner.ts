@@ -7,7 +7,7 @@ import { handlerRules, MACHINE, RouteTable } from "../core/settings/route-table.
 import type { Handler } from "../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../core/settings/settings.ts";
 import { printable } from "../core/text/printable.ts";
-import { describeTarget, describeWriting } from "./check/routes.ts";
+import { describeTarget, describeTunnel, describeWriting } from "./check/routes.ts";
 
 const MAX_ROUTES = 12;
 
@@ -43,7 +43,8 @@ function describe(server: ServerSettings): string[] {
   if (urls.length > MAX_ROUTES) lines.push(`  and ${urls.length - MAX_ROUTES} more; \`portico check\` lists them`);
   for (const { route } of writableRoots(server).slice(0, MAX_ROUTES))
     lines.push(`  At ${route.key}, ${describeWriting(route.files)}.`);
-  if (server.bind?.every(isLoopback)) lines.push("  Only this machine can connect; --bind 0.0.0.0 shares it.");
+  if (server.tunnel !== undefined) lines.push(`  From outside, ${describeTunnel(server.tunnel)}.`);
+  else if (server.bind?.every(isLoopback)) lines.push("  Only this machine can connect; --bind 0.0.0.0 shares it.");
   const host = statusHost(server);
   return host === undefined ? lines : [...lines, `Status page: ${url("http", host, open, "/_portico")}`];
 }

@@ -11,6 +11,7 @@ import { exposedRoots, HOW_TO_GUARD, isOnNetwork } from "../core/config/write-ch
 import { normalAddress } from "../core/net/addresses.ts";
 import { normalHost } from "../core/net/hosts.ts";
 import type { ServerSettings } from "../core/settings/settings.ts";
+import { usesTunnel } from "../core/settings/tunnel.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments, SUBCOMMAND_NAMES, UsageError } from "./arguments.ts";
 import { DEFAULT_FILE, findConfig } from "./config-file.ts";
@@ -121,6 +122,10 @@ export async function loadSettings(options: ServeOptions): Promise<Loaded & { re
   if (options.write)
     throw new UsageError('--write is for a folder; in a configuration, set "files": { "write": true }');
   const { servers } = loaded.settings;
+  if (options.workers > 1 && servers.some(usesTunnel))
+    throw new UsageError(
+      '--workers can\'t be used with "agents" or "tunnel", as a tunnel lives in one process. Leave it out',
+    );
   if (options.port !== undefined && servers.length > 1) {
     throw new UsageError("--port can't apply to several servers; set their ports in the configuration");
   }

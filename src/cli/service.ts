@@ -23,12 +23,19 @@ function warn(text: string): void {
   WARNINGS_ONLY.message("warn", printable(text));
 }
 
-function pathsOf({ webRoot, storage, rules, tls }: ServerSettings): string[] {
+function pathsOf({ webRoot, storage, rules, tls, secretFiles }: ServerSettings): string[] {
   const handlers = rules.flatMap(handlersOf);
   const roots = handlers.flatMap((handler) => (handler.kind === "files" ? handler.root : []));
   const targets = handlers.flatMap((handler) => appOf(handler)?.to ?? []);
   const sockets = targets.flatMap((target) => (target.kind === "unix" ? target.path : []));
-  return [webRoot, storage, ...roots, ...sockets, ...tls.certificates.flatMap(({ paths }) => [paths.cert, paths.key])];
+  return [
+    webRoot,
+    storage,
+    ...roots,
+    ...secretFiles,
+    ...sockets,
+    ...tls.certificates.flatMap(({ paths }) => [paths.cert, paths.key]),
+  ];
 }
 
 function serviceUser(): string | undefined {
@@ -45,6 +52,8 @@ export async function run(args: string[]): Promise<number> {
   const file = settings?.file ?? files.resolve(DEFAULT_FILE);
   if (settings === undefined) warn(`${file} does not exist yet; \`portico init\` writes it.`);
   const servers = settings?.servers ?? [];
+  for (const name of servers.flatMap(({ secretVariables }) => secretVariables))
+    warn(`The service will not have ${name}. Set it in the service's environment, or keep that secret in a file.`);
   const user = serviceUser();
   const usual = dataFolder(values.data);
   // A root that devices already trust is worth keeping.

@@ -71,6 +71,29 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
   });
 
   onEachRuntime("against pebble", (runtime) => {
+    it("proves a name through a relay, which never has the key", async (t) => {
+      const [name, bind, token] = [`n${++sites}.test`, `127.77.0.${sites}`, "a".repeat(32)];
+      await pebble.setAddress(name, bind);
+      const ports = { open: pebble.httpPort, secure: await freePort() };
+      const config = {
+        bind,
+        ports,
+        domain_local: [bind],
+        agents: { home: { token } },
+        routes: { [name]: "agent://home" },
+      };
+      const relay = await startSite(t, runtime, { config });
+      const tunnel = { to: `wss://${bind}:${ports.secure}`, name: "home", token, ca: relay.rootPath };
+      const acme = { domains: [name], directory: (await pebble.front()).directory, ca: "ca.pem" };
+      await startSite(t, runtime, {
+        beside: { "ca.pem": pebble.ca },
+        config: { domain_local: [name], tunnel, tls: { acme } },
+      });
+      const visit = () => relay.request("/", { secure: true, host: name, ca: pebble.root }).catch(() => {});
+      assert.equal((await until("a certificate", visit, PATIENCE_MS)).text, "home");
+      assert.equal(fs.existsSync(`${relay.data}/acme`), false);
+    });
+
     it("proves a name over HTTP ahead of redirect, sign-in and proxy, once, and keeps the result", async (t) => {
       const site = await acmeSite(t, runtime, pebble, {
         args: ["--workers", "2"],

@@ -3,6 +3,7 @@ import { spawnSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import { it } from "node:test";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { compareSync, hashSync } from "bcryptjs";
 import {
   BROWSER,
@@ -35,6 +36,7 @@ onEachRuntime("writing", (runtime) => {
         "site.test/outer/guarded": { auth },
         "site.test/unborn/guarded": { auth },
         "site.test/keep/fixed": { files: { write: false } },
+        "site.test/mirror": { root: "www" },
         "drop.test": { root: "drop", files: { write: "add" } },
         "top.test": { root: ".", files: { write: true, dotfiles: true } },
       },
@@ -150,6 +152,28 @@ onEachRuntime("writing", (runtime) => {
     assert.equal(await send("GET", "/a"), 404);
   });
 
+  it("lets no upload stand in for another file, or run by way of a read-only route", async () => {
+    await put("/report.txt", "true ".repeat(99));
+    await put("/report.txt.gz", gzipSync("forged"));
+    const { body } = await site.request("/report.txt", { headers: { "Accept-Encoding": "gzip" } });
+    assert.match(String(gunzipSync(body)), /^true/);
+    await put("/page.html", "<a>");
+    assert.match((await site.request("/mirror/page")).headers["content-security-policy"], /sandbox/);
+    assert.equal(await send("MKCOL", "/.well-known"), 403);
+  });
+
+  it("removes no folder for a request that means less, moves no link away, and keeps a copy private", async () => {
+    await send("MKCOL", "/own");
+    fs.chmodSync(`${site.root}/own`, 0o700);
+    fs.symlinkSync("old.txt", `${site.root}/link`);
+    assert.deepEqual(
+      [await send("DELETE", `/own/?upload=${"0".repeat(32)}`), await send("DELETE", "/own/?glob=*.tmp")],
+      [412, 400],
+    );
+    assert.deepEqual([await move("/link", "/own/old.txt"), await move("/own", "/own2", "COPY")], [403, 201]);
+    assert.equal(fs.statSync(`${site.root}/own2`).mode & 0o777, 0o700);
+  });
+
   it("takes what Finder, Joplin and rclone send", async () => {
     const chunks = (expected) => ({
       headers: { "Transfer-Encoding": "chunked", "X-Expected-Entity-Length": expected },
@@ -168,6 +192,13 @@ onEachRuntime("writing", (runtime) => {
       201,
     );
     assert.deepEqual([fs.statSync(`${site.root}/note.md`).mtimeMs, await send("MKCOL", "/keys/")], [1e12, 405]);
+  });
+
+  it("lets Joplin make its dot folders where dotfiles are on", async () => {
+    assert.deepEqual(
+      [await send("MKCOL", "/.sync/"), await send("MKCOL", "/www/.sync/", { host: "top.test" })],
+      [403, 201],
+    );
   });
 
   it("removes the draft that a kill left, once it is stale", async (t) => {

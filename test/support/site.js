@@ -113,7 +113,8 @@ class Site {
 /** One server for all the tests of the suite that is being declared. */
 export function sharedSite(runtime, plan) {
   const site = new Site(runtime);
-  before(() => site.create(plan));
+  // For another site's plan to wait for.
+  site.ready = new Promise((resolve) => before(() => site.create(plan).then(() => resolve(site))));
   after(() => site.finish());
   return site;
 }

@@ -28,6 +28,11 @@ export const fileChanges: FileChanges = {
       if (errorCode(error) !== "ENOENT" && errorCode(error) !== "ENOTDIR") throw error;
       return undefined;
     }),
+  mayWrite: (path) =>
+    promises.access(nativePath(path), fs.constants.W_OK).then(
+      () => true,
+      () => false,
+    ),
   openForWriting: (path) => openWritable(path, "r+"),
   async writeNote(path, text) {
     await promises.mkdir(paths.dirname(path), { recursive: true, mode: 0o700 });
@@ -38,10 +43,11 @@ export const fileChanges: FileChanges = {
   rename: (from, to) => promises.rename(nativePath(from), nativePath(to)),
   removeAll: (path) => promises.rm(nativePath(path), { recursive: true, force: true }),
   async copyRights(model, path) {
-    const { mode, uid, gid } = await promises.stat(nativePath(model));
+    const stats = await promises.stat(nativePath(model));
+    const { mode, uid, gid } = stats;
     await promises.chown(nativePath(path), uid, gid).catch(ignore);
     // New content must not inherit setuid.
-    await promises.chmod(nativePath(path), mode & 0o777).catch(ignore);
+    await promises.chmod(nativePath(path), mode & (stats.isDirectory() ? 0o3777 : 0o777)).catch(ignore);
   },
   setModified: (path, ms) => promises.utimes(nativePath(path), new Date(), new Date(ms)),
   sync,

@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import fs from "node:fs";
 import os from "node:os";
 import paths from "node:path";
+import process from "node:process";
 import { codedError, errorCode } from "../../core/errors.ts";
 import type { FileInfo, FileKind, Files, OpenFile } from "../../core/platform/files.ts";
 import { nameFromBytes } from "../../core/text/file-names.ts";
@@ -110,6 +111,7 @@ export const files: Files = {
       return paths.parse(paths.resolve()).root;
     }
   },
+  variable: (name) => process.env[name],
   resolve: paths.resolve,
   realPath,
   readCached: ({ descriptor }, position, into) => loadLibc()?.readCached(descriptor, position, into) ?? 0,

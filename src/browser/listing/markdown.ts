@@ -4,6 +4,14 @@ export function isMarkdown(name: string): boolean {
   return /\.(?:md|markdown)$/i.test(name);
 }
 
+/** The URL's fragment is the preview's, so a link within the text must leave it alone. */
+function scrollToTarget(this: HTMLAnchorElement, event: Event): void {
+  event.preventDefault();
+  this.closest("article")
+    ?.querySelector(`#${CSS.escape(this.hash.slice(1) || "top")}`)
+    ?.scrollIntoView();
+}
+
 /** `url` is the file's own, where its relative links start. */
 export async function renderMarkdown(text: string, url: string): Promise<HTMLElement> {
   const { markdownToHtml } = await loadLibrary<typeof import("./markdown-library.ts")>("markdown");
@@ -22,7 +30,8 @@ export async function renderMarkdown(text: string, url: string): Promise<HTMLEle
   for (const link of content.querySelectorAll("a")) {
     const written = link.getAttribute("href") ?? "";
     if (written === "") link.removeAttribute("href");
-    else if (!written.startsWith("#")) Object.assign(link, { href: resolve(written)?.href ?? "", rel: "noreferrer" });
+    else if (written.startsWith("#")) link.addEventListener("click", scrollToTarget);
+    else Object.assign(link, { href: resolve(written)?.href ?? "", rel: "noreferrer" });
   }
   return make("article", { className: "markdown" }, content);
 }

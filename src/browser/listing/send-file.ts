@@ -26,6 +26,7 @@ function statusOf(error: Error): number {
 export async function sendFile(file: File, sending: Sending): Promise<"sent" | "name taken"> {
   const { Upload } = await loadLibrary<typeof import("./tus-library.ts")>("tus");
   const { folder, name, replaces, signal } = sending;
+  const over = new AbortController();
   let silence: number | undefined;
   return new Promise<"sent" | "name taken">((resolve, reject) => {
     const heard = (): void => {
@@ -60,10 +61,14 @@ export async function sendFile(file: File, sending: Sending): Promise<"sent" | "
         else reject(new Error(reasonIn(statusOf(error), (error as DetailedError).originalResponse?.getBody() ?? "")));
       },
     });
-    signal.addEventListener("abort", () => {
-      upload.abort(true).catch(() => {});
-      reject(signal.reason);
-    });
+    signal.addEventListener(
+      "abort",
+      () => {
+        upload.abort(true).catch(() => {});
+        reject(signal.reason);
+      },
+      { signal: over.signal },
+    );
     upload
       .findPreviousUploads()
       .then(([earlier]) => {
@@ -72,5 +77,8 @@ export async function sendFile(file: File, sending: Sending): Promise<"sent" | "
         start();
       })
       .catch(reject);
-  }).finally(() => clearTimeout(silence));
+  }).finally(() => {
+    over.abort();
+    clearTimeout(silence);
+  });
 }

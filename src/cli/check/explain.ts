@@ -92,6 +92,7 @@ class Way {
       secure,
       misdirected,
       relayed: false,
+      visit: undefined,
       authority: undefined,
       reached: () => "",
     };

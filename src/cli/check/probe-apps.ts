@@ -46,10 +46,13 @@ export function probeApps(context: ProxyContext, server: ServerSettings): Promis
     const [upstream] = signInService(context, server.limits, forward, "localhost").upstreams;
     return [{ title: `auth.forward of ${keyOfRule(rule)}`, upstream: upstream as Upstream }];
   });
-  const apps = new Apps(context, server).upstreams.map((upstream) => {
-    const { domain, path = "" } = upstream.app.place;
-    return { title: domain + path, upstream };
-  });
+  // Only the running relay knows of its agents.
+  const apps = new Apps(context, server).upstreams
+    .filter(({ knownProblem }) => knownProblem === undefined)
+    .map((upstream) => {
+      const { domain, path = "" } = upstream.app.place;
+      return { title: domain + path, upstream };
+    });
   const php = new Set(server.rules.map(({ handler }) => (handler?.kind === "files" ? handler.php : undefined)));
   const gate = new Gate(PROBES_AT_ONCE, Number.POSITIVE_INFINITY);
   return Promise.all(

@@ -18,6 +18,7 @@ import { latin1Text } from "../../core/text/bytes.ts";
 import { WARNINGS_ONLY } from "../console-log.ts";
 import type { Finding } from "./probe-apps.ts";
 import { probeApps } from "./probe-apps.ts";
+import { probeAgents, probeTunnel } from "./probe-tunnel.ts";
 
 export async function probeAll(platform: Platform, { servers }: Settings, data: string): Promise<Finding[]> {
   const ticker = new Ticker(platform.clock, WARNINGS_ONLY);
@@ -25,6 +26,7 @@ export async function probeAll(platform: Platform, { servers }: Settings, data: 
   const findings = [await probeData(platform, data)];
   for (const server of servers) {
     findings.push(...probeFolders(server), ...(await probePorts(context, server)));
+    findings.push(...(await probeTunnel(context, server)), ...(await probeAgents(context, server)));
     for (const finding of await probeApps(context, server)) findings.push(finding);
   }
   ticker.stop();

@@ -8,6 +8,8 @@ import { handlerRules } from "../../core/settings/route-table.ts";
 import type { Handler, RouteRule } from "../../core/settings/routes.ts";
 import { keyOfRule } from "../../core/settings/routes.ts";
 import type { ServerSettings } from "../../core/settings/settings.ts";
+import type { TunnelSettings } from "../../core/settings/tunnel.ts";
+import { TUNNEL_PATH } from "../../core/settings/tunnel.ts";
 
 export type Row = readonly [from: string, to: string];
 
@@ -51,6 +53,8 @@ function routes(server: ServerSettings): Row[] {
     ...writableRoots(server).map(({ route }): Row => [route.key, describeWriting(route.files)]),
     ...server.tls.certificates.map(({ paths, chain }): Row => [chain.names.join(", "), `certificate ${paths.cert}`]),
     ...(server.tls.acme?.domains ?? []).map((name): Row => [name, `certificate from ${server.tls.acme?.directory}`]),
+    ...[...server.agents.keys()].map((name): Row => [`agent ${name}`, `may dial in at ${TUNNEL_PATH}`]),
+    ...(server.tunnel ? [["tunnel", describeTunnel(server.tunnel)] as const] : []),
     ...(server.tls.redirect ? [["plain HTTP", "redirect to HTTPS"] as const] : []),
     ["any other host", "drop"],
   ];
@@ -89,6 +93,10 @@ export function describeHandler(handler: Handler): string {
   }
 }
 
+export function describeTunnel({ origin, name }: TunnelSettings): string {
+  return `visitors come through ${origin.replace("https:", "wss:")}, as ${name}`;
+}
+
 export function describeWriting({ write }: FileSettings): string {
   return write === "add" ? "files can be added" : "files can be added, replaced and removed";
 }
@@ -109,6 +117,7 @@ export function describeAuth({ allowed, users, forward }: AuthSettings): string 
 
 export function describeTarget(target: Target): string {
   if (target.kind === "unix") return `unix:${target.path}`;
+  if (target.kind === "agent") return `agent://${target.name}`;
   const authority = `${urlHost(target.host) || "localhost"}:${target.port}`;
   return target.kind === "pair" ? authority : `${target.kind}://${authority}`;
 }

@@ -1,4 +1,4 @@
-import { type ChildProcess, spawn } from "node:child_process";
+import { type ChildProcess, fork, spawn } from "node:child_process";
 import type { Cluster } from "node:cluster";
 import process from "node:process";
 import { PorticoError } from "../../core/errors.ts";
@@ -6,9 +6,10 @@ import { ownCommand } from "../own-command.ts";
 import { Channel } from "./channel.ts";
 import { type SupervisorCalls, WORKER_VARIABLE, type WorkerCalls } from "./messages.ts";
 
-/** The cluster module knows how to start Node or Deno again with the same flags, and shares Node's ports. */
-function fork(): ChildProcess {
+/** Node's workers share their ports through its cluster module. Under Deno's, a worker could start no thread. */
+function startProcess(): ChildProcess {
   const marker = { [WORKER_VARIABLE]: "1" };
+  if ("Deno" in globalThis) return fork(process.argv[1] ?? "", [], { env: { ...process.env, ...marker } });
   if (typeof Bun === "undefined") {
     const worker = (process.getBuiltinModule("node:cluster") as unknown as Cluster).fork(marker);
     worker.on("error", () => {});
@@ -23,7 +24,7 @@ function fork(): ChildProcess {
 
 /** One worker, as its supervisor sees it. */
 export class WorkerProcess {
-  readonly child = fork();
+  readonly child = startProcess();
   readonly channel: Channel<SupervisorCalls, WorkerCalls>;
   /** Resolves once it takes calls, or has ended. */
   readonly ready: Promise<unknown>;

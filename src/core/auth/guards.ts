@@ -33,7 +33,10 @@ export class Guard {
   }
 
   allows(client: Client): boolean {
-    return this.allowed?.has(client.address) ?? true;
+    if (this.allowed === undefined) return true;
+    // Through the tunnel, these are the relay's own addresses and not ours.
+    const isForeign = client.visit !== undefined && (client.address === "127.0.0.1" || client.address === "::1");
+    return !isForeign && this.allowed.has(client.address);
   }
 
   /** Calls `proceed`, now or later, or else answers the exchange. */

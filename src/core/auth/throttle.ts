@@ -51,7 +51,7 @@ export class Throttle {
     return result;
   }
 
-  private countFailure(address: string): void {
+  countFailure(address: string): void {
     const key = keyOf(address);
     const now = this.clock.elapsed();
     const earlier = this.failures.get(key);

@@ -12,6 +12,7 @@ export const DEFAULT_FILES: FileSettings = {
   cleanUrls: undefined,
   write: false,
   readOnly: [],
+  uploadFolders: [],
 };
 
 /** Only what the draft sets, so that it can be laid over other settings. */

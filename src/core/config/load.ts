@@ -10,6 +10,7 @@ import { resolveServer } from "./resolve.ts";
 import { checkRoutes, warnOfPhpSource } from "./route-checks.ts";
 import { server as serverSchema } from "./schema.ts";
 import { parseText } from "./text/parse.ts";
+import { checkAgents } from "./tunnel.ts";
 import { checkWriting } from "./write-checks.ts";
 
 const MAX_MEBIBYTES = 16;
@@ -57,6 +58,7 @@ async function readServers(value: unknown, paths: Paths, problems: Problems): Pr
     checkRouting(server, draft, problems);
     checkRoutes(server, draft, problems);
     checkWriting(server, draft, problems);
+    checkAgents(server, problems);
     await warnOfPhpSource(server, paths, problems);
     servers.push(server);
   }

@@ -56,10 +56,10 @@ export class Paths {
     return undefined;
   }
 
-  private async readText(path: string): Promise<string> {
+  async readText(path: string, maxBytes = MAX_PEM_BYTES): Promise<string> {
     // Reading a pipe could wait for ever.
     if ((await this.files.stat(path)).kind === "other") return "";
-    return decodeText(await this.files.read(path, MAX_PEM_BYTES)).text;
+    return decodeText(await this.files.read(path, maxBytes)).text;
   }
 
   private folderFix(written: string): string {

@@ -21,10 +21,10 @@ export async function resolveApp(
     problems.warn([...path, key], "this has no effect", 'Remove it, or use an https:// URL with "verify" left on.');
   }
   const ca = options.ca === undefined ? undefined : await paths.certificates(options.ca, [...path, "ca"]);
-  if (options.health !== undefined && to[0]?.kind === "tls") {
+  if (options.health !== undefined && (to[0]?.kind === "tls" || to[0]?.kind === "agent")) {
     problems.error(
       [...path, "health"],
-      "Portico sends no requests to a tls:// app",
+      `Portico sends no requests of its own to a ${to[0].kind}:// app`,
       "Remove it; connecting is the check.",
     );
   }
@@ -37,7 +37,13 @@ export function portsOf({ ports }: ServerDraft): ServerSettings["ports"] {
 }
 
 function checkTarget(target: Target, server: ServerDraft, path: KeyPath, problems: Problems): void {
-  if (target.kind === "unix") return;
+  if (target.kind === "agent" && !server.agents?.has(target.name))
+    problems.error(
+      path,
+      `there is no agent ${quote(target.name)}`,
+      `Add "agents": { ${quote(target.name)}: { "token": SECRET } }.`,
+    );
+  if (target.kind === "unix" || target.kind === "agent") return;
   const { kind, host, port } = target;
   const own = ownAddressesOf(host, server.bind);
   const isOwnPort = Object.values(portsOf(server)).includes(port);

@@ -8,7 +8,9 @@ import { portsOf } from "./proxies.ts";
 import { mapTable } from "./read.ts";
 import { RuleReader } from "./routes.ts";
 import type { ServerDraft } from "./schema.ts";
+import { SecretReader } from "./secrets.ts";
 import { resolveTls } from "./tls.ts";
+import { resolveTunnel } from "./tunnel.ts";
 
 /** Fills in the defaults. After an error, the result is only used to find more. */
 export async function resolveServer(
@@ -21,6 +23,7 @@ export async function resolveServer(
   const webRoot = await paths.folder(draft.path?.web_root, [name, "path", "web_root"]);
   const storage = await paths.folder(draft.path?.storage, [name, "path", "storage"]);
   const commands = Object.entries({ POST: http?.post, PUT: http?.put, DELETE: http?.delete });
+  const secrets = new SecretReader(paths, problems);
   return {
     name,
     title: draft.server_name || name,
@@ -46,5 +49,8 @@ export async function resolveServer(
     trustedProxies: draft.trusted_proxies ?? [],
     proxyProtocol: draft.proxy_protocol ?? false,
     limits: resolveLimits(draft.limits),
+    ...(await resolveTunnel(name, draft, { paths, problems, secrets })),
+    secretFiles: secrets.files,
+    secretVariables: secrets.variables,
   };
 }

@@ -8,7 +8,7 @@ import { signsIn } from "../settings/auth.ts";
 import type { HostRoutes } from "../settings/route-table.ts";
 import { handlerRules, RouteTable } from "../settings/route-table.ts";
 import type { RouteRule } from "../settings/routes.ts";
-import { appOf, listedHosts, passedThrough } from "../settings/routes.ts";
+import { appOf, isAgent, listedHosts, passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import type { Paths } from "./paths.ts";
 import type { KeyPath } from "./problems.ts";
@@ -95,7 +95,7 @@ function checkPassThrough(
   problems: Problems,
 ): void {
   if (found === undefined || !passedThrough(found.routes[0].secureHandler)) return;
-  const what = `${quote(host)} is passed through as tls://`;
+  const what = `${quote(host)} is passed through as ${isAgent(found.routes[0].secureHandler) ? "agent" : "tls"}://`;
   if (signsIn(found.routes[0].auth))
     problems.error(
       [name, "auth"],

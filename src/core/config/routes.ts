@@ -4,7 +4,7 @@ import { statusAllowsBody } from "../http/framing.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 import { localRule } from "../settings/route-table.ts";
 import type { Handler, HeaderSettings, RouteRule } from "../settings/routes.ts";
-import { passedThrough } from "../settings/routes.ts";
+import { isAgent, passedThrough } from "../settings/routes.ts";
 import { resolveAuth } from "./access.ts";
 import { SECURE_SUFFIX } from "./fields/hosts.ts";
 import { resolveFiles } from "./files.ts";
@@ -86,7 +86,7 @@ export class RuleReader {
     if (path !== "" && passedThrough(handler))
       problems.error(
         at,
-        "tls:// passes a whole host through unopened, so it can't have a path",
+        `${isAgent(handler) ? "agent" : "tls"}:// passes a whole host through unopened, so it can't have a path`,
         "Remove the path, or write https://.",
       );
     return {

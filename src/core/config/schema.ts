@@ -28,6 +28,7 @@ import { location, referrer, routeKey, socketPath, urlPath, urlPathPattern, urlT
 import { limits } from "./limits.ts";
 import type { Read } from "./read.ts";
 import { tls } from "./tls.ts";
+import { agents, tunnel } from "./tunnel.ts";
 
 // The one source of the input type, the messages and config.schema.json.
 // A new key is a line here and a line in resolve.ts; then `npm run schema`.
@@ -91,7 +92,7 @@ const auth = section({
 });
 
 const TO =
-  "The app: a port, host:port or URL (http://, https://, h2c://, tls:// or unix:), or a list of them to balance over.";
+  "The app: a port, host:port or URL (http://, https://, h2c://, tls://, agent:// or unix:), or a list of them to balance over.";
 
 const appKeys = {
   health: optional(urlTarget, "A path that answers with a status under 400 while the app is fit for requests."),
@@ -159,6 +160,8 @@ export const server = section({
   headers: optional(table(domainOrAll, headers), 'Response headers for each domain, or "*" for all.'),
   trusted_proxies: optional(list(addressRange), "Peers whose X-Forwarded-* headers are believed."),
   proxy_protocol: optional(flag, "Trusted peers open each connection with a PROXY header. Default: false."),
+  agents: optional(agents, "On a relay: the homes that may dial in. A route leads to one by agent://NAME."),
+  tunnel: optional(tunnel, "At home: the relay to dial, which then passes its visitors here."),
   limits: optional(limits, "Sizes, counts and timeouts."),
 });
 

@@ -3,7 +3,7 @@
 export type ServerConfig = {
   /** For each host, or host and path, what answers there. The longest path wins. */
   readonly routes?: Readonly<Record<string, {
-    /** The app: a port, host:port or URL (http://, https://, h2c://, tls:// or unix:), or a list of them to balance over. */
+    /** The app: a port, host:port or URL (http://, https://, h2c://, tls://, agent:// or unix:), or a list of them to balance over. */
     readonly to?: string | number | ReadonlyArray<string | number | null>;
     /** A path that answers with a status under 400 while the app is fit for requests. */
     readonly health?: string;
@@ -102,7 +102,7 @@ export type ServerConfig = {
   };
   /** Domains to proxy, each with its app. `<domain>.secure` names another app for TLS clients. */
   readonly redirect_domain?: Readonly<Record<string, readonly [string | null, number | string] | string | number | {
-    /** The app: a port, host:port or URL (http://, https://, h2c://, tls:// or unix:), or a list of them to balance over. */
+    /** The app: a port, host:port or URL (http://, https://, h2c://, tls://, agent:// or unix:), or a list of them to balance over. */
     readonly to: string | number | ReadonlyArray<string | number | null>;
     /** A path that answers with a status under 400 while the app is fit for requests. */
     readonly health?: string;
@@ -189,6 +189,32 @@ export type ServerConfig = {
   readonly trusted_proxies?: ReadonlyArray<string>;
   /** Trusted peers open each connection with a PROXY header. Default: false. */
   readonly proxy_protocol?: boolean | string;
+  /** On a relay: the homes that may dial in. A route leads to one by agent://NAME. */
+  readonly agents?: Readonly<Record<string, {
+    /** The secret that both sides share: at least 16 characters, as from `openssl rand -hex 32`. */
+    readonly token: {
+      /** A file that holds it, and is never served. */
+      readonly file?: string;
+      /** An environment variable that holds it. */
+      readonly env?: string;
+    } | string | number | boolean;
+  }>>;
+  /** At home: the relay to dial, which then passes its visitors here. */
+  readonly tunnel?: {
+    /** The relay, such as "wss://relay.example". */
+    readonly to: string;
+    /** This home's name in the relay's "agents". */
+    readonly name: string;
+    /** The secret that both sides share: at least 16 characters, as from `openssl rand -hex 32`. */
+    readonly token: {
+      /** A file that holds it, and is never served. */
+      readonly file?: string;
+      /** An environment variable that holds it. */
+      readonly env?: string;
+    } | string | number | boolean;
+    /** A PEM file of roots to trust for the relay, in place of the system's. */
+    readonly ca?: string;
+  };
   /** Sizes, counts and timeouts. */
   readonly limits?: {
     /** The largest request head. Default: 65536. */

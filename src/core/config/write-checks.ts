@@ -1,7 +1,7 @@
 // What may not be combined with `files.write`.
 
 import { isLoopback } from "../net/addresses.ts";
-import { decodePath } from "../net/url-path.ts";
+import { writableFolderOf } from "../settings/file-rules.ts";
 import type { Route } from "../settings/route-table.ts";
 import { MACHINE, RouteTable } from "../settings/route-table.ts";
 import type { Handler } from "../settings/routes.ts";
@@ -29,13 +29,8 @@ export function writableRoots(server: ServerSettings): WritableRoot[] {
     table.get("localhost")?.routes.some(({ key, auth }) => key === route.key && auth === route.auth) === true;
   return [...hosts, { routes: machine?.routes.filter((route) => !isAlike(route)) ?? [] }].flatMap(({ routes }) =>
     routes.flatMap((route) => {
-      const { handler, handlerRule, path, files } = route;
-      if (handler?.kind !== "files" || !files.write) return [];
-      return {
-        route,
-        handler,
-        folder: [handler.root, ...(decodePath(path.slice(handlerRule?.path.length)) ?? [])].join("/"),
-      };
+      const [{ handler }, folder] = [route, writableFolderOf(route)];
+      return handler?.kind === "files" && folder !== undefined ? { route, handler, folder } : [];
     }),
   );
 }
@@ -46,7 +41,9 @@ export function isOnNetwork({ bind }: Pick<ServerSettings, "bind">): boolean {
 
 /** The writable roots that anyone on the network could change, without the configuration saying so. */
 export function exposedRoots(server: ServerSettings): WritableRoot[] {
-  return isOnNetwork(server) ? writableRoots(server).filter(({ route }) => route.auth === undefined) : [];
+  return isOnNetwork(server) || server.tunnel !== undefined
+    ? writableRoots(server).filter(({ route }) => route.auth === undefined)
+    : [];
 }
 
 export const HOW_TO_GUARD = 'Add "auth" with users, or "auth": {} to let everyone write.';

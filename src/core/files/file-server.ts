@@ -65,7 +65,6 @@ export class FileServer {
   serve(exchange: Exchange, url: UrlPath): void {
     const isPlainRead = isRead(exchange) && (url.query === "" || !this.looksAtQuery(url));
     const known = isPlainRead ? this.cache.current(url.path, exchange.startedAt) : undefined;
-    exchange.sandboxed = this.root.settings.write !== false;
     const redirects = url.path.endsWith("/") && slashRedirect(exchange.request, url) !== undefined;
     const sent = known !== undefined && !redirects && this.sendKnown(exchange, known);
     if (sent === true) return;
@@ -105,7 +104,6 @@ export class FileServer {
         return this.serveFile(exchange, result.key, result.found);
       }
       case "listing":
-        exchange.sandboxed = false;
         this.listings ??= this.helpers.openListings();
         return (await this.listings).answer(exchange, url, result.folder);
       case "redirect":
@@ -128,6 +126,7 @@ export class FileServer {
     if (content === undefined) return refuse(exchange, refusal);
     const fields = typedFields(mediaTypeOf("404.html", content, true).type, { "Cache-Control": "no-cache" });
     exchange.note = refusal.note;
+    exchange.sandboxed = page !== undefined && this.root.holdsUploads(page.path);
     exchange.send(ResponseHead.sized(404, fields, content.length), content);
   }
 
@@ -138,6 +137,7 @@ export class FileServer {
     const isReady = known !== undefined && (known.content !== undefined || known.info.size > MAX_CACHED_FILE_BYTES);
     if (isReady && (await this.sendKnown(exchange, known))) return;
     const name = found.names.at(-1) ?? "";
+    exchange.sandboxed = this.root.holdsUploads(found.path);
     const file = await files.open(found.realPath);
     const { info } = file;
     const now = clock.now();
@@ -169,6 +169,7 @@ export class FileServer {
 
   /** False if the file turns out to have changed. */
   private sendKnown(exchange: Exchange, known: KnownFile): boolean | Promise<boolean> {
+    exchange.sandboxed = this.root.holdsUploads(known.path);
     const encoded = this.encoded.send(exchange, known);
     if (typeof encoded === "boolean") return encoded || this.sendPlain(exchange, known);
     return encoded.then((sent) => sent || this.sendPlain(exchange, known));

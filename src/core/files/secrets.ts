@@ -97,6 +97,8 @@ export class Secrets {
     this.dataFolder = dataFolder;
     for (const { paths } of servers.flatMap(({ tls }) => tls.certificates))
       this.secretFiles.set(paths.key, "a key of tls.certificates is never served");
+    for (const path of servers.flatMap(({ secretFiles }) => secretFiles))
+      this.secretFiles.set(path, "a secret's file is never served");
     if (file !== undefined) this.secretFiles.set(file, "the config file is never served");
   }
 

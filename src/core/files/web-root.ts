@@ -92,6 +92,14 @@ export class WebRoot {
     }
   }
 
+  /** Whether visitors can write this file, by this route or another of its host. */
+  holdsUploads(path: string): boolean {
+    const { write, uploadFolders } = this.settings;
+    const within = (folder: string): boolean =>
+      this.namesBelow(foldName(this.files.resolve(folder)), foldName(path)) !== undefined;
+    return write !== false || (uploadFolders.length > 0 && uploadFolders.some(within));
+  }
+
   /** Why this may not be made, changed or removed. It need not exist: its name and place are what count. */
   async whyUnwritable(planned: Found): Promise<string | undefined> {
     const { root, secrets } = await this.currentBounds(BOUNDS_MS);
@@ -101,6 +109,9 @@ export class WebRoot {
       folder.every((name, at) => foldName(name) === foldName(names[at] ?? ""));
     if (readOnly.some((folder) => spellings.some((names) => isInside(folder, names))))
       return "it belongs to a route that allows less writing";
+    // Whoever can write there can get a certificate for the host.
+    if (!this.settings.dotfiles && planned.names.includes(".well-known"))
+      return "a dotfile; files.dotfiles allows them";
     return (
       this.whyHidden(planned.names) ??
       secrets.whyReserved(planned.realPath) ??

@@ -40,6 +40,7 @@ export class Connection implements Timed, ClientConnection {
       secure: false,
       misdirected: false,
       relayed: false,
+      visit: undefined,
       authority: undefined,
       reached: () => normalAddress(socket.localAddress) ?? "",
     };

@@ -21,6 +21,8 @@ export interface Client {
   readonly misdirected: boolean;
   /** A proxy stands between us and the client. */
   readonly relayed: boolean;
+  /** Set for a visitor through the tunnel: the one host that the relay sent it for, and the relay's port for TLS. */
+  readonly visit: { readonly host: string; readonly securePort: number } | undefined;
   /** The host and port that the client asked a trusted proxy for. */
   readonly authority: string | undefined;
   /** Our own address on the connection, in normal form. It costs a system call. */

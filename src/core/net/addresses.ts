@@ -94,3 +94,10 @@ export class AddressSet {
 export function covers(bound: string, address: string): boolean {
   return bound === address || bound === "::" || (bound === "0.0.0.0" && !address.includes(":"));
 }
+
+/** Takes an address in normal form. Loopback, link-local and the private ranges are not on the internet. */
+export function isPrivate(address: string): boolean {
+  return /^(?:(?:127|10|192\.168|169\.254|172\.(?:1[6-9]|2\d|3[01]))\.|::1$|f[cd][\da-f]{2}:|fe[89ab][\da-f]:)/.test(
+    address,
+  );
+}

@@ -43,6 +43,7 @@ export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
     const { exchange } = this;
     exchange.responder = this;
     this.app.dialRaw(
+      { client: this.exchange.client, host: this.exchange.request.host },
       (socket, release) => {
         this.socket = socket;
         this.releaseApp = release;

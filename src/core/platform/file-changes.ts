@@ -9,6 +9,7 @@ export interface Space {
 export interface FileChanges {
   /** Does not follow a link. Undefined if nothing is there. */
   inspect(path: string): Promise<FileInfo | undefined>;
+  mayWrite(path: string): Promise<boolean>;
   /** Opens a file that exists. */
   openForWriting(path: string): Promise<WritableFile>;
   /** Neither atomic nor durable. It makes the parents, for this user alone. */

@@ -40,6 +40,8 @@ export interface WritableFile {
 export interface Files {
   readonly separator: "/" | "\\";
   readonly home: string;
+  /** An environment variable's value. */
+  variable(name: string): string | undefined;
   /** Joins and normalises, as text only; the result is absolute. */
   resolve(...paths: string[]): string;
   realPath(path: string): Promise<string>;

@@ -5,8 +5,9 @@ import type { AppSettings } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
 import { appOf } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
+import { AgentUpstream } from "./agent-upstream.ts";
 import type { AppContext, AppPlace, ProxyContext } from "./context.ts";
-import type { Failure } from "./dial.ts";
+import type { Failure, Visitor } from "./dial.ts";
 import { Upstream } from "./upstream.ts";
 
 /** With another address to turn to, a silent one is not worth a long wait. */
@@ -31,7 +32,9 @@ export class App implements AppContext {
     this.ticker = context.ticker;
     this.settings = settings;
     this.place = place;
-    this.upstreams = settings.to.map((target) => new Upstream(this, target));
+    this.upstreams = settings.to.map((target) =>
+      target.kind === "agent" ? new AgentUpstream(this, target) : new Upstream(this, target),
+    );
   }
 
   /** The least busy address that is not among those `tried`, taking equals in turn. One that is down is the last resort. */
@@ -60,6 +63,7 @@ export class App implements AppContext {
 
   /** For TLS that is passed through. `onConnect` must call `release` when it is done with the socket. */
   dialRaw(
+    visitor: Visitor,
     onConnect: (socket: Socket, release: () => void) => void,
     onFailure: (failure: Failure) => void,
     tried?: Upstream[],
@@ -68,12 +72,13 @@ export class App implements AppContext {
     const release = (): void => void upstream.load.active--;
     upstream.load.active++;
     upstream.dial(undefined, {
+      visitor,
       onConnect: (socket) => onConnect(socket, release),
       onFailure: (failure) => {
         const failed = [...(tried ?? []), upstream];
         release();
         upstream.health.report(failure.note);
-        if (failed.length < this.upstreams.length) this.dialRaw(onConnect, onFailure, failed);
+        if (failed.length < this.upstreams.length) this.dialRaw(visitor, onConnect, onFailure, failed);
         else onFailure(failure);
       },
     });

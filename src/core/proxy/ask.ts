@@ -5,6 +5,7 @@ import type { ParsedResponse } from "../http1/response-parser.ts";
 import type { Ticker } from "../net/ticker.ts";
 import type { Cancel, Clock } from "../platform/clock.ts";
 import type { Platform } from "../platform/platform.ts";
+import type { Socket } from "../platform/sockets.ts";
 import { resolveLimits } from "../settings/limits.ts";
 import { ByteCollector, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
 import type { Channel, OpenEvents, OutgoingHead, ResponseReader } from "./channel.ts";
@@ -21,12 +22,16 @@ interface Bounds {
   /** With 0, the head is the answer. */
   readonly maxBodyBytes: number;
   readonly signal?: AbortSignal | undefined;
+  /** Gets the connection after a 101, and says whether it has taken it. */
+  readonly onSwitch?: (fields: Fields, socket: Socket, early: Uint8Array) => boolean;
 }
 
 export interface OwnRequest {
   readonly method?: string | undefined;
   readonly headers?: Readonly<Record<string, string>> | undefined;
   readonly body?: string | undefined;
+  /** The protocol to ask for. */
+  readonly upgrade?: string;
 }
 
 export interface UrlRequest extends OwnRequest, Bounds {
@@ -53,14 +58,18 @@ export interface WholeRequest extends OutgoingHead {
 export function ownRequest(
   authority: string,
   target: string,
-  { method = "GET", headers, body }: OwnRequest,
+  { method = "GET", headers, body, upgrade }: OwnRequest,
 ): WholeRequest {
   const content = utf8Bytes(body ?? "");
-  const fields = Fields.of({ Host: authority, "User-Agent": "Portico", Connection: "close" });
+  const fields = Fields.of({
+    Host: authority,
+    "User-Agent": "Portico",
+    ...(upgrade === undefined && { Connection: "close" }),
+  });
   for (const [name, value] of Object.entries(headers ?? {}))
     fields.remove((key) => key === name.toLowerCase()).addChecked(name, value);
   if (body !== undefined) fields.set("Content-Length", String(content.length));
-  const head = { method, target, bodyLength: content.length, upgrade: undefined, wantsTrailers: false };
+  const head = { method, target, bodyLength: content.length, upgrade, wantsTrailers: false };
   return { ...head, body: content, fields: () => fields.copy(), lines: () => fields.toText() };
 }
 
@@ -125,7 +134,12 @@ export function ask(
         body.add(last ?? NO_BYTES);
         finish();
       },
-      onSwitch: () => fail("it switched protocols unasked"),
+      onSwitch(response, socket, early) {
+        if (!bounds.onSwitch?.(response.fields, socket, early))
+          return fail("it switched to a protocol that was not asked for");
+        [head, connection] = [response, undefined];
+        finish();
+      },
       onBroken: ({ note }) => finish(note),
     };
     const stopTimer = clock.after(seconds * 1000, () => fail(`no answer in ${seconds} s`));

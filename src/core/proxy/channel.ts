@@ -4,7 +4,7 @@ import type { Client } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import type { ParsedResponse } from "../http1/response-parser.ts";
 import type { Socket, StartTransfer } from "../platform/sockets.ts";
-import type { Failure } from "./dial.ts";
+import type { Failure, Visitor } from "./dial.ts";
 
 export const MAX_INTERIM_RESPONSES = 100;
 
@@ -66,6 +66,7 @@ export interface Channel {
 }
 
 export interface OpenEvents {
+  readonly visitor?: Visitor;
   /** Must begin a request, reserve or close the channel before it returns. */
   onOpen(channel: Channel): void;
   onFailure(failure: Failure): void;

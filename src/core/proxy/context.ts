@@ -1,9 +1,11 @@
 import type { Ticker } from "../net/ticker.ts";
+import type { Cancel } from "../platform/clock.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { AppSettings } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { ServerSettings } from "../settings/settings.ts";
+import type { DialEvents, Visitor } from "./dial.ts";
 
 /** What is known of an app's address. */
 export interface UpstreamLoad {
@@ -13,7 +15,15 @@ export interface UpstreamLoad {
   readonly problems: Map<string, string>;
 }
 
+/** The homes that have dialled in to one server. */
+export interface AgentLinks {
+  isConnected(name: string): boolean;
+  /** Opens a connection to home for this visitor. Reports one event, never from inside this call. */
+  visit(name: string, visitor: Visitor, seconds: number, events: DialEvents): Cancel;
+}
+
 export interface ProxyContext {
+  relayOf?(server: string): AgentLinks | undefined;
   readonly platform: Pick<Platform, "clock" | "network">;
   readonly ticker: Ticker;
   readonly log: Log;
@@ -27,7 +37,7 @@ export interface AppPlace {
   readonly path?: string;
   readonly entry: "open" | "secure";
   /** The server that proxies to it, to which it must not lead back. */
-  readonly server?: Pick<ServerSettings, "ports" | "bind">;
+  readonly server?: Pick<ServerSettings, "name" | "ports" | "bind">;
 }
 
 /** What all the addresses of one app share. */

@@ -1,4 +1,5 @@
 import { errorCode, errorText } from "../errors.ts";
+import type { Client } from "../http/exchange.ts";
 import { isAddress, normalAddress } from "../net/addresses.ts";
 import { urlHost } from "../net/hosts.ts";
 import type { Cancel } from "../platform/clock.ts";
@@ -18,7 +19,14 @@ export interface Failure {
   readonly note: string;
 }
 
+/** Whom a connection is for. Only a tunnel to a home passes this on. */
+export interface Visitor {
+  readonly client: Client;
+  readonly host: string;
+}
+
 export interface DialEvents {
+  readonly visitor?: Visitor;
   /** Must set the socket's handler before it returns. */
   onConnect(socket: Socket): void;
   onFailure(failure: Failure): void;

@@ -16,6 +16,7 @@ export interface Probed {
   readonly app: AppContext;
   readonly label: string;
   readonly load: UpstreamLoad;
+  readonly knownProblem: string | null | undefined;
   tlsName(clientIsSecure: boolean, host: string): string | undefined;
   usesHttp2(request: Pick<RequestHead, "fields">, isUpgrade: boolean): boolean;
   open(tlsName: string | undefined, events: OpenEvents): Cancel;
@@ -35,6 +36,7 @@ export function approach(upstream: Probed): { readonly authority: string; readon
 
 /** Asks once whether an address answers: by its `health` path, or else by connecting. Gives what is wrong, if anything. */
 export async function probe(upstream: Probed): Promise<string | undefined> {
+  if (upstream.knownProblem !== undefined) return upstream.knownProblem ?? undefined;
   const { settings } = upstream.app;
   const { authority, peer } = approach(upstream);
   const request = settings.health === undefined ? undefined : ownRequest(authority, settings.health, {});

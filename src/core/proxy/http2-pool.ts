@@ -108,15 +108,20 @@ class Http2Connection implements ChannelHome, SocketHandler, SessionEvents, Time
 export class Http2Pool implements ConnectionEvents {
   private readonly pool: Pool;
   private readonly tlsName: string | undefined;
-  private readonly dial: (events: DialEvents) => Dial;
+  private readonly dial: (events: DialEvents) => Pick<Dial, "cancel">;
   private readonly onEmpty: () => void;
   private readonly connections = new Set<Http2Connection>();
   private readonly waiting = new Set<OpenEvents>();
-  private dialing: Dial | undefined;
+  private dialing: Pick<Dial, "cancel"> | undefined;
   private serving = false;
   private retired = false;
 
-  constructor(pool: Pool, tlsName: string | undefined, dial: (events: DialEvents) => Dial, onEmpty: () => void) {
+  constructor(
+    pool: Pool,
+    tlsName: string | undefined,
+    dial: (events: DialEvents) => Pick<Dial, "cancel">,
+    onEmpty: () => void,
+  ) {
     this.pool = pool;
     this.tlsName = tlsName;
     this.dial = dial;

@@ -1,5 +1,5 @@
 import { errorText } from "../errors.ts";
-import type { BodySink, Exchange, Responder } from "../http/exchange.ts";
+import type { BodySink, Client, Exchange, Responder } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { isHopByHop } from "../http/header-roles.ts";
@@ -14,7 +14,7 @@ import type { App } from "./app.ts";
 import type { Channel, OpenEvents, OutgoingHead, ResponseReader } from "./channel.ts";
 import type { UpstreamLoad } from "./context.ts";
 import { DecodedBody } from "./decoded-body.ts";
-import type { Failure } from "./dial.ts";
+import type { Failure, Visitor } from "./dial.ts";
 import { forwardedFields, forwardedLines, forwardedTrailers, hopByHopOf, relayedHead } from "./forwarding.ts";
 import { hasLocation, hostSeenByApp, rewriteLocations } from "./locations.ts";
 import { answerAsLastHop, countHop } from "./max-forwards.ts";
@@ -41,7 +41,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
   readonly method: string;
   private readonly exchange: Exchange;
   private readonly app: App;
-  private readonly host: string;
+  readonly host: string;
   readonly upgrade: string | undefined;
   readonly target: string;
   bodyLength: number;
@@ -81,6 +81,14 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     this.connect(true);
   }
 
+  get visitor(): Visitor {
+    return this;
+  }
+
+  get client(): Client {
+    return this.exchange.client;
+  }
+
   get wantsTrailers(): boolean {
     return this.exchange.request.fields.tokens("te").includes("trailers");
   }
@@ -90,6 +98,10 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
   }
 
   lines(): string {
+    const { request, requestOverlay } = this.exchange;
+    // The tunnel itself tells home who the visitor is.
+    if (this.app.settings.to[0]?.kind === "agent" && requestOverlay === undefined)
+      return request.fields.toText(hopByHopOf(request.fields));
     return forwardedLines(this.exchange, this.host, this.prefix);
   }
 
@@ -265,7 +277,9 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     if (unseen) this.exchange.askAgain(note);
     this.upstream.forgetPlainHttp();
     const what = timedOut ? "did not answer in time" : WHAT_FAILED[phase];
-    const detail = `Portico is working, but the app behind ${this.host} ${what}. Portico's log has the details.`;
+    const detail = this.upstream.knownProblem
+      ? `The relay is working, but the home behind ${this.host} is not connected to it. Try again later.`
+      : `Portico is working, but the app behind ${this.host} ${what}. Portico's log has the details.`;
     sendFailure(this.exchange, timedOut ? 504 : 502, detail, note);
   }
 
@@ -299,7 +313,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
       this.stopWaiting = this.upstream.openHttp2(tlsName, this);
       return;
     }
-    const idle = reuse ? this.upstream.takeIdle(tlsName, this.exchange.client, this.replayable) : undefined;
+    const idle = reuse ? this.upstream.takeIdle(tlsName, this, this.replayable) : undefined;
     if (idle !== undefined) this.onOpen(idle);
     else this.stopWaiting = this.upstream.open(tlsName, this);
   }

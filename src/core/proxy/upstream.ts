@@ -1,14 +1,14 @@
-import type { Client } from "../http/exchange.ts";
 import type { RequestHead } from "../http/request.ts";
 import { isGrpc } from "../http/request.ts";
 import { covers, isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
 import type { Ticker } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
-import type { ClientTls, Endpoint } from "../platform/sockets.ts";
+import type { ClientTls } from "../platform/sockets.ts";
 import type { Target } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { OpenEvents } from "./channel.ts";
 import type { AppContext, UpstreamLoad } from "./context.ts";
+import type { Visitor } from "./dial.ts";
 import { Dial, type DialEvents, describeEndpoint } from "./dial.ts";
 import type { Probed } from "./health.ts";
 import { Health } from "./health.ts";
@@ -36,7 +36,6 @@ export class Upstream implements ConnectionPool, Probed {
   readonly load: UpstreamLoad;
   readonly health: Health;
   private readonly target: Target;
-  private readonly endpoint: Endpoint;
   /** Most recently used last. */
   private readonly idle: UpstreamConnection[] = [];
   /** By TLS name, or "". */
@@ -50,10 +49,14 @@ export class Upstream implements ConnectionPool, Probed {
     this.ticker = app.ticker;
     this.app = app;
     this.target = target;
-    this.endpoint = target.kind === "unix" ? { path: target.path } : { host: target.host, port: target.port };
-    this.label = describeEndpoint(this.endpoint);
+    this.label = target.kind === "agent" ? `agent://${target.name}` : describeEndpoint(target);
     this.load = app.context.loadOf(this.label);
     this.health = new Health(this);
+  }
+
+  /** For an address whose state is known without asking: what is wrong, or null. */
+  get knownProblem(): string | null | undefined {
+    return undefined;
   }
 
   /** The name to use in a TLS handshake for this request, or undefined for plain HTTP. */
@@ -67,12 +70,12 @@ export class Upstream implements ConnectionPool, Probed {
   /** Whether a URL's host and port are this address. An undefined host is known to match. */
   isAt(host: string | undefined, port: number): boolean {
     const { target } = this;
-    if (target.kind === "unix" || target.port !== port) return false;
+    if (!("port" in target) || target.port !== port) return false;
     // An app in a container, or one that listens everywhere, knows itself by these names too.
     return host === undefined || [target.host, "localhost", "127.0.0.1", "::1", "0.0.0.0", "::"].includes(host);
   }
 
-  takeIdle(tlsName: string | undefined, client: Client, replayable: boolean): UpstreamConnection | undefined {
+  takeIdle(tlsName: string | undefined, { client }: Visitor, replayable: boolean): UpstreamConnection | undefined {
     const reserved = this.reserved?.find(client);
     if (reserved !== undefined) {
       this.forget(reserved);
@@ -123,7 +126,7 @@ export class Upstream implements ConnectionPool, Probed {
     void import("./http2-pool.ts").then(({ Http2Pool }) => {
       if (cancelled) return;
       const key = tlsName ?? "";
-      const dial = (dialEvents: DialEvents): Dial => this.dial(tlsName, dialEvents, undefined, "h2");
+      const dial = (dialEvents: DialEvents): Pick<Dial, "cancel"> => this.dial(tlsName, dialEvents, undefined, "h2");
       const pool = this.http2Pools.get(key) ?? new Http2Pool(this, tlsName, dial, () => this.http2Pools.delete(key));
       this.http2Pools.set(key, pool);
       cancel = pool.open(events);
@@ -154,14 +157,22 @@ export class Upstream implements ConnectionPool, Probed {
     return () => dial.cancel();
   }
 
-  dial(tlsName: string | undefined, events: DialEvents, handshakeSeconds?: number, protocol?: string): Dial {
+  dial(
+    tlsName: string | undefined,
+    events: DialEvents,
+    handshakeSeconds?: number,
+    protocol?: string,
+  ): Pick<Dial, "cancel"> {
+    // Only `AgentUpstream` has a target that is no address, and it dials in its own way.
+    const target = this.target as Exclude<Target, { kind: "agent" }>;
+    const endpoint = target.kind === "unix" ? { path: target.path } : { host: target.host, port: target.port };
     const { verify, ca } = this.app.settings;
     const tls: ClientTls | undefined =
       tlsName === undefined
         ? undefined
         : { name: tlsName, verify: verify && this.target.kind === "https", ca, protocol };
     const loops = (address: string): boolean => this.leadsBack(address);
-    const options = { endpoint: this.endpoint, tls, seconds: this.app.limits.connectSeconds, handshakeSeconds, loops };
+    const options = { endpoint, tls, seconds: this.app.limits.connectSeconds, handshakeSeconds, loops };
     return new Dial(this.app.context.platform, options, events);
   }
 
@@ -182,7 +193,7 @@ export class Upstream implements ConnectionPool, Probed {
   private leadsBack(address: string): boolean {
     const { target } = this;
     const { ports, bind = ["::"] } = this.app.place.server ?? {};
-    if (target.kind === "unix" || (target.port !== ports?.open && target.port !== ports?.secure)) return false;
+    if (!("port" in target) || (target.port !== ports?.open && target.port !== ports?.secure)) return false;
     return bind.some((bound) => covers(bound, address)) && this.isOwnAddress(address);
   }
 

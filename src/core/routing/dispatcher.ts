@@ -56,7 +56,7 @@ export class Dispatcher {
       this.addressOf(parts.router, exchange, from, url),
     );
     this.files = new FileServers(context, settings, parts.roots, parts.apps);
-    this.reserved = new Reserved(context, this.local.sockets, parts.status);
+    this.reserved = new Reserved(context, settings.name, this.local.sockets, parts.status);
   }
 
   /** Comes before any guard, so that its refusals get the route's headers too. */

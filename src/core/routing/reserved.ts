@@ -1,7 +1,8 @@
 import type { Assets } from "../files/assets.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { PLAIN_TEXT, sendStatus, sendText } from "../http/pages.ts";
+import { PLAIN_TEXT, sendFault, sendStatus, sendText } from "../http/pages.ts";
 import type { UrlPath } from "../net/url-path.ts";
+import { TUNNEL_PATH } from "../settings/tunnel.ts";
 import { RESERVED_PREFIX } from "./router.ts";
 import type { Sockets } from "./sockets.ts";
 
@@ -9,6 +10,7 @@ const UNCACHED = { "Cache-Control": "no-store" };
 
 export interface ReservedContext {
   readonly assets: Assets;
+  relayOf(server: string): { answer(exchange: Exchange): Promise<void> } | undefined;
   readonly certificates: { readonly rootPem: string };
 }
 
@@ -22,7 +24,10 @@ export class Reserved {
   private readonly sockets: Sockets;
   private readonly status: StatusPages;
 
-  constructor(context: ReservedContext, sockets: Sockets, status: StatusPages) {
+  private readonly server: string;
+
+  constructor(context: ReservedContext, server: string, sockets: Sockets, status: StatusPages) {
+    this.server = server;
     this.context = context;
     this.sockets = sockets;
     this.status = status;
@@ -37,6 +42,8 @@ export class Reserved {
     if (name === "health") return sendText(exchange, 200, PLAIN_TEXT, "ok\n", UNCACHED);
     if (method !== "GET" && method !== "HEAD")
       return sendStatus(exchange, 405, `${method} is not supported here.`, { Allow: "GET, HEAD" });
+    const relay = path === TUNNEL_PATH ? this.context.relayOf(this.server) : undefined;
+    if (relay !== undefined) return void relay.answer(exchange).catch((error: unknown) => sendFault(exchange, error));
     switch (name) {
       case "":
         return this.status.answer(exchange, query === "?format=events" ? "events" : "page");

@@ -1,13 +1,15 @@
 import type { Client } from "../http/exchange.ts";
 import type { RequestHead } from "../http/request.ts";
+import { isLoopback } from "../net/addresses.ts";
 import { HostMap, urlHost } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import { splitTarget } from "../net/url-path.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Access, Route } from "../settings/route-table.ts";
 import type { Handler } from "../settings/routes.ts";
-import { passedThrough } from "../settings/routes.ts";
+import { isAgent, passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
+import { TUNNEL_PATH } from "../settings/tunnel.ts";
 import { BlockList } from "./block-list.ts";
 import { type Domain, Domains } from "./domains.ts";
 import { accessUnderAnyReading } from "./path-access.ts";
@@ -22,6 +24,7 @@ const OWN_ASSET = /^\/_portico\/\w+\.(?:js|css|svg)$/;
 export const BLOCKED_ADDRESS = "the address is in block_list.ip";
 export const AMBIGUOUS_PATH = "the path can be read as routes with different access rules";
 const BLOCKED_HOST = "the host is in block_list.host";
+const NOT_FOR_VISITORS = "a visitor through the tunnel can't have this host";
 const UNLISTED = "the host is in neither domain_local nor redirect_domain, and has no route";
 
 /** A request that has found its route. */
@@ -63,7 +66,9 @@ export class Router {
   }
 
   /** Where a TLS handshake for this name leads, or why it is refused. */
-  decideTls(host: string): Domain | { readonly why: string } {
+  decideTls(host: string, client?: Client): Domain | { readonly why: string } {
+    if (client?.visit !== undefined && (host !== client.visit.host || this.isMachine(host)))
+      return { why: NOT_FOR_VISITORS };
     if (this.blockList.blocksHost(host)) return { why: BLOCKED_HOST };
     return this.domains.get(host) ?? { why: UNLISTED };
   }
@@ -77,6 +82,11 @@ export class Router {
     if (blockList.blocksHost(host)) return { kind: "blocked", why: BLOCKED_HOST, host };
     if (blockList.blocksReferrer(request.fields))
       return { kind: "blocked", why: "the referrer is in block_list.referrer", host };
+    if (client.visit !== undefined) {
+      // Otherwise any name that the relay routes would open all the others, those for the home network too.
+      if (host !== client.visit.host) return { kind: "misdirected", host };
+      if (request.method === "CONNECT" || this.isMachine(host)) return { kind: "blocked", why: NOT_FOR_VISITORS, host };
+    }
     if (request.method === "CONNECT") {
       if (settings.tunnels === undefined)
         return { kind: "blocked", why: "CONNECT is off; connect.allow lists the targets that it may reach", host };
@@ -90,6 +100,18 @@ export class Router {
       return { kind: "unlisted", why: UNLISTED, host };
     const passesTls = passedThrough(top) !== undefined;
     if (passesTls && client.secure) return { kind: "misdirected", host };
+    // Home decides what becomes of plain HTTP.
+    if (passesTls && isAgent(top) && !client.misdirected) return this.route(request.target, false, host, domain);
+    if (settings.agents.size > 0 && request.target === TUNNEL_PATH && !passesTls)
+      return {
+        kind: "serve",
+        host,
+        domain,
+        route: domain.top,
+        handler: "reserved",
+        url: splitTarget(TUNNEL_PATH),
+        access: undefined,
+      };
     const insecure = settings.tls.redirect && !client.secure && !(domain.reserved && STAYS_PLAIN.has(request.target));
     if (insecure || client.misdirected || passesTls)
       return { kind: "redirect", location: this.secureUrl(request, client, host), host };
@@ -119,8 +141,12 @@ export class Router {
     return { kind: "serve", host, domain, route, handler: secure ? route.secureHandler : route.handler, url, access };
   }
 
+  private isMachine(host: string): boolean {
+    return this.domains.get(host)?.name === "localhost" || isLoopback(host);
+  }
+
   private secureUrl({ authority, target }: RequestHead, client: Client, host: string): string {
-    const { secure } = this.settings.ports;
+    const secure = client.visit?.securePort ?? this.settings.ports.secure;
     const hasPort = /:\d+$/.test(authority);
     // A client that came in on port 80 by way of a proxy will find HTTPS on 443.
     const usual = secure === 443 || (!hasPort && client.relayed) ? urlHost(host) : `${urlHost(host)}:${secure}`;

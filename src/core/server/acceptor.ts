@@ -6,6 +6,7 @@ import type { AccessRecord } from "../platform/log.ts";
 import type { NetworkSocket } from "../platform/sockets.ts";
 import { BLOCKED_ADDRESS } from "../routing/router.ts";
 import type { Limits } from "../settings/limits.ts";
+import type { Arrival } from "../tunnel/wire.ts";
 import type { OpenPort, PortRole } from "./port-role.ts";
 import { ProtocolDetector } from "./protocol-detector.ts";
 import { ProxyHeaderReader } from "./proxy-header-reader.ts";
@@ -31,8 +32,17 @@ export class Acceptor implements OpenPort {
     this.limits = role.site.settings.limits;
   }
 
-  accept(socket: NetworkSocket): void {
+  /** `visit` is given for a visitor through the tunnel. */
+  accept(socket: NetworkSocket, visit?: Arrival): void {
     const connection = new Connection(socket, this.ticker);
+    if (visit !== undefined)
+      connection.client = {
+        ...connection.client,
+        address: visit.address,
+        relayed: true,
+        visit,
+        reached: () => visit.host,
+      };
     const { client } = connection;
     const refusal = this.refusalOf(client);
     if (refusal !== undefined) {
@@ -52,10 +62,9 @@ export class Acceptor implements OpenPort {
       if (this.connections.size === 0) this.onEmpty?.();
     };
     connection.enter(
-      new (proxies.speakProxyProtocol && proxies.has(client.address) ? ProxyHeaderReader : ProtocolDetector)(
-        connection,
-        this,
-      ),
+      new (proxies.speakProxyProtocol && visit === undefined && proxies.has(client.address)
+        ? ProxyHeaderReader
+        : ProtocolDetector)(connection, this),
     );
     connection.expireIn(this.limits.headSeconds);
   }

@@ -122,7 +122,9 @@ export class ProtocolDetector implements SocketHandler, Door {
       client.onData(this.received.take());
       if (this.peerEnded) client.onEnd();
     };
-    app.dialRaw(onConnect, (failure) => this.drop(`TLS for ${host} could not be passed on: ${failure.note}`));
+    app.dialRaw({ client: connection.client, host }, onConnect, (failure) =>
+      this.drop(`TLS for ${host} could not be passed on: ${failure.note}`),
+    );
   }
 
   private drop(reason: string): void {

@@ -3,10 +3,12 @@ import { SiteCertificates } from "../certificates/site-certificates.ts";
 import { PorticoError } from "../errors.ts";
 import { offLimitsOf } from "../routing/roots.ts";
 import type { Settings } from "../settings/settings.ts";
+import { usesTunnel } from "../settings/tunnel.ts";
 import { resolvePorts } from "./listen.ts";
 import { type Change, Ports } from "./ports.ts";
 import { type ServerOptions, Services } from "./services.ts";
 import { Site } from "./site.ts";
+import type { TunnelEnds } from "./tunnel-ends.ts";
 
 export function stopSecondsOf({ servers }: Settings): number {
   return Math.max(0, ...servers.map(({ limits }) => limits.stopSeconds));
@@ -19,6 +21,7 @@ export class Server {
   settings: Settings = { servers: [], file: undefined };
   readonly ports: Ports;
   private sites: Site[] = [];
+  private tunnels: TunnelEnds | undefined;
   /** Reloads and the stop take turns. */
   private turn: Promise<unknown> = Promise.resolve();
   private closed: Promise<void> | undefined;
@@ -53,6 +56,8 @@ export class Server {
     if (this.closed !== undefined) throw new PorticoError("LISTEN", "The server has been closed.");
     const { services } = this;
     const settings = await resolvePorts(services.platform.network, wanted, this.settings, false);
+    if (settings.servers.some(usesTunnel)) this.tunnels ??= new (await import("./tunnel-ends.ts")).TunnelEnds(services);
+    services.tunnels = this.tunnels;
     const offLimits = offLimitsOf(services.platform, settings, services.dataFolder);
     const sites: Site[] = [];
     const discard = (): void => {
@@ -72,7 +77,8 @@ export class Server {
   /** Stops accepting, gives requests time to finish, and releases everything. */
   close(): Promise<void> {
     this.closed ??= this.turn.then(async () => {
-      const drained = this.ports.close(stopSecondsOf(this.settings));
+      const seconds = stopSecondsOf(this.settings);
+      const drained = Promise.all([this.ports.close(seconds), this.tunnels?.close(seconds)]);
       for (const site of this.sites) site.retire();
       await drained;
       for (const site of this.sites) site.close();
@@ -86,6 +92,7 @@ export class Server {
     this.settings = settings;
     this.sites = sites;
     ports.commit();
+    this.tunnels?.commit(sites);
     for (const site of sites) site.start();
     for (const site of old) site.close();
   }

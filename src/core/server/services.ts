@@ -11,7 +11,9 @@ import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Child } from "../platform/processes.ts";
 import type { UpstreamLoad } from "../proxy/context.ts";
+import type { LinkState } from "../settings/tunnel.ts";
 import { Metrics, type Snapshot } from "../status/metrics.ts";
+import type { Relay } from "../tunnel/relay.ts";
 import type { WebSocketHandler } from "../websocket/api.ts";
 import { ASSET_SOURCES } from "./asset-sources.ts";
 import { DescriptorBudget } from "./descriptors.ts";
@@ -39,6 +41,11 @@ export interface Activity {
   readonly metrics: Metrics;
 }
 
+export interface TunnelStates {
+  relayOf(server: string): Relay | undefined;
+  statesOf(server: string): LinkState[];
+}
+
 /** What every site of one running process shares. The floors below know it only by the small interfaces that they declare. */
 export class Services {
   readonly platform: Platform;
@@ -58,6 +65,8 @@ export class Services {
   readonly gather: (server: string) => Promise<Snapshot[]>;
   /** Those that run, each with its end. */
   readonly renewers = new Map<Renewer, Promise<void>>();
+  /** Undefined until a configuration has a tunnel. */
+  tunnels: TunnelStates | undefined;
   private readonly loads = new Map<string, UpstreamLoad>();
   private readonly activities = new Map<string, Activity>();
 
@@ -85,6 +94,14 @@ export class Services {
     const activity = this.activities.get(server) ?? { connections: 0, commands: new Set(), metrics: new Metrics() };
     this.activities.set(server, activity);
     return activity;
+  }
+
+  relayOf(server: string): Relay | undefined {
+    return this.tunnels?.relayOf(server);
+  }
+
+  linksOf(server: string): LinkState[] {
+    return this.tunnels?.statesOf(server) ?? [];
   }
 
   runningCommands(server: string): Set<Child> {

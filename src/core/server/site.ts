@@ -17,6 +17,7 @@ import { TrustedProxies } from "../routing/trusted-proxies.ts";
 import type { Access } from "../settings/route-table.ts";
 import { passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
+import { TUNNEL_PATH } from "../settings/tunnel.ts";
 import { Status } from "../status/status.ts";
 import type { Activity, Services } from "./services.ts";
 
@@ -95,6 +96,8 @@ export class Site implements AccessRules {
     if (decision.kind === "serve") {
       const { handler, url, access } = decision;
       if (handler === undefined || access?.refuses) return "its route is gone";
+      // The relay itself ends the links of an agent that a reload has removed.
+      if (handler === "reserved" && url.path === TUNNEL_PATH) return undefined;
       if (exchange.writes && !decision.route.files.write) return "files.write is off";
       const isApp = handler !== "reserved" && handler.kind === "app";
       if (upgraded && !isApp && !this.dispatcher.local.sockets.keeps(exchange, url))
@@ -141,7 +144,7 @@ export class Site implements AccessRules {
   }
 
   private admitTls(host: string, client: Client): Domain | { readonly why: string } {
-    const domain = this.router.decideTls(host);
+    const domain = this.router.decideTls(host, client);
     if ("why" in domain || passedThrough(domain.top.secureHandler) === undefined) return domain;
     return this.guards.get(domain.top.access)?.allows(client) === false ? { why: NOT_ALLOWED } : domain;
   }
@@ -155,7 +158,7 @@ export class Site implements AccessRules {
       case "redirect":
         return sendRedirect(exchange, 308, decision.location);
       case "misdirected":
-        return sendStatus(exchange, 421, "This host needs a TLS connection of its own.");
+        return sendStatus(exchange, 421, "This host needs a connection of its own.");
       case "ambiguous":
         exchange.note = AMBIGUOUS_PATH;
         return sendStatus(exchange, 400, "This path can be read in more than one way.");

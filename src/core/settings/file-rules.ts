@@ -2,11 +2,12 @@
 
 import { decodePath } from "../net/url-path.ts";
 import type { FileSettings } from "./handlers.ts";
-import type { RouteRule } from "./routes.ts";
+import type { Handler, RouteRule } from "./routes.ts";
 
 interface FileRoute {
   readonly path: string;
   readonly handlerRule: RouteRule | undefined;
+  readonly handler: Handler | undefined;
   readonly files: FileSettings;
 }
 
@@ -38,7 +39,22 @@ export function withInnerFileRules<Route extends FileRoute>(routes: readonly Rou
       changed.set(outer, { ...files, readOnly, hide: [...files.hide, ...hidden] });
     }
   }
-  return routes.map((route) => (changed.has(route) ? { ...route, files: changed.get(route) } : route));
+  return withUploadFolders(
+    routes.map((route) => (changed.has(route) ? { ...route, files: changed.get(route) } : route)),
+  );
+}
+
+/** The folder that a route lets visitors write to, if it does. */
+export function writableFolderOf(route: FileRoute): string | undefined {
+  const { handler, files } = route;
+  return handler?.kind === "files" && files.write ? [handler.root, ...namesOfRoute(route)].join("/") : undefined;
+}
+
+/** A read-only route may reach the same files as a writable one, and on the same origin. */
+function withUploadFolders<Route extends FileRoute>(routes: Route[]): Route[] {
+  const uploadFolders = [...new Set(routes.flatMap((route) => writableFolderOf(route) ?? []))];
+  if (uploadFolders.length === 0) return routes;
+  return routes.map((route) => ({ ...route, files: { ...route.files, uploadFolders } }));
 }
 
 function namesOfRoute({ path, handlerRule }: FileRoute): string[] {

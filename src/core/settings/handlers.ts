@@ -12,6 +12,8 @@ export interface FileSettings {
   readonly write: boolean | "add";
   /** The folders of inner routes that allow less writing, as names below the root. */
   readonly readOnly: readonly (readonly string[])[];
+  /** The folders that other routes of the host let visitors write to. */
+  readonly uploadFolders: readonly string[];
 }
 
 export interface AppSettings {
@@ -28,4 +30,6 @@ export interface AppSettings {
 export type Target =
   /** `pair` is `[host, port]`: it follows the client's scheme. The host is "" for this machine. */
   | { readonly kind: "pair" | "http" | "https" | "h2c" | "tls"; readonly host: string; readonly port: number }
-  | { readonly kind: "unix"; readonly path: string };
+  | { readonly kind: "unix"; readonly path: string }
+  /** A home that dials in. */
+  | { readonly kind: "agent"; readonly name: string };

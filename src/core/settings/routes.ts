@@ -53,7 +53,11 @@ export function appOf(handler: Handler | undefined): AppSettings | undefined {
 
 /** The app, if the handler passes TLS through to it unopened. */
 export function passedThrough(handler: Handler | undefined): AppSettings | undefined {
-  return handler?.kind === "app" && handler.app.to[0]?.kind === "tls" ? handler.app : undefined;
+  return handler?.kind === "app" && (handler.app.to[0]?.kind === "tls" || isAgent(handler)) ? handler.app : undefined;
+}
+
+export function isAgent(handler: Handler | undefined): boolean {
+  return handler?.kind === "app" && handler.app.to[0]?.kind === "agent";
 }
 
 /** The hosts and wildcards that the configuration gives a handler, in its order. */

@@ -3,6 +3,7 @@ import type { FileSettings } from "./handlers.ts";
 import type { Limits } from "./limits.ts";
 import type { RouteRule } from "./routes.ts";
 import type { TlsSettings } from "./tls.ts";
+import type { TunnelSettings } from "./tunnel.ts";
 
 // A configuration after validation: defaults filled in, paths absolute, and
 // hosts in normal form (see net/hosts.ts), perhaps with a leading `*.`.
@@ -46,6 +47,14 @@ export interface ServerSettings {
   readonly trustedProxies: readonly AddressRange[];
   readonly proxyProtocol: boolean;
   readonly limits: Limits;
+  /** On a relay: each agent's token, by its name. */
+  readonly agents: ReadonlyMap<string, string>;
+  /** At home: the relay to dial. */
+  readonly tunnel: TunnelSettings | undefined;
+  /** The files that secrets were read from, which are never served. */
+  readonly secretFiles: readonly string[];
+  /** The environment variables that secrets were read from. */
+  readonly secretVariables: readonly string[];
 }
 
 export interface TunnelTarget {

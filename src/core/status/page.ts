@@ -52,6 +52,15 @@ function domains({ domains: all, figures, omitted }: Report): string {
   return table("Domains", ["Domain", "Goes to", "State", "Requests"], rows, "No domain is configured.") + more;
 }
 
+function tunnels({ links }: Report): string {
+  const rows = links.map(({ name, peer, up, problem }) => [
+    escapeHtml(name),
+    peer && `<code>${escapeHtml(peer)}</code>`,
+    state(up, up ? "Connected" : "Not connected", problem),
+  ]);
+  return rows.length === 0 ? "" : table("Tunnels", ["Agent", "Other end", "State"], rows, "");
+}
+
 function expiry({ notAfter, problem }: CertificateReport, now: number): string {
   if (notAfter === undefined) return state(problem === undefined ? undefined : false, "Not issued", problem);
   const days = Math.floor((notAfter - now) / DAY_MS);
@@ -98,6 +107,7 @@ export function statusSections(report: Report): Record<string, string> {
     summary: `${state(down === 0, down === 0 ? "Serving" : `${down} down`)}<span>Open connections: <b>${shortNumber(figures.connections)}</b></span><span>Running commands: <b>${figures.commands}</b></span>`,
     plots: plots(figures.history, now),
     domains: domains(report),
+    tunnels: tunnels(report),
     certificates: table("Certificates", ["Name", "From", "Expires", "State"], certificateRows, "None yet."),
     recent: table("Recent requests", ["Time", "Client", "Request", "Status", "Took"], recent, "None yet."),
     drops: table("Recent drops", ["Time", "Client", "Request", "Reason"], drops, "Nothing has been dropped."),

@@ -26,7 +26,7 @@ function histogram(domain: string, buckets: readonly number[], ms: number): Samp
 }
 
 /** Every label's values come from the configuration, never from a request. */
-export function prometheusText({ server, figures, domains, certificates }: Report): string {
+export function prometheusText({ server, figures, domains, certificates, links }: Report): string {
   const meters = [...figures.meters];
   const requests = meters.flatMap(([domain, { statuses }]) =>
     statuses.slice(1).map((count, at): Sample => [{ domain, code: `${at + 1}xx` }, count]),
@@ -64,5 +64,7 @@ export function prometheusText({ server, figures, domains, certificates }: Repor
     ["upstream_up", "gauge", "Whether an app's address answers.", [...apps.values()]],
     ["certificate_expiry_timestamp_seconds", "gauge", "When a certificate expires.", [...expiries.values()]],
   ];
+  const linkStates = links.map(({ name, up }): Sample => [{ agent: name }, Number(up)]);
+  if (links.length > 0) families.push(["tunnel_up", "gauge", "Whether a tunnel is connected.", linkStates]);
   return families.map((each) => family(server, ...each)).join("");
 }

@@ -1,3 +1,4 @@
+import type { LinkState } from "../settings/tunnel.ts";
 import type { Snapshot } from "./metrics.ts";
 
 export interface AppReport {
@@ -32,5 +33,6 @@ export interface Report {
   /** How many more domains there are than are shown. */
   readonly omitted: number;
   readonly certificates: readonly CertificateReport[];
+  readonly links: readonly LinkState[];
   readonly figures: Snapshot;
 }

@@ -14,6 +14,7 @@ import { handlerRules } from "../settings/route-table.ts";
 import type { RouteRule } from "../settings/routes.ts";
 import { appOf, handlersOf } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
+import type { LinkState } from "../settings/tunnel.ts";
 import { mergeSnapshots } from "./merge.ts";
 import type { Snapshot } from "./metrics.ts";
 import { statusPage, statusSections } from "./page.ts";
@@ -34,6 +35,7 @@ export interface StatusContext {
   readonly encoder: Encoder;
   /** Every worker's figures for one server. */
   gather(server: string): Promise<Snapshot[]>;
+  linksOf(server: string): LinkState[];
 }
 
 /** The server that is reported on. */
@@ -133,6 +135,7 @@ export class Status {
       title: settings.title,
       figures: mergeSnapshots(await this.context.gather(settings.name)),
       now: this.context.platform.clock.now(),
+      links: this.context.linksOf(settings.name),
       omitted: domains.length - shown.length,
       certificates: certificates()
         .slice(0, MAX_ROWS)

@@ -95,3 +95,10 @@ export function interned(text: string): string {
 export function uint32Text(value: number): string {
   return String.fromCharCode(value >>> 24, (value >> 16) & 0xff, (value >> 8) & 0xff, value & 0xff);
 }
+
+/** Its time depends on the length of `given` alone. */
+export function equalInConstantTime(given: string, secret: string): boolean {
+  let difference = given.length ^ secret.length;
+  for (let at = 0; at < given.length; at++) difference |= given.charCodeAt(at) ^ secret.charCodeAt(at % secret.length);
+  return difference === 0;
+}

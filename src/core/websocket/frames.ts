@@ -66,7 +66,7 @@ export function isSendableCode(code: number): boolean {
 }
 
 /** XORs in place. `mask` holds the key with the byte for `start` lowest. */
-function unmask(bytes: Uint8Array, start: number, end: number, mask: number): void {
+export function applyMask(bytes: Uint8Array, start: number, end: number, mask: number): void {
   let at = start;
   let key = mask;
   if (end - start >= 128) {
@@ -84,7 +84,7 @@ function rotate(mask: number, byteCount: number): number {
   return bits === 0 ? mask : (mask >>> bits) | (mask << (32 - bits));
 }
 
-/** Cuts a client's bytes into frames, and hands out each payload in the pieces that it arrives in. */
+/** Cuts a peer's bytes into frames, and hands out each payload in the pieces that it arrives in. */
 export class FrameReader {
   /** Where the last `read` stopped. */
   offset = 0;
@@ -99,6 +99,12 @@ export class FrameReader {
   began = false;
   private mask = 0;
   private partial: number[] | undefined = undefined;
+  private readonly maskBytes: number;
+
+  /** Only a client masks its frames. */
+  constructor(sender: "client" | "server" = "client") {
+    this.maskBytes = sender === "client" ? 4 : 0;
+  }
 
   /** Returns a piece of payload, perhaps empty and unmasked in place, or undefined if a header is incomplete. */
   read(bytes: Uint8Array, start: number): Uint8Array | undefined {
@@ -107,7 +113,7 @@ export class FrameReader {
     if (this.began && !this.readHeader(bytes, start)) return undefined;
     const from = this.offset;
     const count = Math.min(this.remaining, bytes.length - from);
-    unmask(bytes, from, from + count, this.mask);
+    if (this.mask !== 0) applyMask(bytes, from, from + count, this.mask);
     this.mask = rotate(this.mask, count);
     this.remaining -= count;
     this.offset = from + count;
@@ -131,28 +137,37 @@ export class FrameReader {
     const first = bytes[at] as number;
     const second = bytes[at + 1] as number;
     const short = second & 0x7f;
-    checkStart(first, second);
+    checkStart(first, second, this.maskBytes > 0);
     const width = short < 126 ? 0 : short === 126 ? 2 : 8;
-    if (bytes.length - at < width + 6) return 0;
+    if (bytes.length - at < 2 + width + this.maskBytes) return 0;
     let length = width === 0 ? short : 0;
     for (let index = 0; index < width; index++) length = length * 256 + (bytes[at + 2 + index] as number);
     if (width === 8 && (bytes[at + 2] as number) >= 0x80) throw new FrameError("a frame's length has its top bit set");
     let mask = 0;
-    for (let index = 3; index >= 0; index--) mask = (mask << 8) | (bytes[at + 2 + width + index] as number);
+    for (let index = this.maskBytes - 1; index >= 0; index--)
+      mask = (mask << 8) | (bytes[at + 2 + width + index] as number);
     this.opcode = first & 0x0f;
     this.final = (first & FIN) !== 0;
     this.compressed = (first & RSV1) !== 0;
     this.length = this.remaining = length;
     this.mask = mask;
-    return width + 6;
+    return 2 + width + this.maskBytes;
   }
 }
 
-function checkStart(first: number, second: number): void {
+/** The header of an unfragmented client frame. `mask` holds the key's first byte lowest. */
+export function maskedFrameHeader(opcode: number, length: number, mask: number): string {
+  const plain = frameHeader(opcode, length);
+  const key = String.fromCharCode(mask & 0xff, (mask >> 8) & 0xff, (mask >> 16) & 0xff, mask >>> 24);
+  return plain.charAt(0) + String.fromCharCode(plain.charCodeAt(1) | MASKED) + plain.slice(2) + key;
+}
+
+function checkStart(first: number, second: number, isFromClient: boolean): void {
   const opcode = first & 0x0f;
   if ((first & 0x30) !== 0) throw new FrameError("a reserved bit is set");
   if ((opcode & 7) > 2) throw new FrameError("the opcode is reserved");
-  if ((second & MASKED) === 0) throw new FrameError("a client's frame is not masked");
+  if (((second & MASKED) !== 0) !== isFromClient)
+    throw new FrameError(isFromClient ? "a client's frame is not masked" : "a server's frame is masked");
   if (opcode >= Opcode.close && ((first & (FIN | RSV1)) !== FIN || (second & 0x7f) > MAX_CONTROL_BYTES)) {
     throw new FrameError("a control frame is fragmented, compressed or too long");
   }

@@ -45,12 +45,13 @@ export function offeredProtocols({ fields }: RequestHead): string[] {
   return (fields.get("sec-websocket-protocol") ?? "").split(",").map((name) => trimSpaces(name));
 }
 
-/** Checks a handshake. Undefined means that it has been refused. */
-export async function negotiate(
-  context: WebSocketContext,
-  exchange: Exchange,
-  protocols: readonly string[] = [],
-): Promise<Accept | undefined> {
+/** The answer to a `Sec-WebSocket-Key`. */
+export async function acceptKeyFor(key: string): Promise<string> {
+  return btoa(latin1Text(new Uint8Array(await crypto.subtle.digest("SHA-1", latin1Bytes(key + GUID)))));
+}
+
+/** Checks a handshake, and gives the fields of its 101. Undefined means that it has been refused. */
+export async function checkHandshake(exchange: Exchange): Promise<Fields | undefined> {
   const { request } = exchange;
   const key = request.fields.get("sec-websocket-key") ?? "";
   if (upgradeOffer(request) === undefined || request.bodyLength !== 0 || !KEY.test(key))
@@ -61,12 +62,18 @@ export async function negotiate(
       "Sec-WebSocket-Version": "13",
     });
   }
-  const digest = await crypto.subtle.digest("SHA-1", latin1Bytes(key + GUID));
-  const fields = Fields.of({
-    Upgrade: "websocket",
-    Connection: "Upgrade",
-    "Sec-WebSocket-Accept": btoa(latin1Text(new Uint8Array(digest))),
-  });
+  return Fields.of({ Upgrade: "websocket", Connection: "Upgrade", "Sec-WebSocket-Accept": await acceptKeyFor(key) });
+}
+
+/** Undefined means that the handshake has been refused. */
+export async function negotiate(
+  context: WebSocketContext,
+  exchange: Exchange,
+  protocols: readonly string[] = [],
+): Promise<Accept | undefined> {
+  const { request } = exchange;
+  const fields = await checkHandshake(exchange);
+  if (fields === undefined) return undefined;
   const protocol = offeredProtocols(request).find((name) => protocols.includes(name)) ?? "";
   const deflate = agreeToDeflate(request.fields.get("sec-websocket-extensions"));
   if (protocol !== "") fields.add("Sec-WebSocket-Protocol", protocol);

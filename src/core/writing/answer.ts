@@ -17,7 +17,13 @@ export async function answerWrite(context: WritingContext, limits: Limits, reque
   const { method, fields } = exchange.request;
   const store = new Store(context, limits);
   try {
-    if (fields.has("tus-resumable") || method === "POST" || method === "PATCH")
+    // Without the header, a DELETE of an upload would be taken for one of its folder.
+    if (
+      fields.has("tus-resumable") ||
+      request.url.query.startsWith("?upload=") ||
+      method === "POST" ||
+      method === "PATCH"
+    )
       return await new TusRequest(store, request).answer();
     if (method === "LOCK" && root.settings.write !== true)
       throw new Refusal(403, "Files can only be added here, so there are no locks.");

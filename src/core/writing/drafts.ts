@@ -97,8 +97,10 @@ export class Drafts {
   private async sweepOne(id: string, kind: NoteKind): Promise<void> {
     if (!(await this.hasExpired(id, kind))) return;
     const note = await this.parse(id, kind);
-    await this.forget(id, kind);
+    // If the removal fails, the next try comes a lifetime later.
+    await this.touch(id, kind).catch(() => {});
     if (note?.draft.endsWith(draftName(id))) await this.context.platform.changes.removeAll(note.draft);
+    await this.forget(id, kind);
   }
 
   private async hasExpired(id: string, kind: NoteKind): Promise<boolean> {

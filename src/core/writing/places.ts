@@ -49,6 +49,7 @@ export class Places {
     const names = await spellingOnDisk(root, given);
     const name = names.at(-1);
     if (name === undefined) throw new Refusal(403, "The top folder itself can't be changed.");
+    if (name.includes("\0")) throw new Refusal(400, "A name can't hold control characters.");
     const parent = await root.find(names.slice(0, -1));
     if ("status" in parent && parent.note !== undefined) throw forbidden(parent.note);
     if ("status" in parent || parent.info.kind !== "directory")
@@ -87,6 +88,8 @@ export class Places {
     };
     const visit = async (folder: Found, there: Found | undefined, trail: readonly string[]): Promise<void> => {
       if (trail.includes(folder.realPath)) throw new Refusal(508, "A link in this folder leads round in a circle.");
+      if (use === "remove" && !(await this.platform.changes.mayWrite(folder.realPath)))
+        refuse("Portico's user may not write to a folder in it");
       const [shows, takes] = [await root.childRule(folder), there && (await goal?.root.childRule(there))];
       for await (const entry of entriesOf(disk, folder)) {
         const { name } = entry;

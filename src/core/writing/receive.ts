@@ -25,5 +25,5 @@ export async function receive(
 
 /** A time in seconds since 1970, as rclone and ownCloud's clients give a file's. */
 export function timeFromSeconds(text: string | undefined): number | undefined {
-  return text !== undefined && /^\d{1,11}(?:\.\d+)?$/.test(text) ? Number(text) * 1000 : undefined;
+  return text !== undefined && /^-?\d{1,11}(?:\.\d+)?$/.test(text) ? Number(text) * 1000 : undefined;
 }

@@ -2,6 +2,7 @@ import { errorCode } from "../errors.ts";
 import { spellingOnDisk } from "../files/lookup.ts";
 import type { Found } from "../files/web-root.ts";
 import type { FileChanges } from "../platform/file-changes.ts";
+import { sameVersion, versionTag } from "../platform/files.ts";
 import { foldName } from "../text/file-names.ts";
 import type { Address } from "./context.ts";
 import { keyOf } from "./lock-table.ts";
@@ -17,6 +18,8 @@ export interface RelocationOrder {
   readonly overwrite: boolean;
   /** False to copy a folder without what it holds. */
   readonly isDeep: boolean;
+  /** The time to give a copied file. */
+  readonly modifiedMs: number | undefined;
   readonly check: Check;
 }
 
@@ -47,8 +50,9 @@ export class Relocation {
     const source = await store.places.existing(order.from);
     refuseInDropBox(source);
     const goal = await this.locateGoal(source, true);
-    if ((await changes.inspect(source.path))?.kind === "link" && source.root.settings.followSymlinks)
-      throw new Refusal(403, "A link can't be moved, as it could then lead anywhere.");
+    const isLink = (await changes.inspect(source.path))?.kind === "link";
+    if (isLink && (goal.found !== undefined || goal.parent.realPath !== source.parent.realPath))
+      throw new Refusal(403, "A link can only get a new name in its own folder. Elsewhere it could lead anywhere.");
     const members = (await store.isRealFolder(source))
       ? await store.places.contents(source.root, source.found, "move", goal)
       : [];
@@ -69,9 +73,27 @@ export class Relocation {
     } catch (error) {
       if (errorCode(error) !== "EXDEV") throw error;
     }
+    const before = await this.versionOf(source);
     const isNew = await this.copyFrom(source, source);
-    await store.remove(order.from, async () => {});
+    await store.remove(order.from, async () => {
+      if ((await this.versionOf(source)) !== before)
+        throw new Refusal(409, "This changed while it was being copied to the other disk, so both copies are kept.");
+    });
     return isNew;
+  }
+
+  /** A text that changes if anything in the source does. */
+  private async versionOf(source: Place & Source): Promise<string> {
+    const { store } = this;
+    const members = (await store.isRealFolder(source))
+      ? await store.places.contents(source.root, source.found, "remove")
+      : [];
+    const versions: string[] = [];
+    for (const { below } of [{ below: [] }, ...members]) {
+      const info = await this.changes.inspect(this.join(source.path, below));
+      versions.push(`${below.join("/")} ${info && versionTag(info)}`);
+    }
+    return versions.sort().join("\n");
   }
 
   /** `leaving` is the source of a move to another disk, whose files keep their times. */
@@ -93,7 +115,11 @@ export class Relocation {
         if (leaving && kind === "file")
           await changes.setModified(to, (await store.context.platform.files.stat(from)).modifiedMs);
       }
-      for (const { below } of members) await changes.sync(this.join(draft, below));
+      if (!isFolder && this.order.modifiedMs !== undefined) await changes.setModified(draft, this.order.modifiedMs);
+      for (const { below, kind } of members) {
+        if (kind === "directory") await changes.copyRights(this.join(found.realPath, below), this.join(draft, below));
+        await changes.sync(this.join(draft, below));
+      }
       return this.install(draft, source, leaving);
     });
     await store.properties.removeWithin(goal.path);
@@ -140,12 +166,24 @@ export class Relocation {
     // On a disk that ignores case, the new spelling finds the source itself.
     if (isRespelt && !(await store.context.platform.files.list(goal.parent.realPath)).includes(goal.names.at(-1) ?? ""))
       return { ...goal, found: undefined };
-    const [outer, inner] = (isRespelt ? [from, to] : [from, to].map(foldName)).sort((a, b) => a.length - b.length);
-    if (inner?.startsWith(outer ?? "") && (goal.found !== undefined || from.length !== to.length))
+    const [outer = "", inner = ""] = [from, to].sort((a, b) => a.length - b.length);
+    if (inner.startsWith(outer) || (await this.isOtherSpelling(outer, inner)))
       throw new Refusal(403, "The source and the destination are the same, or one lies inside the other.");
     if (goal.found !== undefined && !order.overwrite) throw new Refusal(412, "Something has that name already.");
     refuseInDropBox(goal);
     return goal;
+  }
+
+  /** Whether `inner` reaches `outer` under another spelling, as it can on a disk that ignores case. */
+  private async isOtherSpelling(outer: string, inner: string): Promise<boolean> {
+    const { files } = this.store.context.platform;
+    if (!foldName(inner).startsWith(foldName(outer))) return false;
+    const spelt = inner.split("/", outer.split("/").length - 1).join("/");
+    const [first, second] = await Promise.all(
+      [outer.slice(0, -1), spelt].map((path) => files.stat(path).catch(() => undefined)),
+    );
+    // A FUSE file system may give each spelling an inode of its own.
+    return first !== undefined && second !== undefined && sameVersion(first, { ...second, inode: first.inode });
   }
 
   private join(folder: string, below: readonly string[]): string {

@@ -121,6 +121,11 @@ export class Store {
         await this.forget(place);
       });
       await changes.sync(first.parent.realPath);
+      // What can't be removed after all must not stay out of sight.
+      await changes.removeAll(bin).catch(async (error: unknown) => {
+        if ((await changes.inspect(first.path)) === undefined) await changes.rename(bin, first.path);
+        throw error;
+      });
     });
   }
 
@@ -140,9 +145,13 @@ export class Store {
   }
 
   /** No other request changes this root meanwhile, in any worker. */
-  async inTurn<Result>({ root }: Address, change: () => Promise<Result>): Promise<Result> {
+  inTurn<Result>({ root }: Address, change: () => Promise<Result>): Promise<Result> {
+    return this.alone(root.folder, change);
+  }
+
+  async alone<Result>(key: string, change: () => Promise<Result>): Promise<Result> {
     const { turns } = this.context.tables;
-    const ticket = await turns.begin(root.folder);
+    const ticket = await turns.begin(key);
     return change().finally(() => turns.end(ticket));
   }
 

@@ -65,7 +65,7 @@ export class TusRequest {
     }
     if (method === "POST") return this.create();
     const id = /^\?upload=([\da-f]{32})$/.exec(url.query)?.[1] ?? "none";
-    const [upload, offset] = await this.find(id);
+    const [upload, offset] = await this.store.alone(id, () => this.find(id));
     if (method === "HEAD") {
       const about = { "Upload-Length": String(upload.length), "Upload-Metadata": upload.metadata };
       // A crash, or a lock, may have come between the last byte and the rename.
@@ -152,14 +152,17 @@ export class TusRequest {
     this.send(204, { "Upload-Offset": String(end), ...(end < upload.length && this.expiry()) });
   }
 
-  private async finish(id: string, upload: Upload): Promise<void> {
+  /** A client that asks again while the file is being synced waits for that, and publishes nothing twice. */
+  private finish(id: string, upload: Upload): Promise<void> {
     const { store } = this;
-    if ((await this.sizeOf(upload)) === undefined) return;
-    const address = { root: this.request.root, names: upload.names };
-    await store.publish(upload.draft, address, this.checkFor(upload.conditions), upload.modifiedMs);
-    // A client that lost our answer must learn that it is done, and not begin again.
-    await store.drafts.write(id, "finished", upload);
-    await store.drafts.forget(id, "upload");
+    return store.alone(id, async () => {
+      if ((await store.drafts.read(id, "finished")) !== undefined) return;
+      const address = { root: this.request.root, names: upload.names };
+      await store.publish(upload.draft, address, this.checkFor(upload.conditions), upload.modifiedMs);
+      // A client that lost our answer must learn that it is done, and not begin again.
+      await store.drafts.write(id, "finished", upload);
+      await store.drafts.forget(id, "upload");
+    });
   }
 
   private checkFor(conditions: Upload["conditions"]): Check {

@@ -12,6 +12,12 @@ const URL_FIX =
 const PATH_FIX =
   'Remove it. For a redirect, write "routes": { HOST: { "redirect": URL } }; redirect_internal changes the paths that an app sees.';
 
+export function parseAgentName(value: string): string {
+  const name = trim(value).toLowerCase();
+  if (/^[\w.-]{1,64}$/.test(name)) return name;
+  throw new BadValue(`${quote(value)} is not a name for an agent`, "Use up to 64 letters, digits, dots and hyphens.");
+}
+
 /** The path of a `unix` target is left as written. */
 function parseTargetUrl(value: string | number): Target {
   const url = trim(String(value));
@@ -24,6 +30,8 @@ function parseTargetUrl(value: string | number): Target {
     );
   const socket = /^unix:(?:\/\/)?(.*)$/is.exec(url)?.[1];
   if (socket) return { kind: "unix", path: parseFilePath(socket) };
+  const agent = /^agent:\/\/(.*?)\/?$/is.exec(url)?.[1];
+  if (agent !== undefined) return { kind: "agent", name: parseAgentName(agent) };
   const { scheme, host: written, port, rest } = splitUrl(url);
   const kind = scheme ?? (port === undefined ? undefined : "http");
   const refuse = (fault: string, fix: string): BadValue => new BadValue(`${quote(url)} ${fault}`, fix);
@@ -65,8 +73,9 @@ export const targetUrls = field(
     const urls = [value].flat().map((each) => each ?? "");
     if (urls.length === 0) throw new BadValue("the list is empty", URL_FIX);
     const targets = urls.map(parseTargetUrl);
-    if (new Set(targets.map(({ kind }) => kind === "tls")).size === 1) return targets;
-    throw new BadValue("tls:// is mixed with other kinds of URL", "Pass TLS through to all of them, or to none.");
+    const odd = ["tls", "agent"].find((scheme) => new Set(targets.map(({ kind }) => kind === scheme)).size > 1);
+    if (odd === undefined) return targets;
+    throw new BadValue(`${odd}:// is mixed with other kinds of URL`, "Pass TLS through to all of them, or to none.");
   },
 );
 

@@ -77,7 +77,8 @@ export class EncodedFiles {
       this.choices.set(representation, { header: detached(header), at: exchange.startedAt, key });
       return variant !== undefined && sendVariant(exchange, variant);
     };
-    const beside = await this.freshBeside(file, codings);
+    // Among uploads, `a.gz` is somebody's own file, and must not stand in for `a`.
+    const beside = this.root.holdsUploads(file.path) ? undefined : await this.freshBeside(file, codings);
     if (beside !== undefined) {
       const { coding, found } = beside;
       const encoded = representation.encoded(coding, found.info.size, versionTag(found.info));

@@ -47,8 +47,12 @@ const put: Method = async (store, request, conditions) => {
 
 const remove: Method = async (store, request, conditions) => {
   const depth = request.exchange.request.fields.get("depth")?.toLowerCase() ?? "infinity";
-  if (depth !== "infinity" && (await store.isRealFolder(await store.places.existing(request))))
-    throw new Refusal(400, "A folder is removed with all that it holds, so Depth must be infinity.");
+  const isPartial = depth !== "infinity" || request.url.query !== "";
+  if (isPartial && (await store.isRealFolder(await store.places.existing(request))))
+    throw new Refusal(
+      400,
+      "A folder is removed with all that it holds, so it takes no query, and Depth must be infinity.",
+    );
   await store.remove(request, checkOf(conditions));
   sendEmpty(request.exchange, 204);
 };
@@ -76,6 +80,7 @@ const relocate: Method = async (store, request, conditions) => {
     to,
     overwrite: overwrite === "T",
     isDeep,
+    modifiedMs: timeFromSeconds(fields.get("x-oc-mtime")),
     check: checkOf(conditions),
   });
   sendEmpty(exchange, (await (method === "MOVE" ? relocation.move() : relocation.copy())) ? 201 : 204);

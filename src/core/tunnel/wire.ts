@@ -1,0 +1,28 @@
+// The names in docs/tunnel-format.md, which are a promise to other releases.
+import { normalAddress } from "../net/addresses.ts";
+import { hostOfAuthority } from "../net/hosts.ts";
+
+export const TUNNEL_PROTOCOL = "portico-tunnel.1";
+export const AGENT_HEADER = "Portico-Agent";
+export const SESSION_HEADER = "Portico-Session";
+export const ROLE_HEADER = "Portico-Role";
+
+/** Who has come to the relay, and for what. */
+export interface Arrival {
+  readonly address: string;
+  readonly host: string;
+  readonly secure: boolean;
+  /** The relay's port for TLS, to which home's redirects must lead. */
+  readonly securePort: number;
+}
+
+export function visitMessage({ address, host, secure, securePort }: Arrival): string {
+  return `visit ${address} ${host} ${secure ? "tls" : "plain"} ${securePort}`;
+}
+
+/** Takes the words after `visit`. Undefined if they are malformed. Later releases may add more. */
+export function readVisit([written = "", authority = "", kind, port = ""]: readonly string[]): Arrival | undefined {
+  const [address, host] = [normalAddress(written), normalAddress(authority) ?? hostOfAuthority(authority)];
+  if (!address || !host || (kind !== "tls" && kind !== "plain") || !/^\d{1,5}$/.test(port)) return undefined;
+  return { address, host, secure: kind === "tls", securePort: Number(port) };
+}

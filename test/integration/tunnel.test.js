@@ -1,0 +1,261 @@
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import fs from "node:fs";
+import http from "node:http";
+import http2 from "node:http2";
+import net from "node:net";
+import { describe, it } from "node:test";
+import {
+  cli,
+  collect,
+  echoApp,
+  freePort,
+  head,
+  listen,
+  onEachRuntime,
+  sharedSite,
+  sleep,
+  startSite,
+  tempFolder,
+  until,
+  webApp,
+} from "../support/index.js";
+
+const TOKEN = randomBytes(16).toString("hex");
+const LARGE = randomBytes(16 << 20);
+const [app, echo] = [await webApp(), await echoApp()];
+const RELAY = {
+  config: {
+    domain_local: ["127.0.0.1"],
+    agents: { home: { token: { file: "token" } } },
+    routes: { "*.home.test": "agent://home" },
+    path: { web_root: "." },
+  },
+  beside: { token: `${TOKEN}\n` },
+};
+const homeOf = (relay, port = relay.ports.secure, token = { env: "HOME_TOKEN" }) => ({
+  env: { HOME_TOKEN: TOKEN },
+  files: { "index.html": "home", large: LARGE },
+  config: {
+    domain_local: ["files.home.test", "lan.test"],
+    routes: {
+      "app.home.test": app.port,
+      "echo.home.test": echo.port,
+      "app.home.test/local": { auth: { allow_ip: ["127.0.0.1", "127.0.0.9"] } },
+    },
+    block_list: { ip: ["127.0.0.66"] },
+    trusted_proxies: ["127.0.0.0/8"],
+    tunnel: { to: `wss://127.0.0.1:${port}`, name: "home", token, ca: relay.rootPath },
+  },
+});
+const edit = (site, from, to) =>
+  fs.writeFileSync(
+    `${site.folder}/config.json`,
+    fs.readFileSync(`${site.folder}/config.json`, "utf8").replace(from, to),
+  );
+const answers = (relay) =>
+  until("the tunnel", async () => (await relay.request("/", { host: "files.home.test" })).text === "home", 60_000);
+
+async function linked(t, runtime) {
+  const relay = await startSite(t, runtime, RELAY);
+  const home = await startSite(t, runtime, homeOf(relay));
+  await answers(relay);
+  return { relay, home };
+}
+
+onEachRuntime("the tunnel", (runtime) => {
+  const relay = sharedSite(runtime, RELAY);
+  const home = sharedSite(runtime, async () => homeOf(await relay.ready));
+  const way = (host, secure) => ({ host: `${host}.home.test`, secure, ca: secure ? home.ca : undefined });
+
+  for (const secure of [false, true]) {
+    const door = secure ? "TLS" : "plain HTTP";
+
+    it(`gives home the visitor's own address, over ${door}`, async () => {
+      await answers(relay);
+      const from = (last, target = "/") =>
+        relay.request(target, {
+          ...way("app", secure),
+          localAddress: `127.0.0.${last}`,
+          headers: { "X-Forwarded-For": "127.0.0.9" },
+        });
+      assert.equal((await from(7)).json.headers["x-forwarded-for"], "127.0.0.7");
+      assert.deepEqual(
+        [(await from(9, "/local")).status, (await from(7, "/local")).status, (await from(1, "/local")).status],
+        [200, 403, 403],
+      );
+      assert.notEqual(await from(66).then(({ status }) => status, String), 200);
+      assert.equal((await relay.request("/_portico/metrics", way("files", secure))).status, 403);
+    });
+
+    it(`carries bulk both ways beside a visitor that reads nothing, over ${door}`, async () => {
+      const stalled = await relay.stream("/large", way("files", secure));
+      assert.ok((await relay.request("/large", way("files", secure))).body.equals(LARGE));
+      assert.equal(
+        (await relay.request("/", { ...way("app", secure), method: "PUT", body: LARGE })).json.length,
+        LARGE.length,
+      );
+      assert.ok((await collect(stalled)).body.equals(LARGE));
+    });
+
+    it(`keeps a half-close, and mixes no bytes of visitors that leave, over ${door}`, async () => {
+      const wire = relay
+        .wire({ ...way("echo", secure), allowHalfOpen: true })
+        .send(head("GET /", "Host: echo.home.test", "Connection: Upgrade", "Upgrade: echo"));
+      await (await wire.sees("hello;")).end("x").sees("xbye;");
+      for (let round = 0; round < 20; round++) {
+        (await relay.stream("/large", way("files", secure))).destroy();
+        assert.equal((await relay.request("/", way("files", secure))).text, "home");
+      }
+    });
+
+    it(`serves a burst of 1,000 visitors, over ${door}`, async () => {
+      const count = secure || runtime !== "binary" ? 200 : 1000;
+      const waiting = [];
+      const target = app.route(
+        (_, response) => waiting.push(response) === count && waiting.map((each) => each.end("all")),
+      );
+      const texts = await Promise.all(
+        Array.from({ length: count }, async () => (await relay.request(target, way("app", secure))).text),
+      );
+      assert.deepEqual(new Set(texts), new Set(["all"]));
+    });
+  }
+
+  it("speaks HTTP/2 to home, and opens no other host of home's on that connection", async (t) => {
+    const session = http2.connect(`https://127.0.0.1:${relay.ports.secure}`, {
+      servername: "files.home.test",
+      ca: home.ca,
+    });
+    t.after(() => session.destroy());
+    const statusOf = async (host) => (await once(session.request({ ":authority": host }), "response"))[0][":status"];
+    assert.deepEqual(
+      [await statusOf("files.home.test"), await statusOf("lan.test"), await statusOf("localhost")],
+      [200, 421, 421],
+    );
+  });
+
+  it("routes each plain request of a connection by its own host", async (t) => {
+    const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
+    t.after(() => agent.destroy());
+    const at = async (host) => (await relay.request("/", { headers: { Host: `${host}.home.test` }, agent })).status;
+    assert.deepEqual([await at("files"), await at("app"), await at("files")], [200, 200, 200]);
+  });
+
+  it("shows its state on both sides, and its token nowhere", async () => {
+    const metrics = [
+      await relay.request("/_portico/metrics", { host: "127.0.0.1" }),
+      await home.request("/_portico/metrics", { host: "lan.test" }),
+    ];
+    for (const { text } of metrics) assert.match(text, /portico_tunnel_up\{server="site",agent="home"\} 1/);
+    assert.match((await home.request("/_portico/", { host: "lan.test" })).text, /Tunnels.*Connected/s);
+    const probes = await Promise.all(
+      [relay, home].map(({ folder, data }) =>
+        cli(runtime, ["check", "--probe", "--data", data], { cwd: folder, env: { HOME_TOKEN: TOKEN } }),
+      ),
+    );
+    for (const { stdout } of probes) assert.match(stdout, /home is connected/);
+    assert.equal((await relay.request("/token", { host: "127.0.0.1" })).status, 404);
+    assert.ok(
+      ![...probes.map(({ stdout }) => stdout), relay.program.output, home.program.output].join().includes(TOKEN),
+    );
+  });
+
+  it("outlasts other reloads, names the public port, and ends with a change of token", async (t) => {
+    const { relay, home } = await linked(t, runtime);
+    const pipe = await relay
+      .wire()
+      .send(head("GET /", "Host: echo.home.test", "Connection: Upgrade", "Upgrade: echo"))
+      .sees("hello;");
+    for (const side of [relay, home]) {
+      edit(side, '"Site"', '"Renamed"');
+      await side.logs("Reloaded");
+    }
+    await pipe.send("still").sees("still");
+    edit(home, '"tunnel"', '"tls": { "redirect": true }, "tunnel"');
+    const locationAt = async (Host) => (await relay.request("/a", { headers: { Host } })).headers.location;
+    assert.equal(await until("the redirect", () => locationAt("app.home.test")), "https://app.home.test/a");
+    assert.equal(
+      await locationAt(`app.home.test:${relay.ports.open}`),
+      `https://app.home.test:${relay.ports.secure}/a`,
+    );
+    edit(relay, /\{\s*"file": "token"\s*\}/, `"${"f".repeat(32)}"`);
+    await home.logs("does not know this name with this token");
+    const away = await relay.request("/", { host: "app.home.test" });
+    assert.deepEqual([away.status, /is not connected/.test(away.text)], [502, true]);
+    await assert.rejects(relay.request("/", { host: "app.home.test", secure: true, ca: home.ca }));
+    await relay.logs(/TLS for app.home.test.*not connected/);
+  });
+
+  it("finishes a download at a stop, comes back after kills, and gives way to a new agent", async (t) => {
+    const { relay, home } = await linked(t, runtime);
+    const download = await relay.stream("/large", { host: "files.home.test", secure: true, ca: home.ca });
+    home.program.child.kill("SIGTERM");
+    assert.ok((await collect(download)).body.equals(LARGE));
+    assert.equal((await home.program.ends()).status, 0);
+    await relay.stop();
+    await home.start();
+    await relay.start();
+    await answers(relay);
+    home.program.child.kill("SIGSTOP");
+    await startSite(t, runtime, homeOf(relay));
+    await relay.logs("in place of the one");
+    await answers(relay);
+  });
+});
+
+describe("the tunnel's rules", { concurrency: true }, () => {
+  it("notices a silent network within a minute, on both sides", async (t) => {
+    const relay = await startSite(t, "binary", RELAY);
+    const sockets = [];
+    const wire = await listen(
+      net.createServer((client) => {
+        const server = net
+          .connect(relay.ports.secure, "127.0.0.1")
+          .on("error", () => {})
+          .unref();
+        sockets.push(client, server);
+        client.pipe(server).pipe(client);
+      }),
+    );
+    const home = await startSite(t, "binary", homeOf(relay, wire.port));
+    await answers(relay);
+    await sleep(500);
+    for (const socket of sockets) socket.unpipe().pause();
+    await until("home to notice", () => home.program.output.includes("went silent"), 60_000);
+    await answers(relay);
+    await relay.logs(/went silent|in place of the one/);
+  });
+
+  it("throttles wrong tokens", async (t) => {
+    const relay = await startSite(t, "binary", RELAY);
+    const tryToken = async (token) =>
+      (
+        await relay.request("/_portico/tunnel", {
+          host: "127.0.0.1",
+          headers: { "Portico-Agent": "home", Authorization: `Bearer ${token}` },
+        })
+      ).status;
+    for (let count = 0; count < 8; count++) assert.equal(await tryToken(TOKEN.slice(0, -1)), 401);
+    assert.equal(await tryToken(TOKEN), 429);
+  });
+
+  it("refuses what can't work, and shows no token in its messages", async () => {
+    const tunnel = { to: `wss://127.0.0.1:${await freePort()}`, name: "home", token: TOKEN };
+    for (const [server, message, ...args] of [
+      [{ tunnel: { ...tunnel, token: "hunter2" } }, /at least 16/],
+      [{ tunnel: { ...tunnel, token: { env: "UNSET" } } }, /"UNSET" is not set/],
+      [{ tunnel: { ...tunnel, to: "ws://a.test" } }, /not encrypted/],
+      [{ agents: { home: "hunter2-hunter2-hunter2" } }, /"token"/],
+      [{ routes: { "a.test": "agent://home" } }, /there is no agent "home"/],
+      [{ agents: { home: { token: TOKEN } }, routes: { "a.test/x": "agent://home" } }, /can't have a path/],
+      [{ tunnel, files: { write: true } }, /anyone on the network/],
+      [{ tunnel }, /--workers can't be used/, "--workers", "2"],
+    ]) {
+      const cwd = tempFolder({ "config.json": JSON.stringify({ a: { bind: "127.0.0.1", ...server } }) });
+      const { status, stderr } = await cli("binary", args.length > 0 ? args : ["check"], { cwd });
+      assert.deepEqual([status, message.test(stderr), stderr.includes("hunter2")], [2, true, false], stderr);
+    }
+  });
+});
