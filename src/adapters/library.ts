@@ -96,7 +96,8 @@ function harmless<Arguments extends unknown[]>(
 /** Starts the servers of `config`, the same object as config.json. Relative paths start at the working folder. */
 export async function serve(config: Config, options: ServeOptions = {}): Promise<RunningServer> {
   checkOptions(options);
-  const log: Log = { access: options.access && harmless(options.access), message: harmless(options.log) };
+  const access = options.access && harmless(options.access);
+  const log: Log = { access: access && ((record) => access(record)), message: harmless(options.log) };
   const platform = await createPlatform(log);
   const handlers = socketHandlers(options.websocket);
   const load = async (given: Config): Promise<Settings> => {

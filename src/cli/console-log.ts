@@ -1,16 +1,18 @@
-import type { AccessRecord, Level, Log } from "../core/platform/log.ts";
-import { JSON_FORMAT, type LogFormat, TEXT_FORMAT } from "./log-format.ts";
+import type { Level, Log } from "../core/platform/log.ts";
+import { COMBINED_FORMAT, JSON_FORMAT, type LogFormat, TEXT_FORMAT } from "./log-format.ts";
 import { LogOutput } from "./log-output.ts";
 
-export const LOG_MODES = ["text", "json", "off"] as const;
+export const LOG_MODES = ["text", "json", "combined", "off"] as const;
 export type LogMode = (typeof LOG_MODES)[number];
+
+const FORMATS = { text: TEXT_FORMAT, json: JSON_FORMAT, combined: COMBINED_FORMAT, off: TEXT_FORMAT };
 
 /** For a command that serves nothing. */
 export const WARNINGS_ONLY: Log = { access: undefined, message: (_, text) => console.error(`warning: ${text}`) };
 
 /** Access lines go to standard output and all else to standard error. `off` silences the first only. */
 export class ConsoleLog implements Log {
-  readonly access: ((record: AccessRecord) => void) | undefined;
+  readonly access: Log["access"];
   private readonly format: LogFormat;
   private readonly output: LogOutput;
   private readonly errors: LogOutput;
@@ -18,13 +20,14 @@ export class ConsoleLog implements Log {
   private stamp = "";
 
   constructor(mode: LogMode, outputs: "own" | "shared" = "own") {
-    const format = mode === "json" ? JSON_FORMAT : TEXT_FORMAT;
+    const format = FORMATS[mode];
     const describeLoss = (lines: number): string =>
       format.message(this.time(), "warn", `${lines} log lines were dropped because the log's reader fell behind.`);
     this.format = format;
     this.output = new LogOutput(1, describeLoss, outputs === "shared");
     this.errors = new LogOutput(2, describeLoss, outputs === "shared");
-    this.access = mode === "off" ? undefined : (record) => this.output.write(format.access(this.time(), record));
+    this.access =
+      mode === "off" ? undefined : (record, request) => this.output.write(format.access(this.time(), record, request));
   }
 
   message(level: Level, text: string): void {

@@ -24,7 +24,7 @@ Options:
   --port N                 The HTTP port; for a folder or an app, the one port for HTTP and HTTPS (default: 8080 and 8443)
   --bind ADDRESS           Listen here; 0.0.0.0 or :: shares with the network. May be repeated
   --workers N|auto         Processes to serve with; auto is one for each core (default: 1)
-  --log text|json|off      The access log's format (default: text)
+  --log FORMAT             The access log: text (default), json, combined or off
   --help, --version
 
 Exit status: 0 success, 1 failure while running, 2 wrong usage or configuration.`;

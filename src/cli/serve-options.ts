@@ -56,7 +56,8 @@ export function readServeOptions(args: string[]): ServeOptions {
   if (to !== undefined && values.config !== undefined) throw new UsageError("Give an app or --config, not both");
   if (folder !== undefined && values.config !== undefined) throw new UsageError("Give a folder or --config, not both");
   const log = LOG_MODES.find((mode) => mode === values.log);
-  if (log === undefined) throw new UsageError(`--log is ${JSON.stringify(values.log)}; use text, json or off`);
+  if (log === undefined)
+    throw new UsageError(`--log is ${JSON.stringify(values.log)}; use text, json, combined or off`);
   const port = values.port === undefined ? undefined : readPort(values.port);
   const bind = values.bind && [...new Set(values.bind.map(readAddress))];
   const write = values.write === true;

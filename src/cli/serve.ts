@@ -92,12 +92,11 @@ export async function run(args: string[]): Promise<number> {
   const stopped = stopRequested(reload);
   const [serving, rootPath] = await started;
   if (fromFile && settings.file !== undefined) void watchConfig(settings.file, () => version, reload);
-  // Standard output holds nothing but JSON when that is the log's format.
-  const print = options.log === "json" ? console.error : console.log;
+  // A log that programs read has standard output to itself.
+  const isForPrograms = options.log === "json" || options.log === "combined";
+  const print = isForPrograms ? console.error : console.log;
   const signIn = options.password && `Sign in as ${FOLDER_USER}, with the password ${options.password}\n`;
-  print(
-    (await banner(serving.settings, rootPath, isatty(options.log === "json" ? 2 : 1))) + (signIn ? `\n${signIn}` : ""),
-  );
+  print((await banner(serving.settings, rootPath, isatty(isForPrograms ? 2 : 1))) + (signIn ? `\n${signIn}` : ""));
   await stopped;
   await serving.close();
   await log.flush();

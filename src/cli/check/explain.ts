@@ -20,7 +20,17 @@ import type { AuthSettings } from "../../core/settings/auth.ts";
 import { passedThrough } from "../../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
 import { UsageError } from "../arguments.ts";
-import { columns, count, describeApp, describeAuth, describeHandler, describeWriting, type Row } from "./routes.ts";
+import {
+  columns,
+  count,
+  describeApp,
+  describeAuth,
+  describeBan,
+  describeHandler,
+  describeRate,
+  describeWriting,
+  type Row,
+} from "./routes.ts";
 
 const END = "ends at";
 
@@ -76,6 +86,7 @@ class Way {
     const { addresses, referrers } = this.server.block;
     const byClient = `${count(addresses.length, "address range")} and ${count(referrers.length, "referrer")}`;
     const rows: Row[] = addresses.length + referrers.length > 0 ? [["block_list", `${byClient} would be dropped`]] : [];
+    if (this.server.ban) rows.push(["ban", describeBan(this.server.ban)]);
     const misdirected = port !== this.server.ports[secure ? "secure" : "open"];
     if (secure && misdirected) return [...rows, dropped("TLS was sent to ports.open; use ports.secure")];
     if (secure) {
@@ -105,6 +116,7 @@ class Way {
     if (decision.kind !== "serve") return [dropped("why" in decision ? decision.why : decision.kind)];
     const { route, url, access } = decision;
     const rows: Row[] = [[route.path === "" ? (route.handlerRule?.source ?? "routes") : "routes", route.key]];
+    for (const rate of decision.rates ?? []) rows.push(["rate", describeRate(rate)]);
     rows.push(...authRows(access?.auth ?? (route.access === undefined ? route.auth : undefined)));
     if (route.handler?.kind === "files" && route.files.write) rows.push(["files.write", describeWriting(route.files)]);
     if (url.path + url.query !== this.request.target)

@@ -2,6 +2,7 @@
 
 import { writableRoots } from "../../core/config/write-checks.ts";
 import { urlHost } from "../../core/net/hosts.ts";
+import type { BanSettings, RateSettings } from "../../core/settings/abuse.ts";
 import type { AuthSettings } from "../../core/settings/auth.ts";
 import type { AppSettings, FileSettings, Target } from "../../core/settings/handlers.ts";
 import { handlerRules } from "../../core/settings/route-table.ts";
@@ -41,6 +42,7 @@ function routes(server: ServerSettings): Row[] {
   const hasBlocks = hosts.length + addresses.length + referrers.length > 0;
   return [
     ...(hasBlocks ? [["block_list", `drop ${blocked.join(", ")}`] as const] : []),
+    ...(server.ban ? [["ban", describeBan(server.ban)] as const] : []),
     ...handlers.flatMap(handlerRows),
     ...(server.machineIsLocal ? [["this machine's addresses", machine] as const] : []),
     ...[...server.rewrites].flatMap(([domain, rules]) =>
@@ -70,9 +72,10 @@ function handlerRows(rule: RouteRule): Row[] {
 }
 
 function settingRows(rule: RouteRule): Row[] {
-  const { auth, headers, requestHeaders, files } = rule;
+  const { auth, rate, headers, requestHeaders, files } = rule;
   const settings = [
     auth && `auth: ${describeAuth(auth)}`,
+    rate !== undefined && `rate: ${rate === null ? "none" : describeRate(rate)}`,
     headers && `headers: ${[...headers.keys()].join(", ")}`,
     requestHeaders && `request_headers: ${[...requestHeaders.keys()].join(", ")}`,
     files && rule.handler === undefined && "its own files settings",
@@ -91,6 +94,14 @@ export function describeHandler(handler: Handler): string {
     case "respond":
       return `${handler.status}, a fixed answer`;
   }
+}
+
+export function describeRate({ requests, seconds }: RateSettings): string {
+  return `${count(requests, "request")} in ${seconds} s from each address`;
+}
+
+export function describeBan({ failures, seconds }: BanSettings): string {
+  return `drop an address for ${seconds} s or more, after ${count(failures, "failure")}`;
 }
 
 export function describeTunnel({ origin, name }: TunnelSettings): string {

@@ -1,4 +1,4 @@
-import { parseRange } from "../net/addresses.ts";
+import { subscriberOf } from "../net/addresses.ts";
 import type { Clock } from "../platform/clock.ts";
 
 const FREE_FAILURES = 8;
@@ -9,11 +9,6 @@ const MAX_ADDRESSES = 10_000;
 interface Failures {
   count: number;
   lastAt: number;
-}
-
-// One IPv6 subscriber has a whole /64 to choose from.
-function keyOf(address: string): string {
-  return address.includes(":") ? String((parseRange(address)?.bits ?? 0n) >> 64n) : address;
 }
 
 /** Makes an address that keeps failing to sign in wait longer and longer. */
@@ -29,7 +24,7 @@ export class Throttle {
 
   /** How many seconds the address must wait before it may try again. */
   waitFor(address: string): number {
-    const failures = this.failures.size === 0 ? undefined : this.failures.get(keyOf(address));
+    const failures = this.failures.size === 0 ? undefined : this.failures.get(subscriberOf(address));
     if (failures === undefined || failures.count < FREE_FAILURES) return 0;
     const until = failures.lastAt + Math.min(MAX_WAIT_MS, 1000 * 2 ** (failures.count - FREE_FAILURES));
     return Math.max(0, Math.ceil((until - this.clock.elapsed()) / 1000));
@@ -37,7 +32,7 @@ export class Throttle {
 
   /** An address's attempts run one at a time, so that no more get through than the wait allows. Undefined is a failure. */
   attempt<User>(address: string, check: () => Promise<User | undefined>): Promise<User | undefined> {
-    const key = keyOf(address);
+    const key = subscriberOf(address);
     const result = Promise.resolve(this.turns.get(key)).then(async () => {
       if (this.waitFor(address) > 0) return undefined;
       const user = await check();
@@ -52,7 +47,7 @@ export class Throttle {
   }
 
   countFailure(address: string): void {
-    const key = keyOf(address);
+    const key = subscriberOf(address);
     const now = this.clock.elapsed();
     const earlier = this.failures.get(key);
     this.failures.delete(key);

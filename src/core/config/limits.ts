@@ -4,7 +4,7 @@ import { optional, section } from "./declare.ts";
 import { type NumberRange, numberIn } from "./fields/scalars.ts";
 
 // A timer overflows past 2^31 milliseconds.
-const RANGES = {
+export const RANGES = {
   seconds: { what: "a number of seconds", min: 0.001, max: 2_000_000, whole: false },
   bytes: { what: "a number of bytes", min: 1, max: 2 ** 31 - 1, whole: true },
   fileBytes: { what: "a number of bytes", min: 1, max: NO_BOUND, whole: true },

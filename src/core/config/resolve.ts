@@ -1,5 +1,6 @@
 import { resolveLimits } from "../settings/limits.ts";
 import type { ServerSettings } from "../settings/settings.ts";
+import { resolveBan } from "./abuse.ts";
 import { resolveCors } from "./access.ts";
 import { DEFAULT_FILES, resolveFiles } from "./files.ts";
 import type { Paths } from "./paths.ts";
@@ -30,6 +31,7 @@ export async function resolveServer(
     bind: draft.bind,
     ports: portsOf(draft),
     block: { hosts: block?.host ?? [], addresses: block?.ip ?? [], referrers: block?.referrer ?? [] },
+    ban: draft.ban && resolveBan(draft.ban),
     machineIsLocal: draft.domain_local === undefined,
     machineNames: [],
     rules: await new RuleReader(draft, paths, problems).read(

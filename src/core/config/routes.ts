@@ -5,6 +5,7 @@ import { hostOfAuthority } from "../net/hosts.ts";
 import { localRule } from "../settings/route-table.ts";
 import type { Handler, HeaderSettings, RouteRule } from "../settings/routes.ts";
 import { isAgent, passedThrough } from "../settings/routes.ts";
+import { resolveRate } from "./abuse.ts";
 import { resolveAuth } from "./access.ts";
 import { SECURE_SUFFIX } from "./fields/hosts.ts";
 import { resolveFiles } from "./files.ts";
@@ -99,6 +100,7 @@ export class RuleReader {
       headers: this.responseHeaders(route.headers),
       requestHeaders: this.requestHeaders(route.request_headers),
       auth: route.auth && resolveAuth(route.auth, [...at, "auth"], problems),
+      rate: route.rate && resolveRate(route.rate, key, [...at, "rate"], problems),
     };
   }
 

@@ -1,3 +1,4 @@
+import { ban, rate } from "./abuse.ts";
 import { either, list, optional, required, section, table } from "./declare.ts";
 import {
   domainOrAll,
@@ -121,6 +122,7 @@ const route = section({
   headers: optional(headers, "Response headers; null removes one."),
   request_headers: optional(headers, "Headers for the app, Host among them; null removes one."),
   auth: optional(auth, "Who may use the route, in place of the rules around it. {} opens it to all."),
+  rate: optional(rate, "How often one client address may ask; more gets 429. {} lifts the rate around it."),
 });
 
 const app = either([targetPair, targetUrl, appOptions], 'a port, ["host", port], a URL, or { "to": URL }');
@@ -148,6 +150,7 @@ export const server = section({
     "For each domain, a path or `prefix*` and the path that is served in its place.",
   ),
   block_list: optional(blockList, "Requests to drop without an answer."),
+  ban: optional(ban, "Drops an address that keeps giving wrong passwords or tokens, or asking for unlisted hosts."),
   http: optional(commands, "Commands for methods on local domains. A method with none gets 403."),
   websocket: optional(table(socketPath, socketCommand), "For each path, a shell command to start for each WebSocket."),
   connect: optional(connect, "Turns CONNECT on."),

@@ -62,6 +62,13 @@ export type ServerConfig = {
       /** The only client addresses and CIDR ranges that are let in. */
       readonly allow_ip?: ReadonlyArray<string>;
     };
+    /** How often one client address may ask; more gets 429. {} lifts the rate around it. */
+    readonly rate?: {
+      /** How many requests one client address may send. */
+      readonly requests?: number | string;
+      /** In how many seconds. */
+      readonly seconds?: number | string;
+    };
   } | string | number | ReadonlyArray<string | number | null>>>;
   /** The server's name, for people to read. Default: its key. */
   readonly server_name?: string;
@@ -121,6 +128,15 @@ export type ServerConfig = {
     readonly ip?: ReadonlyArray<string>;
     /** Referring hosts, or URLs that the referrer starts with. */
     readonly referrer?: ReadonlyArray<string>;
+  };
+  /** Drops an address that keeps giving wrong passwords or tokens, or asking for unlisted hosts. */
+  readonly ban?: {
+    /** How many failures within ten minutes earn a ban. Default: 10. */
+    readonly failures?: number | string;
+    /** The length of a first ban. Each further one doubles. Default: 600. */
+    readonly seconds?: number | string;
+    /** Addresses and ranges that are never banned. Default: loopback and private ranges. */
+    readonly ignore?: ReadonlyArray<string>;
   };
   /** Commands for methods on local domains. A method with none gets 403. */
   readonly http?: {
@@ -233,6 +249,8 @@ export type ServerConfig = {
     readonly stop_seconds?: number | string;
     /** Connections open at once, in each worker. Default: 20000. */
     readonly connections?: number | string;
+    /** Connections open at once from one client address, in each worker. Default: no bound. */
+    readonly connections_per_address?: number | string;
     /** Commands running at once, in each worker. Default: 32. */
     readonly commands?: number | string;
     /** Time that a command may run. Default: 3600. */

@@ -60,6 +60,8 @@ export interface Gateway {
   finished(exchange: Exchange): void;
   /** For a connection or a message that never became an exchange. */
   refused(client: Client, status: number, reason: string): void;
+  /** Counts towards a ban. `offence` is a noun phrase, such as "a wrong password". */
+  strike?(client: Client, offence: string): void;
 }
 
 /** The rules after a reload. Each method gives the reason why something under way may not go on. */

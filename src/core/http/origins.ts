@@ -16,7 +16,10 @@ export function ownOrigin({ request, client }: Exchange): string {
 
 /** True also for a request that names no origin. */
 export function isSameOrigin(exchange: Exchange): boolean {
-  const origin = exchange.request.fields.get("origin")?.toLowerCase();
+  const { fields } = exchange.request;
+  const origin = fields.get("origin")?.toLowerCase();
+  // Under `Referrer-Policy: no-referrer`, our own forms have the origin "null".
+  if (origin === "null") return fields.get("sec-fetch-site") === "same-origin";
   return origin === undefined || origin === ownOrigin(exchange);
 }
 

@@ -64,6 +64,11 @@ export function isBrowserNavigation(fields: Fields): boolean {
   return fields.has("upgrade-insecure-requests") || /^(?:document|i?frame)$/.test(fields.get("sec-fetch-dest") ?? "");
 }
 
+/** Whether a browser sent it, for a page or for anything in one. */
+export function isFromBrowser(fields: Fields): boolean {
+  return fields.has("sec-fetch-dest") || fields.has("referer") || isBrowserNavigation(fields);
+}
+
 /** Answers with a status and a sentence: a page for a browser, text for anything else. */
 export function sendStatus(exchange: Exchange, status: number, detail: string, headers?: Headers): void {
   const title = `${status} ${reasonFor(status)}`;

@@ -101,3 +101,10 @@ export function isPrivate(address: string): boolean {
     address,
   );
 }
+
+/** What counts as one client: an IPv4 address, or an IPv6 /64, as one subscriber has all of that to choose from. */
+export function subscriberOf(address: string): string {
+  // Behind NAT64, each of these stands for an IPv4 address (RFC 6052).
+  if (!address.includes(":") || address.startsWith("64:ff9b::")) return address;
+  return `${new ipaddr.IPv6([...ipaddr.IPv6.parse(address).parts.slice(0, 4), 0, 0, 0, 0]).toRFC5952String()}/64`;
+}

@@ -16,9 +16,17 @@ export interface AccessRecord {
   readonly note: string | undefined;
 }
 
+/** What a log's format may want of a request, beyond its record. */
+export interface LoggedRequest {
+  readonly version: string;
+  /** In normal form. */
+  readonly host: string;
+  readonly fields: { get(key: string): string | undefined };
+}
+
 /** Texts arrive as they are; whoever prints them escapes them. */
 export interface Log {
   /** Undefined when nobody wants the records. */
-  readonly access: ((record: AccessRecord) => void) | undefined;
+  readonly access: ((record: AccessRecord, request?: LoggedRequest) => void) | undefined;
   message(level: Level, text: string): void;
 }

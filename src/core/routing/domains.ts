@@ -21,6 +21,8 @@ export class Domain {
   readonly tree: PathTree;
   /** Whether its paths differ in who may use them. */
   readonly mixed: boolean;
+  /** Whether they differ in that, or in their rates. */
+  readonly checksSpellings: boolean;
 
   constructor({ name, reserved, needsOwnAddress, routes }: HostRoutes) {
     this.name = name;
@@ -30,6 +32,7 @@ export class Domain {
     this.top = routes[0];
     this.tree = new PathTree(routes);
     this.mixed = routes.some(({ access }) => access !== this.top.access);
+    this.checksSpellings = this.mixed || routes.some(({ rates }) => rates?.[0] !== this.top.rates?.[0]);
   }
 }
 

@@ -1,36 +1,49 @@
+// Rules for a path hold for every way of reading it, so a request falls under those of each route that it might be taken for.
+
+import type { RateSettings } from "../settings/abuse.ts";
 import type { Access, Route } from "../settings/route-table.ts";
 import { readingsOf } from "./path-readings.ts";
 import { type PathTree, pathBelow } from "./path-tree.ts";
 
 const FRONT_CONTROLLER = /\/index\.php(?=\/)/i;
 
-/** The one set of access rules among all the routes that a path might be taken for, before and after its rewrite. */
-export function accessUnderAnyReading(
+/** Before and after the path's rewrite. Undefined for most paths, which can be taken for no route but their own. */
+export function routesUnderAnyReading(
   tree: PathTree,
   route: Route,
   asked: string,
   path: string,
-): Access | undefined | "ambiguous" {
-  const { handler, stripped, access: own } = route;
+): Route[] | undefined | "ambiguous" {
+  const { handler, stripped } = route;
   const isPhp = handler?.kind === "files" && handler.php !== undefined;
-  if (asked === path && !isPhp && tree.hasOneReading(path)) return own;
+  if (asked === path && !isPhp && tree.hasOneReading(path)) return undefined;
   const spellings: [prefix: string, path: string][] = [["", path]];
   if (asked !== path) spellings.push(["", asked]);
   // An app resolves dot segments against what it is given.
   if (stripped !== undefined) spellings.push([stripped, pathBelow(stripped, path) || "/"]);
-  const found = new Set([own, tree.match(asked).access]);
+  const found = [route, tree.match(asked)];
   for (const [prefix, spelling] of spellings) {
     const readings = readingsOf(spelling);
     if (readings === undefined) return "ambiguous";
     for (const reading of readings) {
-      for (const { access } of tree.matchLiterally(prefix + reading)) found.add(access);
+      found.push(...tree.matchLiterally(prefix + reading));
       // PHP's frameworks take /index.php/a for /a.
-      if (isPhp) for (const { access } of tree.matchLiterally(reading.replace(FRONT_CONTROLLER, ""))) found.add(access);
+      if (isPhp) found.push(...tree.matchLiterally(reading.replace(FRONT_CONTROLLER, "")));
     }
   }
+  return found;
+}
+
+/** The one set of access rules that stands for them all. */
+export function accessAmong(routes: readonly Route[], own: Access | undefined): Access | undefined | "ambiguous" {
   // A refusal needs no other guard.
   if (own?.refuses) return own;
-  found.delete(undefined);
+  const found = new Set(routes.flatMap(({ access }) => access ?? []));
   const [only] = found;
   return found.size > 1 || only?.refuses ? "ambiguous" : only;
+}
+
+export function ratesAmong(routes: readonly Route[]): RateSettings[] | undefined {
+  const found = new Set(routes.flatMap(({ rates }) => rates ?? []));
+  return found.size === 0 ? undefined : [...found];
 }

@@ -15,7 +15,7 @@ export interface ReservedContext {
 }
 
 export interface StatusPages {
-  answer(exchange: Exchange, form: "page" | "events" | "metrics"): void;
+  answer(exchange: Exchange, form: "page" | "events" | "metrics" | "bans"): void;
 }
 
 /** Portico's own routes, on local domains. */
@@ -40,6 +40,10 @@ export class Reserved {
     exchange.background = true;
     // HAProxy's health check is an OPTIONS unless it is told otherwise.
     if (name === "health") return sendText(exchange, 200, PLAIN_TEXT, "ok\n", UNCACHED);
+    if (name === "bans")
+      return method === "POST"
+        ? this.status.answer(exchange, "bans")
+        : sendStatus(exchange, 405, "To lift a ban, send a POST with ?lift=ADDRESS.", { Allow: "POST" });
     if (method !== "GET" && method !== "HEAD")
       return sendStatus(exchange, 405, `${method} is not supported here.`, { Allow: "GET, HEAD" });
     const relay = path === TUNNEL_PATH ? this.context.relayOf(this.server) : undefined;

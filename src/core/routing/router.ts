@@ -5,6 +5,7 @@ import { HostMap, urlHost } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import { splitTarget } from "../net/url-path.ts";
 import type { Platform } from "../platform/platform.ts";
+import type { RateSettings } from "../settings/abuse.ts";
 import type { Access, Route } from "../settings/route-table.ts";
 import type { Handler } from "../settings/routes.ts";
 import { isAgent, passedThrough } from "../settings/routes.ts";
@@ -12,7 +13,7 @@ import type { ServerSettings } from "../settings/settings.ts";
 import { TUNNEL_PATH } from "../settings/tunnel.ts";
 import { BlockList } from "./block-list.ts";
 import { type Domain, Domains } from "./domains.ts";
-import { accessUnderAnyReading } from "./path-access.ts";
+import { accessAmong, ratesAmong, routesUnderAnyReading } from "./path-access.ts";
 import { Rewrites } from "./rewrites.ts";
 
 export const RESERVED_PREFIX = "/_portico/";
@@ -25,7 +26,7 @@ export const BLOCKED_ADDRESS = "the address is in block_list.ip";
 export const AMBIGUOUS_PATH = "the path can be read as routes with different access rules";
 const BLOCKED_HOST = "the host is in block_list.host";
 const NOT_FOR_VISITORS = "a visitor through the tunnel can't have this host";
-const UNLISTED = "the host is in neither domain_local nor redirect_domain, and has no route";
+export const UNLISTED = "the host is in neither domain_local nor redirect_domain, and has no route";
 
 /** A request that has found its route. */
 export interface Routed {
@@ -39,6 +40,7 @@ export interface Routed {
   readonly url: UrlPath;
   /** The route's own, or those of a route that the path could also be read as. */
   readonly access: Access | undefined;
+  readonly rates: readonly RateSettings[] | undefined;
 }
 
 /** What the rules that need no I/O make of a request. */
@@ -50,6 +52,16 @@ export type Decision =
   | { readonly kind: "ambiguous"; readonly host: string }
   | { readonly kind: "redirect"; readonly location: string; readonly host: string }
   | Routed;
+
+function ownRoute(
+  host: string,
+  domain: Domain,
+  url: UrlPath,
+  access: Routed["access"],
+  rates: Routed["rates"],
+): Routed {
+  return { kind: "serve", host, domain, route: domain.top, handler: "reserved", url, access, rates };
+}
 
 /** One server's block list, routes and rewrites. It only decides, so serving, reloading and explaining can't disagree. */
 export class Router {
@@ -103,15 +115,7 @@ export class Router {
     // Home decides what becomes of plain HTTP.
     if (passesTls && isAgent(top) && !client.misdirected) return this.route(request.target, false, host, domain);
     if (settings.agents.size > 0 && request.target === TUNNEL_PATH && !passesTls)
-      return {
-        kind: "serve",
-        host,
-        domain,
-        route: domain.top,
-        handler: "reserved",
-        url: splitTarget(TUNNEL_PATH),
-        access: undefined,
-      };
+      return ownRoute(host, domain, splitTarget(TUNNEL_PATH), undefined, undefined);
     const insecure = settings.tls.redirect && !client.secure && !(domain.reserved && STAYS_PLAIN.has(request.target));
     if (insecure || client.misdirected || passesTls)
       return { kind: "redirect", location: this.secureUrl(request, client, host), host };
@@ -124,21 +128,17 @@ export class Router {
     if (domain.reserved && target.startsWith(RESERVED_PREFIX) && !(secure && top.secureHandler !== top.handler)) {
       // A load balancer can't sign in. An open folder's page on a guarded host needs our script and style.
       const open = target === HEALTH_PATH || (domain.mixed && OWN_ASSET.test(target));
-      return {
-        kind: "serve",
-        host,
-        domain,
-        route: top,
-        handler: "reserved",
-        url: asked,
-        access: open ? undefined : top.access,
-      };
+      return ownRoute(host, domain, asked, open ? undefined : top.access, open ? undefined : top.rates);
     }
     const url = this.rewrites.empty ? asked : (this.rewrites.get(host)?.apply(asked) ?? asked);
     const route = domain.tree.match(url.path);
-    const access = domain.mixed ? accessUnderAnyReading(domain.tree, route, asked.path, url.path) : route.access;
+    const others = domain.checksSpellings ? routesUnderAnyReading(domain.tree, route, asked.path, url.path) : undefined;
+    if (others === "ambiguous") return { kind: "ambiguous", host };
+    const access = others === undefined ? route.access : accessAmong(others, route.access);
     if (access === "ambiguous") return { kind: "ambiguous", host };
-    return { kind: "serve", host, domain, route, handler: secure ? route.secureHandler : route.handler, url, access };
+    const rates = others === undefined ? route.rates : ratesAmong(others);
+    const handler = secure ? route.secureHandler : route.handler;
+    return { kind: "serve", host, domain, route, handler, url, access, rates };
   }
 
   private isMachine(host: string): boolean {

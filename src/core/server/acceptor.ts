@@ -1,17 +1,21 @@
+import { BANNED } from "../abuse/bans.ts";
 import { Connection } from "../http/connection.ts";
 import type { Client, Exchange } from "../http/exchange.ts";
-import { sendFault } from "../http/pages.ts";
+import { sendFault, sendStatus } from "../http/pages.ts";
 import type { Ticker } from "../net/ticker.ts";
 import type { AccessRecord } from "../platform/log.ts";
 import type { NetworkSocket } from "../platform/sockets.ts";
 import { BLOCKED_ADDRESS } from "../routing/router.ts";
 import type { Limits } from "../settings/limits.ts";
+import { NO_BOUND } from "../settings/limits.ts";
 import type { Arrival } from "../tunnel/wire.ts";
 import type { OpenPort, PortRole } from "./port-role.ts";
 import { ProtocolDetector } from "./protocol-detector.ts";
 import { ProxyHeaderReader } from "./proxy-header-reader.ts";
 import type { Services } from "./services.ts";
 import type { Site } from "./site.ts";
+
+const TOO_MANY_FROM_ONE = "too many connections from this address (limits.connections_per_address)";
 
 /** One listening socket: admits its connections, and passes their requests to whichever site has it now. */
 export class Acceptor implements OpenPort {
@@ -22,6 +26,8 @@ export class Acceptor implements OpenPort {
   site: Site;
   limits: Limits;
   retired = false;
+  /** For each request that a trusted proxy has passed on, the way to stop counting it against its client. */
+  private readonly relayed = new Map<Exchange, () => void>();
   private onEmpty: (() => void) | undefined;
 
   constructor(services: Services, role: PortRole) {
@@ -44,7 +50,7 @@ export class Acceptor implements OpenPort {
         reached: () => visit.host,
       };
     const { client } = connection;
-    const refusal = this.refusalOf(client);
+    const refusal = this.refusalOf(client) ?? this.screen(connection);
     if (refusal !== undefined) {
       this.refused(client, 0, refusal);
       return socket.destroy();
@@ -69,11 +75,25 @@ export class Acceptor implements OpenPort {
     connection.expireIn(this.limits.headSeconds);
   }
 
+  screen(connection: Connection): string | undefined {
+    const { address } = connection.client;
+    const { site } = this;
+    if (site.router.blockList.blocksAddress(address)) return BLOCKED_ADDRESS;
+    if (site.bans?.has(address)) return BANNED;
+    if (!this.counts(address)) return undefined;
+    const release = site.activity.byAddress.hold(address, this.limits.connectionsPerAddress);
+    if (release === undefined) return TOO_MANY_FROM_ONE;
+    connection.whenClosed(release);
+    return undefined;
+  }
+
   handle(exchange: Exchange): void {
     exchange.startedAt = this.services.platform.clock.elapsed();
     try {
+      const peer = exchange.client;
       exchange.client = this.site.proxies.clientOf(exchange);
-      this.site.route(exchange);
+      if (this.site.bans?.has(exchange.client.address)) exchange.abort(BANNED);
+      else if (exchange.client === peer || this.admitRelayed(exchange)) this.site.route(exchange);
     } catch (error) {
       sendFault(exchange, error);
     }
@@ -81,6 +101,7 @@ export class Acceptor implements OpenPort {
 
   finished(exchange: Exchange): void {
     const { client, request } = exchange;
+    if (this.relayed.size > 0) this.releaseRelayed(exchange);
     this.record(exchange, {
       client: client.address,
       secure: client.secure,
@@ -108,6 +129,10 @@ export class Acceptor implements OpenPort {
       user: undefined,
       note,
     });
+  }
+
+  strike({ address }: Client, offence: string): void {
+    this.site.bans?.strike(address, offence);
   }
 
   /** Open connections stay, except for what the new rules forbid. */
@@ -151,12 +176,36 @@ export class Acceptor implements OpenPort {
 
   private record(exchange: Exchange | undefined, record: AccessRecord): void {
     this.site.activity.metrics.count(exchange, record, this.ticker.wallTime);
-    this.services.log.access?.(record);
+    this.services.log.access?.(record, exchange?.request);
+  }
+
+  private counts(address: string): boolean {
+    return this.limits.connectionsPerAddress !== NO_BOUND && !this.site.speaksForMany(address);
+  }
+
+  /** A proxy's connections carry many clients' requests, so there a request counts as a connection. */
+  private admitRelayed(exchange: Exchange): boolean {
+    const { address } = exchange.client;
+    if (!this.counts(address)) return true;
+    const release = this.site.activity.byAddress.hold(address, this.limits.connectionsPerAddress);
+    if (release !== undefined) this.relayed.set(exchange, release);
+    else {
+      exchange.note = TOO_MANY_FROM_ONE;
+      sendStatus(exchange, 429, "Your address has too many requests open.", { "Retry-After": "1" });
+    }
+    return release !== undefined;
+  }
+
+  private releaseRelayed(exchange: Exchange): void {
+    const release = this.relayed.get(exchange);
+    const { connection } = exchange.client;
+    this.relayed.delete(exchange);
+    if (release !== undefined && exchange.status === 101 && !connection.closed) connection.whenClosed(release);
+    else release?.();
   }
 
   private refusalOf({ address }: Client): string | undefined {
     if (address === "") return "the client left before it was accepted";
-    if (this.site.router.blockList.blocksAddress(address)) return BLOCKED_ADDRESS;
     if (this.site.activity.connections >= this.limits.connections) return "too many connections (limits.connections)";
     return this.services.descriptors.admits() ? undefined : "too many connections (ulimit -n)";
   }

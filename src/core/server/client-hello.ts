@@ -8,10 +8,13 @@ const RECORD_HEADER = 5;
 const MESSAGE_HEADER = 4;
 const SERVER_NAME = 0;
 const ALPN = 16;
+const ENCRYPTED_HELLO = 0xfe0d;
 
 export interface ClientHello {
   readonly name: string | undefined;
   readonly protocols: readonly string[];
+  /** It has a GREASE (RFC 8701) or ECH extension. Every current browser sends one, and few other programs do. */
+  readonly isFromBrowser: boolean;
 }
 
 /** Reads the length-prefixed vectors of RFC 8446 section 3. */
@@ -51,7 +54,9 @@ export function parseClientHello(received: Uint8Array): ClientHello | undefined 
   hello.vector(1);
   hello.vector(2);
   hello.vector(1);
-  return hello.more ? readExtensions(new Cursor(hello.vector(2))) : { name: undefined, protocols: [] };
+  return hello.more
+    ? readExtensions(new Cursor(hello.vector(2)))
+    : { name: undefined, protocols: [], isFromBrowser: false };
 }
 
 // A handshake message may be spread over several records (RFC 8446 section 5.1).
@@ -83,10 +88,12 @@ function declaredLength(header: Cursor): number {
 
 function readExtensions(extensions: Cursor): ClientHello {
   let name: string | undefined;
+  let isFromBrowser = false;
   const protocols: string[] = [];
   while (extensions.more) {
     const type = extensions.number(2);
     const data = new Cursor(extensions.vector(2));
+    isFromBrowser ||= type === ENCRYPTED_HELLO || (type & 0x0f0f) === 0x0a0a;
     if (type === SERVER_NAME) {
       const names = new Cursor(data.vector(2));
       if (names.number(1) === 0) name ??= latin1Text(names.vector(2));
@@ -94,5 +101,5 @@ function readExtensions(extensions: Cursor): ClientHello {
       for (const list = new Cursor(data.vector(2)); list.more; ) protocols.push(latin1Text(list.vector(1)));
     }
   }
-  return { name, protocols };
+  return { name, protocols, isFromBrowser };
 }

@@ -1,3 +1,4 @@
+import type { Connection } from "../http/connection.ts";
 import type { Gateway } from "../http/exchange.ts";
 import type { Site } from "./site.ts";
 
@@ -13,4 +14,6 @@ export interface OpenPort extends Gateway {
   readonly role: PortRole;
   /** The server is stopping. */
   readonly retired: boolean;
+  /** Judges a connection by its client's address, once that is known. Gives the reason to drop it. */
+  screen(connection: Connection): string | undefined;
 }

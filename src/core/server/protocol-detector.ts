@@ -10,6 +10,7 @@ import { splice } from "../proxy/splice.ts";
 import { ByteCollector } from "../text/bytes.ts";
 import { type ClientHello, HANDSHAKE_RECORD, MAX_HELLO_BYTES, parseClientHello } from "./client-hello.ts";
 import type { OpenPort } from "./port-role.ts";
+import { UNLISTED_OFFENCE } from "./site.ts";
 
 /** Reads a new connection's first bytes, and hands it to the door that they ask for. */
 export class ProtocolDetector implements SocketHandler, Door {
@@ -89,8 +90,10 @@ export class ProtocolDetector implements SocketHandler, Door {
         ? site.router.domains.addressFor(client.reached())
         : (normalAddress(hello.name) ?? hostOfAuthority(hello.name) ?? "");
     const answer = site.answerTls(host, client);
-    if ("refusal" in answer) this.drop(answer.refusal);
-    else if ("passTo" in answer) this.passThrough(answer.passTo, host);
+    if ("refusal" in answer) {
+      if (answer.isUnlisted && !hello.isFromBrowser) this.port.strike?.(client, UNLISTED_OFFENCE);
+      this.drop(answer.refusal);
+    } else if ("passTo" in answer) this.passThrough(answer.passTo, host);
     else {
       const wantsHttp2 = hello.protocols.includes("h2");
       Promise.all([answer.identity, wantsHttp2 ? import("../http2/door.ts") : undefined])

@@ -1,7 +1,6 @@
 import type { Connection, Door } from "../http/connection.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
 import type { SocketHandler } from "../platform/sockets.ts";
-import { BLOCKED_ADDRESS } from "../routing/router.ts";
 import { ByteCollector } from "../text/bytes.ts";
 import type { OpenPort } from "./port-role.ts";
 import { ProtocolDetector } from "./protocol-detector.ts";
@@ -50,8 +49,8 @@ export class ProxyHeaderReader implements SocketHandler, Door {
     const { connection, port } = this;
     const reported = addresses && { address: addresses.source, reached: () => addresses.destination };
     connection.client = { ...connection.client, ...reported, relayed: true };
-    if (port.role.site.router.blockList.blocksAddress(connection.client.address))
-      throw new ProtocolError(BLOCKED_ADDRESS);
+    const refusal = port.screen(connection);
+    if (refusal !== undefined) throw new ProtocolError(refusal);
     const detector = new ProtocolDetector(connection, port);
     const rest = this.received.take().subarray(length);
     connection.enter(detector);

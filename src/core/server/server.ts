@@ -58,6 +58,7 @@ export class Server {
     const settings = await resolvePorts(services.platform.network, wanted, this.settings, false);
     if (settings.servers.some(usesTunnel)) this.tunnels ??= new (await import("./tunnel-ends.ts")).TunnelEnds(services);
     services.tunnels = this.tunnels;
+    if (settings.servers.some(({ ban }) => ban)) await services.bans.follow();
     const offLimits = offLimitsOf(services.platform, settings, services.dataFolder);
     const sites: Site[] = [];
     const discard = (): void => {

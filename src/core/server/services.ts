@@ -1,3 +1,5 @@
+import { AddressCounts } from "../abuse/address-counts.ts";
+import { BanCopy } from "../abuse/bans.ts";
 import { Throttle } from "../auth/throttle.ts";
 import type { Renewer } from "../certificates/acme/renewer.ts";
 import type { Certificates } from "../certificates/certificates.ts";
@@ -37,6 +39,7 @@ export interface ServerOptions {
 /** What one server of the configuration has open. */
 export interface Activity {
   connections: number;
+  readonly byAddress: AddressCounts;
   readonly commands: Set<Child>;
   readonly metrics: Metrics;
 }
@@ -62,6 +65,7 @@ export class Services {
   readonly keptFiles: KeptFiles;
   readonly thumbnails: Thumbnails;
   readonly tables: SharedTables;
+  readonly bans: BanCopy;
   readonly gather: (server: string) => Promise<Snapshot[]>;
   /** Those that run, each with its end. */
   readonly renewers = new Map<Renewer, Promise<void>>();
@@ -75,6 +79,7 @@ export class Services {
     certificates: Certificates,
   ) {
     this.tables = reachTables(callTable ?? holdTables(platform.clock));
+    this.bans = new BanCopy(this.tables.bans, platform.clock);
     this.thumbnails = new Thumbnails(platform);
     this.socketHandlers = socketHandlers ?? new Map();
     this.keptFiles = new KeptFiles(platform);
@@ -91,7 +96,12 @@ export class Services {
   }
 
   activityOf(server: string): Activity {
-    const activity = this.activities.get(server) ?? { connections: 0, commands: new Set(), metrics: new Metrics() };
+    const activity = this.activities.get(server) ?? {
+      connections: 0,
+      byAddress: new AddressCounts(),
+      commands: new Set(),
+      metrics: new Metrics(),
+    };
     this.activities.set(server, activity);
     return activity;
   }

@@ -1,7 +1,9 @@
+import { Bans } from "../abuse/bans.ts";
+import { holdToRates } from "../abuse/rates.ts";
 import { type Guard, Guards } from "../auth/guards.ts";
 import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-certificates.ts";
 import type { AccessRules, Client, Exchange } from "../http/exchange.ts";
-import { sendRedirect, sendStatus } from "../http/pages.ts";
+import { isFromBrowser, sendRedirect, sendStatus } from "../http/pages.ts";
 import { splitTarget } from "../net/url-path.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Identity } from "../platform/sockets.ts";
@@ -12,7 +14,7 @@ import type { Domain } from "../routing/domains.ts";
 import type { OffLimits } from "../routing/roots.ts";
 import { WebRoots } from "../routing/roots.ts";
 import type { Decision, Routed } from "../routing/router.ts";
-import { AMBIGUOUS_PATH, Router } from "../routing/router.ts";
+import { AMBIGUOUS_PATH, Router, UNLISTED } from "../routing/router.ts";
 import { TrustedProxies } from "../routing/trusted-proxies.ts";
 import type { Access } from "../settings/route-table.ts";
 import { passedThrough } from "../settings/routes.ts";
@@ -22,8 +24,11 @@ import { Status } from "../status/status.ts";
 import type { Activity, Services } from "./services.ts";
 
 export type TlsAnswer =
-  { readonly refusal: string } | { readonly passTo: App } | { readonly identity: Identity | Promise<Identity> };
+  | { readonly refusal: string; readonly isUnlisted: boolean }
+  | { readonly passTo: App }
+  | { readonly identity: Identity | Promise<Identity> };
 
+export const UNLISTED_OFFENCE = "an unlisted host";
 const NOT_ALLOWED = "the address is not in auth's allow_ip";
 
 /** One server of the configuration: carries out what its router decides. */
@@ -31,6 +36,7 @@ export class Site implements AccessRules {
   readonly settings: ServerSettings;
   readonly router: Router;
   readonly proxies: TrustedProxies;
+  readonly bans: Bans | undefined;
   readonly activity: Activity;
   readonly certificates: SiteCertificates;
   private readonly apps: Apps;
@@ -52,6 +58,7 @@ export class Site implements AccessRules {
     this.activity = services.activityOf(settings.name);
     this.router = router;
     this.proxies = new TrustedProxies(settings);
+    this.bans = settings.ban && new Bans(services, settings.name, settings.ban, (peer) => this.speaksForMany(peer));
     this.apps = apps;
     this.guards = new Guards(services, settings);
     this.status = new Status(services, {
@@ -71,9 +78,15 @@ export class Site implements AccessRules {
       this.sweeping = import("../writing/drafts.ts").then(({ Drafts }) => new Drafts(this.services).keepSweeping());
   }
 
+  /** A trusted proxy, or a home that has dialled this relay. What one of their clients does must not shut out the rest. */
+  speaksForMany(address: string): boolean {
+    return this.proxies.has(address) || this.services.relayOf(this.settings.name)?.hasAgentAt(address) === true;
+  }
+
   answerTls(host: string, client: Client): TlsAnswer {
     const domain = this.admitTls(host, client);
-    if ("why" in domain) return { refusal: `TLS for ${JSON.stringify(host)}: ${domain.why}` };
+    if ("why" in domain)
+      return { refusal: `TLS for ${JSON.stringify(host)}: ${domain.why}`, isUnlisted: domain.why === UNLISTED };
     const app = passedThrough(domain.top.secureHandler);
     if (app !== undefined) return { passTo: this.apps.get(app) };
     return { identity: this.certificates.identityFor(host, !this.router.domains.names(host)) };
@@ -163,17 +176,29 @@ export class Site implements AccessRules {
         exchange.note = AMBIGUOUS_PATH;
         return sendStatus(exchange, 400, "This path can be read in more than one way.");
       default:
+        // A browser gets there by an old link or a typing mistake, and tries again by itself.
+        if (decision.kind === "unlisted" && !isFromBrowser(exchange.request.fields))
+          exchange.gateway.strike?.(exchange.client, UNLISTED_OFFENCE);
         return exchange.abort(decision.why);
     }
   }
 
   private serve(exchange: Exchange, routed: Routed): void {
     const { dispatcher } = this;
+    exchange.domain = routed.domain.name;
+    dispatcher.prepare(exchange, routed.route);
+    if (routed.rates === undefined) this.admit(exchange, routed);
+    else
+      holdToRates(this.services.tables.rates, this.settings.name, routed.rates, exchange, () =>
+        this.admit(exchange, routed),
+      );
+  }
+
+  private admit(exchange: Exchange, routed: Routed): void {
+    const { dispatcher } = this;
     const { origins } = dispatcher.local;
     const { domain, handler } = routed;
     const guard = this.guards.get(routed.access);
-    exchange.domain = domain.name;
-    dispatcher.prepare(exchange, routed.route);
     if (domain.mixed) this.guards.removeClaims(exchange, domain.routes);
     if (guard?.allows(exchange.client) === false) return forbid(exchange);
     // A page must not borrow its visitor's address to read what only that address may see.

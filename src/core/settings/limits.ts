@@ -9,6 +9,12 @@ export const LIMITS = {
   upstreamSeconds: ["upstream_seconds", 300, "seconds", "Time for an app to begin its answer."],
   stopSeconds: ["stop_seconds", 8, "seconds", "Time that requests get to finish at a stop."],
   connections: ["connections", 20000, "count", "Connections open at once, in each worker."],
+  connectionsPerAddress: [
+    "connections_per_address",
+    NO_BOUND,
+    "count",
+    "Connections open at once from one client address, in each worker.",
+  ],
   commands: ["commands", 32, "count", "Commands running at once, in each worker."],
   commandSeconds: ["command_seconds", 3600, "seconds", "Time that a command may run."],
   messageBytes: ["message_bytes", 16 << 20, "bytes", "The largest WebSocket message, declared, assembled or inflated."],

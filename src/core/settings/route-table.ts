@@ -1,6 +1,7 @@
 // Lays a server's rules over each other, so that each route knows all that holds for it.
 
 import { isAddress } from "../net/addresses.ts";
+import type { RateSettings } from "./abuse.ts";
 import type { AuthSettings } from "./auth.ts";
 import { fingerprintOf, hasChecks } from "./auth.ts";
 import { overlayFiles, pathsDownTo, withInnerFileRules } from "./file-rules.ts";
@@ -38,6 +39,8 @@ export interface Route {
   readonly auth: AuthSettings | undefined;
   /** Undefined for a route that is open to all. */
   readonly access: Access | undefined;
+  /** As a list, since a path with several readings can fall under several. */
+  readonly rates: readonly RateSettings[] | undefined;
   /** The longer of the paths at which its handler and its access rules were set. */
   readonly scope: string;
 }
@@ -164,6 +167,7 @@ export class RouteTable {
       handlerRule?.handler ??
       own.findLast((rule) => rule.handler && (rule.host === name || (rule.host === MACHINE && name === "localhost")))
         ?.handler;
+    const rate = rules.findLast((rule) => rule.rate !== undefined)?.rate;
     const innermost = rules.at(-1);
     const path = innermost?.path ?? "";
     const paths = [handlerRule?.path ?? "", authRule?.path ?? ""];
@@ -182,6 +186,7 @@ export class RouteTable {
       ),
       auth: authRule?.auth,
       access: this.accessFor(authRule?.auth, refuses(handler)),
+      rates: rate ? [rate] : undefined,
       scope: paths.reduce((longest, each) => (each.length > longest.length ? each : longest)),
     };
   }
@@ -210,7 +215,9 @@ function withoutShadowed(layers: readonly RouteRule[][]): RouteRule[] {
       const around = closer.filter((other) => other.path !== path && encloses(other.path, path));
       const opens = rule.auth !== undefined && !hasChecks(rule.auth);
       if (hasHandler(rule) && !refuses(rule.handler) && around.some(hasHandler))
-        return rule.auth === undefined || opens ? [] : { source, host, path, auth: rule.auth };
+        return (rule.auth === undefined || opens) && !rule.rate
+          ? []
+          : { source, host, path, auth: opens ? undefined : rule.auth, rate: rule.rate ?? undefined };
       // Nor does a wildcard's `{}` lift the guard that a closer host asked for.
       return opens && around.some(({ auth }) => auth && hasChecks(auth)) ? { ...rule, auth: undefined } : rule;
     });

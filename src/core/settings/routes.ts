@@ -1,4 +1,5 @@
 import { urlHost } from "../net/hosts.ts";
+import type { RateSettings } from "./abuse.ts";
 import type { AuthSettings } from "./auth.ts";
 import type { AppSettings, FileSettings } from "./handlers.ts";
 
@@ -37,6 +38,8 @@ export interface RouteRule {
   readonly headers?: HeaderSettings | undefined;
   readonly requestHeaders?: HeaderSettings | undefined;
   readonly auth?: AuthSettings | undefined;
+  /** Null lifts the rate of the rules around it. */
+  readonly rate?: RateSettings | null | undefined;
 }
 
 export function keyOfRule({ host, path }: RouteRule): string {

@@ -1,4 +1,5 @@
 import type { AddressRange } from "../net/addresses.ts";
+import type { BanSettings } from "./abuse.ts";
 import type { FileSettings } from "./handlers.ts";
 import type { Limits } from "./limits.ts";
 import type { RouteRule } from "./routes.ts";
@@ -24,6 +25,7 @@ export interface ServerSettings {
   /** 0 means any free port. */
   readonly ports: { readonly open: number; readonly secure: number };
   readonly block: BlockSettings;
+  readonly ban: BanSettings | undefined;
   /** There is no `domain_local`, so `localhost` and the machine's own addresses are served from the web root. */
   readonly machineIsLocal: boolean;
   /** More names that count as the machine's own. */

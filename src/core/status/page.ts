@@ -61,6 +61,18 @@ function tunnels({ links }: Report): string {
   return rows.length === 0 ? "" : table("Tunnels", ["Agent", "Other end", "State"], rows, "");
 }
 
+function bans({ bans: all }: Report): string {
+  if (all === undefined) return "";
+  const rows = all.shown.map(({ client, offence, seconds }) => [
+    `<code>${escapeHtml(client)}</code>`,
+    escapeHtml(offence),
+    `${shortNumber(Math.ceil(seconds / 60))} min`,
+    `<form method="post" action="bans?lift=${encodeURIComponent(client)}"><button aria-label="Lift the ban on ${escapeHtml(client)}">Lift</button></form>`,
+  ]);
+  const more = all.inForce > rows.length ? `<p class="none">${all.inForce - rows.length} more are not shown.</p>` : "";
+  return table("Bans", ["Client", "Last failure", "Ends in", "Action"], rows, "No address is banned.") + more;
+}
+
 function expiry({ notAfter, problem }: CertificateReport, now: number): string {
   if (notAfter === undefined) return state(problem === undefined ? undefined : false, "Not issued", problem);
   const days = Math.floor((notAfter - now) / DAY_MS);
@@ -108,6 +120,7 @@ export function statusSections(report: Report): Record<string, string> {
     plots: plots(figures.history, now),
     domains: domains(report),
     tunnels: tunnels(report),
+    bans: bans(report),
     certificates: table("Certificates", ["Name", "From", "Expires", "State"], certificateRows, "None yet."),
     recent: table("Recent requests", ["Time", "Client", "Request", "Status", "Took"], recent, "None yet."),
     drops: table("Recent drops", ["Time", "Client", "Request", "Reason"], drops, "Nothing has been dropped."),

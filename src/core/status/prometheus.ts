@@ -26,7 +26,7 @@ function histogram(domain: string, buckets: readonly number[], ms: number): Samp
 }
 
 /** Every label's values come from the configuration, never from a request. */
-export function prometheusText({ server, figures, domains, certificates, links }: Report): string {
+export function prometheusText({ server, figures, domains, certificates, links, bans }: Report): string {
   const meters = [...figures.meters];
   const requests = meters.flatMap(([domain, { statuses }]) =>
     statuses.slice(1).map((count, at): Sample => [{ domain, code: `${at + 1}xx` }, count]),
@@ -66,5 +66,10 @@ export function prometheusText({ server, figures, domains, certificates, links }
   ];
   const linkStates = links.map(({ name, up }): Sample => [{ agent: name }, Number(up)]);
   if (links.length > 0) families.push(["tunnel_up", "gauge", "Whether a tunnel is connected.", linkStates]);
+  if (bans !== undefined)
+    families.push(
+      ["bans", "gauge", "Bans in force.", [[{}, bans.inForce]]],
+      ["bans_total", "counter", "Bans imposed.", [[{}, bans.imposed]]],
+    );
   return families.map((each) => family(server, ...each)).join("");
 }

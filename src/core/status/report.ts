@@ -1,3 +1,4 @@
+import type { BanReport } from "../abuse/ban-table.ts";
 import type { LinkState } from "../settings/tunnel.ts";
 import type { Snapshot } from "./metrics.ts";
 
@@ -34,5 +35,7 @@ export interface Report {
   readonly omitted: number;
   readonly certificates: readonly CertificateReport[];
   readonly links: readonly LinkState[];
+  /** Undefined without `ban`. */
+  readonly bans: BanReport | undefined;
   readonly figures: Snapshot;
 }

@@ -1,12 +1,16 @@
+import type { BanTable } from "../abuse/ban-table.ts";
 import type { CertificateState } from "../certificates/state.ts";
 import type { Encoder } from "../files/compression/encoder.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
 import { seemsRelayed } from "../http/header-roles.ts";
 import { isSameOrigin } from "../http/origins.ts";
-import { HTML, pagePolicy, sendFault, sendStatus } from "../http/pages.ts";
-import { isLoopback } from "../net/addresses.ts";
+import { HTML, isBrowserNavigation, pagePolicy, sendFault, sendRedirect, sendStatus } from "../http/pages.ts";
+import { isLoopback, normalAddress, subscriberOf } from "../net/addresses.ts";
+import type { Remote } from "../net/remote.ts";
+import { splitTarget } from "../net/url-path.ts";
 import { sleep } from "../platform/clock.ts";
+import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Apps } from "../proxy/app.ts";
 import type { Upstream } from "../proxy/upstream.ts";
@@ -36,6 +40,8 @@ export interface StatusContext {
   /** Every worker's figures for one server. */
   gather(server: string): Promise<Snapshot[]>;
   linksOf(server: string): LinkState[];
+  readonly tables: { readonly bans: Remote<BanTable> };
+  readonly log: Log;
 }
 
 /** The server that is reported on. */
@@ -71,12 +77,15 @@ export class Status {
     this.subject = subject;
   }
 
-  answer(exchange: Exchange, form: "page" | "events" | "metrics"): void {
+  answer(exchange: Exchange, form: "page" | "events" | "metrics" | "bans"): void {
     if (!mayLook(exchange)) {
       exchange.note = "neither a direct loopback client nor signed in";
       sendStatus(exchange, 403, "This is for the machine itself, and for users who have signed in.");
     } else if (form === "events") this.addViewer(exchange);
-    else this.send(exchange, form).catch((error: unknown) => sendFault(exchange, error));
+    else
+      (form === "bans" ? this.liftBan(exchange) : this.send(exchange, form)).catch((error: unknown) =>
+        sendFault(exchange, error),
+      );
   }
 
   retire(): void {
@@ -90,6 +99,20 @@ export class Status {
     if (form === "metrics") return encoder.sendPage(exchange, PROMETHEUS_TYPE, prometheusText(report), UNCACHED);
     const nonce = crypto.randomUUID();
     return encoder.sendPage(exchange, HTML, statusPage(report, nonce), { ...UNCACHED, ...pagePolicy(nonce) });
+  }
+
+  private async liftBan(exchange: Exchange): Promise<void> {
+    const { target, fields } = exchange.request;
+    const named = new URLSearchParams(splitTarget(target).query).get("lift") ?? "";
+    const address = normalAddress(named.replace(/\/64$/, ""));
+    if (address === undefined) return sendStatus(exchange, 400, "Name the address, as in ?lift=203.0.113.7.");
+    const client = subscriberOf(address);
+    const lifted = await this.context.tables.bans.lift({ server: this.subject.settings.name, client });
+    if (lifted)
+      this.context.log.message("info", `Lifted the ban on ${client}, for ${exchange.user ?? exchange.client.address}.`);
+    if (isBrowserNavigation(fields)) sendRedirect(exchange, 303, "./");
+    else if (lifted) sendStatus(exchange, 200, `The ban on ${client} is lifted.`);
+    else sendStatus(exchange, 404, `${client} is not banned.`);
   }
 
   private addViewer(exchange: Exchange): void {
@@ -136,6 +159,7 @@ export class Status {
       figures: mergeSnapshots(await this.context.gather(settings.name)),
       now: this.context.platform.clock.now(),
       links: this.context.linksOf(settings.name),
+      bans: settings.ban && (await this.context.tables.bans.report(settings.name)),
       omitted: domains.length - shown.length,
       certificates: certificates()
         .slice(0, MAX_ROWS)

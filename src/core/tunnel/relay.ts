@@ -108,6 +108,7 @@ export class Relay implements AgentLinks {
     const { client, request } = exchange;
     const wait = hasToken && hasSession ? 0 : throttle.waitFor(client.address);
     if (wait === 0 && hasToken) return true;
+    if (!hasToken && request.fields.has("authorization")) exchange.gateway.strike?.(client, "a wrong token");
     if (wait > 0)
       sendStatus(exchange, 429, "Too many wrong tokens came from your address.", { "Retry-After": String(wait) });
     else {
