@@ -25,6 +25,7 @@ export async function resolveServer(
   const storage = await paths.folder(draft.path?.storage, [name, "path", "storage"]);
   const commands = Object.entries({ POST: http?.post, PUT: http?.put, DELETE: http?.delete });
   const secrets = new SecretReader(paths, problems);
+  const readers = { paths, problems, secrets };
   return {
     name,
     title: draft.server_name || name,
@@ -34,10 +35,7 @@ export async function resolveServer(
     ban: draft.ban && resolveBan(draft.ban),
     machineIsLocal: draft.domain_local === undefined,
     machineNames: [],
-    rules: await new RuleReader(draft, paths, problems).read(
-      webRoot ?? paths.defaultFolder(name),
-      webRoot === undefined,
-    ),
+    rules: await new RuleReader(draft, readers).read(webRoot ?? paths.defaultFolder(name), webRoot === undefined),
     webRoot: webRoot ?? paths.defaultFolder(name),
     webRootIsDefault: webRoot === undefined,
     storage: storage ?? paths.defaultFolder(name),
@@ -46,12 +44,12 @@ export async function resolveServer(
     commands: Object.fromEntries(commands.filter(([, command]) => command)),
     socketCommands: mapTable(draft.websocket, (command) => command),
     tunnels: draft.connect?.allow,
-    tls: await resolveTls(name, draft.tls, paths, problems),
+    tls: await resolveTls(name, draft.tls, readers),
     cors: resolveCors(name, draft, problems),
     trustedProxies: draft.trusted_proxies ?? [],
     proxyProtocol: draft.proxy_protocol ?? false,
     limits: resolveLimits(draft.limits),
-    ...(await resolveTunnel(name, draft, { paths, problems, secrets })),
+    ...(await resolveTunnel(name, draft, readers)),
     secretFiles: secrets.files,
     secretVariables: secrets.variables,
   };

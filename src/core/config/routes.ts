@@ -15,6 +15,7 @@ import { type Problems, quote } from "./problems.ts";
 import { resolveApp } from "./proxies.ts";
 import { mapTable } from "./read.ts";
 import type { RouteDraft, ServerDraft } from "./schema.ts";
+import type { Readers } from "./secrets.ts";
 
 const HANDLER_KEYS = ["to", "root", "redirect", "respond"] as const;
 /** Keys that mean something only beside another. */
@@ -27,7 +28,7 @@ export class RuleReader {
   private readonly paths: Paths;
   private readonly problems: Problems;
 
-  constructor(draft: ServerDraft, paths: Paths, problems: Problems) {
+  constructor(draft: ServerDraft, { paths, problems }: Readers) {
     this.draft = draft;
     this.paths = paths;
     this.problems = problems;

@@ -71,3 +71,10 @@ export class SecretReader {
     return value;
   }
 }
+
+/** What it takes to turn a draft into settings. */
+export interface Readers {
+  readonly paths: Paths;
+  readonly problems: Problems;
+  readonly secrets: SecretReader;
+}

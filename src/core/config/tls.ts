@@ -9,6 +9,7 @@ import { command, filePath, flag, trim } from "./fields/scalars.ts";
 import type { Paths } from "./paths.ts";
 import { BadValue, type KeyPath, type Problems, quote } from "./problems.ts";
 import type { Read } from "./read.ts";
+import type { Readers } from "./secrets.ts";
 
 const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 
@@ -55,8 +56,7 @@ export const tls = section({
 export async function resolveTls(
   name: string,
   draft: Read<typeof tls> | undefined,
-  paths: Paths,
-  problems: Problems,
+  { paths, problems }: Readers,
 ): Promise<TlsSettings> {
   const certificates: OwnCertificateSettings[] = [];
   for (const [index, written] of (draft?.certificates ?? []).entries()) {

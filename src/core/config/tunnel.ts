@@ -7,11 +7,11 @@ import { field, optional, required, section, table } from "./declare.ts";
 import { splitUrl } from "./fields/hosts.ts";
 import { filePath, PORTS, parseNumber, trim } from "./fields/scalars.ts";
 import { parseAgentName } from "./fields/targets.ts";
-import type { Paths } from "./paths.ts";
 import type { KeyPath } from "./problems.ts";
 import { BadValue, type Problems, quote } from "./problems.ts";
 import type { Read } from "./read.ts";
-import { type SecretReader, secret } from "./secrets.ts";
+import type { Readers } from "./secrets.ts";
+import { secret } from "./secrets.ts";
 
 const MIN_TOKEN_LENGTH = 16;
 const TOKEN = "The secret that both sides share: at least 16 characters, as from `openssl rand -hex 32`.";
@@ -48,7 +48,7 @@ interface TunnelDraft {
 export async function resolveTunnel(
   server: string,
   draft: TunnelDraft,
-  { paths, problems, secrets }: { paths: Paths; problems: Problems; secrets: SecretReader },
+  { paths, problems, secrets }: Readers,
 ): Promise<Pick<ServerSettings, "agents" | "tunnel">> {
   const readToken = async (given: Read<typeof secret> | undefined, at: KeyPath): Promise<string> => {
     const token = await secrets.read(given, at);
