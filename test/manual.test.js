@@ -15,9 +15,26 @@ const inFolder = (folder) =>
 const pages = [...inFolder("."), ...inFolder("..")];
 const prose = (file) => fs.readFileSync(file, "utf8").replace(/^```.*?^```/gms, "");
 
+const identity = await newIdentity("localhost");
+// Long enough for a token, and valid base64url for an EAB key.
+const SECRET = "0123456789abcdef".repeat(4);
+const CONTENTS = { file: SECRET, ca: identity.ca, client_ca: identity.ca, cert: identity.cert, key: identity.key };
+
+/** A folder with the example as its config.json. The files and variables that it names are supplied. */
+function folderFor(example) {
+  const tree = {};
+  for (const [, name] of example.matchAll(/"env": "(\w+)"/g)) process.env[name] = SECRET;
+  tree["config.json"] = example.replace(/"(file|ca|client_ca|cert|key)": "([^"]+)"/g, (whole, key, name) => {
+    if (key === "key" && !/\.(pem|key)$/.test(name)) return whole;
+    // An absolute path, or one in the home folder, must not be written to.
+    const standIn = `${key}-${path.basename(name)}`;
+    tree[standIn] = CONTENTS[key];
+    return `"${key}": "${standIn}"`;
+  });
+  return tempFolder(tree);
+}
+
 test("every configuration in the manual loads, and warns of nothing but its folders", async () => {
-  const { cert, key } = await newIdentity("localhost");
-  const folder = tempFolder({ "fullchain.pem": cert, "privkey.pem": key });
   const blocks = pages.flatMap((page) => manualBlocks(page, "jsonc").map((text) => [page, text]));
   assert.ok(blocks.length >= 10);
   for (const [page, text] of blocks) {
@@ -25,8 +42,7 @@ test("every configuration in the manual loads, and warns of nothing but its fold
     const whole = text.startsWith("{")
       ? text
       : `{ "a": { "server_name": "A", "ports": { "open": 1, "secure": 2 }, ${text} } }`;
-    fs.writeFileSync(`${folder}/config.json`, whole);
-    const { warnings } = await loadConfigFile(files, `${folder}/config.json`).catch(({ message }) =>
+    const { warnings } = await loadConfigFile(files, `${folderFor(whole)}/config.json`).catch(({ message }) =>
       assert.fail(`${page}: ${message}`),
     );
     assert.deepEqual(

@@ -3,7 +3,7 @@ import fs from "node:fs";
 import net from "node:net";
 import { describe, it, test } from "node:test";
 import { limits } from "../../src/core/config/limits.ts";
-import { resolveLimits } from "../../src/core/settings/limits.ts";
+import { NO_BOUND, resolveLimits } from "../../src/core/settings/limits.ts";
 import {
   collect,
   head,
@@ -21,8 +21,10 @@ const [app, mute] = [await webApp(), await listen(net.createServer())];
 test("the manual lists every key of limits with its default", () => {
   const rows = fs
     .readFileSync(new URL("../../docs/limits.md", import.meta.url), "utf8")
-    .matchAll(/^\| `(\w+)` \| (\d+) \|/gm);
-  const listed = Object.fromEntries([...rows].map(([, key, value]) => [key, Number(value)]));
+    .matchAll(/^\| `(\w+)` \| (\d+|None) \|/gm);
+  const listed = Object.fromEntries(
+    [...rows].map(([, key, value]) => [key, value === "None" ? NO_BOUND : Number(value)]),
+  );
   assert.deepEqual(Object.keys(listed).sort(), Object.keys(limits.entries).sort());
   assert.deepEqual(resolveLimits(listed), resolveLimits());
 });
