@@ -9,6 +9,7 @@ import type { CertificateState } from "./state.ts";
 import { isValidAt } from "./validity.ts";
 
 export const CHALLENGE_PREFIX = "/.well-known/acme-challenge/";
+export const CHALLENGE_PROTOCOL = "acme-tls/1";
 
 /** Chooses the certificate for each name of one server: its own, then ACME's, then the local authority's. */
 export class SiteCertificates {
@@ -54,6 +55,11 @@ export class SiteCertificates {
         else if (!exchange.done) otherwise();
       })
       .catch((error: unknown) => sendFault(exchange, error));
+  }
+
+  /** For a handshake that offers `CHALLENGE_PROTOCOL` alone (RFC 8737 section 3). Undefined if it is not for an order of ours. */
+  challengeFor(host: string, protocols: readonly string[]): Promise<Identity | undefined> | undefined {
+    return protocols.length === 1 && protocols[0] === CHALLENGE_PROTOCOL ? this.renewer?.challengeFor(host) : undefined;
   }
 
   /** The local authority serves every server, so `isOurs` picks from its names. */

@@ -1,3 +1,4 @@
+import { CHALLENGE_PROTOCOL } from "../certificates/site-certificates.ts";
 import { errorText } from "../errors.ts";
 import type { Connection, Door, DoorKind } from "../http/connection.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
@@ -8,9 +9,10 @@ import type { Identity, Socket, SocketHandler } from "../platform/sockets.ts";
 import type { App } from "../proxy/app.ts";
 import { splice } from "../proxy/splice.ts";
 import { ByteCollector } from "../text/bytes.ts";
+import { ChallengeDoor } from "./challenge-door.ts";
 import { type ClientHello, HANDSHAKE_RECORD, MAX_HELLO_BYTES, parseClientHello } from "./client-hello.ts";
 import type { OpenPort } from "./port-role.ts";
-import { UNLISTED_OFFENCE } from "./site.ts";
+import { type TlsAnswer, UNLISTED_OFFENCE } from "./site.ts";
 
 /** Reads a new connection's first bytes, and hands it to the door that they ask for. */
 export class ProtocolDetector implements SocketHandler, Door {
@@ -90,6 +92,27 @@ export class ProtocolDetector implements SocketHandler, Door {
         ? site.router.domains.addressFor(client.reached())
         : (normalAddress(hello.name) ?? hostOfAuthority(hello.name) ?? "");
     const answer = site.answerTls(host, client);
+    const isBarred = "refusal" in answer && !answer.isUnlisted;
+    const challenge = isBarred ? undefined : site.certificates.challengeFor(host, hello.protocols);
+    if (challenge === undefined) return this.carryOut(answer, hello, host);
+    // `answer` may hold a certificate that is still being made, and that nobody will wait for.
+    if ("identity" in answer) Promise.resolve(answer.identity).catch(() => {});
+    challenge
+      .then((identity) => (identity ? this.answerChallenge(identity) : this.carryOut(answer, hello, host)))
+      .catch((error: unknown) => this.drop(`no ACME challenge for ${host}: ${errorText(error)}`));
+  }
+
+  private answerChallenge(identity: Identity): void {
+    if (this.state === "closed") return;
+    const { socket } = this.connection;
+    if (this.peerEnded) return socket.destroy();
+    this.open(ChallengeDoor);
+    socket.resume();
+    socket.startTls({ identity, protocol: CHALLENGE_PROTOCOL }, this.received.take());
+  }
+
+  private carryOut(answer: TlsAnswer, hello: ClientHello, host: string): void {
+    const { client } = this.connection;
     if ("refusal" in answer) {
       if (answer.isUnlisted && !hello.isFromBrowser) this.port.strike?.(client, UNLISTED_OFFENCE);
       this.drop(answer.refusal);

@@ -1,5 +1,6 @@
 import { errorText } from "../../errors.ts";
 import { sleep } from "../../platform/clock.ts";
+import type { Identity } from "../../platform/sockets.ts";
 import type { AcmeSettings, Chain } from "../../settings/tls.ts";
 import { spellingsOf } from "../chain.ts";
 import { permits } from "../constraints.ts";
@@ -89,6 +90,11 @@ export class Renewer {
   /** Undefined at once for what can't be a challenge of ours. */
   proofFor(host: string, token: string): Promise<string | undefined> | undefined {
     return this.names.has(host) && isToken(token) ? this.store.proof(token) : undefined;
+  }
+
+  /** Undefined at once for a name that is not ours. */
+  challengeFor(host: string): Promise<Identity | undefined> | undefined {
+    return this.names.has(host) ? this.store.challengeIdentity(host) : undefined;
   }
 
   describe(): CertificateState[] {

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { PorticoError } from "../../errors.ts";
+import type { Identity } from "../../platform/sockets.ts";
 import type { Chain } from "../../settings/tls.ts";
 import { type DataFolder, PRIVATE_FILE } from "../../storage/data-folder.ts";
 import { readChain } from "../chain.ts";
@@ -87,6 +88,20 @@ export class AcmeStore {
 
   discardProof(token: string): Promise<void> {
     return this.data.discard(proofFile(token));
+  }
+
+  /** The certificate that answers TLS-ALPN-01 for a name. It waits here for the same reason as a proof. */
+  async saveChallengeIdentity(name: string, { cert, key }: Identity): Promise<void> {
+    await this.data.replace(await this.fileOf(name, "challenge"), cert + key, PRIVATE_FILE);
+  }
+
+  async challengeIdentity(name: string): Promise<Identity | undefined> {
+    const text = await this.data.read(await this.fileOf(name, "challenge")).catch(() => undefined);
+    return text === undefined ? undefined : (await readChain(text, text).catch(() => undefined))?.identity;
+  }
+
+  async discardChallengeIdentity(name: string): Promise<void> {
+    await this.data.discard(await this.fileOf(name, "challenge"));
   }
 
   private async fileOf(name: string, extension: string): Promise<string> {
