@@ -1,3 +1,4 @@
+import fs from "node:fs";
 import path from "node:path";
 import { ROOT } from "../tasks/places.js";
 import { embed } from "./embed.ts";
@@ -5,9 +6,18 @@ import { embed } from "./embed.ts";
 export const CLI = path.join(ROOT, "src/cli/main.ts");
 
 /** Give `target` and `executablePath` to compile for another platform. */
-type Executable = Pick<Bun.CompileBuildOptions, "outfile" | "target" | "executablePath">;
+type Executable = { readonly outfile: string } & Pick<Bun.CompileBuildOptions, "target" | "executablePath">;
+
+/**
+ * Trimming removes each part of the runtime that the compiler sees no use of. These parts are named so that they stay
+ * whatever it sees: we reach them from a thread's source text or by `getBuiltinModule`, or do without them in silence.
+ */
+const KEPT = ["worker", "interpreter", "jit", "ffi", "image", "brotli", "node-crypto", "web-crypto"];
+const MAX_BYTES = 105e6;
 
 export async function compileBinary(executable: Executable): Promise<void> {
+  // People start it in folders that they did not write. Bun's types don't have `trim` yet.
+  const compile = { ...executable, autoloadDotenv: false, autoloadBunfig: false, trim: { allow: KEPT } };
   await Bun.build({
     entrypoints: [CLI],
     target: "bun",
@@ -18,7 +28,9 @@ export async function compileBinary(executable: Executable): Promise<void> {
     bytecode: true,
     // Names stay, so that a stack trace in a bug report can be read.
     minify: { syntax: true, whitespace: true, identifiers: false },
-    // People start it in folders that they did not write.
-    compile: { ...executable, autoloadDotenv: false, autoloadBunfig: false },
+    compile,
   });
+  const { size } = fs.statSync(executable.outfile);
+  if (size > MAX_BYTES)
+    throw new Error(`${executable.outfile} has ${(size / 1e6).toFixed(1)} MB; the limit is ${MAX_BYTES / 1e6} MB.`);
 }
