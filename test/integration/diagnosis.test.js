@@ -109,7 +109,7 @@ onEachRuntime("check", (runtime) => {
     assert.match((await check("--explain", "http://site.test:1/")).stdout, /no server listens on port 1/);
     assert.equal((await check("--explain", "ftp://site.test/")).status, 2);
     const cwd = tempFolder({
-      "config.json": manualBlocks("recipes.md", "jsonc").find((text) => text.includes("dns.lan")),
+      "config.json": manualBlocks("apps.md", "jsonc")[0],
     });
     const { stdout } = await cli(runtime, ["check", "--explain", "https://dns.lan/"], { cwd });
     assert.equal(manualBlocks("operations.md", "console")[0].replace(/^\$.*\n/, ""), `${stdout.split("\n\n")[0]}\n`);

@@ -12,28 +12,16 @@ import {
   sharedSite,
   sleep,
   startSite,
-  startTool,
   tempFolder,
-  until,
   writeTree,
 } from "../support/index.js";
+import { needsPhp, startPhp } from "../support/php.js";
 
-const FPM =
-  (fs.existsSync("/usr/sbin") && fs.readdirSync("/usr/sbin").find((name) => name.startsWith("php-fpm"))) || "php-fpm";
-const needsPhp = needsTool(FPM, "apt-get install php-fpm");
 const needsWiki = fs.existsSync("/usr/share/dokuwiki") ? {} : needsTool("dokuwiki", "apt-get install dokuwiki");
 const home = tempFolder();
 const php = `unix:${home}/fpm.sock`;
 
-before(async () => {
-  if (needsPhp.skip) return;
-  const pool = `listen = ${home}/fpm.sock\npm = static\npm.max_children = 3\nphp_admin_value[post_max_size] = 64M`;
-  writeTree(home, { "fpm.conf": `[global]\nerror_log = ${home}/log\n[test]\n${pool}` });
-  // Its children would outlive a SIGKILL.
-  const { child } = startTool(FPM, ["--nodaemonize", "--allow-to-run-as-root", "--fpm-config", `${home}/fpm.conf`]);
-  child.kill = () => process.kill(child.pid, "SIGTERM");
-  await until("php-fpm", () => fs.existsSync(`${home}/fpm.sock`));
-});
+before(() => needsPhp.skip || startPhp(home));
 
 const MIRROR = `<?php /* SOURCE */ $body = file_get_contents("php://input");
 echo json_encode($_SERVER + ["sha1" => sha1($body)]);`;

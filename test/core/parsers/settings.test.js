@@ -7,7 +7,7 @@ import { manualBlocks, tempFolder } from "../../support/index.js";
 import { bytesOf, forAll, mutated, oneOf } from "./property.js";
 
 const folder = tempFolder();
-const examples = ["configuration.md", "access.md", "public-https.md", "operations.md"].flatMap((page) =>
+const examples = ["apps.md", "publish-a-site.md", "share-a-folder.md", "access.md", "public-https.md"].flatMap((page) =>
   manualBlocks(page, "jsonc"),
 );
 const SPICES = [...'{}[]",:*/\\.%', "null", "[]", "{}", "-1", "1e9", "__proto__", "\\u0000", "\\ud800"];

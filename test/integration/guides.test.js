@@ -1,0 +1,181 @@
+// Runs the configuration that each guide opens with, and holds it to what the guide says.
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { before, describe, it } from "node:test";
+import { BROWSER, cli, freePort, manualBlocks, onEachRuntime, startSite, until, webApp } from "../support/index.js";
+import { needsPebble, startPebble } from "../support/pebble.js";
+import { needsPhp, startPhp } from "../support/php.js";
+
+const app = await webApp();
+
+/**
+ * Starts a page's `block`th configuration on loopback, with its folder as the home folder. `replace` maps the page's
+ * text to ours, and `change` may edit the parsed server.
+ */
+function startGuide(t, runtime, page, { block = 0, replace = {}, change, beside } = {}) {
+  let text = manualBlocks(page, "jsonc")[block];
+  for (const [theirs, ours] of Object.entries(replace)) {
+    assert.ok(text.includes(theirs), `${page} has no ${theirs}`);
+    text = text.replaceAll(theirs, ours);
+  }
+  return startSite(t, runtime, ({ folder, ports }) => {
+    const [server] = Object.values(JSON.parse(text));
+    const config = { server_name: undefined, domain_local: undefined, path: undefined, ...server, ports };
+    change?.(config);
+    return { config, beside, env: { HOME: folder } };
+  });
+}
+
+const statusAndPlace = ({ status, headers }) => [status, headers.location];
+
+onEachRuntime("the guides", (runtime) => {
+  for (const page of ["../README.md", "getting-started.md"]) {
+    it(`${page} serves a folder and an app`, async (t) => {
+      const site = await startGuide(t, runtime, page, {
+        replace: { 3000: app.port },
+        beside: { "Pictures/a.txt": "a" },
+      });
+      for (const secure of [false, true]) {
+        for (const host of ["localhost", "127.0.0.1"])
+          assert.equal((await site.request("/a.txt", { host, secure })).text, "a");
+        assert.equal((await site.request("/b", { host: "app.localhost", secure })).json.url, "/b");
+      }
+      await assert.rejects(site.request("/", { host: "other.test" }));
+      await site.logs(/other\.test .* dropped .*no route/);
+    });
+  }
+
+  it("share a folder", async (t) => {
+    const [shown] = /\$2b\$[^"]+/.exec(manualBlocks("share-a-folder.md", "jsonc")[0]);
+    const hash = (await cli(runtime, ["hash-password"], { input: "secret\n" })).stdout.trim();
+    const site = await startGuide(t, runtime, "share-a-folder.md", {
+      replace: { [shown]: () => hash },
+      beside: { "Public/a.txt": "a", "Private/": "", "Drop/": "" },
+    });
+    const ask = (path, options) => site.request(path, { host: "127.0.0.1", secure: true, ...options });
+    const send = async (method, path, auth) =>
+      (await ask(path, { method, auth, body: method === "PUT" ? "new" : undefined })).status;
+
+    assert.deepEqual(
+      (await ask("/?format=json")).json.entries.map(({ name }) => name),
+      ["a.txt"],
+    );
+    assert.equal(await send("PUT", "/b.txt"), 403);
+    assert.equal((await ask("/", { method: "PROPFIND", headers: { Depth: "1" } })).status, 207);
+
+    assert.deepEqual([await send("GET", "/private/"), await send("PUT", "/private/b.txt")], [401, 401]);
+    assert.equal(await send("PUT", "/private/b.txt", "me:secret"), 201);
+    assert.equal(fs.readFileSync(`${site.folder}/Private/b.txt`, "utf8"), "new");
+    for (const method of ["PUT", "DELETE"]) assert.equal(await send(method, "/private/b.txt", "me:secret"), 204);
+
+    assert.deepEqual([await send("PUT", "/drop/c.txt"), await send("GET", "/drop/c.txt")], [201, 200]);
+    for (const method of ["PUT", "DELETE"]) assert.ok((await send(method, "/drop/c.txt")) >= 400, method);
+  });
+
+  it("put apps behind it", async (t) => {
+    const others = ["8096", "8081", "8082", "3000"].map((port) => [`: ${port}`, `: ${app.port}`]);
+    const site = await startGuide(t, runtime, "apps.md", {
+      replace: { ...Object.fromEntries(others), "192.168.1.9:8123": `127.0.0.1:${app.port}` },
+    });
+    const { text: ca } = await site.request("/_portico/ca.crt", { host: "127.0.0.1" });
+    const ask = (host, path) => site.request(path, { host, secure: true, ca });
+
+    for (const host of ["tv.lan", "house.lan"]) {
+      const { headers } = (await ask(host, "/")).json;
+      assert.deepEqual([headers.host, headers["x-forwarded-proto"]], [host, "https"]);
+    }
+    assert.deepEqual(statusAndPlace(await site.request("/a", { host: `tv.lan:${site.ports.open}` })), [
+      308,
+      `https://tv.lan:${site.ports.secure}/a`,
+    ]);
+    assert.equal((await ask("dns.lan", "/")).json.url, "/admin/");
+    assert.equal((await ask("dns.lan", "/api/stats")).json.url, "/api/stats");
+    assert.match((await ask("cloud.lan", "/")).headers["strict-transport-security"], /^max-age=/);
+    assert.equal((await ask("tools.lan", "/notes/a")).json.url, "/a");
+  });
+
+  it("publish a site", needsPhp, async (t) => {
+    const site = await startGuide(t, runtime, "publish-a-site.md", {
+      replace: { 3000: app.port, "/srv/": "srv/", "unix:/run/php/php-fpm.sock": await startPhp() },
+      beside: {
+        "srv/site/about.html": "about ".repeat(100),
+        "srv/site/404.html": "lost",
+        "srv/site/pictures/a.txt": "",
+        "srv/site/.git/config": "",
+        "srv/app/index.html": "app",
+        "srv/app/assets/a-1.js": "",
+        "srv/wiki/index.php": "<?php echo 6 * 7;",
+        "srv/wiki/conf/users.txt": "private",
+      },
+    });
+    const ask = (name, path, headers) => site.request(path, { host: `${name}example.test`, secure: true, headers });
+
+    const about = await ask("", "/about", { "Accept-Encoding": "gzip" });
+    assert.deepEqual([about.headers["content-encoding"], about.headers["cache-control"]], ["gzip", "no-cache"]);
+    for (const path of ["/missing", "/pictures/", "/.git/config"]) {
+      const { status, text } = await ask("", path, BROWSER);
+      assert.deepEqual([status, text], [404, "lost"], path);
+    }
+    assert.deepEqual(statusAndPlace(await ask("www.", "/about?a")), [308, "https://example.test/about?a"]);
+
+    assert.equal((await ask("app.", "/deep/link", BROWSER)).text, "app");
+    assert.equal((await ask("app.", "/assets/missing.js")).status, 404);
+    assert.match((await ask("app.", "/assets/a-1.js")).headers["cache-control"], /immutable/);
+    assert.equal((await ask("app.", "/api/users")).json.url, "/api/users");
+
+    assert.equal((await ask("wiki.", "/")).text, "42");
+    assert.notEqual((await ask("wiki.", "/conf/users.txt")).text, "private");
+  });
+});
+
+describe("with a test authority in place of Let's Encrypt", needsPebble(), () => {
+  let pebble;
+  let authority;
+  before(async () => {
+    pebble = await startPebble(86_400);
+    authority = { directory: (await pebble.front()).directory, ca: "authority.pem" };
+  });
+
+  /** Waits until strangers trust the host's certificate. */
+  const visit = (site, host) =>
+    until(
+      () => `a certificate for ${host}:\n${site.program.output}`,
+      () => site.request("/", { host, secure: true, ca: pebble.root }).catch(() => {}),
+    );
+
+  onEachRuntime("the guides", (runtime) => {
+    it("reach a home behind NAT", async (t) => {
+      const beside = { "home.token": `${"0a".repeat(32)}\n`, "authority.pem": pebble.ca };
+      const ports = { open: pebble.httpPort, secure: await freePort() };
+      const relay = await startGuide(t, runtime, "tunnel.md", {
+        beside,
+        change(server) {
+          server.ports = ports;
+          Object.assign(server.tls.acme, authority);
+        },
+      });
+      await relay.logs("Got a certificate for relay.example.test");
+      const home = await startGuide(t, runtime, "tunnel.md", {
+        block: 1,
+        beside,
+        // No DNS knows the relay's name, so home dials its address.
+        replace: { 8096: app.port, "wss://relay.example.test": `wss://127.0.0.1:${ports.secure}` },
+        change(server) {
+          server.tunnel.ca = relay.rootPath;
+          Object.assign(server.tls.acme, authority);
+        },
+      });
+      await home.logs(/The tunnel to wss:\S+ is up/);
+      await visit(relay, "relay.example.test");
+      await home.logs("Got a certificate for tv.home.example.test");
+
+      assert.equal((await visit(relay, "tv.home.example.test")).json.headers.host, "tv.home.example.test");
+      assert.equal((await relay.request("/", { host: "tv.home.example.test" })).status, 308);
+      await home.stop();
+      await until("the 502 page", async () => {
+        const answer = await relay.request("/", { host: "tv.home.example.test" }).catch(() => {});
+        return answer?.status === 502;
+      });
+    });
+  });
+});
