@@ -49,7 +49,17 @@ export function openAuthority(folder: string, constraints?: Constraints): Promis
 
 /** `portico certificate`: issues what the configuration needs, and lists it. */
 export async function run(args: string[]): Promise<number> {
-  const { values } = readArguments(args, { ...PLACE_FLAGS, constrain: { type: "string", multiple: true } });
+  const { values } = readArguments(args, {
+    ...PLACE_FLAGS,
+    constrain: { type: "string", multiple: true },
+    client: { type: "string" },
+  });
+  if (values.client !== undefined) {
+    if (values.constrain) throw new UsageError("--constrain is for the root of servers; run it without --client");
+    // It reads no configuration, whose client_ca may name the root that is about to be made.
+    const { issueClientCertificate } = await import("./client-certificate.ts");
+    return issueClientCertificate(values.client, dataFolder(values.data));
+  }
   const wanted = values.constrain && parseConstraints(values.constrain);
   const config = await findConfig(values.config);
   for (const warning of config?.warnings ?? []) WARNINGS_ONLY.message("warn", warning);

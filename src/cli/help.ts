@@ -12,6 +12,7 @@ Usage:
   portico service          Print a systemd unit, or with --launchd (the default on macOS) a launchd job
   portico certificate      Issue certificates ahead of time and list them
     --constrain .lan,.test   Make a root that can sign only for those names
+    --client NAME            Write NAME.p12, a client certificate for "client_ca"
   portico trust            Add the root to this machine's trust stores
     --uninstall, --dry-run, --store system|nss
   portico glob PATTERN...  Print the paths that match, or run a command on them (see portico glob --help)

@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import type { SecureContextOptions } from "node:tls";
 import type {
   Attempt,
   ClientTls,
@@ -11,6 +12,7 @@ import type {
   NetworkSocket,
   TlsOffer,
 } from "../../core/platform/sockets.ts";
+import { ASK_FOR_CERTIFICATE, askingOptions } from "../node/client-certificates.ts";
 import { descriptorLimit, listenAnywhere, type OnFault, ownAddresses } from "../node/shared-network.ts";
 import { SERVER_TLS } from "../node/tls-choices.ts";
 import { BunAttempt, FORWARD, type RawHandlers } from "./connect.ts";
@@ -23,6 +25,10 @@ const SCRATCH_BYTES = 256 * 1024;
 
 /** One for the process, as its thread never ends. */
 let transfers: Transfers | undefined;
+
+function newContext(options: SecureContextOptions): unknown {
+  return process.getBuiltinModule("node:tls").createSecureContext(options).context;
+}
 
 export class BunNetwork implements Network, SocketContext {
   readonly onFault: OnFault;
@@ -61,11 +67,18 @@ export class BunNetwork implements Network, SocketContext {
   }
 
   /** `isServer`, `initialData` and `secureContext` are not in Bun's typings; the TLS tests keep watch on them. */
-  secure(raw: RawSocket, owner: BunSocket, { identity, protocol }: TlsOffer, received: Uint8Array): RawSocket {
+  secure(raw: RawSocket, owner: BunSocket, offer: TlsOffer, received: Uint8Array): RawSocket {
+    const { identity, protocol, clientRoots } = offer;
+    const asks = clientRoots !== undefined;
     const ALPNProtocols = protocol && String.fromCharCode(protocol.length) + protocol;
     const options = {
-      tls: { cert: identity.cert, key: identity.key, ALPNProtocols },
-      secureContext: this.contextFor(identity),
+      tls: {
+        cert: identity.cert,
+        key: identity.key,
+        ALPNProtocols,
+        ...(asks && { ca: clientRoots, ...ASK_FOR_CERTIFICATE }),
+      },
+      secureContext: asks ? newContext(askingOptions(offer)) : this.contextFor(identity),
       socket: FORWARD,
       data: owner,
       isServer: true,
@@ -78,10 +91,7 @@ export class BunNetwork implements Network, SocketContext {
 
   /** Sharing a context saves parsing the key for each connection, and lets sessions resume. */
   private contextFor(identity: Identity): unknown {
-    if (!this.contexts.has(identity)) {
-      const { context } = process.getBuiltinModule("node:tls").createSecureContext({ ...identity, ...SERVER_TLS });
-      this.contexts.set(identity, context);
-    }
+    if (!this.contexts.has(identity)) this.contexts.set(identity, newContext({ ...identity, ...SERVER_TLS }));
     return this.contexts.get(identity);
   }
 }

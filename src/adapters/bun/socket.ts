@@ -1,6 +1,8 @@
 import { Buffer } from "node:buffer";
 import type { FilePosition, Socket, Transfer } from "../../core/platform/sockets.ts";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
+import type { PeerCertificate } from "../node/client-certificates.ts";
+import { chainFrom } from "../node/client-certificates.ts";
 import { gather } from "../node/gather.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "../node/shared-network.ts";
 import { loadLibc } from "./libc.ts";
@@ -184,6 +186,12 @@ export class BunSocket implements NetworkSocket, Sender {
       this.raw.data = this;
       throw error;
     }
+  }
+
+  /** The argument, which Bun's typings lack, is "abbreviated": the opposite of Node's. */
+  peerCertificates(): Uint8Array[] {
+    const raw: { getPeerCertificate(abbreviated: boolean): PeerCertificate | null } = this.raw;
+    return this.closed ? [] : chainFrom(raw.getPeerCertificate(false));
   }
 
   onData(bytes: Uint8Array): void {

@@ -14,6 +14,7 @@ import type {
   NetworkSocket,
   TlsOffer,
 } from "../../core/platform/sockets.ts";
+import { ASK_FOR_CERTIFICATE, askingOptions } from "./client-certificates.ts";
 import { descriptorLimit, listenAnywhere, type OnFault, ownAddresses } from "./shared-network.ts";
 import { NodeSocket, type SocketContext } from "./socket.ts";
 import { SERVER_TLS } from "./tls-choices.ts";
@@ -84,12 +85,13 @@ export class NodeNetwork implements Network, SocketContext {
     return (await dns.promises.lookup(name, { all: true })).map(({ address }) => address);
   }
 
-  secure(tcp: net.Socket, { identity, protocol }: TlsOffer): net.Socket {
-    const secureContext = this.contexts.get(identity) ?? tls.createSecureContext({ ...identity, ...SERVER_TLS });
-    this.contexts.set(identity, secureContext);
+  secure(tcp: net.Socket, offer: TlsOffer): net.Socket {
+    const { identity, protocol, clientRoots } = offer;
     const stream = new tls.TLSSocket(tcp, {
       isServer: true,
-      secureContext,
+      ...(clientRoots === undefined
+        ? { secureContext: this.contextFor(identity) }
+        : { secureContext: tls.createSecureContext(askingOptions(offer)), ...ASK_FOR_CERTIFICATE }),
       ALPNProtocols: protocol ? [protocol] : undefined,
     });
     // RFC 9113 section 9.2.1 forbids it, and Bun and Deno never allow it.
@@ -97,6 +99,12 @@ export class NodeNetwork implements Network, SocketContext {
     // Only a tls.Server turns this into a close.
     stream.on("_tlsError", () => stream.destroy());
     return stream;
+  }
+
+  private contextFor(identity: Identity): tls.SecureContext {
+    const context = this.contexts.get(identity) ?? tls.createSecureContext({ ...identity, ...SERVER_TLS });
+    this.contexts.set(identity, context);
+    return context;
   }
 }
 

@@ -1,7 +1,9 @@
 import { Buffer } from "node:buffer";
 import type net from "node:net";
+import type { TLSSocket } from "node:tls";
 import { codedError, errorCode } from "../../core/errors.ts";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
+import { chainFrom } from "./client-certificates.ts";
 import { gather } from "./gather.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "./shared-network.ts";
 
@@ -128,6 +130,10 @@ export class NodeSocket implements NetworkSocket {
       // If the certificate is refused, the TCP socket still has to report its close.
       this.detach = this.attach(this.stream);
     }
+  }
+
+  peerCertificates(): Uint8Array[] {
+    return chainFrom((this.stream as Partial<TLSSocket>).getPeerCertificate?.(true));
   }
 
   /**

@@ -5,7 +5,7 @@ import type { WebRoot } from "../../core/files/web-root.ts";
 import type { Client } from "../../core/http/exchange.ts";
 import { Fields } from "../../core/http/fields.ts";
 import { RequestChecker, type RequestHead } from "../../core/http/request.ts";
-import { hostOfAuthority } from "../../core/net/hosts.ts";
+import { hostOfAuthority, urlHost } from "../../core/net/hosts.ts";
 import type { UrlPath } from "../../core/net/url-path.ts";
 import { canonicalPath } from "../../core/net/url-path.ts";
 import type { Platform } from "../../core/platform/platform.ts";
@@ -17,6 +17,7 @@ import { offLimitsOf, WebRoots } from "../../core/routing/roots.ts";
 import type { Routed } from "../../core/routing/router.ts";
 import { AMBIGUOUS_PATH, type Decision, Router } from "../../core/routing/router.ts";
 import type { AuthSettings } from "../../core/settings/auth.ts";
+import { SIGN_IN_PREFIX } from "../../core/settings/auth.ts";
 import { passedThrough } from "../../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
 import { UsageError } from "../arguments.ts";
@@ -72,6 +73,7 @@ class Way {
   private readonly roots: WebRoots;
   private readonly request: RequestHead;
   private readonly asksForSocket: boolean;
+  private readonly wasSecure: boolean;
 
   constructor(platform: Platform, server: ServerSettings, offLimits: OffLimits, url: URL) {
     const fields = Fields.of({ Host: url.host, Accept: "text/html" });
@@ -80,6 +82,7 @@ class Way {
     this.roots = new WebRoots(platform, offLimits);
     this.request = new RequestChecker().check("GET", url.pathname + url.search, "1.1", fields, 0);
     this.asksForSocket = url.protocol.startsWith("ws");
+    this.wasSecure = url.protocol.endsWith("s:") && url.protocol !== "ws:";
   }
 
   async from(port: number, secure: boolean): Promise<Row[]> {
@@ -98,13 +101,14 @@ class Way {
       rows.push(["certificate", this.certificate()]);
     }
     const client: Client = {
-      connection: { closed: true, whenClosed() {} },
+      connection: { closed: true, whenClosed() {}, retire() {} },
       address: "",
       secure,
       misdirected,
       relayed: false,
       visit: undefined,
       authority: undefined,
+      asked: undefined,
       reached: () => "",
     };
     return [...rows, ...(await this.carryOut(this.router.decide(this.request, client)))];
@@ -113,11 +117,13 @@ class Way {
   private async carryOut(decision: Decision): Promise<Row[]> {
     if (decision.kind === "redirect") return [[END, `308, a redirect to ${decision.location}`]];
     if (decision.kind === "ambiguous") return [[END, `400: ${AMBIGUOUS_PATH}`]];
+    if (decision.kind === "sign-in") return [[END, "one of Portico's sign-in pages"]];
     if (decision.kind !== "serve") return [dropped("why" in decision ? decision.why : decision.kind)];
     const { route, url, access } = decision;
     const rows: Row[] = [[route.path === "" ? (route.handlerRule?.source ?? "routes") : "routes", route.key]];
     for (const rate of decision.rates ?? []) rows.push(["rate", describeRate(rate)]);
     rows.push(...authRows(access?.auth ?? (route.access === undefined ? route.auth : undefined)));
+    if (access?.auth?.oidc) rows.push(["redirect URI", `${this.secureOrigin}${SIGN_IN_PREFIX}callback`]);
     if (route.handler?.kind === "files" && route.files.write) rows.push(["files.write", describeWriting(route.files)]);
     if (url.path + url.query !== this.request.target)
       rows.push(["redirect_internal", `becomes ${url.path}${url.query}`]);
@@ -149,6 +155,12 @@ class Way {
           (handler.kind === "app" && route.stripped ? `, as ${pathBelow(route.stripped, url.path) || "/"}` : "")
         );
     }
+  }
+
+  private get secureOrigin(): string {
+    return new URL(
+      `https://${this.wasSecure ? this.request.authority : `${urlHost(this.request.host)}:${this.server.ports.secure}`}`,
+    ).origin;
   }
 
   private certificate(): string {

@@ -1,6 +1,7 @@
 // `portico check --probe`: whether each app, sign-in service and php-fpm answers, and in the right protocol.
 
 import { signInService } from "../../core/auth/forward.ts";
+import { describeFailure, Provider } from "../../core/auth/provider.ts";
 import { errorText } from "../../core/errors.ts";
 import { Gate } from "../../core/net/gate.ts";
 import { pairText, RECORD, recordHeader } from "../../core/php/fastcgi.ts";
@@ -39,7 +40,26 @@ export interface Finding {
   readonly text: string;
 }
 
-export function probeApps(context: ProxyContext, server: ServerSettings): Promise<Finding[]> {
+export async function probeApps(context: ProxyContext, server: ServerSettings): Promise<Finding[]> {
+  return [...(await probeUpstreams(context, server)), ...(await probeProviders(context, server))];
+}
+
+/** The client's secret can't be tried without a visitor. */
+function probeProviders(context: ProxyContext, { rules }: ServerSettings): Promise<Finding[]> {
+  const fix = 'Start the provider, or correct "issuer". If it has its own authority, name that in "ca".';
+  const findings = rules.flatMap((rule) => {
+    const oidc = rule.auth?.oidc;
+    const title = `auth.oidc of ${keyOfRule(rule)}`;
+    if (oidc === undefined) return [];
+    return new Provider(context, oidc).discover().then(
+      () => ({ ok: true, text: `${title}: ${oidc.issuer} answers` }),
+      (error: unknown) => ({ ok: false, text: `${title}: ${describeFailure(error)}. ${fix}` }),
+    );
+  });
+  return Promise.all(findings);
+}
+
+function probeUpstreams(context: ProxyContext, server: ServerSettings): Promise<Finding[]> {
   const signIns = server.rules.flatMap((rule) => {
     const forward = rule.auth?.forward;
     if (forward === undefined) return [];

@@ -117,10 +117,12 @@ export function describeApp({ to, verify }: AppSettings): string {
   return `proxy ${to.map(describeTarget).join(", ")}${unverified ? " (not verified)" : ""}`;
 }
 
-export function describeAuth({ allowed, users, forward }: AuthSettings): string {
+export function describeAuth({ allowed, clientRoots, users, page, oidc, forward }: AuthSettings): string {
   const checks = [
     allowed && count(allowed.length, "address range"),
-    users && count(users.size, "user"),
+    clientRoots && "a client certificate",
+    users && count(users.size, "user") + (page ? " by a sign-in page" : ""),
+    oidc && `${count(oidc.emails.length, "e-mail")} and ${count(oidc.groups.length, "group")} of ${oidc.issuer}`,
     forward && `ask ${describeTarget(forward.service)}`,
   ];
   return checks.filter(Boolean).join(", ") || "open to all";

@@ -1,3 +1,4 @@
+import type { SignInBasis } from "../http/exchange.ts";
 import { type BodySink, Exchange, type Gateway } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { isIdentity } from "../http/header-roles.ts";
@@ -13,6 +14,7 @@ import type { ForwardAuthSettings } from "../settings/auth.ts";
 import type { Limits } from "../settings/limits.ts";
 import { latin1Bytes, utf8Text } from "../text/bytes.ts";
 import { credentialsKey } from "./basic.ts";
+import { type Check, forbidCaching } from "./check.ts";
 
 const USER_KEYS = ["remote-user", "x-auth-request-user", "x-authentik-username", "x-forwarded-user", "x-webauth-user"];
 /** What describes the original's body or depends on its resource, and headers that some services read in place of ours. */
@@ -68,11 +70,9 @@ class AuthRequest extends Exchange {
     else if (head !== undefined) {
       original.note = `auth.forward: ${this.note ?? "the service refused"}`;
       const location = this.signInUrl(head);
+      if (head.status < 400 || location !== undefined) forbidCaching(original);
       if (location === undefined) original.respond(head);
-      else
-        original.send(
-          ResponseHead.sized(302, cookiesOf(head.fields).add("Location", location).add("Cache-Control", "no-store"), 0),
-        );
+      else original.send(ResponseHead.sized(302, cookiesOf(head.fields).add("Location", location), 0));
     }
     if (this.granted || original.done) return true;
     if (!last) return original.write(bytes);
@@ -137,20 +137,26 @@ export function signInService(
 }
 
 /** Asks a service whether a request may pass, as Caddy's and Traefik's forward auth do. */
-export class ForwardAuth {
+export class ForwardAuth implements Check {
   private readonly settings: ForwardAuthSettings;
+  private readonly service: string;
   private readonly app: App;
   private readonly isClaim: (key: string) => boolean;
   private readonly gateway: Gateway;
 
   constructor(context: ProxyContext, limits: Limits, settings: ForwardAuthSettings) {
     this.settings = settings;
+    this.service = settings.authority + settings.target;
     this.isClaim = identityTest(settings.copied);
     this.app = signInService(context, limits, settings, settings.authority);
     this.gateway = { limits, ticker: context.ticker, handle() {}, finished() {}, refused() {} };
   }
 
-  signIn(exchange: Exchange, proceed: () => void): void {
+  stillHolds({ service }: SignInBasis): boolean {
+    return service === this.service;
+  }
+
+  signIn(exchange: Exchange, proceed: (basis: SignInBasis) => void): void {
     const { request } = exchange;
     const { authority, target } = this.settings;
     // The service might judge /public/../secret by its beginning. Browsers never send such a path.
@@ -162,7 +168,9 @@ export class ForwardAuth {
     const credentials = request.fields.get(credentialsKey(exchange));
     if (credentials !== undefined) fields.set("Authorization", credentials);
     const asked = { ...request, method: "GET", target, fields: fields.set("Host", authority), bodyLength: 0 };
-    const authRequest = new AuthRequest(this.gateway, asked, exchange, this.settings, proceed);
+    const authRequest = new AuthRequest(this.gateway, asked, exchange, this.settings, () =>
+      proceed({ service: this.service }),
+    );
     authRequest.addedHeaders = Fields.of({ "X-Forwarded-Method": request.method, "X-Forwarded-Uri": request.target });
     new ProxyCall(authRequest, this.app, target, "the sign-in check").start();
   }

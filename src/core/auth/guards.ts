@@ -1,95 +1,53 @@
-import type { Client, Exchange } from "../http/exchange.ts";
-import { isIdentity } from "../http/header-roles.ts";
-import { AddressSet } from "../net/addresses.ts";
-import type { ProxyContext } from "../proxy/context.ts";
-import type { AuthSettings } from "../settings/auth.ts";
-import { signsIn } from "../settings/auth.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { sendFault } from "../http/pages.ts";
+import type { UrlPath } from "../net/url-path.ts";
+import type { AskContext } from "../proxy/ask.ts";
+import { type AuthSettings, hasSessions, signsIn } from "../settings/auth.ts";
 import type { Access, Route } from "../settings/route-table.ts";
 import type { ServerSettings } from "../settings/settings.ts";
-import type { PasswordContext } from "./basic.ts";
-import { BasicAuth } from "./basic.ts";
-import { ForwardAuth, identityTest } from "./forward.ts";
+import { identityTest } from "./forward.ts";
+import { Guard, type GuardContext } from "./guard.ts";
+import type { SignInSite } from "./session-auth.ts";
+import { type SessionContext, Sessions } from "./sessions.ts";
+import type { SignInRoutes } from "./sign-in-routes.ts";
 
-export type AuthContext = PasswordContext & ProxyContext;
-
-/** One entry of `auth`. A request must pass every check that it has. */
-export class Guard {
-  private readonly allowed: AddressSet | undefined;
-  private readonly users: AuthSettings["users"];
-  private readonly service: string | undefined;
-  private readonly basic: BasicAuth | undefined;
-  private readonly forward: ForwardAuth | undefined;
-
-  constructor(context: AuthContext, server: ServerSettings, { allowed, users, forward }: AuthSettings) {
-    this.users = users;
-    this.service = forward && forward.authority + forward.target;
-    this.allowed = allowed && new AddressSet(allowed);
-    this.basic = users && new BasicAuth(context, users, server.title);
-    this.forward = forward && new ForwardAuth(context, server.limits, forward);
-  }
-
-  get checksAddress(): boolean {
-    return this.allowed !== undefined;
-  }
-
-  allows(client: Client): boolean {
-    if (this.allowed === undefined) return true;
-    // Through the tunnel, these are the relay's own addresses and not ours.
-    const isForeign = client.visit !== undefined && (client.address === "127.0.0.1" || client.address === "::1");
-    return !isForeign && this.allowed.has(client.address);
-  }
-
-  /** Calls `proceed`, now or later, or else answers the exchange. */
-  signIn(exchange: Exchange, proceed: () => void): void {
-    const { basic, forward } = this;
-    if (basic === undefined && forward === undefined) return proceed();
-    exchange.request.fields.remove(isIdentity);
-    exchange.signedIn = "pending";
-    const afterBasic = (): void => {
-      const { user } = exchange;
-      const cleared = (): void => {
-        exchange.signedIn = { user, hash: this.users?.get(user ?? ""), service: this.service };
-        proceed();
-      };
-      if (forward === undefined) cleared();
-      else forward.signIn(exchange, cleared);
-    };
-    if (basic === undefined) afterBasic();
-    else basic.signIn(exchange, afterBasic);
-  }
-
-  /** For an exchange that an earlier configuration let in. One that is still signing in finishes under that one. */
-  stillAdmits({ client, signedIn }: Exchange): boolean {
-    if (!this.allows(client) || signedIn === "pending") return this.allows(client);
-    const knowsUser =
-      this.users === undefined ||
-      (signedIn?.hash !== undefined && this.users.get(signedIn.user ?? "") === signedIn.hash);
-    return knowsUser && (this.service === undefined || this.service === signedIn?.service);
-  }
-
-  close(): void {
-    this.forward?.close();
-  }
-}
+export type AuthContext = GuardContext & SessionContext & AskContext;
 
 /** The guard for each set of rules, made when it is first needed. */
 export class Guards {
   private readonly context: AuthContext;
   private readonly settings: ServerSettings;
+  private readonly site: SignInSite;
   private readonly guards = new Map<AuthSettings, Guard>();
   private readonly claimTests = new WeakMap<readonly Route[], ((key: string) => boolean) | undefined>();
+  private signInRoutes: Promise<SignInRoutes> | undefined;
 
-  constructor(context: AuthContext, settings: ServerSettings) {
+  constructor(context: AuthContext, settings: ServerSettings, secureUrl: SignInSite["secureUrl"]) {
     this.context = context;
     this.settings = settings;
+    this.site = { title: settings.title, sessions: new Sessions(context), secureUrl };
+  }
+
+  start(): void {
+    if (this.settings.rules.some(({ auth }) => hasSessions(auth))) this.site.sessions.prepare();
   }
 
   get(access: Access | undefined): Guard | undefined {
     const auth = access?.auth;
     if (auth === undefined) return undefined;
-    const guard = this.guards.get(auth) ?? new Guard(this.context, this.settings, auth);
+    const guard = this.guards.get(auth) ?? new Guard(this.context, this.settings.limits, this.site, auth);
     this.guards.set(auth, guard);
     return guard;
+  }
+
+  /** `accessOf` gives rules that have sessions: those of the path if they do, and else others of its domain. */
+  answerSignIn(exchange: Exchange, url: UrlPath, accessOf: (path: string) => Access | undefined): void {
+    this.signInRoutes ??= import("./sign-in-routes.ts").then(
+      ({ SignInRoutes }) => new SignInRoutes(this.context, this.site.sessions),
+    );
+    this.signInRoutes
+      .then((routes) => routes.answer(exchange, url, (path) => this.get(accessOf(path))))
+      .catch((error: unknown) => sendFault(exchange, error));
   }
 
   /** An app that believes identity headers on one path believes them on all, so its open paths must not bring any. */

@@ -20,7 +20,7 @@ import { KEY_ALGORITHM, type Key, SIGNATURE_ALGORITHM, type Validity } from "./i
 const MAX_COMMON_NAME = 64;
 
 interface Request {
-  readonly subject: x509.JsonName;
+  readonly subject: x509.JsonName | x509.Name;
   readonly validity: Validity;
   readonly extensions: x509.Extension[];
   /** Undefined for a certificate that signs itself. */
@@ -81,11 +81,11 @@ function nameConstraints(constraints: readonly string[]): x509.Extension {
   return new x509.Extension(id_ce_nameConstraints, true, AsnConvert.serialize(extension));
 }
 
-export function issueRoot(validity: Validity, constraints: Constraints): Promise<Identity> {
+export function issueRoot(validity: Validity, constraints: Constraints, kind = "local"): Promise<Identity> {
   // Trust stores confuse roots that share a subject.
   const suffix = toHex(crypto.getRandomValues(new Uint8Array(4)));
   return issue({
-    subject: [{ O: ["Portico"] }, { CN: [`Portico local authority ${suffix}`] }],
+    subject: [{ O: ["Portico"] }, { CN: [`Portico ${kind} authority ${suffix}`] }],
     validity,
     extensions: [
       new x509.BasicConstraintsExtension(true, 0, true),
@@ -109,6 +109,22 @@ export async function issueLeaf(root: Root, name: string, validity: Validity): P
       new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
       new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
       new x509.SubjectAlternativeNameExtension([{ type: address ? "ip" : "dns", value: name }]),
+      await x509.AuthorityKeyIdentifierExtension.create(authority.publicKey),
+    ],
+  });
+}
+
+export async function issueClient(root: Root, user: string, validity: Validity): Promise<Identity> {
+  const authority = new x509.X509Certificate(root.certificate.der);
+  return issue({
+    // As a plain string, a name that starts with # would be read as hexadecimal DER.
+    subject: new x509.Name([{ CN: [{ utf8String: user }] }]),
+    validity,
+    issuer: { name: authority.subjectName, key: root.key },
+    extensions: [
+      new x509.BasicConstraintsExtension(false, undefined, true),
+      new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
+      new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.clientAuth]),
       await x509.AuthorityKeyIdentifierExtension.create(authority.publicKey),
     ],
   });

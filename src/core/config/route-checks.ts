@@ -102,6 +102,12 @@ function checkPassThrough(
       `${what}, where nobody can be asked to sign in`,
       `Give ${quote(host)} an entry of its own: {}, or one with only "allow_ip".`,
     );
+  if (found.routes[0].rates !== undefined)
+    problems.warn(
+      [name, "routes"],
+      `${what}, so "rate" can't count its requests over TLS`,
+      isAgent(found.routes[0].secureHandler) ? 'Set "rate" at home.' : "Set a rate in the app, or write https://.",
+    );
   if (found.routes.length > 1)
     problems.error(
       [name, "routes"],

@@ -27,11 +27,13 @@ export class RuleReader {
   private readonly draft: ServerDraft;
   private readonly paths: Paths;
   private readonly problems: Problems;
+  private readonly readers: Readers;
 
-  constructor(draft: ServerDraft, { paths, problems }: Readers) {
+  constructor(draft: ServerDraft, readers: Readers) {
     this.draft = draft;
-    this.paths = paths;
-    this.problems = problems;
+    this.paths = readers.paths;
+    this.problems = readers.problems;
+    this.readers = readers;
   }
 
   async read(webRoot: string, isDefault: boolean): Promise<RouteRule[]> {
@@ -39,7 +41,7 @@ export class RuleReader {
     const rules = [...new Set(draft.domain_local)].map((host) => localRule(host, webRoot, isDefault));
     for (const rule of await this.proxiedDomains()) rules.push(rule);
     for (const [host, { path, value }] of draft.auth ?? [])
-      rules.push({ source: "auth", host, path: "", auth: value && resolveAuth(value, path, this.problems) });
+      rules.push({ source: "auth", host, path: "", auth: value && (await resolveAuth(value, path, this.readers)) });
     for (const [host, { value }] of draft.headers ?? [])
       rules.push({ source: "headers", host, path: "", headers: this.responseHeaders(value) });
     for (const [key, { path, value }] of draft.routes ?? [])
@@ -100,7 +102,7 @@ export class RuleReader {
       files: route.files && (await resolveFiles(route.files, [...at, "files"], problems)),
       headers: this.responseHeaders(route.headers),
       requestHeaders: this.requestHeaders(route.request_headers),
-      auth: route.auth && resolveAuth(route.auth, [...at, "auth"], problems),
+      auth: route.auth && (await resolveAuth(route.auth, [...at, "auth"], this.readers)),
       rate: route.rate && resolveRate(route.rate, key, [...at, "rate"], problems),
     };
   }

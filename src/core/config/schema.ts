@@ -27,6 +27,7 @@ import {
 import { fastCgiAddress, targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
 import { location, referrer, routeKey, socketPath, urlPath, urlPathPattern, urlTarget } from "./fields/url-paths.ts";
 import { limits } from "./limits.ts";
+import { oidc } from "./oidc.ts";
 import type { Read } from "./read.ts";
 import { tls } from "./tls.ts";
 import { agents, tunnel } from "./tunnel.ts";
@@ -80,6 +81,9 @@ const cors = section({
 
 const auth = section({
   users: optional(table(userName, passwordHash), "Names with their bcrypt hashes, from `portico hash-password`."),
+  page: optional(flag, "With `users`: browsers sign in through a form, and get a session cookie. Default: false."),
+  oidc: optional(oidc, "Browsers sign in at an OpenID Connect provider, such as Pocket ID or Authelia."),
+  client_ca: optional(filePath, "A PEM file of roots. Clients need a certificate from one of them."),
   forward: optional(forwardUrl, "A service to ask about each request, such as Authelia or oauth2-proxy."),
   copy_headers: optional(
     list(headerName),

@@ -53,6 +53,33 @@ export type ServerConfig = {
     readonly auth?: {
       /** Names with their bcrypt hashes, from `portico hash-password`. */
       readonly users?: Readonly<Record<string, string>>;
+      /** With `users`: browsers sign in through a form, and get a session cookie. Default: false. */
+      readonly page?: boolean | string;
+      /** Browsers sign in at an OpenID Connect provider, such as Pocket ID or Authelia. */
+      readonly oidc?: {
+        /** The provider's issuer URL. */
+        readonly issuer: string;
+        /** Portico's ID at the provider. */
+        readonly client_id: string;
+        /** Its secret. A public client has none. */
+        readonly client_secret?: {
+          /** A file that holds it, and is never served. */
+          readonly file?: string;
+          /** An environment variable that holds it. */
+          readonly env?: string;
+        } | string | number | boolean;
+        /** Who is let in. One match is enough. */
+        readonly allow: {
+          /** Addresses, which count only if the provider has verified them. */
+          readonly emails?: ReadonlyArray<string>;
+          /** Names in the provider's `groups` claim. */
+          readonly groups?: ReadonlyArray<string>;
+        };
+        /** A PEM file of roots to trust for the provider, in place of the system's. */
+        readonly ca?: string;
+      };
+      /** A PEM file of roots. Clients need a certificate from one of them. */
+      readonly client_ca?: string;
       /** A service to ask about each request, such as Authelia or oauth2-proxy. */
       readonly forward?: string;
       /** With `forward`: more headers to take from the service's answer to the app. */
@@ -190,6 +217,33 @@ export type ServerConfig = {
   readonly auth?: Readonly<Record<string, {
     /** Names with their bcrypt hashes, from `portico hash-password`. */
     readonly users?: Readonly<Record<string, string>>;
+    /** With `users`: browsers sign in through a form, and get a session cookie. Default: false. */
+    readonly page?: boolean | string;
+    /** Browsers sign in at an OpenID Connect provider, such as Pocket ID or Authelia. */
+    readonly oidc?: {
+      /** The provider's issuer URL. */
+      readonly issuer: string;
+      /** Portico's ID at the provider. */
+      readonly client_id: string;
+      /** Its secret. A public client has none. */
+      readonly client_secret?: {
+        /** A file that holds it, and is never served. */
+        readonly file?: string;
+        /** An environment variable that holds it. */
+        readonly env?: string;
+      } | string | number | boolean;
+      /** Who is let in. One match is enough. */
+      readonly allow: {
+        /** Addresses, which count only if the provider has verified them. */
+        readonly emails?: ReadonlyArray<string>;
+        /** Names in the provider's `groups` claim. */
+        readonly groups?: ReadonlyArray<string>;
+      };
+      /** A PEM file of roots to trust for the provider, in place of the system's. */
+      readonly ca?: string;
+    };
+    /** A PEM file of roots. Clients need a certificate from one of them. */
+    readonly client_ca?: string;
     /** A service to ask about each request, such as Authelia or oauth2-proxy. */
     readonly forward?: string;
     /** With `forward`: more headers to take from the service's answer to the app. */

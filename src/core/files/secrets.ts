@@ -7,7 +7,7 @@ import { foldName } from "../text/file-names.ts";
 /** An editor's backup holds the same secrets. */
 const COPIES = ["", "~", ".bak", ".old", ".orig", ".save", ".tmp"];
 /** Only these are walked, since `--data` may name a folder that holds much else. */
-const DATA_SUBFOLDERS = ["ca", "certificates", "acme"];
+const DATA_SUBFOLDERS = ["ca", "certificates", "acme", "client-ca", "sessions"];
 /** A folder this fresh could change again without its timestamps showing it. */
 const SETTLE_MS = 2100;
 const DATA_NOTE = "the data folder is never served";
@@ -148,7 +148,8 @@ export class Secrets {
     for (const [name, info] of held.infos) {
       if (info.kind !== "directory") all.push([info]);
       else if (only?.includes(name) ?? true)
-        all.push(await this.walk(folder + files.separator + name, undefined, depth + 1));
+        // Of the sessions only the key matters, and their records may be many.
+        all.push(await this.walk(folder + files.separator + name, name === "sessions" ? [] : undefined, depth + 1));
     }
     return all.flat();
   }

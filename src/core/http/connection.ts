@@ -42,6 +42,7 @@ export class Connection implements Timed, ClientConnection {
       relayed: false,
       visit: undefined,
       authority: undefined,
+      asked: undefined,
       reached: () => normalAddress(socket.localAddress) ?? "",
     };
   }
@@ -49,6 +50,10 @@ export class Connection implements Timed, ClientConnection {
   whenClosed(task: () => void): void {
     this.closingTasks ??= [];
     this.closingTasks.push(task);
+  }
+
+  retire(): void {
+    this.door?.retire();
   }
 
   onClosed(): void {

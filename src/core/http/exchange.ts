@@ -1,5 +1,6 @@
 import type { Ticker } from "../net/ticker.ts";
 import type { FilePosition, Socket, SocketHandler, StartTransfer, Transfer } from "../platform/sockets.ts";
+import type { Claims } from "../settings/auth.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { Fields } from "./fields.ts";
 import { statusAllowsBody } from "./framing.ts";
@@ -10,6 +11,15 @@ import { ResponseHead } from "./response.ts";
 export interface ClientConnection {
   readonly closed: boolean;
   whenClosed(task: () => void): void;
+  /** Lets what is under way finish, and has the client use a new connection for the rest. */
+  retire(): void;
+}
+
+/** A TLS handshake in which the client was asked for a certificate. */
+export interface CertificateRequest {
+  readonly host: string;
+  /** What it sent, in DER, its own first. It has proved that it has that one's key, and nothing more. */
+  chain(): Uint8Array[];
 }
 
 export interface Client {
@@ -25,14 +35,19 @@ export interface Client {
   readonly visit: { readonly host: string; readonly securePort: number } | undefined;
   /** The host and port that the client asked a trusted proxy for. */
   readonly authority: string | undefined;
+  readonly asked: CertificateRequest | undefined;
   /** Our own address on the connection, in normal form. It costs a system call. */
   reached(): string;
 }
 
 /** What a sign-in rested on, so that a reload can tell whether it still holds. */
-export type SignInBasis =
-  | "pending"
-  | { readonly user: string | undefined; readonly hash: string | undefined; readonly service: string | undefined };
+export interface SignInBasis {
+  readonly password?: { readonly user: string; readonly hash: string | undefined };
+  readonly claims?: Claims | undefined;
+  /** The root that its certificate led to, in PEM. */
+  readonly root?: string;
+  readonly service?: string;
+}
 
 export interface BodySink {
   /** After a false, nothing more comes until `Exchange.resumeBody`. */
@@ -99,9 +114,11 @@ export abstract class Exchange {
   /** The configured name that it was routed by. */
   domain: string | undefined = undefined;
   /** Set if it had to sign in. */
-  signedIn: SignInBasis | undefined = undefined;
+  signedIn: SignInBasis | "pending" | undefined = undefined;
   /** The credentials that `user` came from, which have been taken out of the request. */
   credentials: string | undefined = undefined;
+  /** Portico's own cookies, each as `name=value`, which have been taken out of the request. */
+  ownCookies: readonly string[] | undefined = undefined;
   /** It came over a page's socket, where no browser keeps one origin from reading another. */
   carriedForPage = false;
   /** Visitors wrote what it serves, so a page or an SVG must not act with the rights of whoever opens it. */

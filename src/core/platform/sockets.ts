@@ -90,6 +90,8 @@ export interface NetworkSocket extends Socket {
    * read. From then on the socket carries the plain text.
    */
   startTls(offer: TlsOffer, received: Uint8Array): void;
+  /** After a handshake with `clientRoots`: the client's certificates in DER, its own first. They are not verified. */
+  peerCertificates(): Uint8Array[];
 }
 
 /** A certificate chain and its key, in PEM. Adapters cache by object identity. */
@@ -102,6 +104,8 @@ export interface TlsOffer {
   readonly identity: Identity;
   /** The ALPN protocol to agree on, if any. */
   readonly protocol: string | undefined;
+  /** Asks the client for a certificate from one of these PEM roots. The handshake succeeds without one too. */
+  readonly clientRoots?: string | undefined;
 }
 
 export interface ListenOptions {

@@ -1,7 +1,8 @@
 import { isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
 import type { Platform } from "../platform/platform.ts";
-import type { HostRoutes, Route } from "../settings/route-table.ts";
+import { hasSessions } from "../settings/auth.ts";
+import type { Access, HostRoutes, Route } from "../settings/route-table.ts";
 import { MACHINE, RouteTable } from "../settings/route-table.ts";
 import { listedHosts } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
@@ -23,6 +24,10 @@ export class Domain {
   readonly mixed: boolean;
   /** Whether they differ in that, or in their rates. */
   readonly checksSpellings: boolean;
+  /** The first of its routes' rules that has `page` or `oidc`. */
+  readonly sessionAccess: Access | undefined;
+  /** Every root that its routes accept client certificates from, in PEM. */
+  readonly clientRoots: string | undefined;
 
   constructor({ name, reserved, needsOwnAddress, routes }: HostRoutes) {
     this.name = name;
@@ -32,6 +37,8 @@ export class Domain {
     this.top = routes[0];
     this.tree = new PathTree(routes);
     this.mixed = routes.some(({ access }) => access !== this.top.access);
+    this.sessionAccess = routes.find(({ access }) => hasSessions(access?.auth))?.access;
+    this.clientRoots = [...new Set(routes.map(({ auth }) => auth?.clientRoots ?? ""))].join("") || undefined;
     this.checksSpellings = this.mixed || routes.some(({ rates }) => rates?.[0] !== this.top.rates?.[0]);
   }
 }

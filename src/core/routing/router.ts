@@ -6,6 +6,7 @@ import type { UrlPath } from "../net/url-path.ts";
 import { splitTarget } from "../net/url-path.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { RateSettings } from "../settings/abuse.ts";
+import { SIGN_IN_PREFIX } from "../settings/auth.ts";
 import type { Access, Route } from "../settings/route-table.ts";
 import type { Handler } from "../settings/routes.ts";
 import { isAgent, passedThrough } from "../settings/routes.ts";
@@ -30,7 +31,8 @@ export const UNLISTED = "the host is in neither domain_local nor redirect_domain
 
 /** A request that has found its route. */
 export interface Routed {
-  readonly kind: "serve";
+  /** `sign-in` is for one of the pages under `SIGN_IN_PREFIX`. */
+  readonly kind: "serve" | "sign-in";
   readonly host: string;
   readonly domain: Domain;
   readonly route: Route;
@@ -119,12 +121,24 @@ export class Router {
     const insecure = settings.tls.redirect && !client.secure && !(domain.reserved && STAYS_PLAIN.has(request.target));
     if (insecure || client.misdirected || passesTls)
       return { kind: "redirect", location: this.secureUrl(request, client, host), host };
-    return this.route(request.target, client.secure, host, domain);
+    const decision = this.route(request.target, client.secure, host, domain);
+    const needsTls = !client.secure && decision.kind === "serve" && decision.access?.auth?.clientRoots !== undefined;
+    return needsTls ? { kind: "redirect", location: this.secureUrl(request, client, host), host } : decision;
+  }
+
+  secureUrl({ authority, target }: RequestHead, client: Client, host: string): string {
+    const secure = client.visit?.securePort ?? this.settings.ports.secure;
+    const hasPort = /:\d+$/.test(authority);
+    // A client that came in on port 80 by way of a proxy will find HTTPS on 443.
+    const usual = secure === 443 || (!hasPort && client.relayed) ? urlHost(host) : `${urlHost(host)}:${secure}`;
+    return `https://${client.misdirected && hasPort ? authority : usual}${target === "*" ? "/" : target}`;
   }
 
   private route(target: string, secure: boolean, host: string, domain: Domain): Decision {
     const asked = splitTarget(target);
     const { top } = domain;
+    if (domain.sessionAccess !== undefined && target.startsWith(SIGN_IN_PREFIX))
+      return { ...ownRoute(host, domain, asked, undefined, domain.tree.match(asked.path).rates), kind: "sign-in" };
     if (domain.reserved && target.startsWith(RESERVED_PREFIX) && !(secure && top.secureHandler !== top.handler)) {
       // A load balancer can't sign in. An open folder's page on a guarded host needs our script and style.
       const open = target === HEALTH_PATH || (domain.mixed && OWN_ASSET.test(target));
@@ -143,13 +157,5 @@ export class Router {
 
   private isMachine(host: string): boolean {
     return this.domains.get(host)?.name === "localhost" || isLoopback(host);
-  }
-
-  private secureUrl({ authority, target }: RequestHead, client: Client, host: string): string {
-    const secure = client.visit?.securePort ?? this.settings.ports.secure;
-    const hasPort = /:\d+$/.test(authority);
-    // A client that came in on port 80 by way of a proxy will find HTTPS on 443.
-    const usual = secure === 443 || (!hasPort && client.relayed) ? urlHost(host) : `${urlHost(host)}:${secure}`;
-    return `https://${client.misdirected && hasPort ? authority : usual}${target === "*" ? "/" : target}`;
   }
 }

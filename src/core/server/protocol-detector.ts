@@ -5,7 +5,7 @@ import { ProtocolError } from "../http/protocol-error.ts";
 import { Http1Connection } from "../http1/http1-connection.ts";
 import { normalAddress } from "../net/addresses.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
-import type { Identity, Socket, SocketHandler } from "../platform/sockets.ts";
+import type { Identity, Socket, SocketHandler, TlsOffer } from "../platform/sockets.ts";
 import type { App } from "../proxy/app.ts";
 import { splice } from "../proxy/splice.ts";
 import { ByteCollector } from "../text/bytes.ts";
@@ -118,21 +118,24 @@ export class ProtocolDetector implements SocketHandler, Door {
       this.drop(answer.refusal);
     } else if ("passTo" in answer) this.passThrough(answer.passTo, host);
     else {
+      const { clientRoots } = answer;
+      if (clientRoots !== undefined)
+        this.connection.client = { ...client, asked: { host, chain: () => this.connection.socket.peerCertificates() } };
       const wantsHttp2 = hello.protocols.includes("h2");
       Promise.all([answer.identity, wantsHttp2 ? import("../http2/door.ts") : undefined])
-        .then(([identity, http2]) => this.openTls(identity, hello, http2?.Http2Door))
+        .then(([identity, http2]) => this.openTls({ identity, clientRoots }, hello, http2?.Http2Door))
         .catch((error: unknown) => this.drop(`no certificate for ${host}: ${errorText(error)}`));
     }
   }
 
-  private openTls(identity: Identity, hello: ClientHello, Http2: DoorKind | undefined): void {
+  private openTls(offer: Omit<TlsOffer, "protocol">, hello: ClientHello, Http2: DoorKind | undefined): void {
     if (this.state === "closed") return;
     const { socket } = this.connection;
     if (this.peerEnded) return socket.destroy();
-    const protocol = Http2 !== undefined ? "h2" : hello.protocols.find((offer) => offer === "http/1.1");
+    const protocol = Http2 !== undefined ? "h2" : hello.protocols.find((name) => name === "http/1.1");
     this.open(Http2 ?? Http1Connection);
     socket.resume();
-    socket.startTls({ identity, protocol }, this.received.take());
+    socket.startTls({ ...offer, protocol }, this.received.take());
   }
 
   private passThrough(app: App, host: string): void {

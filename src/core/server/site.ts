@@ -1,6 +1,8 @@
 import { Bans } from "../abuse/bans.ts";
 import { holdToRates } from "../abuse/rates.ts";
-import { type Guard, Guards } from "../auth/guards.ts";
+import { takeOwnCookies } from "../auth/cookies.ts";
+import { forbidAddress, type Guard, NOT_ALLOWED } from "../auth/guard.ts";
+import { Guards } from "../auth/guards.ts";
 import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-certificates.ts";
 import type { AccessRules, Client, Exchange } from "../http/exchange.ts";
 import { isFromBrowser, sendRedirect, sendStatus } from "../http/pages.ts";
@@ -16,6 +18,7 @@ import { WebRoots } from "../routing/roots.ts";
 import type { Decision, Routed } from "../routing/router.ts";
 import { AMBIGUOUS_PATH, Router, UNLISTED } from "../routing/router.ts";
 import { TrustedProxies } from "../routing/trusted-proxies.ts";
+import { hasSessions } from "../settings/auth.ts";
 import type { Access } from "../settings/route-table.ts";
 import { passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
@@ -26,10 +29,9 @@ import type { Activity, Services } from "./services.ts";
 export type TlsAnswer =
   | { readonly refusal: string; readonly isUnlisted: boolean }
   | { readonly passTo: App }
-  | { readonly identity: Identity | Promise<Identity> };
+  | { readonly identity: Identity | Promise<Identity>; readonly clientRoots: string | undefined };
 
 export const UNLISTED_OFFENCE = "an unlisted host";
-const NOT_ALLOWED = "the address is not in auth's allow_ip";
 
 /** One server of the configuration: carries out what its router decides. */
 export class Site implements AccessRules {
@@ -60,7 +62,9 @@ export class Site implements AccessRules {
     this.proxies = new TrustedProxies(settings);
     this.bans = settings.ban && new Bans(services, settings.name, settings.ban, (peer) => this.speaksForMany(peer));
     this.apps = apps;
-    this.guards = new Guards(services, settings);
+    this.guards = new Guards(services, settings, ({ request, client }) =>
+      router.secureUrl(request, client, request.host || domains.addressFor(client.reached())),
+    );
     this.status = new Status(services, {
       settings,
       apps,
@@ -74,6 +78,7 @@ export class Site implements AccessRules {
   start(): void {
     this.certificates.start();
     this.apps.start();
+    this.guards.start();
     if (this.mayHaveDrafts)
       this.sweeping = import("../writing/drafts.ts").then(({ Drafts }) => new Drafts(this.services).keepSweeping());
   }
@@ -89,7 +94,10 @@ export class Site implements AccessRules {
       return { refusal: `TLS for ${JSON.stringify(host)}: ${domain.why}`, isUnlisted: domain.why === UNLISTED };
     const app = passedThrough(domain.top.secureHandler);
     if (app !== undefined) return { passTo: this.apps.get(app) };
-    return { identity: this.certificates.identityFor(host, !this.router.domains.names(host)) };
+    return {
+      identity: this.certificates.identityFor(host, !this.router.domains.names(host)),
+      clientRoots: domain.clientRoots,
+    };
   }
 
   route(exchange: Exchange): void {
@@ -151,7 +159,7 @@ export class Site implements AccessRules {
   /** A request that would now be sent to HTTPS is judged by the route that it has been using. */
   private accessOf(decision: Decision, target: string): Access | undefined {
     const { domains } = this.router;
-    if (decision.kind === "serve") return decision.access;
+    if (decision.kind === "serve" || decision.kind === "sign-in") return decision.access;
     if (decision.kind === "tunnel") return domains.table.tunnelAccess;
     return domains.get(decision.host)?.tree.match(splitTarget(target).path).access;
   }
@@ -165,6 +173,7 @@ export class Site implements AccessRules {
   private carryOut(exchange: Exchange, decision: Decision): void {
     switch (decision.kind) {
       case "serve":
+      case "sign-in":
         return this.serve(exchange, decision);
       case "tunnel":
         return this.tunnel(exchange, this.guards.get(this.router.domains.table.tunnelAccess));
@@ -199,10 +208,13 @@ export class Site implements AccessRules {
     const { origins } = dispatcher.local;
     const { domain, handler } = routed;
     const guard = this.guards.get(routed.access);
+    if (domain.sessionAccess !== undefined) takeOwnCookies(exchange);
+    if (routed.kind === "sign-in")
+      return this.guards.answerSignIn(exchange, routed.url, (path) => this.sessionAccessOf(exchange, domain, path));
     if (domain.mixed) this.guards.removeClaims(exchange, domain.routes);
-    if (guard?.allows(exchange.client) === false) return forbid(exchange);
-    // A page must not borrow its visitor's address to read what only that address may see.
-    if (exchange.carriedForPage && guard?.checksAddress && !origins.admit(exchange)) return;
+    if (guard?.allows(exchange.client) === false) return forbidAddress(exchange);
+    // A page must not borrow its visitor's address or certificate to read what only they may see.
+    if (exchange.carriedForPage && guard?.admitsByConnection && !origins.admit(exchange)) return;
     const isLocal = handler === "reserved" || (handler?.kind === "files" && handler.php === undefined);
     // A preflight never carries credentials, so it is answered before anyone is asked for them.
     if (isLocal && this.settings.cors && origins.apply(exchange, dispatcher.local.methodsFor(routed.route.files)))
@@ -211,14 +223,14 @@ export class Site implements AccessRules {
     else guard.signIn(exchange, () => dispatcher.deliver(exchange, routed));
   }
 
+  private sessionAccessOf({ request, client }: Exchange, domain: Domain, path: string): Access | undefined {
+    const decision = this.router.decide({ ...request, target: path.replace(/#.*/, "") }, client);
+    return decision.kind === "serve" && hasSessions(decision.access?.auth) ? decision.access : domain.sessionAccess;
+  }
+
   private tunnel(exchange: Exchange, guard: Guard | undefined): void {
     if (guard === undefined) this.tunnels.open(exchange);
     else if (guard.allows(exchange.client)) guard.signIn(exchange, () => this.tunnels.open(exchange));
-    else forbid(exchange);
+    else forbidAddress(exchange);
   }
-}
-
-function forbid(exchange: Exchange): void {
-  exchange.note = NOT_ALLOWED;
-  sendStatus(exchange, 403, "Your address may not use this site.");
 }

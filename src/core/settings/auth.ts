@@ -4,6 +4,11 @@ import type { Target } from "./handlers.ts";
 export interface AuthSettings {
   /** bcrypt hashes by name. */
   readonly users: ReadonlyMap<string, string> | undefined;
+  /** Browsers give their password to a form, and get a session. */
+  readonly page?: true | undefined;
+  readonly oidc?: OidcSettings | undefined;
+  /** The PEM text of the file that `client_ca` names. */
+  readonly clientRoots?: string | undefined;
   readonly forward: ForwardAuthSettings | undefined;
   /** `allow_ip` */
   readonly allowed: readonly AddressRange[] | undefined;
@@ -20,12 +25,54 @@ export interface ForwardAuthSettings {
   readonly signIn?: string | undefined;
 }
 
+export interface OidcSettings {
+  readonly issuer: string;
+  readonly clientId: string;
+  /** Undefined for a public client. */
+  readonly clientSecret: string | undefined;
+  /** PEM roots to trust for the provider, in place of the system's. */
+  readonly ca: string | undefined;
+  /** Folded by `foldEmail`. */
+  readonly emails: readonly string[];
+  readonly groups: readonly string[];
+}
+
+/** What an OpenID provider said of a user. */
+export interface Claims {
+  readonly issuer: string;
+  readonly clientId: string;
+  /** Only an address that the provider has verified. */
+  readonly email?: string | undefined;
+  readonly groups: readonly string[];
+}
+
+/** Portico's own, on a domain that has sessions. */
+export const SIGN_IN_PREFIX = "/_portico/auth/";
+
+/** Only ASCII letters, since `toLowerCase` would make the Kelvin sign a k, and so two addresses one. */
+export function foldEmail(address: string): string {
+  return address.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+}
+
+export function allowsClaims(oidc: OidcSettings, claims: Claims | undefined): boolean {
+  if (claims?.issuer !== oidc.issuer || claims.clientId !== oidc.clientId) return false;
+  const { email, groups } = claims;
+  return (
+    (email !== undefined && oidc.emails.includes(foldEmail(email))) ||
+    oidc.groups.some((group) => groups.includes(group))
+  );
+}
+
+export function hasSessions(auth: AuthSettings | undefined): boolean {
+  return (auth?.page ?? auth?.oidc) !== undefined;
+}
+
 export function hasChecks(auth: AuthSettings): boolean {
   return auth.allowed !== undefined || signsIn(auth);
 }
 
 export function signsIn(auth: AuthSettings | undefined): boolean {
-  return (auth?.users ?? auth?.forward) !== undefined;
+  return (auth?.users ?? auth?.oidc ?? auth?.clientRoots ?? auth?.forward) !== undefined;
 }
 
 /** The same text for rules that admit the same clients. */

@@ -54,6 +54,21 @@ export class DataFolder {
     }
   }
 
+  async has(name: string): Promise<boolean> {
+    try {
+      await this.files.stat(this.path(name));
+      return true;
+    } catch (error) {
+      if (errorCode(error) === "ENOENT") return false;
+      throw dataError("read", this.path(name), error);
+    }
+  }
+
+  /** Empty for a folder that can't be read. */
+  list(folder: string): Promise<string[]> {
+    return this.files.list(this.path(folder)).catch(() => []);
+  }
+
   /** False if the file exists; it is then left alone. */
   create(name: string, text: string, mode: number): Promise<boolean> {
     return this.write(name, (path) => this.files.create(path, text, mode));

@@ -168,6 +168,10 @@ class Visit implements NetworkSocket {
     throw new Error("the relay announced a plain visitor");
   }
 
+  peerCertificates(): Uint8Array[] {
+    return [];
+  }
+
   onBytes(bytes: Uint8Array): void {
     if (!this.peerEnded) this.handler.onData(bytes);
   }

@@ -35,6 +35,13 @@ function decode(payload: Uint8Array): WireRequest {
   return { method, url, headers, body };
 }
 
+/** A header of the handshake, with what sign-in has taken out of it. */
+function asSent({ request, credentials, ownCookies }: Exchange, key: string): string | undefined {
+  const left = request.fields.get(key);
+  if (key === "cookie" && ownCookies !== undefined) return [...ownCookies, ...(left ? [left] : [])].join("; ");
+  return left ?? (key === "authorization" ? credentials : undefined);
+}
+
 /** Checks a request that came over a socket, and gives it what the socket's own handshake vouches for. */
 export function readCarriedRequest(
   payload: Uint8Array,
@@ -63,7 +70,7 @@ export function readCarriedRequest(
     lendsCredentials && request.host === opening.request.host ? ["User-Agent", ...CREDENTIALS] : ["User-Agent"];
   for (const name of lent) {
     const key = name.toLowerCase();
-    const value = own.get(key) ?? (key === "authorization" ? opening.credentials : undefined);
+    const value = asSent(opening, key);
     if (value !== undefined && !fields.has(key)) fields.add(name, value);
   }
   return { request, hasBody: body };

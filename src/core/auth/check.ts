@@ -1,0 +1,38 @@
+import type { Exchange, SignInBasis } from "../http/exchange.ts";
+import { Fields } from "../http/fields.ts";
+import type { Claims } from "../settings/auth.ts";
+import { latin1Text, utf8Bytes } from "../text/bytes.ts";
+
+/** One way of signing in. */
+export interface Check {
+  /** Calls `proceed`, now or later, or else answers the exchange. */
+  signIn(exchange: Exchange, proceed: (basis: SignInBasis) => void): void;
+  /** Whether what an earlier configuration accepted would be accepted now. */
+  stillHolds(basis: SignInBasis): boolean;
+}
+
+export function challenge(scheme: string, realm: string): string {
+  return `${scheme} realm="${realm.replace(/[^ !#-[\]-~]/g, "_")}"`;
+}
+
+/** Control characters, and the spaces at either end that a header would lose, so that "admin " can't become "admin". */
+const UNSAFE = /[\x00-\x1f\x7f]|^\s|\s$/g;
+
+function headerText(text: string): string {
+  return latin1Text(utf8Bytes(text.replace(UNSAFE, encodeURIComponent)));
+}
+
+/** Tells the log and the app who has signed in. */
+export function identify(exchange: Exchange, user: string, claims?: Claims): void {
+  const fields = Fields.of({ "Remote-User": headerText(user) });
+  const groups = claims?.groups.map((group) => headerText(group).replaceAll(",", "%2C")) ?? [];
+  if (claims?.email !== undefined) fields.add("Remote-Email", headerText(claims.email));
+  if (groups.length > 0) fields.add("Remote-Groups", groups.join(","));
+  exchange.user = user;
+  exchange.addedHeaders = fields;
+}
+
+/** It goes over a route's `headers`, whose long caching is not meant for the way to a sign-in. */
+export function forbidCaching(exchange: Exchange): void {
+  exchange.addHeaders(Fields.of({ "Cache-Control": "no-store" }));
+}

@@ -1,0 +1,103 @@
+// The pages under /_portico/auth/. The return address, `rd`, chooses the guard to sign in to.
+
+import type { Exchange } from "../http/exchange.ts";
+import { isSameOrigin } from "../http/origins.ts";
+import { sendFault, sendRedirect, sendStatus } from "../http/pages.ts";
+import type { UrlPath } from "../net/url-path.ts";
+import type { AskContext } from "../proxy/ask.ts";
+import { type OidcSettings, SIGN_IN_PREFIX } from "../settings/auth.ts";
+import { BasicAuth } from "./basic.ts";
+import { forbidCaching } from "./check.ts";
+import type { Guard } from "./guard.ts";
+import { acceptPassword } from "./password-form.ts";
+import { Provider } from "./provider.ts";
+import { beginFlow, finishFlow, takeFlow } from "./provider-flow.ts";
+import { returnPath, type SessionAuth, signInPath } from "./session-auth.ts";
+import type { Sessions } from "./sessions.ts";
+import { notice, passwordForm, SIGN_OUT_FORM, sendPage } from "./sign-in-html.ts";
+
+/** Gives the guard of a path, or the domain's first that has sessions. */
+export type GuardOf = (path: string) => Guard | undefined;
+
+function isFromOwnPage(exchange: Exchange): boolean {
+  return isSameOrigin(exchange) && !/^(?:cross|same)-site$/.test(exchange.request.fields.get("sec-fetch-site") ?? "");
+}
+
+/** A guard's `allow_ip` and `client_ca` hold for its sign-in too, so that outsiders can't try passwords. */
+function behind(guard: Guard | undefined, exchange: Exchange, task: (auth: SessionAuth) => Promise<void>): void {
+  guard?.approach(exchange, (auth) => void task(auth).catch((error: unknown) => sendFault(exchange, error)));
+}
+
+export class SignInRoutes {
+  private readonly context: AskContext;
+  private readonly sessions: Sessions;
+  private readonly providers = new Map<OidcSettings, Provider>();
+
+  constructor(context: AskContext, sessions: Sessions) {
+    this.context = context;
+    this.sessions = sessions;
+  }
+
+  async answer(exchange: Exchange, url: UrlPath, guardOf: GuardOf): Promise<void> {
+    const { method } = exchange.request;
+    const name = url.path.slice(SIGN_IN_PREFIX.length);
+    const query = new URLSearchParams(url.query);
+    forbidCaching(exchange);
+    if (!["sign-in", "sign-out", "callback"].includes(name))
+      return sendStatus(exchange, 404, "There is nothing at this address.");
+    if (!["GET", "HEAD", "POST"].includes(method))
+      return sendStatus(exchange, 405, `${method} is not supported here.`, { Allow: "GET, HEAD, POST" });
+    // Over a page's socket, a script could read the cookies that we set.
+    if (exchange.carriedForPage || (method === "POST" && !isFromOwnPage(exchange))) {
+      exchange.note = "a sign-in or sign-out that did not come from our own form";
+      return sendStatus(exchange, 403, "Only this site's own form may do this.");
+    }
+    if (!exchange.client.secure) return guardOf("/")?.session?.sendToHttps(exchange);
+    if (name === "sign-out") return this.signOut(exchange, guardOf("/")?.session);
+    if (name === "callback") return this.callback(exchange, query, guardOf);
+    const back = returnPath(query.get("rd"));
+    behind(guardOf(back), exchange, (auth) => this.signIn(exchange, auth, back, query.has("afresh")));
+  }
+
+  private async signIn(exchange: Exchange, auth: SessionAuth, back: string, afresh: boolean): Promise<void> {
+    const { source } = auth;
+    if (source instanceof BasicAuth && exchange.request.method === "POST")
+      return acceptPassword(exchange, auth, source.passwords, back);
+    // Another tab may have signed in meanwhile.
+    if (!afresh && (await auth.find(exchange)) !== undefined) sendRedirect(exchange, 303, back);
+    else if (source instanceof BasicAuth) sendPage(exchange, 200, passwordForm());
+    else await beginFlow(exchange, auth, this.providerOf(source), back, afresh);
+  }
+
+  private callback(exchange: Exchange, query: URLSearchParams, guardOf: GuardOf): void {
+    const flow = takeFlow(exchange, query.get("state") ?? "");
+    const guard = flow && guardOf(flow.back);
+    const auth = guard?.session;
+    if (flow === undefined || auth?.id !== flow.authId || auth.source instanceof BasicAuth) {
+      exchange.note = "auth.oidc: this browser has begun no sign-in with that state";
+      const text =
+        "This sign-in is too old, has been used already, or began in another browser. Signing in needs cookies.";
+      return sendPage(exchange, 400, notice("Sign in again", text, "Go on", flow?.back ?? "/"));
+    }
+    const provider = this.providerOf(auth.source);
+    behind(guard, exchange, () => finishFlow(exchange, auth, provider, flow, query));
+  }
+
+  /** A GET only asks, so that a link or a picture on another site signs nobody out. */
+  private async signOut(exchange: Exchange, auth: SessionAuth | undefined): Promise<void> {
+    if (exchange.request.method !== "POST") return sendPage(exchange, 200, SIGN_OUT_FORM);
+    await this.sessions.endAll(exchange);
+    const elsewhere = auth?.source instanceof BasicAuth ? "" : " You may still be signed in at your provider.";
+    sendPage(
+      exchange,
+      200,
+      notice("Signed out", `Your session here has ended.${elsewhere}`, "Sign in again", signInPath("/")),
+    );
+  }
+
+  private providerOf(settings: OidcSettings): Provider {
+    const provider = this.providers.get(settings) ?? new Provider(this.context, settings);
+    this.providers.set(settings, provider);
+    return provider;
+  }
+}
