@@ -1,0 +1,85 @@
+// The three programs that are soaked: a site that does everything, and a relay with its home.
+import { randomBytes } from "node:crypto";
+import fs from "node:fs";
+import { hashSync } from "bcryptjs";
+import { echoApp, freePort, startSite, until, webApp } from "../support/index.js";
+
+export const LARGE = randomBytes(3 << 20);
+export const TEXT = "words ".repeat(5000);
+export const FILE_COUNT = 300;
+export const DROP = { host: "drop.test", address: "127.0.0.2" };
+
+const [app, echo, dead] = [await webApp(), await echoApp(), await freePort()];
+export const APPS_LARGE = app.route((_, response) => response.end(LARGE));
+
+const urlOf = (port) => `http://127.0.0.1:${port}`;
+const users = { ann: hashSync("a", 4) };
+const token = randomBytes(16).toString("hex");
+
+const siteOf = ({ ports }) => ({
+  files: {
+    "index.html": "home",
+    large: LARGE,
+    medium: LARGE.subarray(0, 100_000),
+    "text.txt": TEXT,
+    ...Object.fromEntries(Array.from({ length: FILE_COUNT }, (_, at) => [`many/${at}`, `${at}`])),
+  },
+  beside: { "drop/": "" },
+  config: {
+    domain_local: ["site.test", "private.test", "members.test", "*.many.test", "127.0.0.1"],
+    redirect_domain: { "app.test": { to: [app.port, dead].map(urlOf) }, "echo.test": urlOf(echo.port) },
+    routes: {},
+    auth: { "private.test": { users }, "members.test": { users } },
+    http: { post: "cat" },
+    websocket: { "/cat": "cat" },
+  },
+  // Writing needs POST for itself, so it has a server of its own in the same process.
+  others: {
+    drop: {
+      bind: DROP.address,
+      ports,
+      domain_local: [],
+      routes: { [DROP.host]: { root: "drop", files: { write: true } } },
+    },
+  },
+});
+
+const RELAY = {
+  config: { domain_local: ["127.0.0.1"], agents: { home: { token } }, routes: { "*.home.test": "agent://home" } },
+};
+
+const homeOf = (relay) => ({
+  files: { "index.html": "home", large: LARGE },
+  config: {
+    domain_local: ["files.home.test"],
+    routes: { "app.home.test": app.port, "echo.home.test": echo.port },
+    tunnel: { to: `wss://127.0.0.1:${relay.ports.secure}`, name: "home", token, ca: relay.rootPath },
+  },
+});
+
+export async function startServers(t, runtime) {
+  const site = await startSite(t, runtime, siteOf);
+  const relay = await startSite(t, runtime, RELAY);
+  const home = await startSite(t, runtime, homeOf(relay));
+  await until("the tunnel", async () => (await relay.request("/", { host: "files.home.test" })).text === "home");
+  return { site, relay, home };
+}
+
+/** Puts a route that was never there before in place of the last one, and waits until it answers. */
+async function reload(server, count) {
+  const file = `${server.folder}/config.json`;
+  const config = JSON.parse(fs.readFileSync(file, "utf8"));
+  const host = `reload-${count}.test`;
+  delete config.site.routes[`reload-${count - 1}.test`];
+  config.site.routes[host] = app.port;
+  fs.writeFileSync(`${file}.new`, JSON.stringify(config));
+  fs.renameSync(`${file}.new`, file);
+  server.program.child.kill("SIGHUP");
+  await until(`${host} to answer`, async () => (await server.request("/", { host }).catch(() => {}))?.status === 200);
+}
+
+export function reloadJobs(servers) {
+  return Object.fromEntries(
+    Object.entries(servers).map(([name, server]) => [`reload ${name}`, [3000, (count) => reload(server, count)]]),
+  );
+}
