@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import paths from "node:path";
 import { errorCode } from "../../core/errors.ts";
+import { rename } from "./rename.ts";
 
 /** How FAT, exFAT, SMB, FUSE and Android refuse a hard link. */
 const NO_HARD_LINKS = ["EPERM", "EACCES", "ENOTSUP", "EOPNOTSUPP", "ENOSYS", "EINVAL", "EISDIR", "EXDEV", "EMLINK"];
@@ -49,7 +50,7 @@ async function exists(path: string): Promise<boolean> {
 export function replaceAtomically(path: string, text: string, mode: number): Promise<void> {
   return withDraft(path, async (draft) => {
     await writeDurably(draft, text, mode);
-    await fs.promises.rename(draft, path);
+    await rename(draft, path);
   });
 }
 
@@ -80,7 +81,7 @@ async function createByClaim(path: string, text: string, mode: number): Promise<
     await fs.promises.mkdir(draft, { mode: 0o700 });
     await writeDurably(paths.join(draft, crypto.randomUUID()), text, mode);
     for (let attempt = 1; !(await exists(path)); attempt++) {
-      await fs.promises.rename(draft, claim).catch((error: unknown) => {
+      await rename(draft, claim).catch((error: unknown) => {
         if (attempt >= CLAIM_ATTEMPTS) throw error;
       });
       await settleClaim(claim, path);
@@ -94,7 +95,7 @@ async function settleClaim(claim: string, path: string): Promise<void> {
   for (const name of (await fs.promises.readdir(claim).catch(unlessMissing)) ?? []) {
     const file = paths.join(claim, name);
     if (await exists(path)) await fs.promises.unlink(file).catch(unlessMissing);
-    else await fs.promises.rename(file, path).catch(unlessMissing);
+    else await rename(file, path).catch(unlessMissing);
   }
   await fs.promises.rmdir(claim).catch(ignore);
 }

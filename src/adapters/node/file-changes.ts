@@ -4,6 +4,7 @@ import { errorCode } from "../../core/errors.ts";
 import type { FileChanges } from "../../core/platform/file-changes.ts";
 import { describe } from "./files.ts";
 import { nativePath } from "./native-path.ts";
+import { rename } from "./rename.ts";
 import { openWritable } from "./writable-file.ts";
 
 const { promises } = fs;
@@ -40,7 +41,7 @@ export const fileChanges: FileChanges = {
   },
   makeFolder: (path) => promises.mkdir(nativePath(path)),
   copyFile: (from, to) => promises.copyFile(nativePath(from), nativePath(to), fs.constants.COPYFILE_FICLONE),
-  rename: (from, to) => promises.rename(nativePath(from), nativePath(to)),
+  rename: (from, to) => rename(nativePath(from), nativePath(to)),
   removeAll: (path) => promises.rm(nativePath(path), { recursive: true, force: true }),
   async copyRights(model, path) {
     const stats = await promises.stat(nativePath(model));
