@@ -7,10 +7,10 @@ import { UsageError } from "./arguments.ts";
 export const DEFAULT_FILE = "config.json";
 
 /** Loads the file that `--config` names, or else ./config.json if there is one. */
-export async function findConfig(flag: string | undefined): Promise<Loaded | undefined> {
+export async function findConfig(flag: string | undefined, reader = files): Promise<Loaded | undefined> {
   if (flag === "") throw new UsageError("--config needs the path of a file");
   if (flag === undefined && (await isAbsent(DEFAULT_FILE))) return undefined;
-  return loadConfigFile(files, flag ?? DEFAULT_FILE);
+  return loadConfigFile(reader, flag ?? DEFAULT_FILE);
 }
 
 /** As `findConfig`, for a command that is of no use without one. */

@@ -52,8 +52,7 @@ test("a user's unit is hardened, and a path can't add a line to it", needsSystem
     command: ["/bin/true", "/a\nUser=root"],
     user: "daemon",
     data: "/d",
-    storage: [],
-    paths: [],
+    needs: [{ path: "/d", use: "write" }],
     stopSeconds: 8,
   };
   const unit = systemdUnit(plan);

@@ -1,3 +1,5 @@
+import type { Need } from "./needs.ts";
+
 /** What a service manager has to know, whichever it is. */
 export interface ServicePlan {
   /** The program and its arguments, without `--data`. */
@@ -6,9 +8,7 @@ export interface ServicePlan {
   readonly user: string | undefined;
   /** Undefined to have the manager provide one. */
   readonly data: string | undefined;
-  /** Other folders that are written to. */
-  readonly storage: readonly string[];
-  /** Every path that the configuration names. */
-  readonly paths: readonly string[];
+  /** Every path that the service uses, `data` and the program included. */
+  readonly needs: readonly Need[];
   readonly stopSeconds: number;
 }

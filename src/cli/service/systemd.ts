@@ -1,6 +1,11 @@
+import { realPathOf } from "./access.ts";
 import type { ServicePlan } from "./plan.ts";
 
 const STATE = "/var/lib/portico";
+/** systemd makes this user up, unless the machine has one of that name. */
+export const OWN_USER = "portico";
+/** systemd reads it as root, so it can be private. */
+export const ENVIRONMENT_FILE = "/etc/portico.env";
 
 // MemoryDenyWriteExecute is missing because a JIT compiler can't run under it.
 const HARDENING = `AmbientCapabilities=CAP_NET_BIND_SERVICE
@@ -35,20 +40,26 @@ function word(text: string): string {
     .replaceAll("%", "%%")}"`;
 }
 
-export function systemdUnit({ command, user, data, storage, paths, stopSeconds }: ServicePlan): string {
+/** Whether `PrivateTmp`, which `DynamicUser` implies, would hide it. */
+export function isTemporary(path: string): boolean {
+  return [path, realPathOf(path)].some((each) => /^(?:\/var)?\/tmp(?:\/|$)/.test(each));
+}
+
+export function systemdUnit({ command, user, data, needs, stopSeconds }: ServicePlan): string {
   const [program = "", ...args] = [...command, "--data", data ?? STATE];
-  const usesTmp = [...command, ...paths, data ?? ""].some((path) => /^(?:\/var)?\/tmp\//.test(path));
+  const usesTmp = needs.some(({ path }) => isTemporary(path));
   const service = [
     `ExecStart=${[program, ...args.map((each) => each.replaceAll("$", "$$$$"))].map(word).join(" ")}`,
     "ExecReload=/bin/kill -HUP $MAINPID",
+    `EnvironmentFile=-${ENVIRONMENT_FILE}`,
     "Restart=on-failure",
     "RestartSec=2",
     "KillMode=mixed",
     `TimeoutStopSec=${Math.ceil(stopSeconds) + 10}`,
     "LimitNOFILE=131072",
-    ...(user === undefined ? ["User=portico", "DynamicUser=yes"] : [`User=${user.replaceAll("%", "%%")}`]),
+    ...(user === undefined ? [`User=${OWN_USER}`, "DynamicUser=yes"] : [`User=${user.replaceAll("%", "%%")}`]),
     ...(data === undefined ? ["StateDirectory=portico", "StateDirectoryMode=0700"] : []),
-    ...[...(data === undefined ? [] : [data]), ...storage].map((folder) => `ReadWritePaths=${word(`-${folder}`)}`),
+    ...needs.filter(({ use }) => use === "write").map(({ path }) => `ReadWritePaths=${word(`-${path}`)}`),
     ...(usesTmp ? [] : ["PrivateTmp=yes"]),
   ];
   return `# portico service | sudo tee /etc/systemd/system/portico.service

@@ -1,0 +1,44 @@
+// What a configuration needs of the machine that it runs on.
+import { files } from "../../adapters/node/files.ts";
+import { writableRoots } from "../../core/config/write-checks.ts";
+import { appOf, handlersOf } from "../../core/settings/routes.ts";
+import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
+import { findConfig } from "../config-file.ts";
+
+export interface Need {
+  readonly path: string;
+  readonly use: "run" | "read" | "list" | "write" | "connect to";
+}
+
+function needsOf(server: ServerSettings): Need[] {
+  const { rules, storage, commands, socketCommands } = server;
+  const handlers = rules.flatMap(handlersOf);
+  const roots = handlers.flatMap((handler) => (handler.kind === "files" ? handler.root : []));
+  const targets = [
+    ...handlers.flatMap((handler) => appOf(handler)?.to ?? []),
+    ...rules.flatMap(({ auth }) => auth?.forward?.service ?? []),
+  ];
+  const written = writableRoots(server).map(({ folder }) => folder);
+  if (Object.keys(commands).length + socketCommands.size > 0) written.push(storage);
+  return [
+    ...written.map((path): Need => ({ path, use: "write" })),
+    ...[...(server.webRootIsDefault && !server.machineIsLocal ? [] : [server.webRoot]), ...roots]
+      .filter((path) => !written.includes(path))
+      .map((path): Need => ({ path, use: "list" })),
+    ...targets.flatMap((target): Need[] => (target.kind === "unix" ? [{ path: target.path, use: "connect to" }] : [])),
+  ];
+}
+
+/** Settings keep the text of a secret or a CA file, but not always its name. So each file is noted as it is read. */
+export async function loadWithNeeds(flag: string | undefined): Promise<{ settings?: Settings; needs: Need[] }> {
+  const needs: Need[] = [];
+  const loaded = await findConfig(flag, {
+    ...files,
+    read(path, maxBytes) {
+      needs.push({ path, use: "read" });
+      return files.read(path, maxBytes);
+    },
+  });
+  if (loaded === undefined) return { needs };
+  return { settings: loaded.settings, needs: [...needs, ...loaded.settings.servers.flatMap(needsOf)] };
+}
