@@ -9,6 +9,7 @@ import { zipSync } from "fflate";
 import manifest from "../package.json" with { type: "json" };
 import { errorText } from "../src/core/errors.ts";
 import { compileBinary } from "./build/binary.ts";
+import { checkMacSignature } from "./build/mac-signature.ts";
 import { NOTICES } from "./build/notices.ts";
 import { distFolder, ROOT } from "./tasks/places.js";
 
@@ -20,7 +21,7 @@ const PLATFORMS: Readonly<Record<string, Bun.Build.CompileTarget>> = {
   "windows-x64": "bun-windows-x64",
 };
 const BESIDE = [
-  ...["LICENSE", "README.md", "SECURITY.md", "docs"].map((name) => path.join(ROOT, name)),
+  ...["LICENSE", "README.md", "SECURITY.md", "Containerfile", "docs", "examples"].map((name) => path.join(ROOT, name)),
   path.join(distFolder(), NOTICES),
 ];
 
@@ -37,12 +38,24 @@ function fetchRuntime(target: string, scratch: string): string {
   return path.join(scratch, "package/bin", target.includes("windows") ? "bun.exe" : "bun");
 }
 
+function megabytes(file: string): string {
+  return `${Math.round(fs.statSync(file).size / 1e6)} MB`;
+}
+
 function zip(scratch: string, name: string, archive: string): void {
   const files = [...new Bun.Glob(`${name}/**`).scanSync(scratch)].sort();
   fs.writeFileSync(
     archive,
     zipSync(Object.fromEntries(files.map((file) => [file, fs.readFileSync(path.join(scratch, file))]))),
   );
+}
+
+function checkSignature(platform: string, binary: string): void {
+  try {
+    console.log(`${platform}: all ${checkMacSignature(fs.readFileSync(binary))} page hashes match`);
+  } catch (cause) {
+    throw new Error(`macOS may refuse the ${platform} build: ${errorText(cause)}.`, { cause });
+  }
 }
 
 async function buildArchive(platform: string, target: Bun.Build.CompileTarget, outdir: string): Promise<string> {
@@ -54,6 +67,8 @@ async function buildArchive(platform: string, target: Bun.Build.CompileTarget, o
     const outfile = path.join(scratch, name, forWindows ? "portico.exe" : "portico");
     for (const file of BESIDE) fs.cpSync(file, path.join(scratch, name, path.basename(file)), { recursive: true });
     await compileBinary({ outfile, target, executablePath: fetchRuntime(target, scratch) });
+    console.log(`${platform}: the executable has ${megabytes(outfile)}`);
+    if (platform.startsWith("macos")) checkSignature(platform, outfile);
     if (forWindows) zip(scratch, name, archive);
     else execFileSync("tar", ["-czf", archive, "--owner=0", "--group=0", "--numeric-owner", "-C", scratch, name]);
     return archive;
@@ -75,7 +90,7 @@ async function release(platforms: string[]): Promise<void> {
     const archive = await buildArchive(platform, target, outdir);
     const sum = createHash("sha256").update(fs.readFileSync(archive)).digest("hex");
     fs.appendFileSync(path.join(outdir, "SHA256SUMS"), `${sum}  ${path.basename(archive)}\n`);
-    console.log(`${archive} (${Math.round(fs.statSync(archive).size / 2 ** 20)} MiB)`);
+    console.log(`${archive} (${megabytes(archive)})`);
   }
 }
 

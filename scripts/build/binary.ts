@@ -11,8 +11,19 @@ type Executable = { readonly outfile: string } & Pick<Bun.CompileBuildOptions, "
 /**
  * Trimming removes each part of the runtime that the compiler sees no use of. These parts are named so that they stay
  * whatever it sees: we reach them from a thread's source text or by `getBuiltinModule`, or do without them in silence.
+ * Naming "spawn" would add 14 MB that child processes work without.
  */
-const KEPT = ["worker", "interpreter", "jit", "ffi", "image", "brotli", "node-crypto", "web-crypto"];
+const KEPT = [
+  "worker",
+  "interpreter",
+  "jit",
+  "ffi",
+  "image",
+  "brotli",
+  "node-crypto",
+  "web-crypto",
+  "bundled-root-certs",
+];
 const MAX_BYTES = 105e6;
 
 export async function compileBinary(executable: Executable): Promise<void> {
