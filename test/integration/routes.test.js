@@ -233,7 +233,7 @@ onEachRuntime("routes", (runtime) => {
     assert.match(await check("--explain", "app.test/tool/x"), /routes +app\.test\/tool\n.*ends at +proxy .*, as \/x/s);
     assert.match(await check("--explain", "docs.test/manual/guide"), /ends at +file .*docs\/guide\.html/);
     assert.match(await check("--explain", "site.test/link.txt"), /404: it belongs to a route with other rules/);
-    assert.match(await textAt("/_portico/"), /<td>app\.test\/api<\/td><td><code>localhost:\d+/);
+    assert.match(await textAt("/_portico/"), />app\.test\/api<\/td><td[^>]*><code>localhost:\d+/);
     assert.match(
       site.program.stdout,
       /is passing requests to .*\n +http:\/\/app\.test:\d+\/api\/.*Status page: .*portico trust/s,

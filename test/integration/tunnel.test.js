@@ -110,8 +110,8 @@ onEachRuntime("the tunnel", (runtime) => {
       }
     });
 
-    it(`serves a burst of 1,000 visitors, over ${door}`, async () => {
-      const count = secure || runtime !== "binary" ? 200 : 1000;
+    const count = secure || runtime !== "binary" ? 200 : 1000;
+    it(`serves a burst of ${count} visitors, over ${door}`, async () => {
       const waiting = [];
       const target = app.route(
         (_, response) => waiting.push(response) === count && waiting.map((each) => each.end("all")),

@@ -1,4 +1,4 @@
-// A line for each file, the skips by name, the failures in full, then the runner's totals.
+// A line for each file, the skips by name, the failures in full and again by name, then the runner's totals.
 import path from "node:path";
 import { inspect } from "node:util";
 
@@ -12,6 +12,7 @@ function explain({ cause, message }) {
 
 export default async function* report(events) {
   const failures = [];
+  const failed = [];
   const totals = [];
   const names = [];
   let group;
@@ -40,8 +41,9 @@ export default async function* report(events) {
       if (error.failureType === "subtestsFailed") continue;
       group.failed++;
       if (error.failureType === "cancelledByParent") continue;
+      failed.push(`✖ ${title}: ${explain(error).split("\n", 1)[0].slice(0, 200)}\n`);
       failures.push(`\n✖ ${title} (${file}:${data.line})\n${indent(explain(error))}\n`);
     }
   }
-  yield `${groupLine()}${failures.join("")}\n${totals.join("")}`;
+  yield `${groupLine()}${failures.join("")}\n${failed.join("")}${totals.join("")}`;
 }

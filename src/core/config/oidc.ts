@@ -55,7 +55,9 @@ export async function resolveOidc(
   { paths, problems, secrets }: Readers,
 ): Promise<OidcSettings> {
   const { emails = [], groups = [] } = draft.allow ?? {};
-  if (draft.allow !== undefined && emails.length + groups.length === 0 && !problems.failedAt([...at, "allow"]))
+  const hasFailed = (key: string): boolean =>
+    problems.failedAt([...at, "allow", key]) || problems.failedAt([...at, "allow", key, 0]);
+  if (draft.allow !== undefined && emails.length + groups.length === 0 && !["emails", "groups"].some(hasFailed))
     problems.error([...at, "allow"], "this lets nobody in", 'List "emails" or "groups".');
   return {
     issuer: draft.issuer ?? "",

@@ -33,7 +33,7 @@ async function realHello(name, protocols, maxVersion) {
   record.fill(0, 11, 43).fill(0, 44, 44 + record[43]);
   const share = record.indexOf(Buffer.of(0, 0x24, 0, 0x1d, 0, 0x20));
   if (share !== -1) record.fill(0, share + 6, share + 38);
-  return { message: textOf(record.subarray(5)), meaning: { name, protocols } };
+  return { message: textOf(record.subarray(5)), meaning: { name, protocols, isFromBrowser: false } };
 }
 
 const hellos = [
