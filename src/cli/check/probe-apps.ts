@@ -6,7 +6,7 @@ import { errorText } from "../../core/errors.ts";
 import { Gate } from "../../core/net/gate.ts";
 import { pairText, RECORD, recordHeader } from "../../core/php/fastcgi.ts";
 import { Apps } from "../../core/proxy/app.ts";
-import { ask, ownRequest } from "../../core/proxy/ask.ts";
+import { type AskContext, ask, ownRequest } from "../../core/proxy/ask.ts";
 import type { ProxyContext } from "../../core/proxy/context.ts";
 import { approach, PROBE_SECONDS, probe } from "../../core/proxy/health.ts";
 import type { Upstream } from "../../core/proxy/upstream.ts";
@@ -40,12 +40,12 @@ export interface Finding {
   readonly text: string;
 }
 
-export async function probeApps(context: ProxyContext, server: ServerSettings): Promise<Finding[]> {
+export async function probeApps(context: ProxyContext & AskContext, server: ServerSettings): Promise<Finding[]> {
   return [...(await probeUpstreams(context, server)), ...(await probeProviders(context, server))];
 }
 
 /** The client's secret can't be tried without a visitor. */
-function probeProviders(context: ProxyContext, { rules }: ServerSettings): Promise<Finding[]> {
+function probeProviders(context: AskContext, { rules }: ServerSettings): Promise<Finding[]> {
   const fix = 'Start the provider, or correct "issuer". If it has its own authority, name that in "ca".';
   const findings = rules.flatMap((rule) => {
     const oidc = rule.auth?.oidc;

@@ -6,8 +6,7 @@ import { errorCode, errorText, whyUnreadable } from "../../core/errors.ts";
 import { urlHost } from "../../core/net/hosts.ts";
 import { Ticker } from "../../core/net/ticker.ts";
 import type { Platform } from "../../core/platform/platform.ts";
-import { askUrl } from "../../core/proxy/ask.ts";
-import type { ProxyContext } from "../../core/proxy/context.ts";
+import { type AskContext, askUrl } from "../../core/proxy/ask.ts";
 import { HEALTH_PATH } from "../../core/routing/router.ts";
 import { advice, type ListenAddress, listenAddressesOf } from "../../core/server/listen.ts";
 import { handlerRules, RouteTable } from "../../core/settings/route-table.ts";
@@ -33,7 +32,7 @@ export async function probeAll(platform: Platform, { servers }: Settings, data: 
   return findings;
 }
 
-async function probePorts(context: ProxyContext, server: ServerSettings): Promise<Finding[]> {
+async function probePorts(context: AskContext, server: ServerSettings): Promise<Finding[]> {
   const findings: Finding[] = [];
   const places = listenAddressesOf(server).filter(({ port }) => port !== 0);
   for (const place of places) {
@@ -50,7 +49,7 @@ async function probePorts(context: ProxyContext, server: ServerSettings): Promis
 }
 
 /** Only a server that has a local domain, and takes requests without a PROXY header, can be asked. */
-async function isOurs(context: ProxyContext, server: ServerSettings, place: ListenAddress): Promise<boolean> {
+async function isOurs(context: AskContext, server: ServerSettings, place: ListenAddress): Promise<boolean> {
   const name = new RouteTable(server).all.find(({ reserved }) => reserved)?.name.replace("*", "any");
   if (name === undefined) return false;
   const host = place.address === undefined || place.address === "0.0.0.0" ? "" : place.address;

@@ -9,11 +9,13 @@ import type { Socket } from "../platform/sockets.ts";
 import { resolveLimits } from "../settings/limits.ts";
 import { ByteCollector, NO_BYTES, utf8Bytes } from "../text/bytes.ts";
 import type { Channel, OpenEvents, OutgoingHead, ResponseReader } from "./channel.ts";
-import { Dial, describeEndpoint } from "./dial.ts";
+import { Dial, type DialEvents, describeEndpoint } from "./dial.ts";
+import { type Environment, hostAndPortOf, proxyFor } from "./outbound-proxy.ts";
+import { describeProxied, ProxiedDial } from "./proxied-dial.ts";
 import { UpstreamConnection } from "./upstream-connection.ts";
 
 export interface AskContext {
-  readonly platform: Pick<Platform, "clock" | "network">;
+  readonly platform: Pick<Platform, "clock" | "network"> & { readonly files: Environment };
   readonly ticker: Ticker;
 }
 
@@ -37,7 +39,7 @@ export interface OwnRequest {
 export interface UrlRequest extends OwnRequest, Bounds {
   /** PEM roots to trust in place of the system's. */
   readonly ca?: string | undefined;
-  /** Where to connect, in place of the URL's host. "" is this machine. */
+  /** Where to connect, in place of the URL's host, and never through a proxy. "" is this machine. */
   readonly address?: string;
 }
 
@@ -73,26 +75,29 @@ export function ownRequest(
   return { ...head, body: content, fields: () => fields.copy(), lines: () => fields.toText() };
 }
 
-/** Asks an `http:` or a verified `https:` URL. Rejects with a message that names the address. */
-export async function askUrl({ platform, ticker }: AskContext, url: URL, request: UrlRequest): Promise<Answer> {
-  const [secure, name] = [url.protocol === "https:", url.hostname.replace(/^\[(.*)\]$/, "$1")];
-  const endpoint = { host: request.address ?? name, port: Number(url.port || (secure ? 443 : 80)) };
-  const tls = secure ? { name, verify: true, ca: request.ca } : undefined;
+/** Asks an `http:` URL, or a verified `https:` one, which honours `HTTPS_PROXY`. Rejects with a message that names the address. */
+export async function askUrl(context: AskContext, url: URL, request: UrlRequest): Promise<Answer> {
+  const { platform, ticker } = context;
+  const { host: name, port } = hostAndPortOf(url);
+  const endpoint = { host: request.address ?? name, port };
+  const tls = url.protocol === "https:" ? { name, verify: true, ca: request.ca } : undefined;
+  const proxy = tls && request.address === undefined ? proxyFor(platform.files, endpoint) : undefined;
   const limits = resolveLimits();
-  const pool = { label: describeEndpoint(endpoint), limits, ticker, keep() {}, forget() {} };
+  const label = proxy ? describeProxied(endpoint, proxy) : describeEndpoint(endpoint);
+  const pool = { label, limits, ticker, keep() {}, forget() {} };
   const open = (events: OpenEvents): Cancel => {
-    const dial = new Dial(
-      platform,
-      { endpoint, tls, seconds: limits.connectSeconds },
-      {
-        onConnect: (socket) => events.onOpen(new UpstreamConnection(pool, socket, tls?.name)),
-        onFailure: (failure) => events.onFailure(failure),
-      },
-    );
+    const onDial: DialEvents = {
+      onConnect: (socket) => events.onOpen(new UpstreamConnection(pool, socket, tls?.name)),
+      onFailure: (failure) => events.onFailure(failure),
+    };
+    const dial =
+      proxy && tls
+        ? new ProxiedDial(context, { proxy, target: endpoint, tls, limits }, onDial)
+        : new Dial(platform, { endpoint, tls, seconds: limits.connectSeconds }, onDial);
     return () => dial.cancel();
   };
   const whole = ownRequest(url.host, url.pathname + url.search, request);
-  return (await ask(platform.clock, { label: pool.label, open }, whole, request)) as Answer;
+  return (await ask(platform.clock, { label, open }, whole, request)) as Answer;
 }
 
 /** Without a request, connecting is the answer. */
