@@ -2,7 +2,14 @@ import { Buffer } from "node:buffer";
 import type net from "node:net";
 import type { TLSSocket } from "node:tls";
 import { codedError, errorCode } from "../../core/errors.ts";
-import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
+import {
+  CHALLENGE_PROTOCOL,
+  IGNORE,
+  type NetworkSocket,
+  type SocketHandler,
+  type TlsOffer,
+} from "../../core/platform/sockets.ts";
+import { challengeHandshake } from "./challenge-handshake.ts";
 import { chainFrom } from "./client-certificates.ts";
 import { gather } from "./gather.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "./shared-network.ts";
@@ -121,6 +128,7 @@ export class NodeSocket implements NetworkSocket {
   }
 
   startTls(offer: TlsOffer, received: Uint8Array): void {
+    if (offer.protocol === CHALLENGE_PROTOCOL && "Deno" in globalThis) return this.answerChallenge(offer, received);
     this.detach();
     this.tcp.pause();
     this.tcp.unshift(Buffer.from(received));
@@ -152,6 +160,14 @@ export class NodeSocket implements NetworkSocket {
     stream._write = (bytes, encoding, done) => write.call(stream, bytes, encoding, holding(done));
     if (writeAll !== undefined) stream._writev = (pieces, done) => writeAll.call(stream, pieces, holding(done));
     return this;
+  }
+
+  /** The rest of the client's handshake is read and dropped, as closing on it could cost the client our answer. */
+  private answerChallenge({ identity }: TlsOffer, received: Uint8Array): void {
+    const { handler } = this;
+    this.write(challengeHandshake(identity, CHALLENGE_PROTOCOL, received));
+    this.handler = { ...IGNORE, onEnd: () => handler.onEnd(), onClose: (error) => handler.onClose(error) };
+    this.end();
   }
 
   private attach(stream: net.Socket): () => void {

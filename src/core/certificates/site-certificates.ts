@@ -1,6 +1,6 @@
 import type { Exchange } from "../http/exchange.ts";
 import { sendFault, sendText } from "../http/pages.ts";
-import type { Identity } from "../platform/sockets.ts";
+import { CHALLENGE_PROTOCOL, type Identity } from "../platform/sockets.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import type { RenewalContext, Renewer } from "./acme/renewer.ts";
 import { checkConstraints } from "./names.ts";
@@ -9,7 +9,6 @@ import type { CertificateState } from "./state.ts";
 import { isValidAt } from "./validity.ts";
 
 export const CHALLENGE_PREFIX = "/.well-known/acme-challenge/";
-export const CHALLENGE_PROTOCOL = "acme-tls/1";
 
 /** Chooses the certificate for each name of one server: its own, then ACME's, then the local authority's. */
 export class SiteCertificates {

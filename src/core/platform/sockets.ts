@@ -100,6 +100,9 @@ export interface Identity {
   readonly key: string;
 }
 
+/** The ALPN protocol of TLS-ALPN-01, which is a handshake and nothing more (RFC 8737 section 4). */
+export const CHALLENGE_PROTOCOL = "acme-tls/1";
+
 export interface TlsOffer {
   readonly identity: Identity;
   /** The ALPN protocol to agree on, if any. */

@@ -18,7 +18,7 @@ export interface ClientHello {
 }
 
 /** Reads the length-prefixed vectors of RFC 8446 section 3. */
-class Cursor {
+export class Cursor {
   private readonly bytes: Uint8Array;
   private at = 0;
 
@@ -60,7 +60,7 @@ export function parseClientHello(received: Uint8Array): ClientHello | undefined 
 }
 
 // A handshake message may be spread over several records (RFC 8446 section 5.1).
-function firstMessage(received: Uint8Array): Uint8Array | undefined {
+export function firstMessage(received: Uint8Array): Uint8Array | undefined {
   const fragments: Uint8Array[] = [];
   let have = 0;
   let needed: number | undefined;

@@ -1,4 +1,3 @@
-import { CHALLENGE_PROTOCOL } from "../certificates/site-certificates.ts";
 import { errorText } from "../errors.ts";
 import type { Connection, Door, DoorKind } from "../http/connection.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
@@ -6,6 +5,7 @@ import { Http1Connection } from "../http1/http1-connection.ts";
 import { normalAddress } from "../net/addresses.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 import type { Identity, Socket, SocketHandler, TlsOffer } from "../platform/sockets.ts";
+import { CHALLENGE_PROTOCOL } from "../platform/sockets.ts";
 import type { App } from "../proxy/app.ts";
 import { splice } from "../proxy/splice.ts";
 import { ByteCollector } from "../text/bytes.ts";
