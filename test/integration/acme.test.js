@@ -5,42 +5,11 @@ import { hashSync } from "bcryptjs";
 import { AcmeFailure, nextSetback } from "../../src/core/certificates/acme/failure.ts";
 import { Lease } from "../../src/core/certificates/acme/lease.ts";
 import { fileNameFor } from "../../src/core/certificates/encoding.ts";
-import { freePort, identityUntil, onEachRuntime, sleep, startSite, until, webApp } from "../support/index.js";
+import { acmeSite, homeBehindRelay, NEW_ACCOUNTS, ORDERS, PATIENCE_MS, stored } from "../support/acme-site.js";
+import { identityUntil, onEachRuntime, sleep, until, webApp } from "../support/index.js";
 import { needsPebble, startPebble } from "../support/pebble.js";
 
-const [ORDERS, NEW_ACCOUNTS] = [/order-plz 201/, /sign-me-up 201/];
 const app = await webApp();
-/** Many orders run at once, on a machine that may be busy. */
-const PATIENCE_MS = 40_000;
-let sites = 0;
-
-/** A site on an address of its own, where the authority finds `name`. */
-async function acmeSite(t, runtime, pebble, { acme, config, front, ...plan } = {}) {
-  const [name, bind] = [`n${++sites}.test`, `127.77.0.${sites}`];
-  const way = front ?? (await pebble.front());
-  await pebble.setAddress(name, bind);
-  const site = await startSite(t, runtime, {
-    ...plan,
-    beside: { "ca.pem": pebble.ca, ...plan.beside },
-    config: {
-      ...{ bind, ports: { open: pebble.httpPort, secure: await freePort() }, domain_local: [name, `*.${name}`] },
-      ...config?.(name),
-      tls: { redirect: true, acme: { domains: [name], directory: way.directory, ca: "ca.pem", ...acme?.(name) } },
-    },
-  });
-  const verified = (host = name, ca = pebble.root) => site.request("/", { secure: true, host, ca }).catch(() => {});
-  const certified = (host) =>
-    until(
-      () => `a certificate:\n${site.program.stderr}`,
-      () => verified(host),
-      PATIENCE_MS,
-    );
-  const failed = () => until("a failure", () => site.program.stderr.match(/No ACME.*\n/)?.[0], PATIENCE_MS);
-  return Object.assign(site, { name, front: way, verified, certified, failed });
-}
-
-const stored = (site) =>
-  fs.readdirSync(`${site.data}/acme`, { recursive: true }).map((name) => `${site.data}/acme/${name}`);
 
 it("a long outage does not lengthen the wait after the first refusal", () => {
   let setback;
@@ -67,30 +36,12 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
   let pebble;
   let hasty;
   before(async () => {
-    [pebble, hasty] = await Promise.all([startPebble(86_400), startPebble(15)]);
+    [pebble, hasty] = await Promise.all([startPebble(86_400), startPebble(20)]);
   });
 
   onEachRuntime("against pebble", (runtime) => {
     it("proves a name through a relay, which never has the key", async (t) => {
-      const [name, bind, token] = [`n${++sites}.test`, `127.77.0.${sites}`, "a".repeat(32)];
-      await pebble.setAddress(name, bind);
-      const ports = { open: pebble.httpPort, secure: await freePort() };
-      const config = {
-        bind,
-        ports,
-        domain_local: [bind],
-        agents: { home: { token } },
-        routes: { [name]: "agent://home" },
-      };
-      const relay = await startSite(t, runtime, { config });
-      const tunnel = { to: `wss://${bind}:${ports.secure}`, name: "home", token, ca: relay.rootPath };
-      const acme = { domains: [name], directory: (await pebble.front()).directory, ca: "ca.pem" };
-      await startSite(t, runtime, {
-        beside: { "ca.pem": pebble.ca },
-        config: { domain_local: [name], tunnel, tls: { acme } },
-      });
-      const visit = () => relay.request("/", { secure: true, host: name, ca: pebble.root }).catch(() => {});
-      assert.equal((await until("a certificate", visit, PATIENCE_MS)).text, "home");
+      const { relay } = await homeBehindRelay(t, runtime, pebble, { open: pebble.httpPort });
       assert.equal(fs.existsSync(`${relay.data}/acme`), false);
     });
 
@@ -117,10 +68,15 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
       await site.start();
       assert.ok(await everywhere());
       assert.equal(site.front.count(ORDERS), 1);
+      await until("the question about renewal to be over", () => {
+        const schedule = JSON.parse(fs.readFileSync(stored(site).find((file) => file.endsWith(".renewal"))));
+        return schedule.askedAt > 0 && !fs.existsSync(`${site.data}/acme/lease`);
+      });
       const files = stored(site).filter((file) => fs.statSync(file).isFile());
       assert.deepEqual(files.map((file) => [file.split(".").pop(), fs.statSync(file).mode & 0o777]).sort(), [
         ["key", 0o600],
         ["pem", 0o600],
+        ["renewal", 0o600],
       ]);
     });
 
@@ -142,7 +98,11 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
       const site = await acmeSite(t, runtime, hasty);
       await site.certified();
       site.front.interfere = (request) => request.socket.destroy();
-      await until("the renewal to fail", () => /not be reached.*present one stays/.test(site.program.stderr), 20_000);
+      await until(
+        () => `the renewal to fail:\n${site.program.stderr}`,
+        () => /not be reached.*present one stays/.test(site.program.stderr),
+        20_000,
+      );
       const during = await site.certificate(site.name);
       assert.match(during.issuer, /Pebble/);
       const orders = site.front.count(ORDERS);
@@ -258,19 +218,24 @@ describe("ACME", { ...needsPebble(), concurrency: true }, () => {
     it("says why a name failed, does not hurry to ask again, and lets the other names through", async (t) => {
       const site = await acmeSite(t, runtime, pebble, { acme: (name) => ({ domains: [`away.${name}`, name] }) });
       await site.certified();
-      assert.match(await site.logs("for away."), /http-01 failed: .*away\..*port 80.* in 1[2-5]\d s/);
+      assert.match(
+        await site.logs("for away."),
+        /http-01 failed: .*away\..*port 80.* Then tls-alpn-01 failed: .*Port 443.* in 1[2-5]\d s/,
+      );
       site.program.child.kill("SIGHUP");
       await site.logs("Reloaded");
       await sleep(500);
-      assert.equal(site.front.count(ORDERS), 2);
+      assert.equal(site.front.count(ORDERS), 3);
     });
 
     it("reports a failing dns_command, and an authority that it can't verify", async (t) => {
       const failing = await acmeSite(t, runtime, pebble, {
-        acme: () => ({ dns_command: "echo no token >&2; exit 3" }),
+        acme: () => ({ dns_command: "seq 100000; echo quota spent; echo no token >&2; exit 3" }),
       });
       await failing.failed();
       await Promise.all([failing.logs("dns_command: no token"), failing.logs("failed at present (status 3)")]);
+      await failing.logs("dns_command: quota spent");
+      assert.doesNotMatch(failing.program.stderr, /dns_command: 99900/);
       const doubting = await acmeSite(t, runtime, pebble, { acme: () => ({ ca: undefined }) });
       await doubting.logs(/could not be reached.*TLS failed/);
       assert.deepEqual(doubting.front.seen, []);

@@ -7,10 +7,11 @@ import { clock } from "../../src/adapters/node/clock.ts";
 import { files } from "../../src/adapters/node/files.ts";
 import { AcmeStore } from "../../src/core/certificates/acme/store.ts";
 import { Certificates } from "../../src/core/certificates/certificates.ts";
+import { fileNameFor } from "../../src/core/certificates/encoding.ts";
 import { DATA_FORMAT } from "../../src/core/storage/data-folder.ts";
-import { onEachRuntime, startSite, tempFolder } from "../support/index.js";
+import { freePort, onEachRuntime, startSite, tempFolder } from "../support/index.js";
 
-/** It names the account's folder. The certificate is not due before 2066, so nothing is sent there. */
+/** It names the account's folder. Nothing is sent there. */
 const DIRECTORY = "https://127.0.0.1:17196/dir";
 
 for (let format = 1; format <= DATA_FORMAT; format++) {
@@ -37,12 +38,15 @@ for (let format = 1; format <= DATA_FORMAT; format++) {
 
   onEachRuntime(`format ${format}`, (runtime) => {
     it("serves its ACME certificate, and signs new names with its root", async (t) => {
-      const site = await startSite(t, runtime, ({ data }) => {
-        copy(data);
+      const site = await startSite(t, runtime, async ({ data }) => {
+        // The server will ask when to renew, so the account moves to a port that is this test's own.
+        const authority = `127.0.0.1:${await freePort()}/dir`;
+        const [folder] = fs.readdirSync(`${copy(data)}/acme`).filter((name) => name.startsWith("127"));
+        fs.renameSync(`${data}/acme/${folder}`, `${data}/acme/${await fileNameFor(authority)}`);
         return {
           config: {
             domain_local: ["new.test", "public.test"],
-            tls: { acme: { domains: ["public.test"], directory: DIRECTORY } },
+            tls: { acme: { domains: ["public.test"], directory: `https://${authority}` } },
           },
         };
       });
@@ -51,7 +55,8 @@ for (let format = 1; format <= DATA_FORMAT; format++) {
         new X509Certificate(stored(/public_test/)).fingerprint,
       );
       assert.equal((await site.request("/", { secure: true, host: "new.test", ca: stored(/root\.crt/) })).text, "home");
-      assert.equal(site.program.stderr, "");
+      await site.logs("No renewal information");
+      assert.match(site.program.stderr, /^.*No renewal information.*ECONNREFUSED.*\n$/);
     });
   });
 }

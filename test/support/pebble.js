@@ -1,5 +1,6 @@
 // A real ACME authority and a DNS server for it, all on loopback.
 import https from "node:https";
+import { buffer } from "node:stream/consumers";
 import { listen, newIdentity } from "./apps.js";
 import { request } from "./client.js";
 import { tempFolder } from "./folders.js";
@@ -15,16 +16,17 @@ export const needsPebble = () => ({
 const at = (port) => `127.0.0.1:${port}`;
 const whenUp = (what, attempt) => until(what, () => attempt().catch(() => {}), 60_000);
 
-/** `seconds` is the life of its certificates. It refuses a third of all nonces. */
-export async function startPebble(seconds) {
+/** `seconds` is the life of its certificates. It refuses a third of all nonces. `keys` makes it require a binding. */
+export async function startPebble(seconds, keys) {
   const [port, management, httpPort, tlsPort, dnsManagement] = await Promise.all(Array.from({ length: 5 }, freePort));
   // `freePort` holds its UDP twin on 127.0.0.1.
   const dns = `127.0.0.2:${await freePort()}`;
-  const identity = await newIdentity("127.0.0.1");
+  const identity = await newIdentity("127.0.0.1", "ca.test");
   const folder = tempFolder({ "cert.pem": identity.cert, "key.pem": identity.key });
   const pebble = {
     ...{ listenAddress: at(port), managementListenAddress: at(management), httpPort, tlsPort },
     ...{ certificate: `${folder}/cert.pem`, privateKey: `${folder}/key.pem`, certificateValidityPeriod: seconds },
+    ...(keys && { externalAccountBindingRequired: true, externalAccountMACKeys: keys }),
   };
   const off = ["-http01=", "-https01=", "-tlsalpn01=", "-defaultIPv6="];
   startTool("pebble-challtestsrv", [...off, `-dns01=${dns}`, `-management=${at(dnsManagement)}`]);
@@ -43,24 +45,33 @@ export async function startPebble(seconds) {
     root: root.text,
     ca: identity.ca,
     httpPort,
+    tlsPort,
     setAddress,
     dnsCommand: `curl -sSf -d "${record}" http://${at(dnsManagement)}/${verb}-txt`,
     front: () => front(identity, port),
   };
 }
 
-/** One test's way to the authority. It notes each answer, and `interfere(request, response)` may answer in its place. */
+/**
+ * One test's way to the authority. It notes each answer, and `interfere(request, response)` may answer in its place;
+ * `request.payload` is what was signed. `amend(directory, origin)` adds what this pebble lacks.
+ */
 async function front(identity, port) {
-  const state = { seen: [], interfere: () => false };
-  const server = https.createServer(identity, (incoming, response) => {
+  const state = { seen: [], interfere: () => false, amend: (directory) => directory };
+  const server = https.createServer(identity, async (incoming, response) => {
+    const body = await buffer(incoming).catch(() => {});
+    if (body === undefined) return;
+    const signed = body.length > 0 && JSON.parse(body).payload;
+    incoming.payload = signed ? JSON.parse(Buffer.from(signed, "base64url")) : undefined;
     if (state.interfere(incoming, response)) return;
     const { method, url: path, headers } = incoming;
     const options = { host: "127.0.0.1", port, method, path, headers, ca: identity.ca, agent: false };
-    const outgoing = https.request(options, (answer) => {
+    const outgoing = https.request(options, async (answer) => {
       state.seen.push(`${path} ${answer.statusCode}`);
-      answer.pipe(response.writeHead(answer.statusCode, answer.headers));
+      if (path !== "/dir") return answer.pipe(response.writeHead(answer.statusCode, answer.headers));
+      response.end(JSON.stringify(state.amend(JSON.parse(await buffer(answer)), `https://${headers.host}`)));
     });
-    incoming.pipe(outgoing.on("error", () => response.destroy()));
+    outgoing.on("error", () => response.destroy()).end(body);
   });
   const count = (pattern) => state.seen.filter((line) => pattern.test(line)).length;
   return Object.assign(state, { count, directory: `https://${at((await listen(server)).port)}/dir` });

@@ -15,6 +15,7 @@ import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
 import { DataFolder } from "../../core/storage/data-folder.ts";
 import { latin1Text } from "../../core/text/bytes.ts";
 import { WARNINGS_ONLY } from "../console-log.ts";
+import { probeAcme } from "./probe-acme.ts";
 import type { Finding } from "./probe-apps.ts";
 import { probeApps } from "./probe-apps.ts";
 import { probeAgents, probeTunnel } from "./probe-tunnel.ts";
@@ -25,6 +26,7 @@ export async function probeAll(platform: Platform, { servers }: Settings, data: 
   const findings = [await probeData(platform, data)];
   for (const server of servers) {
     findings.push(...probeFolders(server), ...(await probePorts(context, server)));
+    findings.push(...(await probeAcme(context, server)));
     findings.push(...(await probeTunnel(context, server)), ...(await probeAgents(context, server)));
     for (const finding of await probeApps(context, server)) findings.push(finding);
   }

@@ -9,6 +9,7 @@ import { handlerRules } from "../../core/settings/route-table.ts";
 import type { Handler, RouteRule } from "../../core/settings/routes.ts";
 import { keyOfRule } from "../../core/settings/routes.ts";
 import type { ServerSettings } from "../../core/settings/settings.ts";
+import type { AcmeSettings } from "../../core/settings/tls.ts";
 import type { TunnelSettings } from "../../core/settings/tunnel.ts";
 import { TUNNEL_PATH } from "../../core/settings/tunnel.ts";
 
@@ -54,12 +55,17 @@ function routes(server: ServerSettings): Row[] {
     ...server.rules.flatMap(settingRows),
     ...writableRoots(server).map(({ route }): Row => [route.key, describeWriting(route.files)]),
     ...server.tls.certificates.map(({ paths, chain }): Row => [chain.names.join(", "), `certificate ${paths.cert}`]),
-    ...(server.tls.acme?.domains ?? []).map((name): Row => [name, `certificate from ${server.tls.acme?.directory}`]),
+    ...(server.tls.acme ? acmeRows(server.tls.acme) : []),
     ...[...server.agents.keys()].map((name): Row => [`agent ${name}`, `may dial in at ${TUNNEL_PATH}`]),
     ...(server.tunnel ? [["tunnel", describeTunnel(server.tunnel)] as const] : []),
     ...(server.tls.redirect ? [["plain HTTP", "redirect to HTTPS"] as const] : []),
     ["any other host", "drop"],
   ];
+}
+
+function acmeRows({ domains, directory, challenges, profile, eab }: AcmeSettings): Row[] {
+  const details = [`by ${challenges.join(" or ")}`, profile && `profile ${profile}`, eab && `as ${eab.kid}`];
+  return domains.map((name) => [name, `certificate from ${directory} (${details.filter(Boolean).join(", ")})`]);
 }
 
 function handlerRows(rule: RouteRule): Row[] {

@@ -20,6 +20,8 @@ export const IP_ADDRESS = 0x87;
 const COMMON_NAME = "550403";
 const SUBJECT_ALT_NAME = "551d11";
 const NAME_CONSTRAINTS = "551d1e";
+const AUTHORITY_KEY_ID = "551d23";
+const KEY_IDENTIFIER = 0x80;
 const COORDINATE_BYTES = 32;
 
 export interface Validity {
@@ -29,6 +31,9 @@ export interface Validity {
 
 /** What any certificate says, whatever its algorithms. */
 export interface Contents extends Validity {
+  /** The content of its DER integer, so with any leading zero. */
+  readonly serial: Bytes;
+  readonly authorityKeyId: Bytes | undefined;
   readonly issuer: Bytes;
   readonly subject: Bytes;
   /** The hosts that it is for, in normal form. */
@@ -53,13 +58,18 @@ export function fieldsOf(sequence: Element | undefined): Element[] {
 export function readContents(der: Bytes): Contents {
   const [body, algorithm] = fieldsOf(elements(der)[0]);
   const all = fieldsOf(body);
-  const [, signedAlgorithm, issuer, validity, subject, publicKeyInfo] = all.slice(all[0]?.tag === VERSION ? 1 : 0);
+  const [serial, signedAlgorithm, issuer, validity, subject, publicKeyInfo] = all.slice(
+    all[0]?.tag === VERSION ? 1 : 0,
+  );
   if (!sameBytes(tagged(SEQUENCE, algorithm).whole, tagged(SEQUENCE, signedAlgorithm).whole)) {
     throw new Error("its two signature algorithms differ");
   }
   const [notBefore, notAfter] = fieldsOf(validity);
   const extensions = readExtensions(all.find(({ tag }) => tag === EXTENSIONS));
+  const authority = elements(extensions(AUTHORITY_KEY_ID)?.content ?? new Uint8Array());
   return {
+    serial: tagged(INTEGER, serial).content,
+    authorityKeyId: authority.find(({ tag }) => tag === KEY_IDENTIFIER)?.content,
     issuer: tagged(SEQUENCE, issuer).whole,
     subject: tagged(SEQUENCE, subject).whole,
     notBefore: readTime(notBefore),

@@ -4,5 +4,7 @@ export interface CertificateState {
   readonly source: "own" | "acme" | "local";
   /** Undefined while there is none. */
   readonly notAfter: number | undefined;
+  /** When it is to be renewed, for one from ACME. */
+  readonly renewAt?: number | undefined;
   readonly problem: string | undefined;
 }

@@ -8,6 +8,7 @@ const EARLIEST_TRUE_TIME = Date.UTC(2026, 0);
 const LEAF_LIFETIME = 397 * DAY;
 /** Covers a client whose clock is behind, or set to the wrong zone. */
 const LEAF_BACKDATING = 2 * DAY;
+const SHORT_LIFETIME = 10 * DAY;
 
 /** Covers the true time even when the clock is years off in either direction. */
 export function rootValidity(now: number): Validity {
@@ -23,9 +24,10 @@ export function isValidAt({ notBefore, notAfter }: Validity, now: number): boole
   return notBefore <= now && now < notAfter;
 }
 
-/** When a third of its life is left. */
+/** When a third of its life is left, or half of a short one, as Let's Encrypt advises. */
 export function renewalTime({ notBefore, notAfter }: Validity): number {
-  return notAfter - (notAfter - notBefore) / 3;
+  const lifetime = notAfter - notBefore;
+  return notAfter - lifetime / (lifetime < SHORT_LIFETIME ? 2 : 3);
 }
 
 export function isFreshAt(validity: Validity, now: number): boolean {

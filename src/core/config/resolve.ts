@@ -44,7 +44,7 @@ export async function resolveServer(
     commands: Object.fromEntries(commands.filter(([, command]) => command)),
     socketCommands: mapTable(draft.websocket, (command) => command),
     tunnels: draft.connect?.allow,
-    tls: await resolveTls(name, draft.tls, readers),
+    tls: await resolveTls(name, draft.tls, portsOf(draft), readers),
     cors: resolveCors(name, draft, problems),
     trustedProxies: draft.trusted_proxies ?? [],
     proxyProtocol: draft.proxy_protocol ?? false,

@@ -196,13 +196,27 @@ export type ServerConfig = {
     readonly acme?: {
       /** The names to get certificates for. Listing one accepts the authority's terms. */
       readonly domains: ReadonlyArray<string>;
-      /** Where the authority can reach you. */
+      /** The account's contact, which some authorities require. Let's Encrypt sends no expiry mail. */
       readonly email?: string;
       /** The authority's directory URL. Default: Let's Encrypt. */
       readonly directory?: string;
       /** A PEM file of roots to trust for the directory, in place of the system's. */
       readonly ca?: string;
-      /** A shell command that sets and removes TXT records. With it, DNS-01 replaces HTTP-01. */
+      /** The kind of certificate to order, by the authority's name for it. Default: its own choice. */
+      readonly profile?: string;
+      /** An external account binding, for an authority that serves only its own customers. */
+      readonly eab?: {
+        /** The key ID that the authority gave you. */
+        readonly kid: string;
+        /** The HMAC key that came with it, in base64url. */
+        readonly key: {
+          /** A file that holds it, and is never served. */
+          readonly file?: string;
+          /** An environment variable that holds it. */
+          readonly env?: string;
+        } | string | number | boolean;
+      };
+      /** A shell command that sets and removes TXT records. With it, DNS-01 replaces HTTP-01 and TLS-ALPN-01. */
       readonly dns_command?: string;
     };
   };

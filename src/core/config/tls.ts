@@ -2,14 +2,21 @@ import * as v from "valibot";
 import { ChainFault } from "../certificates/chain.ts";
 import { readOwnFiles, whyOutOfDate } from "../certificates/own-files.ts";
 import { isAddress } from "../net/addresses.ts";
-import type { AcmeSettings, OwnCertificateSettings, TlsSettings } from "../settings/tls.ts";
+import type { ServerSettings } from "../settings/settings.ts";
+import type {
+  AccountBinding,
+  AcmeSettings,
+  ChallengeType,
+  OwnCertificateSettings,
+  TlsSettings,
+} from "../settings/tls.ts";
 import { field, list, optional, required, section } from "./declare.ts";
 import { domain } from "./fields/hosts.ts";
 import { command, filePath, flag, trim } from "./fields/scalars.ts";
 import type { Paths } from "./paths.ts";
 import { BadValue, type KeyPath, type Problems, quote } from "./problems.ts";
 import type { Read } from "./read.ts";
-import type { Readers } from "./secrets.ts";
+import { type Readers, secret } from "./secrets.ts";
 
 const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 
@@ -31,6 +38,16 @@ const directory = field(v.string("an https:// URL"), (value) => {
   throw new BadValue("this is not an https:// URL without a user name", `Write it like "${LETS_ENCRYPT}".`);
 });
 
+const word = field(v.string("text, in double quotes"), (value) => {
+  if (trim(value) !== "") return trim(value);
+  throw new BadValue("this is empty", "Write it as the authority gives it.");
+});
+
+const eab = section({
+  kid: required(word, "The key ID that the authority gave you."),
+  key: required(secret, "The HMAC key that came with it, in base64url."),
+});
+
 const ownFiles = section({
   cert: required(filePath, "A PEM file with the certificate, then the rest of its chain."),
   key: required(filePath, "A PEM file with its RSA or EC key, not encrypted."),
@@ -38,12 +55,14 @@ const ownFiles = section({
 
 const acme = section({
   domains: required(list(acmeDomain), "The names to get certificates for. Listing one accepts the authority's terms."),
-  email: optional(email, "Where the authority can reach you."),
+  email: optional(email, "The account's contact, which some authorities require. Let's Encrypt sends no expiry mail."),
   directory: optional(directory, "The authority's directory URL. Default: Let's Encrypt."),
   ca: optional(filePath, "A PEM file of roots to trust for the directory, in place of the system's."),
+  profile: optional(word, "The kind of certificate to order, by the authority's name for it. Default: its own choice."),
+  eab: optional(eab, "An external account binding, for an authority that serves only its own customers."),
   dns_command: optional(
     command,
-    "A shell command that sets and removes TXT records. With it, DNS-01 replaces HTTP-01.",
+    "A shell command that sets and removes TXT records. With it, DNS-01 replaces HTTP-01 and TLS-ALPN-01.",
   ),
 });
 
@@ -56,8 +75,10 @@ export const tls = section({
 export async function resolveTls(
   name: string,
   draft: Read<typeof tls> | undefined,
-  { paths, problems }: Readers,
+  ports: ServerSettings["ports"],
+  readers: Readers,
 ): Promise<TlsSettings> {
+  const { paths, problems } = readers;
   const certificates: OwnCertificateSettings[] = [];
   for (const [index, written] of (draft?.certificates ?? []).entries()) {
     const own = await resolveOwn(written, [name, "tls", "certificates", index], paths, problems);
@@ -66,7 +87,7 @@ export async function resolveTls(
   return {
     redirect: draft?.redirect ?? false,
     certificates,
-    acme: draft?.acme && (await resolveAcme(draft.acme, [name, "tls", "acme"], paths, problems)),
+    acme: draft?.acme && (await resolveAcme(draft.acme, [name, "tls", "acme"], ports, readers)),
   };
 }
 
@@ -95,16 +116,41 @@ async function resolveOwn(
 async function resolveAcme(
   draft: Read<typeof acme>,
   at: KeyPath,
-  paths: Paths,
-  problems: Problems,
+  ports: ServerSettings["ports"],
+  readers: Readers,
 ): Promise<AcmeSettings | undefined> {
+  const { paths, problems } = readers;
   const domains = [...new Set(draft.domains)];
   for (const wildcard of draft.dns_command ? [] : domains.filter((name) => name.startsWith("*."))) {
     const message = `${quote(wildcard)} is a wildcard, which only DNS-01 can prove`;
     problems.error([...at, "domains"], message, 'Add "dns_command", or list each name.');
   }
   const ca = draft.ca === undefined ? undefined : await paths.certificates(draft.ca, [...at, "ca"]);
+  const eab = draft.eab && (await resolveBinding(draft.eab, [...at, "eab"], readers));
   if (domains.length === 0) return undefined;
-  const { email, directory = LETS_ENCRYPT, dns_command: dnsCommand } = draft;
-  return { domains, email, directory, ca, dnsCommand, folder: paths.absolute(".") };
+  const { email, directory = LETS_ENCRYPT, profile, dns_command: dnsCommand } = draft;
+  const challenges: ChallengeType[] = dnsCommand === undefined ? challengesFor(ports) : ["dns-01"];
+  return { domains, email, directory, ca, profile, eab, challenges, dnsCommand, folder: paths.absolute(".") };
+}
+
+/** The authority connects to port 80 or 443. A router may lead either to any port here, so neither is ruled out. */
+function challengesFor({ open, secure }: ServerSettings["ports"]): ChallengeType[] {
+  return secure === 443 && open !== 80 ? ["tls-alpn-01", "http-01"] : ["http-01", "tls-alpn-01"];
+}
+
+async function resolveBinding(
+  draft: Read<typeof eab>,
+  at: KeyPath,
+  { secrets, problems }: Readers,
+): Promise<AccountBinding | undefined> {
+  const written = await secrets.read(draft.key, [...at, "key"]);
+  if (written === undefined || draft.kid === undefined) return undefined;
+  // Some authorities hand it out in plain base64.
+  const key = written
+    .replaceAll("+", "-")
+    .replaceAll("/", "_")
+    .replace(/={1,2}$/, "");
+  if (/^[\w-]+$/.test(key) && key.length % 4 !== 1) return { kid: draft.kid, key };
+  problems.error([...at, "key"], "the key is not in base64url", "Copy the HMAC key as the authority gives it.");
+  return undefined;
 }

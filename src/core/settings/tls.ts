@@ -18,9 +18,22 @@ export interface AcmeSettings {
   readonly directory: string;
   /** The PEM text of the file that `ca` names. */
   readonly ca: string | undefined;
+  readonly profile: string | undefined;
+  readonly eab: AccountBinding | undefined;
+  /** The ways to prove a name, in the order in which they are tried. */
+  readonly challenges: readonly ChallengeType[];
   readonly dnsCommand: string | undefined;
   /** Where `dnsCommand` runs. */
   readonly folder: string;
+}
+
+export type ChallengeType = "http-01" | "tls-alpn-01" | "dns-01";
+
+/** RFC 8555 section 7.3.4. */
+export interface AccountBinding {
+  readonly kid: string;
+  /** A secret, in base64url. */
+  readonly key: string;
 }
 
 /** One entry of `tls.certificates`, with absolute paths. */

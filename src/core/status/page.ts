@@ -73,13 +73,15 @@ function bans({ bans: all }: Report): string {
   return table("Bans", ["Client", "Last failure", "Ends in", "Action"], rows, "No address is banned.") + more;
 }
 
-function expiry({ notAfter, problem }: CertificateReport, now: number): string {
+function expiry({ notAfter, renewAt, problem }: CertificateReport, now: number): string {
   if (notAfter === undefined) return state(problem === undefined ? undefined : false, "Not issued", problem);
   const days = Math.floor((notAfter - now) / DAY_MS);
+  // A certificate that lasts six days is always near its end, and that is no cause for alarm.
+  const isPlanned = renewAt !== undefined && now < renewAt;
   return state(
-    days >= SOON_DAYS && problem === undefined,
+    (days >= SOON_DAYS || isPlanned) && problem === undefined,
     days < 0 ? "Expired" : `${shortNumber(days)} days left`,
-    problem,
+    problem ?? (isPlanned ? `Renews on ${dayOf(renewAt)}` : undefined),
   );
 }
 

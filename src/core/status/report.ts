@@ -22,6 +22,7 @@ export interface CertificateReport {
   readonly name: string;
   readonly source: string;
   readonly notAfter: number | undefined;
+  readonly renewAt?: number | undefined;
   readonly problem?: string | undefined;
 }
 

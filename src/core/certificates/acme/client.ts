@@ -1,10 +1,20 @@
-import { calculateJwkThumbprint, exportJWK, FlattenedSign, importPKCS8, type JWK } from "jose";
-import * as v from "valibot";
+import {
+  base64url,
+  calculateJwkThumbprint,
+  exportJWK,
+  type FlattenedJWS,
+  FlattenedSign,
+  importPKCS8,
+  type JWK,
+} from "jose";
 import type { Clock } from "../../platform/clock.ts";
 import type { Answer } from "../../proxy/ask.ts";
-import { utf8Bytes, utf8Text } from "../../text/bytes.ts";
+import type { AccountBinding, AcmeSettings } from "../../settings/tls.ts";
+import { utf8Bytes } from "../../text/bytes.ts";
+import { checked, locationOf, problemOf } from "./answers.ts";
+import { type Directory, NEEDS_BINDING } from "./directory.ts";
 import { AcmeFailure } from "./failure.ts";
-import { ACCOUNT, DIRECTORY, describeProblem, PROBLEM, readObject } from "./objects.ts";
+import { ACCOUNT, readObject } from "./objects.ts";
 import type { Send } from "./transport.ts";
 
 const BAD_NONCE = "urn:ietf:params:acme:error:badNonce";
@@ -17,31 +27,30 @@ interface AccountKey {
 
 /** Signed requests to one authority, from one account (RFC 8555 sections 6 and 7.3). */
 export class AcmeClient {
-  readonly directory: v.InferOutput<typeof DIRECTORY>;
+  readonly directory: Directory;
   private readonly send: Send;
   private readonly clock: Clock;
   private readonly key: AccountKey;
   private accountUrl: string | undefined;
   private nonce: string | undefined;
 
-  private constructor(send: Send, clock: Clock, directory: AcmeClient["directory"], key: AccountKey) {
+  private constructor(send: Send, clock: Clock, directory: Directory, key: AccountKey) {
     this.send = send;
     this.clock = clock;
     this.directory = directory;
     this.key = key;
   }
 
-  static async open(send: Send, clock: Clock, directoryUrl: string, keyPem: string): Promise<AcmeClient> {
-    const directory = readObject(DIRECTORY, "an ACME directory", checked(await send("GET", directoryUrl), clock));
+  static async open(send: Send, clock: Clock, directory: Directory, keyPem: string): Promise<AcmeClient> {
     const privateKey = await importPKCS8(keyPem, "ES256", { extractable: true });
     const { kty, crv, x, y } = await exportJWK(privateKey);
     return new AcmeClient(send, clock, directory, { privateKey, jwk: { kty, crv, x, y } });
   }
 
   /** An authority that knows the key answers with its account (section 7.3.1). Returns true for a new one. */
-  async signIn(email: string | undefined, onRefusal: (error: unknown) => void): Promise<boolean> {
+  async signIn({ email, eab }: AcmeSettings, onRefusal: (error: unknown) => void): Promise<boolean> {
     const contact = email === undefined ? [] : [`mailto:${email}`];
-    const answer = await this.post(this.directory.newAccount, { termsOfServiceAgreed: true, contact });
+    const answer = await this.findOrOpenAccount(contact, eab);
     this.accountUrl = locationOf(answer);
     if (answer.status === 201) return true;
     const known = readObject(ACCOUNT, "an account", answer).contact ?? [];
@@ -69,6 +78,28 @@ export class AcmeClient {
     }
   }
 
+  private async findOrOpenAccount(contact: string[], eab: AccountBinding | undefined): Promise<Answer> {
+    const { newAccount, meta } = this.directory;
+    const account = { termsOfServiceAgreed: true, contact };
+    if (eab === undefined && !meta?.externalAccountRequired) return this.post(newAccount, account);
+    // A binding may be good for one use only, and an account that exists needs none.
+    try {
+      return await this.post(newAccount, { onlyReturnExisting: true });
+    } catch (error) {
+      if (!(error instanceof AcmeFailure) || error.status < 400 || error.status === 429 || error.status >= 500)
+        throw error;
+    }
+    if (eab === undefined) throw new AcmeFailure(NEEDS_BINDING, { costly: true });
+    return this.post(newAccount, { ...account, externalAccountBinding: await this.bind(eab) });
+  }
+
+  /** Section 7.3.4. */
+  private bind({ kid, key }: AccountBinding): Promise<FlattenedJWS> {
+    return new FlattenedSign(utf8Bytes(JSON.stringify(this.key.jwk)))
+      .setProtectedHeader({ alg: "HS256", kid, url: this.directory.newAccount })
+      .sign(base64url.decode(key));
+  }
+
   private async takeNonce(): Promise<string> {
     const nonce = this.nonce ?? nonceOf(checked(await this.send("HEAD", this.directory.newNonce), this.clock));
     this.nonce = undefined;
@@ -77,39 +108,7 @@ export class AcmeClient {
   }
 }
 
-export function locationOf({ fields }: Answer): string {
-  return fields.get("location") ?? "";
-}
-
-/** Seconds or a date (RFC 9110 section 10.2.3); 0 if there is neither. */
-export function retryAfterMs({ fields }: Answer, clock: Clock): number {
-  const value = fields.get("retry-after") ?? "";
-  return /^\d+$/.test(value) ? Number(value) * 1000 : Math.max(0, Date.parse(value) - clock.now() || 0);
-}
-
 // Section 6.5.1 has clients ignore a nonce that is not base64url.
 function nonceOf({ fields }: Answer): string | undefined {
   return /^[\w-]+$/.exec(fields.get("replay-nonce") ?? "")?.[0];
-}
-
-function problemOf({ body }: Answer): v.InferOutput<typeof PROBLEM> | undefined {
-  try {
-    return v.parse(PROBLEM, JSON.parse(utf8Text(body)));
-  } catch {
-    return undefined;
-  }
-}
-
-function checked(answer: Answer, clock: Clock): Answer {
-  if (answer.status < 300) return answer;
-  const problem = problemOf(answer);
-  const { status } = answer;
-  const waitMs = retryAfterMs(answer, clock);
-  throw new AcmeFailure(`the authority answered ${status}${problem ? `: ${describeProblem(problem)}` : ""}`, {
-    // An authority that names a time knows best.
-    costly: problem !== undefined && status < 500 && waitMs === 0,
-    // Let's Encrypt reads from replicas, which may not yet have what it has just made.
-    passing: status >= 500 || status === 429 || status === 404,
-    waitMs,
-  });
 }

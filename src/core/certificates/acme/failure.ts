@@ -6,12 +6,15 @@ export class AcmeFailure extends Error {
   readonly passing: boolean;
   /** From `Retry-After`, or 0. */
   readonly waitMs: number;
+  /** Of the authority's answer, or 0. */
+  readonly status: number;
 
-  constructor(message: string, { costly = false, passing = false, waitMs = 0 } = {}) {
+  constructor(message: string, { costly = false, passing = false, waitMs = 0, status = 0 } = {}) {
     super(message);
     this.costly = costly;
     this.passing = passing;
     this.waitMs = waitMs;
+    this.status = status;
   }
 }
 

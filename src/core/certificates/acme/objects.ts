@@ -19,7 +19,20 @@ export const DIRECTORY = v.object({
   newNonce: v.string(),
   newAccount: v.string(),
   newOrder: v.string(),
-  meta: v.nullish(v.object({ termsOfService: text })),
+  renewalInfo: v.fallback(text, undefined),
+  meta: v.nullish(
+    v.object({
+      termsOfService: text,
+      externalAccountRequired: v.fallback(v.optional(v.boolean()), undefined),
+      profiles: v.fallback(v.optional(v.record(v.string(), v.unknown())), undefined),
+    }),
+  ),
+});
+
+/** RFC 9773 section 4.2. */
+export const RENEWAL_INFO = v.object({
+  suggestedWindow: v.object({ start: v.string(), end: v.string() }),
+  explanationURL: v.fallback(v.optional(v.string()), undefined),
 });
 
 export const ACCOUNT = v.object({ contact: v.fallback(v.optional(v.array(v.string())), undefined) });

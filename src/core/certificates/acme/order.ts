@@ -8,7 +8,9 @@ import type { Chain } from "../../settings/tls.ts";
 import { utf8Text } from "../../text/bytes.ts";
 import { ChainFault, readChain } from "../chain.ts";
 import { newKey, signingRequest } from "../issue.ts";
-import { AcmeClient, locationOf, retryAfterMs } from "./client.ts";
+import { locationOf, retryAfterMs } from "./answers.ts";
+import { AcmeClient } from "./client.ts";
+import { readDirectory, whyNoProfile } from "./directory.ts";
 import { AcmeFailure } from "./failure.ts";
 import { AUTHORIZATION, describeProblem, ORDER, readObject } from "./objects.ts";
 import type { OrderContext } from "./order-context.ts";
@@ -23,19 +25,61 @@ const PATIENCE_MS = 10 * 60_000;
 /** The pauses between tries at reading one thing, unless `Retry-After` asks for longer. */
 const REREAD_PAUSES_MS = [250, 1000, 4000, 15_000];
 const LONGEST_REREAD_PAUSE_MS = 60_000;
+/** The tries that follow a first refusal within a quarter of an hour or so. */
+const QUICK_RETRIES = 3;
 
-export async function orderCertificate(context: OrderContext, name: string): Promise<Chain> {
-  const { services, settings, store, signal } = context;
+export interface Wish {
+  readonly name: string;
+  /** The identifier of the certificate that the new one replaces. */
+  readonly replaces: string | undefined;
+  /** How many costly failures in a row came before. */
+  readonly refusals: number;
+}
+
+/** The authority was not convinced. */
+class Unproven extends AcmeFailure {
+  /** The other ways that it offered. */
+  readonly others: readonly Solver[];
+
+  constructor(message: string, others: readonly Solver[]) {
+    super(message, { costly: true });
+    this.others = others;
+  }
+}
+
+export async function orderCertificate(context: OrderContext, wish: Wish): Promise<Chain> {
+  const client = await signIn(context);
+  const solvers = context.settings.challenges.map((type) => solverFor(context, type, wish.name));
+  // Let's Encrypt allows a name five failed validations an hour. So while tries are minutes apart, the ways take turns.
+  const takesTurns = wish.refusals > 0 && wish.refusals <= QUICK_RETRIES;
+  if (takesTurns && wish.refusals % 2 === 0) solvers.reverse();
+  try {
+    return await new Order(context, client, wish, solvers).run();
+  } catch (first) {
+    if (!(first instanceof Unproven) || first.others.length === 0 || takesTurns) throw first;
+    // A failed challenge spoils its order (RFC 8555 section 7.1.6), so the other way needs a new one.
+    return new Order(context, client, wish, first.others).run().catch((second: unknown) => {
+      const waitMs = second instanceof AcmeFailure ? second.waitMs : 0;
+      throw new AcmeFailure(`${first.message}. Then ${errorText(second)}`, { costly: true, waitMs });
+    });
+  }
+}
+
+async function signIn({ services, settings, store, signal }: OrderContext): Promise<AcmeClient> {
+  const { clock } = services.platform;
   const key = await store.accountKey(async () => (await newKey()).pem);
   const send = transport(services, settings.ca, signal);
-  const client = await AcmeClient.open(send, services.platform.clock, settings.directory, key);
+  const directory = await readDirectory(send, clock, settings.directory);
+  const problem = whyNoProfile(directory, settings);
+  if (problem !== undefined) throw new AcmeFailure(problem, { costly: true });
+  const client = await AcmeClient.open(send, clock, directory, key);
   const onRefusal = (error: unknown): void =>
     services.log.message("warn", `The ACME account keeps its earlier contact: ${errorText(error)}.`);
-  if (await client.signIn(settings.email, onRefusal)) {
-    const terms = client.directory.meta?.termsOfService;
+  if (await client.signIn(settings, onRefusal)) {
+    const terms = directory.meta?.termsOfService;
     services.log.message("info", `Opened an account at ${settings.directory}${terms ? `, accepting ${terms}` : ""}`);
   }
-  return new Order(context, client, name).run();
+  return client;
 }
 
 /** RFC 8555 sections 7.4 and 7.5, for one name. */
@@ -43,18 +87,20 @@ class Order {
   private readonly context: OrderContext;
   private readonly client: AcmeClient;
   private readonly name: string;
-  private readonly solver: Solver;
+  private readonly replaces: string | undefined;
+  private readonly solvers: readonly Solver[];
 
-  constructor(context: OrderContext, client: AcmeClient, name: string) {
+  /** It uses the first of `solvers` that the authority offers. */
+  constructor(context: OrderContext, client: AcmeClient, { name, replaces }: Wish, solvers: readonly Solver[]) {
     this.context = context;
     this.client = client;
     this.name = name;
-    this.solver = solverFor(context, name);
+    this.replaces = replaces;
+    this.solvers = solvers;
   }
 
   async run(): Promise<Chain> {
-    const { client, name } = this;
-    const placed = await client.post(client.directory.newOrder, { identifiers: [{ type: "dns", value: name }] });
+    const placed = await this.place();
     for (const url of readObject(ORDER, "an order", placed).authorizations) await this.authorize(url);
     const { finalize } = await this.awaitOrder(locationOf(placed), "pending", "ready");
     return this.collect(locationOf(placed), finalize).catch((error: unknown) => {
@@ -64,6 +110,22 @@ class Order {
         waitMs: error instanceof AcmeFailure ? error.waitMs : 0,
       });
     });
+  }
+
+  private async place(): Promise<Answer> {
+    const { client, name, replaces } = this;
+    const { newOrder, renewalInfo } = client.directory;
+    const order = { identifiers: [{ type: "dns", value: name }], profile: this.context.settings.profile };
+    if (replaces === undefined || !renewalInfo) return client.post(newOrder, order);
+    try {
+      return await client.post(newOrder, { ...order, replaces });
+    } catch (error) {
+      // It may be another account's, or an order that we lost may have replaced it (RFC 9773 section 5).
+      const isRefusal =
+        error instanceof AcmeFailure && error.status !== 0 && error.status !== 429 && error.waitMs === 0;
+      if (!isRefusal) throw error;
+      return client.post(newOrder, order);
+    }
   }
 
   private async collect(url: string, finalize: string): Promise<Chain> {
@@ -88,12 +150,15 @@ class Order {
   }
 
   private async authorize(url: string): Promise<void> {
-    const { client, solver } = this;
+    const { client, solvers } = this;
     const { status, challenges } = readObject(AUTHORIZATION, "an authorization", await this.read(url));
     if (status === "valid") return;
-    const challenge = challenges.find(({ type }) => type === solver.type);
-    if (!challenge?.token || !isToken(challenge.token))
-      throw new AcmeFailure(`the authority offers no usable ${solver.type} challenge`, { costly: true });
+    const [solver, ...others] = solvers.filter((each) => challenges.some(({ type }) => type === each.type));
+    const challenge = challenges.find(({ type }) => type === solver?.type);
+    if (solver === undefined || !challenge?.token || !isToken(challenge.token)) {
+      const wanted = solvers.map(({ type }) => type).join(" or ");
+      throw new AcmeFailure(`the authority offers no usable ${wanted} challenge`, { costly: true });
+    }
     const proof = { token: challenge.token, text: await client.keyAuthorization(challenge.token) };
     try {
       await solver.present(proof);
@@ -102,7 +167,7 @@ class Order {
       if (result.status === "valid") return;
       const error = result.challenges.find((each) => each.error)?.error;
       const cause = error ? describeProblem(error) : result.status;
-      throw new AcmeFailure(`${solver.type} failed: ${cause}. ${solver.advice}`, { costly: true });
+      throw new Unproven(`${solver.type} failed: ${cause}. ${solver.advice}`, others);
     } finally {
       await solver.cleanUp(proof);
     }

@@ -9,6 +9,9 @@ import type { CertificateState } from "../state.ts";
 import { dayOf, renewalTime } from "../validity.ts";
 import { AcmeFailure, credible, nextSetback, retryTime, type Setback } from "./failure.ts";
 import { Lease } from "./lease.ts";
+import type { OrderContext } from "./order-context.ts";
+import { askWhenToRenew } from "./renewal-info.ts";
+import { askTime, dueTime, firstSchedule, hurriedAfter, isNewer, type Schedule } from "./schedule.ts";
 import { AcmeStore, isToken } from "./store.ts";
 
 /** Timers stand still while a machine sleeps, so the date is looked at this often. */
@@ -24,13 +27,19 @@ export interface RenewalContext extends CertificateContext {
 
 interface Name {
   readonly name: string;
-  chain: Chain | undefined;
-  setback: Setback | undefined;
+  chain?: Chain | undefined;
+  /** The certificate that the data folder last held. `chain` is newer if it could not be saved. */
+  stored?: string | undefined;
+  schedule?: Schedule | undefined;
+  setback?: Setback | undefined;
 }
 
-/** Not by expiry: an authority that shortens its certificates' lives issues some that end before those they replace. */
-function supersedes(chain: Chain, earlier: Chain | undefined): boolean {
-  return earlier === undefined || renewalTime(chain) > renewalTime(earlier);
+/**
+ * For a certificate that came after `earlier`. Their dates don't show that: the replacement for a revoked one may have
+ * the same dates, or a shorter life. So it is refused only if it is due itself, and no better.
+ */
+function supersedes(chain: Chain, earlier: Chain | undefined, now: number): boolean {
+  return earlier === undefined || renewalTime(chain) > Math.min(now, renewalTime(earlier));
 }
 
 /** Keeps one `tls.acme` supplied with certificates, one for each name so that no name can hold up another. */
@@ -50,7 +59,7 @@ export class Renewer {
     this.settings = settings;
     this.store = store;
     this.lease = new Lease(services.certificates.data, clock);
-    this.names = new Map(settings.domains.map((name) => [name, { name, chain: undefined, setback: undefined }]));
+    this.names = new Map(settings.domains.map((name) => [name, { name }]));
     this.elapsedAtStart = clock.elapsed();
   }
 
@@ -98,8 +107,9 @@ export class Renewer {
   }
 
   describe(): CertificateState[] {
-    return [...this.names.values()].map(({ name, chain, setback }) => {
-      return { name, source: "acme", notAfter: chain?.notAfter, problem: setback?.problem };
+    return [...this.names.values()].map(({ name, chain, schedule, setback }) => {
+      const renewAt = chain && dueTime(chain, schedule);
+      return { name, source: "acme", notAfter: chain?.notAfter, renewAt, problem: setback?.problem };
     });
   }
 
@@ -109,18 +119,49 @@ export class Renewer {
     return clock.now() - (clock.elapsed() - this.elapsedAtStart);
   }
 
+  private get context(): OrderContext {
+    return { services: this.services, settings: this.settings, store: this.store, signal: this.stopping.signal };
+  }
+
   private async run(): Promise<void> {
     const { clock } = this.services.platform;
     const { signal } = this.stopping;
     while (!signal.aborted) {
       let pause = LONGEST_SLEEP_MS;
-      for (const entry of this.names.values())
-        if (!signal.aborted) pause = Math.min(pause, await this.renewIfDue(entry));
+      for (const entry of this.names.values()) if (!signal.aborted) pause = Math.min(pause, await this.tend(entry));
       await sleep(clock, pause, signal);
     }
   }
 
   /** Does what is due for one name, and returns how long that name can be left alone. */
+  private async tend(entry: Name): Promise<number> {
+    if (this.timeToAsk(entry) <= 0) await this.askIfDue(entry);
+    const pause = await this.renewIfDue(entry);
+    const timeToAsk = this.timeToAsk(entry);
+    return Math.min(pause, timeToAsk > 0 ? timeToAsk : LEASE_POLL_MS);
+  }
+
+  /** One process asks for all. A data folder that can't be written must not keep a revocation from being noticed. */
+  private async askIfDue(entry: Name): Promise<void> {
+    const isNeeded = async (): Promise<boolean> => {
+      await this.catchUp(entry).catch(() => {});
+      return this.timeToAsk(entry) <= 0;
+    };
+    const ask = async (): Promise<void> => {
+      if (!(await isNeeded()) || entry.schedule === undefined) return;
+      entry.schedule = await askWhenToRenew(this.context, entry.name, entry.schedule);
+      // The window may have moved away from an order that was failing.
+      if (!this.isDue(entry)) entry.setback = undefined;
+      await this.store.saveSchedule(entry.name, entry.schedule);
+    };
+    if (await isNeeded()) await this.lease.tryWith(ask, this.stopping.signal).catch(ask);
+  }
+
+  private timeToAsk({ chain, schedule }: Name): number {
+    const now = this.services.platform.clock.now();
+    return chain === undefined ? Number.POSITIVE_INFINITY : askTime(chain, schedule, now) - now;
+  }
+
   private async renewIfDue(entry: Name): Promise<number> {
     const renew = async (): Promise<void> => {
       // The last holder of the lease may have seen to it.
@@ -137,51 +178,69 @@ export class Renewer {
     return Math.min(this.timeLeft(entry), this.isDue(entry) ? WAITING_POLL_MS : LONGEST_SLEEP_MS);
   }
 
-  private isDue({ chain }: Name): boolean {
-    return chain === undefined || this.services.platform.clock.now() >= renewalTime(chain);
+  private isDue({ chain, schedule }: Name): boolean {
+    return chain === undefined || this.services.platform.clock.now() >= dueTime(chain, schedule);
   }
 
-  private timeLeft({ chain, setback }: Name): number {
+  private timeLeft({ chain, schedule, setback }: Name): number {
     const now = this.services.platform.clock.now();
-    return Math.max(chain ? renewalTime(chain) : 0, setback ? retryTime(setback, this.startedAt) : 0) - now;
+    return Math.max(chain ? dueTime(chain, schedule) : 0, setback ? retryTime(setback, this.startedAt) : 0) - now;
   }
 
   /** Learns what other workers and instances have done. */
   private async catchUp(entry: Name): Promise<void> {
     const chain = await this.store.chain(entry.name);
-    if (chain !== undefined && supersedes(chain, entry.chain)) {
-      entry.chain = chain;
-      entry.setback = undefined;
+    const now = this.services.platform.clock.now();
+    if (chain !== undefined && chain.identity.cert !== entry.stored) {
+      entry.stored = chain.identity.cert;
+      if (supersedes(chain, entry.chain, now)) {
+        entry.chain = chain;
+        entry.schedule = firstSchedule(chain, chain.notBefore);
+        entry.setback = undefined;
+      }
     }
+    const schedule = await this.store.schedule(entry.name);
+    if (schedule !== undefined && isNewer(schedule, entry.schedule, now)) entry.schedule = schedule;
     if (!this.isDue(entry)) return;
-    const setback = credible(await this.store.setback(entry.name), this.services.platform.clock.now());
+    const setback = credible(await this.store.setback(entry.name), now);
     if (setback !== undefined && setback.at > (entry.setback?.at ?? 0)) entry.setback = setback;
   }
 
   private async order(entry: Name): Promise<void> {
-    const { services, settings, store } = this;
+    const { services, store } = this;
+    const { name, chain: earlier, schedule } = entry;
     const { orderCertificate } = await import("./order.ts");
-    const chain = await orderCertificate({ services, settings, store, signal: this.stopping.signal }, entry.name);
-    if (!supersedes(chain, entry.chain))
+    const refusals = this.ownSetback(entry)?.counts.costly ?? 0;
+    const chain = await orderCertificate(this.context, { name, replaces: schedule?.id, refusals });
+    const now = services.platform.clock.now();
+    if (!supersedes(chain, earlier, now))
       throw new AcmeFailure("the authority sent one that is no newer than the last", { costly: true });
     entry.chain = chain;
-    await store
-      .saveChain(entry.name, chain)
-      .catch((error: unknown) =>
-        services.log.message("warn", `The certificate for ${entry.name} is kept in memory only. ${errorText(error)}`),
-      );
+    entry.schedule = firstSchedule(chain, now, earlier && schedule && hurriedAfter(earlier, schedule, now));
+    // The schedule goes first, so that nobody finds the certificate without its guard against a loop.
+    if (entry.schedule !== undefined) await store.saveSchedule(name, entry.schedule);
+    try {
+      await store.saveChain(name, chain);
+      entry.stored = chain.identity.cert;
+    } catch (error) {
+      services.log.message("warn", `The certificate for ${name} is kept in memory only. ${errorText(error)}`);
+    }
     // Without this, a clock that runs far ahead would order without end.
     if (this.isDue(entry)) throw new AcmeFailure("the new one is already due (is the clock right?)", { costly: true });
     entry.setback = undefined;
     services.log.message("info", `Got a certificate for ${entry.name}, valid until ${dayOf(chain.notAfter)}.`);
   }
 
+  /** Failures from before this configuration don't count against it. */
+  private ownSetback({ setback }: Name): Setback | undefined {
+    return setback !== undefined && setback.at >= this.startedAt ? setback : undefined;
+  }
+
   private async fail(entry: Name, error: unknown): Promise<void> {
     if (this.stopping.signal.aborted) return;
     const now = this.services.platform.clock.now();
     const failure = error instanceof AcmeFailure ? error : new AcmeFailure(errorText(error).replace(/\.$/, ""));
-    const earlier = entry.setback !== undefined && entry.setback.at >= this.startedAt ? entry.setback : undefined;
-    entry.setback = nextSetback(earlier, failure, now);
+    entry.setback = nextSetback(this.ownSetback(entry), failure, now);
     const standIn = permits(this.services.certificates.constraints, entry.name)
       ? "The local authority stands in"
       : "The local authority is constrained to other names, and can't stand in";

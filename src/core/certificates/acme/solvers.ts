@@ -1,12 +1,19 @@
 import { base64url } from "jose";
 import { ErrorLines } from "../../commands/error-lines.ts";
 import { errorText } from "../../errors.ts";
+import type { ChallengeType } from "../../settings/tls.ts";
+import { joinBytes, NO_BYTES, utf8Text } from "../../text/bytes.ts";
+import type { Bytes } from "../encoding.ts";
+import { challengeCertificate } from "./challenge-certificate.ts";
 import { AcmeFailure } from "./failure.ts";
 import type { OrderContext } from "./order-context.ts";
 
 /** A command may wait for its record to spread. */
 const PRESENT: Step = { action: "present", seconds: 900, stoppingSeconds: 0 };
 const CLEANUP: Step = { action: "cleanup", seconds: 60, stoppingSeconds: 1.5 };
+/** Of a failing command's standard output, the log gets this much, from the end. */
+const MAX_OUTPUT_BYTES = 4096;
+const MAX_OUTPUT_LINES = 40;
 
 interface Step {
   readonly action: string;
@@ -23,7 +30,7 @@ export interface Proof {
 
 /** One way to show that a name is ours. */
 export interface Solver {
-  readonly type: string;
+  readonly type: ChallengeType;
   /** What to look at when the authority is not convinced. */
   readonly advice: string;
   present(proof: Proof): Promise<void>;
@@ -31,9 +38,14 @@ export interface Solver {
   cleanUp(proof: Proof): Promise<void>;
 }
 
-export function solverFor(context: OrderContext, name: string): Solver {
+export function solverFor(context: OrderContext, type: ChallengeType, name: string): Solver {
   const { dnsCommand } = context.settings;
-  return dnsCommand === undefined ? overHttp(context) : overDns(context, dnsCommand, name.replace(/^\*\./, ""));
+  if (dnsCommand !== undefined) return overDns(context, dnsCommand, name.replace(/^\*\./, ""));
+  return type === "tls-alpn-01" ? overTls(context, name) : overHttp(context);
+}
+
+async function digestOf({ text }: Proof): Promise<Bytes> {
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text)));
 }
 
 /** RFC 8555 section 8.3. */
@@ -46,15 +58,27 @@ function overHttp({ store }: OrderContext): Solver {
   };
 }
 
+/** RFC 8737 section 3. */
+function overTls({ store, services }: OrderContext, name: string): Solver {
+  return {
+    type: "tls-alpn-01",
+    advice: "Port 443 must lead to ports.secure, with nothing in between that opens TLS",
+    async present(proof) {
+      const identity = await challengeCertificate(name, await digestOf(proof), services.platform.clock.now());
+      await store.saveChallengeIdentity(name, identity);
+    },
+    cleanUp: () => store.discardChallengeIdentity(name),
+  };
+}
+
 /** RFC 8555 section 8.4. */
 function overDns(context: OrderContext, command: string, domain: string): Solver {
-  const run = async (step: Step, { text }: Proof): Promise<void> => {
-    const digest = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text));
+  const run = async (step: Step, proof: Proof): Promise<void> => {
     const variables = {
       ACME_ACTION: step.action,
       ACME_DOMAIN: domain,
       ACME_RECORD: `_acme-challenge.${domain}`,
-      ACME_VALUE: base64url.encode(new Uint8Array(digest)),
+      ACME_VALUE: base64url.encode(await digestOf(proof)),
     };
     const failure = await runCommand(context, command, variables, step);
     if (failure !== undefined) throw new AcmeFailure(`tls.acme.dns_command failed at ${step.action} (${failure})`);
@@ -78,7 +102,9 @@ function runCommand(
   { seconds, stoppingSeconds }: Step,
 ): Promise<string | undefined> {
   const { processes, clock } = services.platform;
-  const errors = new ErrorLines((line) => services.log.message("warn", `tls.acme.dns_command: ${line}`));
+  const log = (line: string): void => services.log.message("warn", `tls.acme.dns_command: ${line}`);
+  const errors = new ErrorLines(log);
+  let output: Uint8Array = NO_BYTES;
   return new Promise((resolve) => {
     if (stoppingSeconds === 0) signal.throwIfAborted();
     const started = clock.elapsed();
@@ -88,13 +114,21 @@ function runCommand(
     const child = processes.start(
       { command, folder: settings.folder, variables },
       {
-        onOutput() {},
+        onOutput(bytes) {
+          output = joinBytes([output, bytes]).subarray(-MAX_OUTPUT_BYTES);
+        },
         onInputDrain() {},
         onErrorOutput: (bytes) => errors.add(bytes),
         onExit(failure) {
           for (const cancel of timers) cancel();
           signal.removeEventListener("abort", hurry);
           errors.end();
+          // Many scripts print a provider's refusal there.
+          if (failure !== undefined)
+            for (const line of utf8Text(output)
+              .match(/[^\r\n]+/g)
+              ?.slice(-MAX_OUTPUT_LINES) ?? [])
+              log(line);
           resolve(failure && clock.elapsed() - started >= seconds * 1000 ? `it ran past ${seconds} s` : failure);
         },
       },

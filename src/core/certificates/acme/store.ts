@@ -7,6 +7,7 @@ import { readChain } from "../chain.ts";
 import { fileNameFor, fromPem } from "../encoding.ts";
 import { readPrivateKey } from "../inspect.ts";
 import type { Setback } from "./failure.ts";
+import { SCHEDULE, type Schedule } from "./schedule.ts";
 
 const SETBACK = v.object({
   problem: v.string(),
@@ -62,18 +63,20 @@ export class AcmeStore {
     await this.data.discard(await this.fileOf(name, "failure"));
   }
 
-  async setback(name: string): Promise<Setback | undefined> {
-    try {
-      return v.parse(SETBACK, JSON.parse((await this.data.read(await this.fileOf(name, "failure"))) ?? ""));
-    } catch {
-      return undefined;
-    }
+  setback(name: string): Promise<Setback | undefined> {
+    return this.readNote(SETBACK, name, "failure");
   }
 
-  /** If it can't be written, each process keeps to its own back-off. */
-  async saveSetback(name: string, setback: Setback): Promise<void> {
-    const file = await this.fileOf(name, "failure");
-    await this.data.replace(file, `${JSON.stringify(setback)}\n`, PRIVATE_FILE).catch(() => {});
+  saveSetback(name: string, setback: Setback): Promise<void> {
+    return this.saveNote(name, "failure", setback);
+  }
+
+  schedule(name: string): Promise<Schedule | undefined> {
+    return this.readNote(SCHEDULE, name, "renewal");
+  }
+
+  saveSchedule(name: string, schedule: Schedule): Promise<void> {
+    return this.saveNote(name, "renewal", schedule);
   }
 
   /** The authority's request may reach any worker or instance, so the answer waits here. */
@@ -102,6 +105,25 @@ export class AcmeStore {
 
   async discardChallengeIdentity(name: string): Promise<void> {
     await this.data.discard(await this.fileOf(name, "challenge"));
+  }
+
+  /** Undefined if it is missing or damaged. */
+  private async readNote<Note>(
+    schema: v.GenericSchema<Note>,
+    name: string,
+    extension: string,
+  ): Promise<Note | undefined> {
+    try {
+      return v.parse(schema, JSON.parse((await this.data.read(await this.fileOf(name, extension))) ?? ""));
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** If it can't be written, each process keeps to its own times. */
+  private async saveNote(name: string, extension: string, note: object): Promise<void> {
+    const file = await this.fileOf(name, extension);
+    await this.data.replace(file, `${JSON.stringify(note)}\n`, PRIVATE_FILE).catch(() => {});
   }
 
   private async fileOf(name: string, extension: string): Promise<string> {
