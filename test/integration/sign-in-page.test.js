@@ -43,7 +43,11 @@ async function signedIn(site, user, password, host) {
 }
 
 onEachRuntime("the sign-in page", (runtime) => {
-  const site = sharedSite(runtime, { config: CONFIG, args: ["--workers", "2"] });
+  const site = sharedSite(runtime, {
+    config: CONFIG,
+    files: { "index.html": "home", "folder/": "" },
+    args: ["--workers", "2"],
+  });
 
   it("takes a browser through the form and back, and tells the app who it is", async () => {
     const visitor = visitorOf(site);
@@ -103,6 +107,11 @@ onEachRuntime("the sign-in page", (runtime) => {
     assert.equal((await asBo.signIn("bo", "bo's", "/lan")).status, 403);
     await asAnn.signIn("ann", "another", "/other");
     assert.deepEqual([await asAnn.statusAt("/"), await asAnn.statusAt("/other")], [200, 200]);
+  });
+
+  it("offers a sign-out on a folder's page, to those who have a session", async () => {
+    const visitor = await signedIn(site, "ann", "pä ss", "site.test");
+    assert.match((await visitor.open("/folder/")).text, /ann<\/bdi> · <a href="\/_portico\/auth\/sign-out">/);
   });
 
   it("refuses a cookie that was changed", async () => {

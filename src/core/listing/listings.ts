@@ -117,7 +117,12 @@ export class Listings implements FolderPages {
     if (query.format === "json") return this.encoder.sendPage(exchange, JSON_TYPE, JSON.stringify(page), HEADERS);
     const nonce = crypto.randomUUID();
     const html = listingPage(
-      { ...where, write, thumbnails: this.context.platform.makeThumbnail !== undefined },
+      {
+        ...where,
+        write,
+        thumbnails: this.context.platform.makeThumbnail !== undefined,
+        sessionUser: exchange.ownCookies && exchange.user,
+      },
       query,
       page,
       first,

@@ -1,4 +1,5 @@
 import { pageStart } from "../http/pages.ts";
+import { SIGN_IN_PREFIX } from "../settings/auth.ts";
 import { escapeHtml } from "../text/html.ts";
 import { type Query, SORTS } from "./query.ts";
 import type { EntryJson } from "./rows.ts";
@@ -19,6 +20,8 @@ export interface PagePlace {
 export interface Abilities {
   readonly write: boolean | "add";
   readonly thumbnails: boolean;
+  /** The visitor's name, if they have a session that they could end. */
+  readonly sessionUser: string | undefined;
 }
 
 /** The query with some parameters changed, back at its first page. */
@@ -85,7 +88,7 @@ ${kept.map((name) => `<input type="hidden" name="${name}" value="${escapeHtml(pa
 </div>
 </header>
 <main>
-<p id="summary" role="status">${countText(total, search === "" ? "item" : "result")}${truncated && `. ${escapeHtml(truncated)}`}</p>
+${where.sessionUser === undefined ? "" : `<p id="session"><bdi>${escapeHtml(where.sessionUser)}</bdi> · <a href="${SIGN_IN_PREFIX}sign-out">Sign out</a></p>\n`}<p id="summary" role="status">${countText(total, search === "" ? "item" : "result")}${truncated && `. ${escapeHtml(truncated)}`}</p>
 <table aria-label="Files" aria-rowcount="${total + 1}" data-base="${escapeHtml(where.base)}" data-write="${where.write}" data-thumbnails="${where.thumbnails}"${gallery ? ' class="gallery"' : ""}>
 <thead><tr aria-rowindex="1">${headings(query)}</tr></thead>
 <tbody>${rows.join("\n")}</tbody>

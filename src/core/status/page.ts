@@ -70,7 +70,7 @@ function bans({ bans: all }: Report): string {
     `<form method="post" action="bans?lift=${encodeURIComponent(client)}"><button aria-label="Lift the ban on ${escapeHtml(client)}">Lift</button></form>`,
   ]);
   const more = all.inForce > rows.length ? `<p class="none">${all.inForce - rows.length} more are not shown.</p>` : "";
-  return table("Bans", ["Client", "Last failure", "Ends in", "Action"], rows, "No address is banned.") + more;
+  return table("Bans", ["Client", "Cause", "Ends in", "Action"], rows, "No address is banned.") + more;
 }
 
 function expiry({ notAfter, renewAt, problem }: CertificateReport, now: number): string {
