@@ -1,10 +1,12 @@
 // `npm run soak -- [SECONDS]`: every kind of work at once, with no error, and flat memory and descriptors.
 // To find what grows, SOAK_JOBS is a pattern for the jobs to run, and SOAK_SPEED multiplies their rates.
+// A reload empties some caches, so also try SOAK_JOBS="^(?!reload)".
 import assert from "node:assert/strict";
 import { it } from "node:test";
 import { http2Jobs } from "./soak/http2-jobs.js";
 import { requestJobs } from "./soak/request-jobs.js";
 import { reloadJobs, startServers } from "./soak/servers.js";
+import { sessionJobs } from "./soak/session-jobs.js";
 import { socketJobs } from "./soak/socket-jobs.js";
 import { transferJobs } from "./soak/transfer-jobs.js";
 import { complaintsOf, tableOf } from "./soak/trend.js";
@@ -20,7 +22,7 @@ const MAX_ERRORS = 20;
 const HUNG_MS = 60_000;
 
 /** Each gives `{ name: [milliseconds between runs, job] }`. A job checks its own answer. */
-const KINDS = [requestJobs, http2Jobs, transferJobs, socketJobs, uploadJobs, tunnelJobs, reloadJobs];
+const KINDS = [requestJobs, http2Jobs, transferJobs, socketJobs, uploadJobs, tunnelJobs, sessionJobs, reloadJobs];
 
 function unlessHung(work) {
   return new Promise((resolve, reject) => {

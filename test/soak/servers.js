@@ -29,7 +29,7 @@ const siteOf = ({ ports }) => ({
     domain_local: ["site.test", "private.test", "members.test", "*.many.test", "127.0.0.1"],
     redirect_domain: { "app.test": { to: [app.port, dead].map(urlOf) }, "echo.test": urlOf(echo.port) },
     routes: {},
-    auth: { "private.test": { users }, "members.test": { users } },
+    auth: { "private.test": { users }, "members.test": { users, page: true } },
     http: { post: "cat" },
     websocket: { "/cat": "cat" },
   },
