@@ -20,7 +20,7 @@ const MAX_COLUMN = 40;
 export function describeServer(server: ServerSettings): string[] {
   const { name, title, ports, bind } = server;
   return [
-    `${name} (${title}): HTTP port ${ports.open}, HTTPS port ${ports.secure}, on ${bind?.join(", ") ?? "every interface"}`,
+    `${title === name ? name : `${name} (${title})`}: HTTP port ${ports.open}, HTTPS port ${ports.secure}, on ${bind?.join(", ") ?? "every interface"}`,
     ...columns(routes(server)),
   ];
 }
