@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { before, describe, it } from "node:test";
-import { BROWSER, cli, freePort, manualBlocks, onEachRuntime, startSite, until, webApp } from "../support/index.js";
+import { BROWSER, cli, manualBlocks, onEachRuntime, startSite, until, webApp } from "../support/index.js";
 import { needsPebble, startPebble } from "../support/pebble.js";
 import { needsPhp, startPhp } from "../support/php.js";
 
@@ -19,7 +19,7 @@ function startGuide(t, runtime, page, { block = 0, replace = {}, change, beside 
     text = text.replaceAll(theirs, ours);
   }
   return startSite(t, runtime, ({ folder, ports }) => {
-    const [server] = Object.values(JSON.parse(text));
+    const [server] = Object.values(JSON.parse(text.replace(/ \/\/ .*/g, "")));
     const config = { server_name: undefined, domain_local: undefined, path: undefined, ...server, ports };
     change?.(config);
     return { config, beside, env: { HOME: folder } };
@@ -144,9 +144,24 @@ describe("with a test authority in place of Let's Encrypt", needsPebble(), () =>
     );
 
   onEachRuntime("the guides", (runtime) => {
+    it("go public", async (t) => {
+      const ports = { open: pebble.httpPort, secure: pebble.tlsPort };
+      const site = await startGuide(t, runtime, "public-https.md", {
+        beside: { "authority.pem": pebble.ca },
+        replace: { 8096: app.port },
+        change(server) {
+          server.ports = ports;
+          Object.assign(server.tls.acme, authority);
+        },
+      });
+      await site.logs("Got a certificate for tv.example.test");
+      assert.equal((await visit(site, "tv.example.test")).json.headers["x-forwarded-proto"], "https");
+      assert.equal((await site.request("/", { host: "tv.example.test" })).status, 308);
+    });
+
     it("reach a home behind NAT", async (t) => {
       const beside = { "home.token": `${"0a".repeat(32)}\n`, "authority.pem": pebble.ca };
-      const ports = { open: pebble.httpPort, secure: await freePort() };
+      const ports = { open: pebble.httpPort, secure: pebble.tlsPort };
       const relay = await startGuide(t, runtime, "tunnel.md", {
         beside,
         change(server) {
