@@ -27,7 +27,7 @@ export const BLOCKED_ADDRESS = "the address is in block_list.ip";
 export const AMBIGUOUS_PATH = "the path can be read as routes with different access rules";
 const BLOCKED_HOST = "the host is in block_list.host";
 const NOT_FOR_VISITORS = "a visitor through the tunnel can't have this host";
-export const UNLISTED = "the host is in neither domain_local nor redirect_domain, and has no route";
+export const UNLISTED = "the host has no route, and is in neither domain_local nor redirect_domain";
 
 /** A request that has found its route. */
 export interface Routed {
