@@ -119,7 +119,24 @@ onEachRuntime("rates and bans", (runtime) => {
     const page = await openBrowser(t, { trust: [own.rootPath] });
     for (const url of [`http://old.test:${own.ports.open}/`, `https://old.test:${own.ports.secure}/`])
       for (const path of ["a", "b"]) await assert.rejects(page.goto(url + path));
+    const pictures = [1, 2, 3].map(
+      (at) => `<img referrerpolicy=no-referrer src="http://old.test:${own.ports.open}/${at}">`,
+    );
+    const other = await page.context().newPage();
+    await other.goto(`http://site.test:${own.ports.open}/`);
+    await other.setContent(pictures.join(""));
+    await own.logs(/old\.test:\d+ GET \/3 dropped/);
     assert.equal(await statusOf(own, "/"), 200);
+  });
+
+  it("never ban for a password that was not looked at, however often it comes", async (t) => {
+    const own = await startSite(t, runtime, {
+      config: { ban: { ignore: [] }, routes: { "site.test/basic": { to: app.port, auth: { users } } } },
+    });
+    const as = (login) => statusOf(own, "/basic", { headers: { Authorization: basic(login) } });
+    for (let count = 0; count < 12; count++) assert.equal(await as("ann:"), 401);
+    for (let count = 0; count < 8; count++) await as(`ann:guess ${count}`);
+    await until("the end of the wait", async () => (await as("ann:right")) === 200);
   });
 
   it("spare loopback by default, and bound the connections of each address", async (t) => {

@@ -25,6 +25,7 @@ const planWith = (routes) => ({
 const PLAN = planWith({
   "app.test": { to: app.port, auth: guard({ emails: ["ann@example.test", "kim@example.test"], groups: ["family"] }) },
   "app.test/admin": { auth: guard({ groups: ["admins"] }) },
+  "app.test/mail": { auth: guard({ emails: [ANN.email] }) },
   "app.test/second": { auth: guard({ groups: ["family"] }, second) },
 });
 
@@ -61,6 +62,7 @@ onEachRuntime("oidc", (runtime) => {
       ],
       ["änn", "Ann@Example.test", "family,x%2Cadmins,a%0D%0Ab: c", "Bearer mine", undefined],
     );
+    assert.equal(seen["remote-subject"], "id-1");
     assert.deepEqual([await visitor.statusAt("/admin"), await visitor.statusAt("/second")], [401, 401]);
     assert.equal((await site.request("/", { host: "app.test", secure: true })).status, 401);
   });
@@ -102,12 +104,27 @@ onEachRuntime("oidc", (runtime) => {
     const foreign = provider.grant(await setOut(attacker), { token: ANN });
     assert.equal((await victim.open(foreign)).status, 400);
     assert.deepEqual([(await victim.open(own)).status, (await victim.open(own)).status], [303, 400]);
-    const stolen = own.replace(/state=.*/, /state=.*/.exec(foreign)[0]);
+    const stolen = own.replace(/state=[^&]*/, /state=[^&]*/.exec(foreign)[0]);
     assert.equal((await attacker.open(stolen)).status, 502);
     const cancelled = provider.grant(await setOut(attacker), {}).replace(/code=[^&]*/, "error=access_denied");
     assert.equal((await attacker.open(cancelled)).status, 403);
-    const mixedUp = `${provider.grant(await setOut(attacker), { token: ANN })}&iss=${encodeURIComponent(second.issuer)}`;
-    assert.equal((await attacker.open(mixedUp)).status, 502);
+    for (const named of [`&iss=${encodeURIComponent(second.issuer)}`, ""]) {
+      const mixedUp = provider.grant(await setOut(attacker), { token: ANN }).replace(/&iss=.*/, named);
+      assert.equal((await attacker.open(mixedUp)).status, 502);
+    }
+  });
+
+  it("does without groups that the provider refuses, once, and only where no rule needs them", async () => {
+    const visitor = new Visitor(site, "app.test");
+    const refuse = (url) => visitor.open(provider.grant(url, {}).replace(/code=[^&]*/, "error=invalid_scope"));
+    assert.equal((await refuse(await setOut(visitor, "/admin"))).status, 403);
+    const first = await setOut(visitor, "/mail");
+    const again = (await refuse(first)).headers.location;
+    assert.deepEqual(
+      [first, again].map((url) => new URL(url).searchParams.get("scope")),
+      ["openid profile email groups", "openid profile email"],
+    );
+    assert.equal((await refuse(again)).status, 403);
   });
 
   it("lets each of twenty tabs finish, and keeps unfinished ones from filling the head", async () => {

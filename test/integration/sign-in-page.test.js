@@ -5,6 +5,7 @@ import { hashSync } from "bcryptjs";
 import {
   cli,
   echoApp,
+  freePort,
   head,
   needsBrowser,
   onEachRuntime,
@@ -112,6 +113,23 @@ onEachRuntime("the sign-in page", (runtime) => {
   it("offers a sign-out on a folder's page, to those who have a session", async () => {
     const visitor = await signedIn(site, "ann", "pä ss", "site.test");
     assert.match((await visitor.open("/folder/")).text, /ann<\/bdi> · <a href="\/_portico\/auth\/sign-out">/);
+  });
+
+  it("keeps what a session opened out of shared caches, and its cookie from another server's app", async (t) => {
+    const ports = { open: await freePort(), secure: await freePort() };
+    const others = { second: { bind: "127.0.0.1", ports, routes: { "twin.test": app.port } } };
+    const own = await startSite(t, runtime, { config: CONFIG, others });
+    const visitor = await signedIn(own, "ann", "pä ss", "twin.test");
+    const cases = [
+      [undefined, "private"],
+      ["public, max-age=60, s-maxage=9", "private, max-age=60"],
+      ["no-store", "no-store"],
+    ];
+    for (const [given, wanted] of cases) {
+      const target = app.route((_, response) => response.writeHead(200, given && { "Cache-Control": given }).end());
+      assert.equal((await visitor.request(target)).headers["cache-control"], wanted);
+    }
+    assert.equal((await visitor.request("/", { port: ports.secure })).json.headers.cookie, undefined);
   });
 
   it("refuses a cookie that was changed", async () => {

@@ -58,10 +58,14 @@ export async function homeBehindRelay(t, runtime, pebble, ports) {
   const relay = await startSite(t, runtime, { config });
   const tunnel = { to: `wss://${bind}:${relay.ports.secure}`, name: "home", token, ca: relay.rootPath };
   const acme = { domains: [name], directory: (await pebble.front()).directory, ca: "ca.pem" };
+  // Home must not spend an order, and the wait after its failure, while the relay is away.
+  await relay.stop();
   const home = await startSite(t, runtime, {
     beside: { "ca.pem": pebble.ca },
     config: { domain_local: [name], tunnel, tls: { acme } },
   });
+  await home.logs(/The tunnel .* is down/);
+  await relay.start();
   const visit = () => relay.request("/", { secure: true, host: name, ca: pebble.root }).catch(() => {});
   assert.equal((await until(() => `a certificate:\n${home.program.stderr}`, visit, PATIENCE_MS)).text, "home");
   return { relay, home };

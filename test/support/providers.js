@@ -40,6 +40,7 @@ export async function mockProvider() {
       issuer: app.issuer,
       ...{ authorization_endpoint: `${app.issuer}/authorize`, token_endpoint: `${app.issuer}/token` },
       ...{ userinfo_endpoint: `${app.issuer}/userinfo`, jwks_uri: `${app.issuer}/jwks` },
+      scopes_supported: ["openid", "email", "groups"],
       token_endpoint_auth_methods_supported: ["client_secret_post"],
     }),
     "/jwks": async () => ({ keys: [await exportJWK(keys.publicKey)] }),
@@ -74,7 +75,7 @@ export async function mockProvider() {
   app.grant = (url, answer) => {
     const [asked, code] = [new URL(url).searchParams, crypto.randomUUID()];
     codes.set(code, { asked, ...answer });
-    return `${new URL(asked.get("redirect_uri")).pathname}?${new URLSearchParams({ code, state: asked.get("state") })}`;
+    return `${new URL(asked.get("redirect_uri")).pathname}?${new URLSearchParams({ code, state: asked.get("state"), iss: app.issuer })}`;
   };
   return app;
 }

@@ -26,6 +26,7 @@ function headerText(text: string): string {
 export function identify(exchange: Exchange, user: string, claims?: Claims): void {
   const fields = Fields.of({ "Remote-User": headerText(user) });
   const groups = claims?.groups.map((group) => headerText(group).replaceAll(",", "%2C")) ?? [];
+  if (claims !== undefined) fields.add("Remote-Subject", headerText(claims.subject));
   if (claims?.email !== undefined) fields.add("Remote-Email", headerText(claims.email));
   if (groups.length > 0) fields.add("Remote-Groups", groups.join(","));
   exchange.user = user;

@@ -49,6 +49,7 @@ export class CertificateAuth implements Check {
     if (exchange.done) return;
     if (typeof verdict !== "string" && this.clock.now() <= verdict.until) {
       identify(exchange, verdict.user);
+      exchange.isPrivate = true;
       return proceed({ root: verdict.root });
     }
     const why = typeof verdict === "string" ? verdict : "has expired";

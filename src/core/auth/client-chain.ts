@@ -41,7 +41,8 @@ function faultOf(certificate: Certificate, now: number): string | undefined {
 
 /** `below` counts the authorities between this one and the client. An old root may lack the extension that says what it is. */
 async function hasSigned(issuer: Certificate, subject: Certificate, below: number, isRoot: boolean): Promise<boolean> {
-  const { ca = isRoot, pathLength = below } = issuer.getExtension(x509.BasicConstraintsExtension) ?? {};
+  const { ca = isRoot && issuer.subject === issuer.issuer, pathLength = below } =
+    issuer.getExtension(x509.BasicConstraintsExtension) ?? {};
   if (issuer.subject !== subject.issuer || !ca || pathLength < below) return false;
   if (!allowsUse(issuer, x509.KeyUsageFlags.keyCertSign) || subject.signatureAlgorithm.hash?.name === "SHA-1")
     return false;

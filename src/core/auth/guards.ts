@@ -13,6 +13,10 @@ import type { SignInRoutes } from "./sign-in-routes.ts";
 
 export type AuthContext = GuardContext & SessionContext & AskContext;
 
+export function usesSessions({ rules }: ServerSettings): boolean {
+  return rules.some(({ auth }) => hasSessions(auth));
+}
+
 /** The guard for each set of rules, made when it is first needed. */
 export class Guards {
   private readonly context: AuthContext;
@@ -29,7 +33,7 @@ export class Guards {
   }
 
   start(): void {
-    if (this.settings.rules.some(({ auth }) => hasSessions(auth))) this.site.sessions.prepare();
+    if (usesSessions(this.settings)) this.site.sessions.prepare();
   }
 
   get(access: Access | undefined): Guard | undefined {
@@ -41,12 +45,21 @@ export class Guards {
   }
 
   /** `accessOf` gives rules that have sessions: those of the path if they do, and else others of its domain. */
-  answerSignIn(exchange: Exchange, url: UrlPath, accessOf: (path: string) => Access | undefined): void {
+  answerSignIn(
+    exchange: Exchange,
+    url: UrlPath,
+    routes: readonly Route[],
+    accessOf: (path: string) => Access | undefined,
+  ): void {
+    const domain = {
+      guardOf: (path: string) => this.get(accessOf(path)),
+      hasSeveralIssuers: new Set(routes.flatMap(({ auth }) => auth?.oidc?.issuer ?? [])).size > 1,
+    };
     this.signInRoutes ??= import("./sign-in-routes.ts").then(
       ({ SignInRoutes }) => new SignInRoutes(this.context, this.site.sessions),
     );
     this.signInRoutes
-      .then((routes) => routes.answer(exchange, url, (path) => this.get(accessOf(path))))
+      .then((pages) => pages.answer(exchange, url, domain))
       .catch((error: unknown) => sendFault(exchange, error));
   }
 

@@ -29,6 +29,12 @@ export const WRONG_PASSWORD = "wrong user name or password";
 /** A user's name, or undefined for a wrong password. */
 export type Verdict = string | undefined | Delay;
 
+/** Forgets the oldest entry of a table that is full. */
+function makeRoom<Table extends Map<string, string> | Set<string>>(table: Table): Table {
+  if (table.size >= MAX_REMEMBERED) table.delete(table.keys().next().value ?? "");
+  return table;
+}
+
 /** Checks passwords against bcrypt hashes. Each is hashed once, and then remembered. */
 export class Passwords {
   readonly users: ReadonlyMap<string, string>;
@@ -36,6 +42,9 @@ export class Passwords {
   /** User names by the text that their credentials came as. */
   private readonly accepted = new Map<string, string>();
   private readonly waiting = new Map<string, Promise<string | undefined>>();
+  private readonly rejected = new Set<string>();
+  /** By address and text: what came during a wait, and was not looked at. */
+  private readonly unchecked = new Set<string>();
   /** What each connection has already proved, which holds even while its address is slowed down. */
   private readonly proved = new WeakMap<Client, string>();
 
@@ -56,7 +65,7 @@ export class Passwords {
     // The wait comes before the answer, as remembered passwords could otherwise be guessed at full speed.
     const seconds = this.context.throttle.waitFor(client.address);
     if (seconds > 0) {
-      if (user === undefined && read(text)?.password) exchange.gateway.strike?.(client, OFFENCE);
+      if (user === undefined && read(text)?.password) this.strikeUnchecked(exchange, text);
       return { status: 429, seconds, note: "too many failed sign-ins from this address" };
     }
     if (user !== undefined) return this.prove(client, text, user);
@@ -66,6 +75,13 @@ export class Passwords {
     return (pending ?? this.verify(exchange, detached(text), read(text))).then(
       (name) => name && this.prove(client, text, name),
     );
+  }
+
+  /** It may be the right password, so sending it again is no further guess. */
+  private strikeUnchecked({ client, gateway }: Exchange, text: string): void {
+    const key = `${client.address} ${text}`;
+    if (this.rejected.has(text) || !this.unchecked.has(key)) gateway.strike?.(client, OFFENCE);
+    makeRoom(this.unchecked).add(detached(key));
   }
 
   private prove(client: Client, text: string, user: string): string {
@@ -79,22 +95,23 @@ export class Passwords {
     text: string,
     given: Credentials | undefined,
   ): Promise<string | undefined> {
+    // Some clients try with no password before they ask for one.
+    const isGuess = Boolean(given?.password);
+    const check = async (): Promise<string | undefined> => {
+      const user = await this.userOf(given);
+      if (user === undefined) makeRoom(this.rejected).add(text);
+      else makeRoom(this.accepted).set(text, user);
+      return user;
+    };
     const result = this.context.throttle
-      .attempt(client.address, () => this.userOf(given))
+      .attempt(client.address, check, isGuess)
       .then((user) => {
-        if (user !== undefined) this.remember(text, user);
-        // Some clients try with no password before they ask for one.
-        else if (given?.password) gateway.strike?.(client, OFFENCE);
+        if (user === undefined && isGuess) gateway.strike?.(client, OFFENCE);
         return user;
       })
       .finally(() => this.waiting.delete(text));
     this.waiting.set(text, result);
     return result;
-  }
-
-  private remember(text: string, user: string): void {
-    if (this.accepted.size >= MAX_REMEMBERED) this.accepted.delete(this.accepted.keys().next().value ?? "");
-    this.accepted.set(text, user);
   }
 
   private async userOf(given: Credentials | undefined): Promise<string | undefined> {

@@ -5,7 +5,14 @@ import { ownOrigin } from "../http/origins.ts";
 import { sendRedirect } from "../http/pages.ts";
 import { SIGN_IN_PREFIX } from "../settings/auth.ts";
 import { clearCookie, cookiesOf, FLOW_COOKIE, setCookie } from "./cookies.ts";
-import { describeFailure, type FlowSecrets, isRefusal, newFlowSecrets, type Provider } from "./provider.ts";
+import {
+  describeFailure,
+  type FlowSecrets,
+  isRefusal,
+  newFlowSecrets,
+  type Provider,
+  type Wishes,
+} from "./provider.ts";
 import { returnPath, type SessionAuth, signInPath } from "./session-auth.ts";
 import { notice, sendPage } from "./sign-in-html.ts";
 
@@ -17,6 +24,7 @@ export interface Flow extends FlowSecrets {
   /** The `SessionAuth` that began it, so that one provider's code never goes to another. */
   readonly authId: string;
   readonly back: string;
+  readonly withoutGroups: boolean;
 }
 
 function redirectUri(exchange: Exchange): string {
@@ -28,14 +36,14 @@ export async function beginFlow(
   auth: SessionAuth,
   provider: Provider,
   back: string,
-  afresh: boolean,
+  wishes: Wishes,
 ): Promise<void> {
   const secrets = newFlowSecrets();
   const url = await provider
-    .authorizationUrl(secrets, redirectUri(exchange), afresh)
+    .authorizationUrl(secrets, redirectUri(exchange), wishes)
     .catch((error: unknown) => sendTrouble(exchange, error, back));
   if (url === undefined) return;
-  const value = [secrets.nonce, secrets.verifier, auth.id, btoa(back)].join(".");
+  const value = [secrets.nonce, secrets.verifier, auth.id, btoa(back), Number(wishes.withoutGroups)].join(".");
   let bytes = value.length;
   for (const earlier of cookiesOf(exchange, FLOW_COOKIE).reverse()) {
     bytes += earlier.name.length + earlier.value.length;
@@ -50,10 +58,10 @@ export function takeFlow(exchange: Exchange, state: string): Flow | undefined {
   const cookie = cookiesOf(exchange, FLOW_COOKIE).find(({ name }) => name === FLOW_COOKIE + state);
   if (cookie === undefined) return undefined;
   clearCookie(exchange, cookie);
-  const [nonce, verifier, authId, back] = cookie.value.split(".");
+  const [nonce, verifier, authId, back, narrowed] = cookie.value.split(".");
   try {
     return nonce && verifier && authId
-      ? { state, nonce, verifier, authId, back: returnPath(atob(back ?? "")) }
+      ? { state, nonce, verifier, authId, back: returnPath(atob(back ?? "")), withoutGroups: narrowed === "1" }
       : undefined;
   } catch {
     return undefined;
@@ -67,6 +75,9 @@ export async function finishFlow(
   flow: Flow,
   query: URLSearchParams,
 ): Promise<void> {
+  // Where no rule needs the groups, they are only for the app, and a sign-in must not fail over them.
+  if (query.get("error") === "invalid_scope" && !flow.withoutGroups && !provider.needsGroups)
+    return beginFlow(exchange, auth, provider, flow.back, { afresh: false, withoutGroups: true });
   const person = await provider
     .redeem(query, flow, redirectUri(exchange))
     .catch((error: unknown) => sendTrouble(exchange, error, flow.back));
@@ -81,7 +92,7 @@ export async function finishFlow(
   sendPage(exchange, 403, notice("Not allowed", text, "Use another account", `${signInPath(flow.back)}&afresh`));
 }
 
-function sendTrouble(exchange: Exchange, error: unknown, back: string): undefined {
+export function sendTrouble(exchange: Exchange, error: unknown, back: string): undefined {
   exchange.note = `auth.oidc: ${describeFailure(error)}`;
   const [status, title, text] = isRefusal(error)
     ? [403, "Not signed in", "The sign-in was cancelled, or the provider refused it."]

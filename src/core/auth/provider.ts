@@ -19,6 +19,13 @@ export interface FlowSecrets {
   readonly verifier: string;
 }
 
+export interface Wishes {
+  /** The provider is to ask who the visitor is, even if it knows. */
+  readonly afresh: boolean;
+  /** The provider has refused this client the scope `groups`. */
+  readonly withoutGroups: boolean;
+}
+
 type Statement = Readonly<Record<string, unknown>>;
 
 export function newFlowSecrets(): FlowSecrets {
@@ -96,18 +103,21 @@ export class Provider {
     return this.discovering;
   }
 
-  /** With `afresh`, the provider asks who the visitor is even if it knows. */
+  get needsGroups(): boolean {
+    return this.settings.groups.length > 0;
+  }
+
   async authorizationUrl(
     { state, nonce, verifier }: FlowSecrets,
     redirectUri: string,
-    afresh: boolean,
+    { afresh, withoutGroups }: Wishes,
   ): Promise<string> {
     const { authorization_endpoint: endpoint = "", scopes_supported: scopes } = await this.discover();
     const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined;
     if (url?.protocol !== "https:" && url?.protocol !== new URL(this.settings.issuer).protocol)
       throw new Error("the provider names no https:// authorization_endpoint");
     // Some providers refuse a scope that they don't know.
-    const wantsGroups = Array.isArray(scopes) ? scopes.includes("groups") : this.settings.groups.length > 0;
+    const wantsGroups = !withoutGroups && (Array.isArray(scopes) ? scopes.includes("groups") : this.needsGroups);
     const parameters = {
       response_type: "code",
       client_id: this.settings.clientId,
@@ -165,7 +175,7 @@ export class Provider {
     const groups = [token.groups ?? info?.groups].flat().filter((group) => typeof group === "string");
     return {
       user: textIn(token, "preferred_username") ?? textIn(info, "preferred_username") ?? token.sub,
-      claims: { issuer, clientId, email: verifiedEmail(token) ?? verifiedEmail(info), groups },
+      claims: { issuer, clientId, subject: token.sub, email: verifiedEmail(token) ?? verifiedEmail(info), groups },
     };
   }
 

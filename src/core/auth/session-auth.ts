@@ -115,6 +115,7 @@ export class SessionAuth implements Check {
   private admit(exchange: Exchange, { user, claims }: Session): SignInBasis {
     const { source } = this;
     identify(exchange, user, claims);
+    exchange.isPrivate = true;
     if (!(source instanceof BasicAuth)) return { claims };
     if (source.hasOurPassword(exchange)) exchange.request.fields.remove((key) => key === "authorization");
     return source.basisFor(user);

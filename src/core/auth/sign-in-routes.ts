@@ -11,13 +11,20 @@ import { forbidCaching } from "./check.ts";
 import type { Guard } from "./guard.ts";
 import { acceptPassword } from "./password-form.ts";
 import { Provider } from "./provider.ts";
-import { beginFlow, finishFlow, takeFlow } from "./provider-flow.ts";
+import { beginFlow, finishFlow, sendTrouble, takeFlow } from "./provider-flow.ts";
 import { returnPath, type SessionAuth, signInPath } from "./session-auth.ts";
 import type { Sessions } from "./sessions.ts";
 import { notice, passwordForm, SIGN_OUT_FORM, sendPage } from "./sign-in-html.ts";
 
-/** Gives the guard of a path, or the domain's first that has sessions. */
-export type GuardOf = (path: string) => Guard | undefined;
+/** The domain that a request is for. */
+export interface SignInDomain {
+  /** Gives the guard of a path, or the domain's first that has sessions. */
+  guardOf(path: string): Guard | undefined;
+  readonly hasSeveralIssuers: boolean;
+}
+
+/** They share one callback, so one could pass another's code off as its own, and be sent it (RFC 9700 section 4.4). */
+const NO_ISSUER = 'this host has several providers, and one does not send "iss" (RFC 9207); give it a host of its own';
 
 function isFromOwnPage(exchange: Exchange): boolean {
   return isSameOrigin(exchange) && !/^(?:cross|same)-site$/.test(exchange.request.fields.get("sec-fetch-site") ?? "");
@@ -38,7 +45,8 @@ export class SignInRoutes {
     this.sessions = sessions;
   }
 
-  async answer(exchange: Exchange, url: UrlPath, guardOf: GuardOf): Promise<void> {
+  async answer(exchange: Exchange, url: UrlPath, domain: SignInDomain): Promise<void> {
+    const { guardOf } = domain;
     const { method } = exchange.request;
     const name = url.path.slice(SIGN_IN_PREFIX.length);
     const query = new URLSearchParams(url.query);
@@ -54,7 +62,7 @@ export class SignInRoutes {
     }
     if (!exchange.client.secure) return guardOf("/")?.session?.sendToHttps(exchange);
     if (name === "sign-out") return this.signOut(exchange, guardOf("/")?.session);
-    if (name === "callback") return this.callback(exchange, query, guardOf);
+    if (name === "callback") return this.callback(exchange, query, domain);
     const back = returnPath(query.get("rd"));
     behind(guardOf(back), exchange, (auth) => this.signIn(exchange, auth, back, query.has("afresh")));
   }
@@ -66,10 +74,10 @@ export class SignInRoutes {
     // Another tab may have signed in meanwhile.
     if (!afresh && (await auth.find(exchange)) !== undefined) sendRedirect(exchange, 303, back);
     else if (source instanceof BasicAuth) sendPage(exchange, 200, passwordForm());
-    else await beginFlow(exchange, auth, this.providerOf(source), back, afresh);
+    else await beginFlow(exchange, auth, this.providerOf(source), back, { afresh, withoutGroups: false });
   }
 
-  private callback(exchange: Exchange, query: URLSearchParams, guardOf: GuardOf): void {
+  private callback(exchange: Exchange, query: URLSearchParams, { guardOf, hasSeveralIssuers }: SignInDomain): void {
     const flow = takeFlow(exchange, query.get("state") ?? "");
     const guard = flow && guardOf(flow.back);
     const auth = guard?.session;
@@ -79,6 +87,8 @@ export class SignInRoutes {
         "This sign-in is too old, has been used already, or began in another browser. Signing in needs cookies.";
       return sendPage(exchange, 400, notice("Sign in again", text, "Go on", flow?.back ?? "/"));
     }
+    if (hasSeveralIssuers && query.has("code") && !query.get("iss"))
+      return sendTrouble(exchange, new Error(NO_ISSUER), flow.back);
     const provider = this.providerOf(auth.source);
     behind(guard, exchange, () => finishFlow(exchange, auth, provider, flow, query));
   }

@@ -31,12 +31,12 @@ export class Throttle {
   }
 
   /** An address's attempts run one at a time, so that no more get through than the wait allows. Undefined is a failure. */
-  attempt<User>(address: string, check: () => Promise<User | undefined>): Promise<User | undefined> {
+  attempt<User>(address: string, check: () => Promise<User | undefined>, counts = true): Promise<User | undefined> {
     const key = subscriberOf(address);
     const result = Promise.resolve(this.turns.get(key)).then(async () => {
       if (this.waitFor(address) > 0) return undefined;
       const user = await check();
-      if (user === undefined) this.countFailure(address);
+      if (user === undefined && counts) this.countFailure(address);
       return user;
     });
     const turn: Promise<unknown> = result

@@ -30,10 +30,10 @@ export class SiteCertificates {
     return new SiteCertificates(context, new OwnCertificates(context, certificates), renewer);
   }
 
-  /** Begins background work, once the server's ports are open. */
-  start(): void {
+  /** Begins background work, once the server's ports are open. `isReachable` is false while its tunnel is down. */
+  start(isReachable: () => boolean): void {
     this.own.start();
-    this.renewer?.addUser(this);
+    this.renewer?.addUser(this, isReachable);
   }
 
   /** `transient` is for a name that only a wildcard matched. */

@@ -123,6 +123,8 @@ export abstract class Exchange {
   carriedForPage = false;
   /** Visitors wrote what it serves, so a page or an SVG must not act with the rights of whoever opens it. */
   sandboxed = false;
+  /** A cookie or a certificate let it in, which a shared cache would not know (RFC 9111 section 3.5). */
+  isPrivate = false;
   /** It changes files, which a reload may forbid. */
   writes = false;
   /** For the log: why the request was refused, dropped or cut. */
@@ -193,6 +195,7 @@ export abstract class Exchange {
     this.unsent =
       this.extra === undefined ? fit : fit.with(head.status < 400 ? this.extra : withoutCaching(this.extra));
     if (this.sandboxed) this.unsent = inSandbox(this.unsent);
+    if (this.isPrivate && head.status >= 200) this.unsent = asPrivate(this.unsent);
   }
 
   flush(): void {
@@ -285,4 +288,14 @@ function withoutCaching(extra: Fields): Fields {
 function inSandbox(head: ResponseHead): ResponseHead {
   if (!/html|xml|xsl|multipart/i.test(head.fields.get("content-type") ?? "")) return head;
   return new ResponseHead(head.status, head.fields.copy().add("Content-Security-Policy", "sandbox"), head.length);
+}
+
+/** `no-cache` will do, as a cache must then ask us each time. */
+function asPrivate(head: ResponseHead): ResponseHead {
+  const given = head.fields.tokens("cache-control");
+  const kept = given.filter((directive) => !/^(?:public$|s-maxage=)/.test(directive));
+  const isSafe = kept.some((directive) => /^(?:private|no-store|no-cache)$/.test(directive));
+  if (isSafe && kept.length === given.length) return head;
+  const directives = isSafe ? kept : ["private", ...kept];
+  return new ResponseHead(head.status, head.fields.copy().set("Cache-Control", directives.join(", ")), head.length);
 }

@@ -66,7 +66,13 @@ export function isBrowserNavigation(fields: Fields): boolean {
 
 /** Whether a browser sent it, for a page or for anything in one. */
 export function isFromBrowser(fields: Fields): boolean {
-  return fields.has("sec-fetch-dest") || fields.has("referer") || isBrowserNavigation(fields);
+  // Over plain HTTP, a page can make its requests with no other sign than these two.
+  const looksLikeOne = fields.has("accept-language") && fields.get("user-agent")?.startsWith("Mozilla/");
+  return (
+    looksLikeOne ||
+    ["sec-fetch-dest", "referer", "origin"].some((key) => fields.has(key)) ||
+    isBrowserNavigation(fields)
+  );
 }
 
 /** Answers with a status and a sentence: a page for a browser, text for anything else. */

@@ -1,3 +1,4 @@
+import { usesSessions } from "../auth/guards.ts";
 import { Certificates } from "../certificates/certificates.ts";
 import { SiteCertificates } from "../certificates/site-certificates.ts";
 import { PorticoError } from "../errors.ts";
@@ -93,6 +94,7 @@ export class Server {
     this.settings = settings;
     this.sites = sites;
     ports.commit();
+    this.services.usesSessions = sites.some(({ settings }) => usesSessions(settings));
     this.tunnels?.commit(sites);
     for (const site of sites) site.start();
     for (const site of old) site.close();

@@ -69,6 +69,8 @@ export class Services {
   readonly gather: (server: string) => Promise<Snapshot[]>;
   /** Those that run, each with its end. */
   readonly renewers = new Map<Renewer, Promise<void>>();
+  /** Whether any server has sessions. Cookies ignore ports, so the other servers get them too. */
+  usesSessions = false;
   /** Undefined until a configuration has a tunnel. */
   tunnels: TunnelStates | undefined;
   private readonly loads = new Map<string, UpstreamLoad>();

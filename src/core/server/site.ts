@@ -76,7 +76,8 @@ export class Site implements AccessRules {
   }
 
   start(): void {
-    this.certificates.start();
+    const { name, tunnel } = this.settings;
+    this.certificates.start(() => tunnel === undefined || this.services.linksOf(name)[0]?.up === true);
     this.apps.start();
     this.guards.start();
     if (this.mayHaveDrafts)
@@ -208,9 +209,11 @@ export class Site implements AccessRules {
     const { origins } = dispatcher.local;
     const { domain, handler } = routed;
     const guard = this.guards.get(routed.access);
-    if (domain.sessionAccess !== undefined) takeOwnCookies(exchange);
+    if (domain.sessionAccess !== undefined || this.services.usesSessions) takeOwnCookies(exchange);
     if (routed.kind === "sign-in")
-      return this.guards.answerSignIn(exchange, routed.url, (path) => this.sessionAccessOf(exchange, domain, path));
+      return this.guards.answerSignIn(exchange, routed.url, domain.routes, (path) =>
+        this.sessionAccessOf(exchange, domain, path),
+      );
     if (domain.mixed) this.guards.removeClaims(exchange, domain.routes);
     if (guard?.allows(exchange.client) === false) return forbidAddress(exchange);
     // A page must not borrow its visitor's address or certificate to read what only they may see.

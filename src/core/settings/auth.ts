@@ -41,6 +41,8 @@ export interface OidcSettings {
 export interface Claims {
   readonly issuer: string;
   readonly clientId: string;
+  /** The only claim that is sure to be unique and to stay (OpenID Connect Core section 5.7). */
+  readonly subject: string;
   /** Only an address that the provider has verified. */
   readonly email?: string | undefined;
   readonly groups: readonly string[];

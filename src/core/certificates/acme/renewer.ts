@@ -20,6 +20,9 @@ const LEASE_POLL_MS = 300;
 /** Another worker may get the certificate first. */
 const WAITING_POLL_MS = 1000;
 
+/** After this, an order is tried without the tunnel, as the names may point at home's own ports. */
+const TUNNEL_PATIENCE_MS = 10 * 60_000;
+
 export interface RenewalContext extends CertificateContext {
   /** Those that run, each with its end. */
   readonly renewers: Map<Renewer, Promise<void>>;
@@ -50,7 +53,8 @@ export class Renewer {
   private readonly lease: Lease;
   private readonly names: ReadonlyMap<string, Name>;
   private readonly elapsedAtStart: number;
-  private readonly users = new Set<object>();
+  /** Each with the way to tell whether an authority could reach it now. */
+  private readonly users = new Map<object, () => boolean>();
   private readonly stopping = new AbortController();
 
   private constructor(services: RenewalContext, settings: AcmeSettings, store: AcmeStore) {
@@ -78,9 +82,9 @@ export class Renewer {
   }
 
   /** It runs from its first user to its last. */
-  addUser(user: object): void {
+  addUser(user: object, isReachable: () => boolean): void {
     const { renewers } = this.services;
-    this.users.add(user);
+    this.users.set(user, isReachable);
     if (renewers.has(this)) return;
     const ended = this.run().finally(() => renewers.delete(this));
     renewers.set(this, ended);
@@ -117,6 +121,15 @@ export class Renewer {
   private get startedAt(): number {
     const { clock } = this.services.platform;
     return clock.now() - (clock.elapsed() - this.elapsedAtStart);
+  }
+
+  private get waitsForTunnel(): boolean {
+    const isEarly = this.services.platform.clock.elapsed() - this.elapsedAtStart < TUNNEL_PATIENCE_MS;
+    return (
+      isEarly &&
+      this.settings.dnsCommand === undefined &&
+      ![...this.users.values()].some((isReachable) => isReachable())
+    );
   }
 
   private get context(): OrderContext {
@@ -171,6 +184,7 @@ export class Renewer {
     entry.setback = credible(entry.setback, this.services.platform.clock.now());
     try {
       if (this.isDue(entry)) await this.catchUp(entry);
+      if (this.timeLeft(entry) <= 0 && this.waitsForTunnel) return LEASE_POLL_MS;
       if (this.timeLeft(entry) <= 0 && !(await this.lease.tryWith(renew, this.stopping.signal))) return LEASE_POLL_MS;
     } catch (error) {
       if (this.timeLeft(entry) <= 0) await this.fail(entry, error);
