@@ -87,9 +87,10 @@ export class Session implements LinkEvents, LaneEvents, Timed {
   /** Visitors that have a lane keep it. Each lane notices for itself if home is gone. */
   onLost(fault: string | undefined): void {
     this.ticker.forget(this);
+    // First, as the last lane's end would report the loss without its reason.
+    this.onChange(fault);
     for (const { lane } of this.free.splice(0)) lane.link.close();
     for (const waiter of this.waiting) this.turnAway(waiter, "it has disconnected", false);
-    this.onChange(fault);
   }
 
   onFree(lane: Lane): void {
