@@ -199,7 +199,7 @@ onEachRuntime("proxy", (runtime) => {
   it("relays such an answer even if the app then resets the connection", async () => {
     const refusal = "HTTP/1.1 413 Big\r\nContent-Length: 0\r\nConnection: close\r\n\r\n";
     const path = raw.route((socket) => setTimeout(() => socket.write(refusal, () => socket.destroy()), 2));
-    for (let count = 0; count < 5; count++) {
+    for (let count = 0; count < (runtime === "binary" ? 40 : 5); count++) {
       const wire = site.wire().send(head(`PUT ${path}`, "Host: raw.test", `Content-Length: ${8 * MIB.length}`));
       for (let sent = 0; sent < 8; sent++) wire.send(MIB);
       assert.deepEqual((await wire.sees("\r\n\r\n")).statuses, [413]);

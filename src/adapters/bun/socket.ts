@@ -117,7 +117,7 @@ export class BunSocket implements NetworkSocket, Sender {
       onOver: (sent, unsent) => {
         const rest = lender?.overtaken ? undefined : unsent;
         if (lender !== undefined) lender.incoming = undefined;
-        if (sent < length) this.closeIfBroken();
+        if (sent < length) this.closeAfterLastWords();
         this.afterTransfer(rest, () => onOver(sent + (rest?.length ?? 0)));
       },
     });
@@ -259,6 +259,22 @@ export class BunSocket implements NetworkSocket, Sender {
   /** A socket tells of a reset once. If one of our own calls heard it, Bun never will. */
   private closeIfBroken(): void {
     if (!this.closed && loadLibc()?.hasHungUp(this.raw.fd)) this.reset();
+  }
+
+  /** A peer may answer and then reset, as an app does that refuses an upload (RFC 9112 section 9.6). */
+  private closeAfterLastWords(): void {
+    const libc = loadLibc();
+    if (this.closed || !libc?.hasHungUp(this.raw.fd)) return;
+    try {
+      while (!this.closed && this.incoming === undefined) {
+        const count = libc.calls.read(this.raw.fd, this.context.scratch, this.context.scratch.length);
+        if (count <= 0) break;
+        this.onData(Buffer.from(this.context.scratch.subarray(0, count)));
+      }
+    } catch (error) {
+      this.onError(error);
+    }
+    this.reset();
   }
 
   private afterTransfer(unsent: Uint8Array | undefined, report: () => void): void {
