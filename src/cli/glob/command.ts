@@ -59,7 +59,7 @@ async function runOnce([program = "", ...args]: readonly string[], cwd: string):
   const forwarders = new Map<NodeJS.Signals, () => void>();
   try {
     return await new Promise<Ending>((resolve, reject) => {
-      const child = spawn(program, args, { cwd, stdio: "inherit" });
+      // Before the command starts, or a signal just after that would end us and leave it running.
       for (const signal of FORWARDED) {
         const forward = (): void => {
           interrupted = true;
@@ -68,6 +68,7 @@ async function runOnce([program = "", ...args]: readonly string[], cwd: string):
         forwarders.set(signal, forward);
         process.on(signal, forward);
       }
+      const child = spawn(program, args, { cwd, stdio: "inherit" });
       child.on("error", reject).on("exit", (code, signal) => {
         const status = signal ? 128 + os.constants.signals[signal] : (code ?? 1);
         resolve({ status, final: interrupted || status > 125 });
