@@ -11,7 +11,7 @@ import { needsPebble, startPebble } from "../support/pebble.js";
 const KEY = randomBytes(32).toString("base64url");
 const eab = { kid: "customer-7", key: KEY };
 
-describe("ACME accounts", { ...needsPebble(), concurrency: true }, () => {
+describe("ACME accounts", { ...needsPebble(), concurrency: 2 }, () => {
   let pebble;
   before(async () => {
     pebble = await startPebble(86_400, { [eab.kid]: KEY });

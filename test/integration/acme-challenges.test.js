@@ -16,7 +16,7 @@ async function handshake(site, ALPNProtocols, servername = site.name, ecdhCurve 
   return Object.assign(socket, { subject: socket.getPeerX509Certificate().subject });
 }
 
-describe("ACME challenges", { ...needsPebble(), concurrency: true }, () => {
+describe("ACME challenges", { ...needsPebble(), concurrency: 2 }, () => {
   let pebble;
   before(async () => {
     pebble = await startPebble(86_400);

@@ -45,7 +45,7 @@ const noted = (site) =>
     return schedule.askedAt > 0 && schedule;
   });
 
-describe("ACME renewal information", { ...needsPebble(), concurrency: true }, () => {
+describe("ACME renewal information", { ...needsPebble(), concurrency: 2 }, () => {
   let pebble;
   before(async () => {
     pebble = await startPebble(6 * 86_400);

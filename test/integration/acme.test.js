@@ -31,8 +31,8 @@ it("a stop during the takeover of a lease waits for no timer, as timers keep no 
   assert.equal(text, undefined);
 });
 
-// These tests mostly wait, so the runtimes take them side by side.
-describe("ACME", { ...needsPebble(), concurrency: true }, () => {
+// These tests mostly wait, so the runtimes take them side by side. The inner suites inherit the number.
+describe("ACME", { ...needsPebble(), concurrency: 3 }, () => {
   let pebble;
   let hasty;
   before(async () => {
