@@ -73,8 +73,8 @@ export class RootCache {
   private readonly entries = new Map<string, Entry>();
   private readonly cache: FileCache;
   private readonly files: Files;
-
   private readonly maxTrustMs: number;
+  private closed = false;
 
   /** Whoever writes to a root expects to read the new file at once, from any worker. */
   constructor(cache: FileCache, files: Files, isWritable: boolean) {
@@ -106,6 +106,7 @@ export class RootCache {
 
   /** `now` is the wall clock, and `at` the elapsed time, before the file was read. */
   offer(key: string, { names, path, info, representation, content }: KnownFile, now: number, at: number): void {
+    if (this.closed) return;
     const age = Math.abs(now - info.changedMs);
     if (representation.size !== info.size || age < SETTLE_MS[hasCoarseClock(info) ? "coarse" : "fine"]) return;
     if (!this.cache.admits((content?.length ?? 0) + key.length + path.length)) return;
@@ -122,7 +123,9 @@ export class RootCache {
     });
   }
 
-  clear(): void {
+  /** Takes no more files: a read that ends after a reload would leave one that nothing can find or remove. */
+  close(): void {
+    this.closed = true;
     for (const entry of this.entries.values()) this.cache.remove(entry);
   }
 }

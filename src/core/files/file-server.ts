@@ -80,7 +80,7 @@ export class FileServer {
   }
 
   close(): void {
-    this.cache.clear();
+    this.cache.close();
   }
 
   private looksAtQuery(url: UrlPath): boolean {
