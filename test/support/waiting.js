@@ -7,8 +7,10 @@ export const PATIENCE_MS = 20_000;
 
 /** Polls `probe` and gives its first truthy value. `what` may be a function, to describe the state at the end. */
 export async function until(what, probe, ms = PATIENCE_MS) {
-  const deadline = Date.now() + ms;
-  for (let pause = 1; ; pause = Math.min(pause * 2, 25)) {
+  const [start, deadline] = [Date.now(), Date.now() + ms];
+  // A long wait asks less often, as a probe may cost both sides a handshake.
+  const longestPause = () => Math.min(Math.max(25, (Date.now() - start) / 8), 300);
+  for (let pause = 1; ; pause = Math.min(pause * 2, longestPause())) {
     const value = await probe();
     if (value) return value;
     if (Date.now() > deadline) throw new Error(`Waited ${ms} ms for ${typeof what === "function" ? what() : what}`);
