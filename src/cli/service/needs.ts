@@ -1,4 +1,5 @@
 // What a configuration needs of the machine that it runs on.
+import fs from "node:fs";
 import { files } from "../../adapters/node/files.ts";
 import { writableRoots } from "../../core/config/write-checks.ts";
 import { appOf, handlersOf } from "../../core/settings/routes.ts";
@@ -20,10 +21,11 @@ function needsOf(server: ServerSettings): Need[] {
   ];
   const written = writableRoots(server).map(({ folder }) => folder);
   if (Object.keys(commands).length + socketCommands.size > 0) written.push(storage);
+  const unusedDefault = server.webRootIsDefault && !fs.existsSync(server.webRoot) ? server.webRoot : undefined;
   return [
     ...written.map((path): Need => ({ path, use: "write" })),
     ...[...(server.webRootIsDefault && !server.machineIsLocal ? [] : [server.webRoot]), ...roots]
-      .filter((path) => !written.includes(path))
+      .filter((path) => !written.includes(path) && path !== unusedDefault)
       .map((path): Need => ({ path, use: "list" })),
     ...targets.flatMap((target): Need[] => (target.kind === "unix" ? [{ path: target.path, use: "connect to" }] : [])),
   ];

@@ -38,6 +38,10 @@ test("a time is picked once in each window, and never too near the end", () => {
   const first = told(DAY, 9 * DAY);
   assert.equal(told(DAY, 9 * DAY, HOUR, first).window.picked, first.window.picked);
   assert.equal(afterSilence(first, false, 2).window, first.window);
+  assert.deepEqual(
+    [3_600_000, 9 * DAY].map((asked) => afterSilence(first, true, 0, asked).askAt),
+    [3_600_000, DAY],
+  );
   assert.equal(dueTime(lasting(90), told(100 * DAY, 101 * DAY)), 81 * DAY);
 });
 

@@ -32,7 +32,12 @@ export async function askWhenToRenew(context: OrderContext, name: string, schedu
     return next;
   } catch (error) {
     if (signal.aborted) return schedule;
-    const next = afterSilence(schedule, isTemporary(error), clock.now());
+    const next = afterSilence(
+      schedule,
+      isTemporary(error),
+      clock.now(),
+      error instanceof AcmeFailure ? error.waitMs : 0,
+    );
     const again = `the next try is in ${Math.round((next.askAt - next.askedAt) / 60_000)} min`;
     services.log.message("warn", `No renewal information for ${name}: ${errorText(error)}; ${again}.`);
     return next;

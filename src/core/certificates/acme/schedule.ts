@@ -97,9 +97,10 @@ export function afterSuggestion(schedule: Schedule, { start, end, waitMs }: Sugg
   return { ...schedule, window, askedAt: now, askAt: now + interval, outages: 0 };
 }
 
-/** The last suggestion stands. */
-export function afterSilence(schedule: Schedule, isTemporary: boolean, now: number): Schedule {
+/** The last suggestion stands. `waitMs` is from the error's `Retry-After`. */
+export function afterSilence(schedule: Schedule, isTemporary: boolean, now: number, waitMs = 0): Schedule {
   const pause = isTemporary ? OUTAGE_PAUSES[schedule.outages] : undefined;
   const outages = pause === undefined ? 0 : schedule.outages + 1;
-  return { ...schedule, askedAt: now, askAt: now + (pause ?? USUAL_INTERVAL), outages };
+  const interval = Math.max(pause ?? USUAL_INTERVAL, Math.min(waitMs, LONGEST_INTERVAL));
+  return { ...schedule, askedAt: now, askAt: now + interval, outages };
 }
