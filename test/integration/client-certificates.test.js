@@ -123,6 +123,24 @@ describe("with OpenSSL's certificates", needsOpenssl, () =>
       }
     });
 
+    it("holds through the tunnel, as do a session and a ban on the visitor's own address", async (t) => {
+      const token = "t".repeat(32);
+      const agents = { agents: { home: { token } }, routes: { "app.test": "agent://home" } };
+      const relay = await startSite(t, runtime, { config: { domain_local: ["127.0.0.1"], ...agents } });
+      const tunnel = { to: `wss://127.0.0.1:${relay.ports.secure}`, name: "home", token, ca: relay.rootPath };
+      const home = await startSite(t, runtime, { config: { ...CONFIG, tunnel, ban: { failures: 1, ignore: [] } } });
+      await home.logs(/The tunnel .* is up/);
+      const from = (last) =>
+        new Visitor(relay, "app.test", { ca: home.ca, localAddress: `127.0.0.${last}`, ...as("ann") });
+      assert.equal(await userAt("/", { ca: home.ca }, relay), 403);
+      await from(2).signIn("cy", "wrong", "/both");
+      await home.logs("Banned 127.0.0.2");
+      await assert.rejects(from(2).request("/open"));
+      const visitor = from(3);
+      await visitor.signIn("cy", "pass", "/both");
+      assert.equal((await visitor.request("/both")).json.headers["remote-user"], "cy");
+    });
+
     it("holds for the sign-in page behind it", async () => {
       assert.equal((await new Visitor(site, "app.test").signIn("cy", "pass", "/both")).status, 403);
       const visitor = new Visitor(site, "app.test", as("ann"));
