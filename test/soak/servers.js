@@ -16,7 +16,14 @@ const urlOf = (port) => `http://127.0.0.1:${port}`;
 const users = { ann: hashSync("a", 4) };
 const token = randomBytes(16).toString("hex");
 
+/**
+ * The binary compiles a function once it has run often enough, which for the rare jobs takes far longer than the
+ * warm-up, and machine code takes memory. A leak could hide in that rise, so the soak has it compile at once.
+ */
+const env = process.env.SOAK_JIT === "usual" ? {} : { BUN_JSC_jitPolicyScale: "0.1" };
+
 const siteOf = ({ ports }) => ({
+  env,
   files: {
     "index.html": "home",
     large: LARGE,
@@ -45,10 +52,12 @@ const siteOf = ({ ports }) => ({
 });
 
 const RELAY = {
+  env,
   config: { domain_local: ["127.0.0.1"], agents: { home: { token } }, routes: { "*.home.test": "agent://home" } },
 };
 
 const homeOf = (relay) => ({
+  env,
   files: { "index.html": "home", large: LARGE },
   config: {
     domain_local: ["files.home.test"],

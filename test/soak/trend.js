@@ -4,7 +4,7 @@ const SLICES = 15;
 const WARM_UP_SLICES = 5;
 /** How far each measure may rise from the end of the warm-up to the end of the run, given where it stood. */
 const ALLOWED = {
-  own: { unit: "MiB", rise: (level) => Math.max(4, level * 0.05) },
+  own: { unit: "MiB", rise: (level) => Math.max(4, level * 0.03) },
   descriptors: { unit: "descriptors", rise: () => 8 },
 };
 
