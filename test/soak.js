@@ -1,7 +1,7 @@
 // `npm run soak -- [SECONDS]`: every kind of work at once, with no error, and flat memory and descriptors.
 // To find what grows, SOAK_JOBS is a pattern for the jobs to run, and SOAK_SPEED multiplies their rates.
 // A reload empties some caches, so also try SOAK_JOBS="^(?!reload)".
-// SOAK_JIT=usual leaves the binary's compiler at its own pace, as users have it.
+// SOAK_JIT=usual leaves the binary's compiler at its own pace, as users have it. SOAK_JIT=off turns it off.
 import assert from "node:assert/strict";
 import { it } from "node:test";
 import { http2Jobs } from "./soak/http2-jobs.js";
