@@ -4,6 +4,7 @@ import fs from "node:fs";
 import { it } from "node:test";
 import { gzipSync } from "node:zlib";
 import {
+  closePreview,
   needsBrowser,
   needsTool,
   onEachRuntime,
@@ -130,7 +131,7 @@ onEachRuntime("labels", (runtime) => {
     })) {
       await page.getByRole("link", { name }).click();
       await page.locator("dialog pre").getByText(text, { exact: true }).waitFor();
-      await page.keyboard.press("Escape");
+      await closePreview(page);
     }
     fs.writeFileSync(`${site.root}/old.html`, "edited");
     await open("/old.html");

@@ -5,6 +5,7 @@ import path from "node:path";
 import { it } from "node:test";
 import {
   BROWSER,
+  closePreview,
   needsBrowser,
   needsTool,
   openBrowser,
@@ -155,7 +156,7 @@ it("directory pages in Chromium", needsBrowser(), async (t) => {
     await link(HOSTILE[0]).click();
     await page.locator("pre", { hasText: "<script>" }).waitFor();
     assert.equal(await page.locator("img").count(), 0);
-    await page.keyboard.press("Escape");
+    await closePreview(page);
     await link("evil.svg").click();
     await page.locator("dialog img").evaluate((image) => image.decode());
     assert.equal(await page.evaluate(() => window.ran), undefined);
@@ -165,7 +166,7 @@ it("directory pages in Chromium", needsBrowser(), async (t) => {
     await page.goto(`${origin}/shelf/`);
     for (const key of ["/", "ArrowDown", "ArrowDown", "ArrowDown", "ArrowUp", "Enter"]) await page.keyboard.press(key);
     await previews("a9.txt");
-    await page.keyboard.press("Escape");
+    await closePreview(page);
     assert.equal(await focused(), "a9.txt");
     for (const key of ["Shift+Tab", "Enter"]) await page.keyboard.press(key);
     await shows(page, ["deep.txt"]);
@@ -201,7 +202,7 @@ it("directory pages in Chromium", needsBrowser(), async (t) => {
       await link("b.md").click();
       await page.locator("article", { hasText: "123" }).waitFor();
       assert.deepEqual(await scan(), [], `a ${colorScheme} preview`);
-      await page.keyboard.press("Escape");
+      await closePreview(page);
     }
   });
 

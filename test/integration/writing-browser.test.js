@@ -6,6 +6,7 @@ import net from "node:net";
 import { it } from "node:test";
 import { hashSync } from "bcryptjs";
 import {
+  closePreview,
   listen,
   needsBrowser,
   needsTool,
@@ -150,7 +151,7 @@ it("writing and viewing in Chromium", needs, async (t) => {
     await page.goto(`${origin}/media/#preview=film.webm`);
     const cue = () => page.evaluate(() => document.querySelector("video")?.textTracks[0]?.cues?.[0]?.text);
     assert.equal(await until("a cue", cue), "Hallo");
-    await page.keyboard.press("Escape");
+    await closePreview(page);
     await page.click("a[title='song.wav']");
     await page.waitForFunction(() => document.querySelector("audio")?.currentTime > 0);
     await page.click("a[title=notes]");

@@ -44,3 +44,12 @@ export async function openBrowser(t, { trust = [], home = homeTrusting(trust), .
   context.setDefaultTimeout(2 * PATIENCE_MS);
   return context.newPage();
 }
+
+/**
+ * Closes a directory page's preview. The page then steps back in its history, a moment later, which would cancel
+ * a navigation that a test had begun meanwhile.
+ */
+export async function closePreview(page) {
+  await page.keyboard.press("Escape");
+  await page.waitForURL((url) => url.hash === "");
+}

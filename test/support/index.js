@@ -1,6 +1,6 @@
 // The black-box harness. test/integration/routing.test.js is a short example of its use.
 export { echoApp, identityUntil, listen, mirror, newIdentity, rawApp, webApp } from "./apps.js";
-export { needsBrowser, openBrowser } from "./browser.js";
+export { closePreview, needsBrowser, openBrowser } from "./browser.js";
 export { BROWSER, collect, request, stream } from "./client.js";
 export { tempFolder, writeTree } from "./folders.js";
 export { freePort } from "./ports.js";
