@@ -18,7 +18,7 @@ const token = randomBytes(16).toString("hex");
 
 /**
  * The binary compiles a function once it has run often enough, which for the rare jobs takes far longer than the
- * warm-up, and machine code takes memory. A leak could hide in that rise, so the soak has it compile at once.
+ * warm-up, and machine code takes memory. A leak could hide in that rise, so the soak has it compile ten times sooner.
  */
 const COMPILER_PACES = { early: { BUN_JSC_jitPolicyScale: "0.1" }, usual: {}, off: { BUN_JSC_useJIT: "0" } };
 const env = COMPILER_PACES[process.env.SOAK_JIT ?? "early"];
