@@ -3,6 +3,7 @@ export const HELP = `Portico puts this machine's files and apps on the network.
 Usage:
   portico [serve] [DIR]    Serve ./config.json; without one, or given DIR, serve that folder on loopback
     --write                  Let visitors upload, rename and delete; shared with the network, it gets a password
+    --dotfiles               Also show and take names that start with a dot, as rsync, git and LibreOffice need
   portico --to APP         Give an app HTTP and HTTPS on loopback; APP is a port, host:port or URL, and --to is optional
     --domain NAME            Also answer to this name, for an app or a folder. May be repeated
   portico check            Validate the configuration and print its routing table

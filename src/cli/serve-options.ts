@@ -24,11 +24,15 @@ const FLAGS = {
   to: { type: "string" },
   domain: { type: "string", multiple: true },
   write: { type: "boolean" },
+  dotfiles: { type: "boolean" },
   port: { type: "string" },
   bind: { type: "string", multiple: true },
   workers: { type: "string", default: "1" },
   log: { type: "string", default: "text" },
 } as const;
+
+/** Each stands for the key of the same name in `files`. */
+const FOLDER_FLAGS = ["write", "dotfiles"] as const;
 
 export interface ServeOptions {
   readonly folder: string | undefined;
@@ -36,6 +40,7 @@ export interface ServeOptions {
   readonly to: string | undefined;
   readonly domains: readonly string[];
   readonly write: boolean;
+  readonly dotfiles: boolean;
   /** Made up for a folder that the network can write to. */
   readonly password: string | undefined;
   readonly config: string | undefined;
@@ -61,9 +66,11 @@ export function readServeOptions(args: string[]): ServeOptions {
   const port = values.port === undefined ? undefined : readPort(values.port);
   const bind = values.bind && [...new Set(values.bind.map(readAddress))];
   const write = values.write === true;
-  if (write && to !== undefined) throw new UsageError("--write is for a folder, not for an app");
+  for (const flag of FOLDER_FLAGS)
+    if (values[flag] && to !== undefined) throw new UsageError(`--${flag} is for a folder, not for an app`);
   return {
     write,
+    dotfiles: values.dotfiles === true,
     password: write && bind !== undefined && isOnNetwork({ bind }) ? newPassword() : undefined,
     folder,
     to: to === undefined ? undefined : checked("--to", to, targetUrl),
@@ -120,8 +127,9 @@ export async function loadSettings(options: ServeOptions): Promise<Loaded & { re
   if (loaded === undefined) return { ...(await settingsFromFlags(options)), fromFile: false };
   if (options.domains.length > 0)
     throw new UsageError("--domain is for a folder or --to; add the name to the configuration's routes");
-  if (options.write)
-    throw new UsageError('--write is for a folder; in a configuration, set "files": { "write": true }');
+  for (const flag of FOLDER_FLAGS)
+    if (options[flag])
+      throw new UsageError(`--${flag} is for a folder; in a configuration, set "files": { "${flag}": true }`);
   const { servers } = loaded.settings;
   if (options.workers > 1 && servers.some(usesTunnel))
     throw new UsageError(
@@ -159,6 +167,7 @@ async function settingsFromFlags({
   to,
   domains,
   write,
+  dotfiles,
   password,
   port,
   bind = ["127.0.0.1"],
@@ -170,7 +179,7 @@ async function settingsFromFlags({
   }
   const hash = password && (await import("bcryptjs")).hashSync(password, 6);
   const guard = hash === undefined ? {} : { auth: { users: { [FOLDER_USER]: hash } } };
-  const route = to === undefined ? { root: ".", files: { write }, ...guard } : { to };
+  const route = to === undefined ? { root: ".", files: { write, dotfiles }, ...guard } : { to };
   const server = {
     server_name: "Portico",
     bind,

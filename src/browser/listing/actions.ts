@@ -1,9 +1,11 @@
 import { countText, type EntryJson } from "../../core/listing/rows.ts";
+import { TRASH_HEADER } from "../../core/writing/methods.ts";
 import { element } from "../link.ts";
 import { button, dock, make } from "./dom.ts";
 import { droppedIn, type Picked, pickedIn } from "./picked-files.ts";
 import { askName, askVisitor, change } from "./questions.ts";
 import type { Table } from "./table.ts";
+import { type Kept, offerUndo, TrashView } from "./trash.ts";
 import type { Uploads } from "./uploads.ts";
 
 /** Under the default of `limits.head_bytes`, with room for cookies. */
@@ -40,6 +42,8 @@ export class Actions {
       ...picker("Upload folder", { webkitdirectory: true }),
       button("New folder", () => this.attempt(() => this.makeFolder())),
     ];
+    if (this.table.hasTrash)
+      buttons.push(button("Trash", () => this.attempt(() => new TrashView(this.folder, this.refresh).open())));
     element("#summary").before(make("div", { id: "writing" }, ...buttons));
     const mark = (isOver: boolean): boolean => document.body.classList.toggle("dropping", isOver);
     const onDrag = (event: DragEvent): void => {
@@ -101,12 +105,26 @@ export class Actions {
   private async remove(chosen: readonly EntryJson[]): Promise<void> {
     const what = chosen.length === 1 ? `“${chosen[0]?.name}”` : countText(chosen.length, "item");
     const inside = chosen.some(({ type }) => type === "directory") ? ", with all that is inside" : "";
-    if (!(await askVisitor(`Delete ${what}${inside}? This can't be undone.`, ["Delete"]))) return;
+    const { hasTrash } = this.table;
+    const outcome = hasTrash ? "The trash keeps what you delete for 30 days." : "This can't be undone.";
+    if (!(await askVisitor(`Delete ${what}${inside}? ${outcome}`, ["Delete"]))) return;
     const failures = new Map<EntryJson, string>();
+    const kept: Kept[] = [];
+    let lost = 0;
     for (const entry of chosen)
-      await change("DELETE", this.folder + entry.href, {}, 404).catch(({ message }: Error) =>
-        failures.set(entry, `“${entry.name}”: ${message}`),
+      await change("DELETE", this.folder + entry.href, {}, 404).then(
+        ({ ok, headers }) => {
+          const id = headers.get(TRASH_HEADER);
+          if (id !== null) kept.push({ folder: this.folder, id });
+          else if (ok) lost++;
+        },
+        ({ message }: Error) => failures.set(entry, `“${entry.name}”: ${message}`),
       );
+    const outcomes = [
+      kept.length > 0 ? `${countText(kept.length, "item")} moved to the trash.` : "",
+      lost > 0 ? `${countText(lost, "item")} deleted for good, as the trash could not take it.` : "",
+    ];
+    if (hasTrash && kept.length + lost > 0) offerUndo(outcomes.join(" ").trim(), kept, false, this.refresh);
     this.table.select([...failures.keys()]);
     if (failures.size > 0)
       throw new Error(`${countText(failures.size, "item")} could not be deleted. ${[...failures.values()][0]}`);

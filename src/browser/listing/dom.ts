@@ -17,6 +17,13 @@ export function button(
   return make("button", { type: "button", onclick, ...properties }, label);
 }
 
+export const dates = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+
+/** `a.jpg` gives `a (2).jpg`. */
+export function numbered(name: string, number: number): string {
+  return name.replace(/(?<=.)(?=\.[^.]*$)|$/, ` (${number})`);
+}
+
 export function isPlainClick({ ctrlKey, metaKey, shiftKey, altKey }: MouseEvent): boolean {
   return !(ctrlKey || metaKey || shiftKey || altKey);
 }

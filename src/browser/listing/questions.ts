@@ -1,3 +1,4 @@
+import { TRASH_HEADER } from "../../core/writing/methods.ts";
 import { button, make } from "./dom.ts";
 
 let last: Promise<unknown> = Promise.resolve();
@@ -62,9 +63,10 @@ export async function change(
   url: string,
   headers: Record<string, string> = {},
   fine = 0,
-): Promise<void> {
-  const response = await fetch(url, { method, headers }).catch(() => undefined);
+): Promise<Response> {
+  const response = await fetch(url, { method, headers: { ...headers, [TRASH_HEADER]: "1" } }).catch(() => undefined);
   const status = response?.status ?? 0;
   if (response === undefined || !(response.ok || status === fine))
     throw new Error(reasonIn(status, (await response?.text()) ?? ""));
+  return response;
 }

@@ -1,4 +1,5 @@
 import type { DetailedError } from "tus-js-client";
+import { TRASH_HEADER } from "../../core/writing/methods.ts";
 import { loadLibrary } from "./dom.ts";
 import { reasonIn } from "./questions.ts";
 
@@ -16,10 +17,16 @@ export interface Sending {
   readonly signal: AbortSignal;
   onProgress(bytes: number): void;
   onWaiting(): void;
+  /** The file that had the name is now this entry of the trash. */
+  onReplaced(id: string): void;
 }
 
 function statusOf(error: Error): number {
   return (error as DetailedError).originalResponse?.getStatus() ?? 0;
+}
+
+function isAtAnotherOffset(error: Error): boolean {
+  return statusOf(error) === 409 && Boolean((error as DetailedError).originalResponse?.getHeader("Upload-Offset"));
 }
 
 /** Sends a file by tus, and goes on from where a dropped connection or a closed page left it. */
@@ -40,14 +47,18 @@ export async function sendFile(file: File, sending: Sending): Promise<"sent" | "
     const upload = new Upload(file, {
       endpoint: folder,
       metadata: { filename: name, mtime: String(file.lastModified / 1000) },
-      headers: replaces ? {} : { "If-None-Match": "*" },
+      headers: replaces ? { [TRASH_HEADER]: "1" } : { "If-None-Match": "*" },
+      onAfterResponse(_request, response) {
+        const id = response.getHeader(TRASH_HEADER);
+        if (id) sending.onReplaced(id);
+      },
       chunkSize: PIECE_BYTES,
       retryDelays: RETRY_MS,
       fingerprint: async () => JSON.stringify([folder, name, file.size, file.lastModified, replaces]),
       removeFingerprintOnSuccess: true,
       onShouldRetry(error) {
         const status = statusOf(error);
-        const isPassing = status === 0 || /^50[234]$/.test(String(status)) || (status === 409 && upload.url !== null);
+        const isPassing = status === 0 || /^50[234]$/.test(String(status)) || isAtAnotherOffset(error);
         if (isPassing) sending.onWaiting();
         return isPassing;
       },

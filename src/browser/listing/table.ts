@@ -1,5 +1,6 @@
 import { type EntryJson, type Look, rowHtml, rowKey } from "../../core/listing/rows.ts";
 import { element } from "../link.ts";
+import { dates } from "./dom.ts";
 
 /** Up to this many rows are all in the page, where the browser's own search finds them. */
 const ALL_DRAWN = 1000;
@@ -7,8 +8,6 @@ const ALL_DRAWN = 1000;
 const MARGIN_SCREENS = 2;
 /** Browsers cap an element's height, the lowest at about 17 million pixels. */
 const MAX_HEIGHT = 15_000_000;
-
-const dates = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 export interface Rows {
   readonly total: number;
@@ -28,6 +27,7 @@ export class Table {
   };
   /** `true`, `add` or `false`. */
   readonly write = this.element.dataset.write;
+  readonly hasTrash = this.element.dataset.trash === "true";
   /** By `href`. */
   readonly selected = new Map<string, EntryJson>();
   rows: Rows | undefined;

@@ -1,8 +1,9 @@
 import { countText, sizeText } from "../../core/listing/rows.ts";
-import { button, dock, make } from "./dom.ts";
+import { button, dock, make, numbered } from "./dom.ts";
 import type { Picked } from "./picked-files.ts";
 import { askVisitor, change } from "./questions.ts";
 import { sendFile } from "./send-file.ts";
+import { type Kept, offerUndo } from "./trash.ts";
 
 const AT_ONCE = 3;
 
@@ -13,7 +14,7 @@ interface Batch {
   /** The page's folder at the time, as an absolute URL. */
   readonly base: string;
   readonly mayReplace: boolean;
-  readonly folders: Map<string, Promise<void>>;
+  readonly folders: Map<string, Promise<unknown>>;
   asking: Promise<unknown>;
   answerForAll: Answer | undefined;
 }
@@ -21,11 +22,6 @@ interface Batch {
 interface Job extends Picked {
   readonly batch: Batch;
   sent: number;
-}
-
-/** `a.jpg` gives `a (2).jpg`. */
-function numbered(name: string, number: number): string {
-  return name.replace(/(?<=.)(?=\.[^.]*$)|$/, ` (${number})`);
 }
 
 /** The queue of uploads, and the bar that shows it. */
@@ -45,6 +41,7 @@ export class Uploads {
   private readonly onChange: () => void;
   private readonly waiting: Job[] = [];
   private readonly running = new Set<Job>();
+  private readonly replaced: Kept[] = [];
   private stopping = new AbortController();
   private tally = { files: 0, bytes: 0, done: 0, failed: 0, skipped: 0, settledBytes: 0 };
 
@@ -87,7 +84,10 @@ export class Uploads {
         this.running.delete(job);
         this.tally.settledBytes += job.file?.size ?? 0;
         this.advance();
-        if (!this.busy) this.onChange();
+        if (this.busy) return;
+        const kept = this.replaced.splice(0);
+        if (kept.length > 0) offerUndo(`${countText(kept.length, "file")} replaced.`, kept, true, this.onChange);
+        this.onChange();
       });
     }
     this.report();
@@ -111,6 +111,7 @@ export class Uploads {
         const how = {
           name: answer === "Keep both" ? numbered(file.name, number) : file.name,
           replaces: answer === "Replace",
+          onReplaced: (id: string) => void this.replaced.push({ folder, id }),
         };
         if ((await sendFile(file, { ...how, folder, signal: this.stopping.signal, onProgress, onWaiting })) === "sent")
           break;

@@ -29,6 +29,7 @@ import {
   describeBan,
   describeHandler,
   describeRate,
+  describeTrash,
   describeWriting,
   type Row,
 } from "./routes.ts";
@@ -125,6 +126,8 @@ class Way {
     rows.push(...authRows(access?.auth ?? (route.access === undefined ? route.auth : undefined)));
     if (access?.auth?.oidc) rows.push(["redirect URI", `${this.secureOrigin}${SIGN_IN_PREFIX}callback`]);
     if (route.handler?.kind === "files" && route.files.write) rows.push(["files.write", describeWriting(route.files)]);
+    if (route.handler?.kind === "files" && route.files.write === true)
+      rows.push(["files.trash", describeTrash(route.files)]);
     if (url.path + url.query !== this.request.target)
       rows.push(["redirect_internal", `becomes ${url.path}${url.query}`]);
     for (const [key, headers] of [

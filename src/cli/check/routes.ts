@@ -114,6 +114,11 @@ export function describeTunnel({ origin, name }: TunnelSettings): string {
   return `visitors come through ${origin.replace("https:", "wss:")}, as ${name}`;
 }
 
+export function describeTrash({ trash }: FileSettings): string {
+  if (trash === false) return "nothing is kept";
+  return `what ${trash ? "any client" : "the page"} deletes or replaces is kept for 30 days`;
+}
+
 export function describeWriting({ write }: FileSettings): string {
   return write === "add" ? "files can be added" : "files can be added, replaced and removed";
 }

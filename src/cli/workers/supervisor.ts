@@ -4,7 +4,7 @@ import type { Log } from "../../core/platform/log.ts";
 import type { Network } from "../../core/platform/sockets.ts";
 import { resolvePorts } from "../../core/server/listen.ts";
 import { stopSecondsOf } from "../../core/server/server.ts";
-import { holdTables } from "../../core/server/shared-tables.ts";
+import { TableHolder } from "../../core/server/shared-tables.ts";
 import type { Settings } from "../../core/settings/settings.ts";
 import type { Snapshot } from "../../core/status/metrics.ts";
 import type { Serving } from "../serving.ts";
@@ -27,7 +27,7 @@ export class Supervisor implements Serving {
   private readonly serving = new Set<WorkerProcess>();
   /** Starts and reloads take turns, so that no worker can miss a reload. */
   private turn: Promise<unknown> = Promise.resolve();
-  private readonly callTable = holdTables(clock);
+  private readonly tables = new TableHolder(clock);
   private stopping = false;
 
   constructor(assignment: Assignment, network: Network, log: Log) {
@@ -104,10 +104,15 @@ export class Supervisor implements Serving {
 
   /** Resolves when the worker serves. */
   private async launch(retryMs: number): Promise<void> {
-    const worker = new WorkerProcess({ gather: (server) => this.gather(server), callTable: this.callTable });
+    const caller = Symbol();
+    const worker = new WorkerProcess({
+      gather: (server) => this.gather(server),
+      callTable: this.tables.callerFor(caller),
+    });
     const born = performance.now();
     this.workers.add(worker);
     void worker.ended.then((cause) => {
+      this.tables.abandon(caller);
       this.workers.delete(worker);
       this.serving.delete(worker);
       this.replace(worker, cause, performance.now() - born > HEALTHY_MS ? FIRST_RETRY_MS : retryMs);

@@ -52,7 +52,8 @@ export class WorkerProcess {
       greeted = resolve;
       void this.ended.then(() => resolve());
     });
-    child.on("message", (text) => this.channel.receive(text));
+    // A call that arrives after the end could take a mutex that nobody would release.
+    child.on("message", (text) => this.alive && this.channel.receive(text));
   }
 
   async stop(): Promise<void> {

@@ -11,6 +11,7 @@ export const DEFAULT_FILES: FileSettings = {
   fallback: undefined,
   cleanUrls: undefined,
   write: false,
+  trash: undefined,
   readOnly: [],
   uploadFolders: [],
 };

@@ -55,6 +55,10 @@ const files = section({
   listing: optional(flag, "List a folder that has no index.html. Default: true, but false with `php`."),
   clean_urls: optional(flag, "Serve about.html at /about. Default: true, but false with `write`."),
   write: optional(writeMode, 'Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false.'),
+  trash: optional(
+    flag,
+    "Keep what any client deletes or replaces for 30 days; false keeps nothing. Default: only what the page does.",
+  ),
   dotfiles: optional(flag, "Serve names that start with a dot. Default: false."),
   follow_symlinks: optional(flag, "Follow links that leave the web root. Default: false."),
   hide: optional(

@@ -36,6 +36,8 @@ export type ServerConfig = {
       readonly clean_urls?: boolean | string;
       /** Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false. */
       readonly write?: boolean | string;
+      /** Keep what any client deletes or replaces for 30 days; false keeps nothing. Default: only what the page does. */
+      readonly trash?: boolean | string;
       /** Serve names that start with a dot. Default: false. */
       readonly dotfiles?: boolean | string;
       /** Follow links that leave the web root. Default: false. */
@@ -125,6 +127,8 @@ export type ServerConfig = {
     readonly clean_urls?: boolean | string;
     /** Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false. */
     readonly write?: boolean | string;
+    /** Keep what any client deletes or replaces for 30 days; false keeps nothing. Default: only what the page does. */
+    readonly trash?: boolean | string;
     /** Serve names that start with a dot. Default: false. */
     readonly dotfiles?: boolean | string;
     /** Follow links that leave the web root. Default: false. */

@@ -2,7 +2,7 @@ import { errorCode } from "../errors.ts";
 import type { FileInfo, Files } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { FileSettings } from "../settings/handlers.ts";
-import { foldName, isDraftName } from "../text/file-names.ts";
+import { foldName, isDraftName, isTrashName } from "../text/file-names.ts";
 import type { Fencing } from "./fencing.ts";
 import { isPhpSource, KnownFences } from "./fencing.ts";
 import type { HiddenPaths } from "./hidden-paths.ts";
@@ -16,6 +16,8 @@ const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EINVAL", 
 const UNSAFE_ON_WINDOWS = /[\\:]|[. ]$|^(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)/i;
 /** FAT and NTFS also answer to a short name such as "SECRET~1.TXT", and to a name with dots or spaces after it. */
 const MAY_BE_AN_ALIAS = /^[^.]{0,6}~\d+(?:\.[^.]{0,3})?$|[. ]$/;
+
+export const DOTFILE = "a dotfile; files.dotfiles allows them";
 
 export interface Found {
   readonly names: readonly string[];
@@ -110,8 +112,7 @@ export class WebRoot {
     if (readOnly.some((folder) => spellings.some((names) => isInside(folder, names))))
       return "it belongs to a route that allows less writing";
     // Whoever can write there can get a certificate for the host.
-    if (!this.settings.dotfiles && planned.names.includes(".well-known"))
-      return "a dotfile; files.dotfiles allows them";
+    if (!this.settings.dotfiles && planned.names.includes(".well-known")) return DOTFILE;
     return (
       this.whyHidden(planned.names) ??
       secrets.whyReserved(planned.realPath) ??
@@ -137,7 +138,8 @@ export class WebRoot {
     const { root, secrets } = await this.currentBounds(maxAgeMs);
     const real = this.namesBelow(root, realPath);
     const note = (await secrets.whySecret(realPath, info)) ?? this.whyHidden(real ?? []);
-    if (note !== undefined || real !== undefined || this.settings.followSymlinks) return note;
+    if (note !== undefined || real !== undefined) return note;
+    if (this.settings.followSymlinks) return realPath.split(this.files.separator).map(whyOurs).find(Boolean);
     return "a link leaves the web root; files.follow_symlinks allows that";
   }
 
@@ -201,9 +203,10 @@ export class WebRoot {
       if (name.includes("/") || name === ".." || (this.files.separator === "\\" && UNSAFE_ON_WINDOWS.test(name))) {
         return "not a file name";
       }
-      if (isDraftName(name)) return "an unfinished upload";
       const dotted = name.startsWith(".") || (name.charCodeAt(0) > 0x7f && foldName(name).startsWith("."));
-      if (dotted && name !== ".well-known" && !this.settings.dotfiles) return "a dotfile; files.dotfiles allows them";
+      if (!dotted) continue;
+      const why = whyOurs(name) ?? (name === ".well-known" || this.settings.dotfiles ? undefined : DOTFILE);
+      if (why !== undefined) return why;
     }
     return undefined;
   }
@@ -230,6 +233,10 @@ export class WebRoot {
     }
     return this.bounds;
   }
+}
+
+function whyOurs(name: string): string | undefined {
+  return isDraftName(name) ? "an unfinished upload" : isTrashName(name) ? "the trash is never served" : undefined;
 }
 
 /** Turns the failures that a visitor can cause into answers, and throws the rest. */

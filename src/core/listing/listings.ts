@@ -96,7 +96,7 @@ export class Listings implements FolderPages {
       last === undefined
         ? null
         : linkWith(query, { cursor: cursorAfter(last), ...(query.format === "json" && { format: "json" }) });
-    const { mount, write } = this.context.root.settings;
+    const { mount, write, trash } = this.context.root.settings;
     const crumbs = url.aliased
       ? [...(decodePath(mount) ?? []), ...folder.names]
       : (decodePath(splitTarget(exchange.request.target).path) ?? []);
@@ -120,6 +120,7 @@ export class Listings implements FolderPages {
       {
         ...where,
         write,
+        trash: write === true && trash !== false,
         thumbnails: this.context.platform.makeThumbnail !== undefined,
         sessionUser: exchange.ownCookies && exchange.user,
       },

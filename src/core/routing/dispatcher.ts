@@ -4,7 +4,7 @@ import { Fields } from "../http/fields.ts";
 import { isBrowserNavigation, PLAIN_TEXT, sendRedirect, sendStatus, sendText } from "../http/pages.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
-import { decodePath } from "../net/url-path.ts";
+import { decodePath, splitTarget } from "../net/url-path.ts";
 import type { App, Apps } from "../proxy/app.ts";
 import { ProxyCall } from "../proxy/proxy-call.ts";
 import type { Route } from "../settings/route-table.ts";
@@ -49,12 +49,10 @@ export class Dispatcher {
   constructor(
     context: DispatchContext,
     settings: ServerSettings,
-    parts: { router: Router; roots: WebRoots; apps: Apps; status: StatusPages },
+    parts: { roots: WebRoots; apps: Apps; status: StatusPages },
   ) {
     this.apps = parts.apps;
-    this.local = new Local(context, settings, (exchange, from, url) =>
-      this.addressOf(parts.router, exchange, from, url),
-    );
+    this.local = new Local(context, settings);
     this.files = new FileServers(context, settings, parts.roots, parts.apps);
     this.reserved = new Reserved(context, settings.name, this.local.sockets, parts.status);
   }
@@ -104,7 +102,7 @@ export class Dispatcher {
   }
 
   /** A URL in a header is routed like a request, and counts only if it needs no other sign-in than this one had. */
-  private addressOf(router: Router, { request, client }: Exchange, from: Routed, url: string): Address | undefined {
+  addressOf(router: Router, { request, client }: Exchange, from: Routed, url: string): Address | undefined {
     const [, authority, target = ""] = /^(?:https?:\/\/(?:[^/@]*@)?([^/]*))?(\/[^#]*)$/i.exec(url) ?? [];
     const ownHosts = [request.host, hostOfAuthority(client.authority ?? "")];
     if (target === "" || (authority !== undefined && !ownHosts.includes(hostOfAuthority(authority) || "?")))
@@ -115,7 +113,7 @@ export class Dispatcher {
     const { handler, route } = decision;
     if (handler === "reserved" || handler?.kind !== "files") return undefined;
     const names = decodePath(urlBelow(route.handlerRule?.path ?? "", decision.url).path);
-    return names && { root: this.files.of(route, handler).root, names };
+    return names && { root: this.files.of(route, handler).root, names, target: splitTarget(target).path };
   }
 
   private proxy(exchange: Exchange, app: App, host: string, url: UrlPath, stripped: string | undefined): void {

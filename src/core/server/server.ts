@@ -93,6 +93,7 @@ export class Server {
     const old = this.sites;
     this.settings = settings;
     this.sites = sites;
+    this.services.sites = new Map(sites.map((site) => [site.settings.name, site]));
     ports.commit();
     this.services.usesSessions = sites.some(({ settings }) => usesSessions(settings));
     this.tunnels?.commit(sites);

@@ -13,6 +13,7 @@ import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Child } from "../platform/processes.ts";
 import type { UpstreamLoad } from "../proxy/context.ts";
+import type { AddressFinder } from "../routing/local.ts";
 import type { LinkState } from "../settings/tunnel.ts";
 import { Metrics, type Snapshot } from "../status/metrics.ts";
 import type { Relay } from "../tunnel/relay.ts";
@@ -20,7 +21,7 @@ import type { WebSocketHandler } from "../websocket/api.ts";
 import { ASSET_SOURCES } from "./asset-sources.ts";
 import { DescriptorBudget } from "./descriptors.ts";
 import type { CallTable, SharedTables } from "./shared-tables.ts";
-import { holdTables, reachTables } from "./shared-tables.ts";
+import { reachTables, TableHolder } from "./shared-tables.ts";
 
 export interface ServerOptions {
   readonly platform: Platform;
@@ -71,6 +72,8 @@ export class Services {
   readonly renewers = new Map<Renewer, Promise<void>>();
   /** Whether any server has sessions. Cookies ignore ports, so the other servers get them too. */
   usesSessions = false;
+  /** The servers now in force, by name. */
+  sites: ReadonlyMap<string, AddressFinder> = new Map();
   /** Undefined until a configuration has a tunnel. */
   tunnels: TunnelStates | undefined;
   private readonly loads = new Map<string, UpstreamLoad>();
@@ -80,7 +83,7 @@ export class Services {
     { platform, log, dataFolder, socketHandlers, gather, callTable }: ServerOptions,
     certificates: Certificates,
   ) {
-    this.tables = reachTables(callTable ?? holdTables(platform.clock));
+    this.tables = reachTables(callTable ?? new TableHolder(platform.clock).callerFor(this));
     this.bans = new BanCopy(this.tables.bans, platform.clock);
     this.thumbnails = new Thumbnails(platform);
     this.socketHandlers = socketHandlers ?? new Map();

@@ -5,7 +5,8 @@ import { RateTable } from "../abuse/rate-table.ts";
 import type { Remote } from "../net/remote.ts";
 import type { Clock } from "../platform/clock.ts";
 import { LockTable } from "../writing/lock-table.ts";
-import { Turns } from "../writing/turns.ts";
+import { PathMutex } from "../writing/path-mutex.ts";
+import { UploadTable } from "../writing/upload-table.ts";
 
 export interface TableCall {
   readonly table: keyof Tables;
@@ -17,22 +18,39 @@ export type CallTable = (call: TableCall) => Promise<unknown>;
 
 interface Tables {
   readonly locks: LockTable;
-  readonly turns: Turns;
+  readonly mutex: PathMutex;
+  readonly uploads: UploadTable;
   readonly rates: RateTable;
   readonly bans: BanTable;
 }
 
 export type SharedTables = { readonly [Name in keyof Tables]: Remote<Tables[Name]> };
 
-/** Makes the tables, and gives the way to call them. */
-export function holdTables(clock: Clock): CallTable {
-  const tables: Tables = {
-    locks: new LockTable(clock),
-    turns: new Turns(clock),
-    rates: new RateTable(clock),
-    bans: new BanTable(clock),
-  };
-  return async ({ table, method, argument }) => Reflect.get(tables[table], method).call(tables[table], argument);
+/** The tables themselves. A method's second argument stands for the worker that calls it. */
+export class TableHolder {
+  private readonly tables: Tables;
+
+  constructor(clock: Clock) {
+    this.tables = {
+      locks: new LockTable(clock),
+      mutex: new PathMutex(),
+      uploads: new UploadTable(clock),
+      rates: new RateTable(clock),
+      bans: new BanTable(clock),
+    };
+  }
+
+  callerFor(worker: unknown): CallTable {
+    const { tables } = this;
+    return async ({ table, method, argument }) =>
+      Reflect.get(tables[table], method).call(tables[table], argument, worker);
+  }
+
+  /** Releases what a worker held when it ended. */
+  abandon(worker: unknown): void {
+    this.tables.mutex.abandon(worker);
+    this.tables.uploads.abandon(worker);
+  }
 }
 
 export function reachTables(call: CallTable): SharedTables {
@@ -40,5 +58,11 @@ export function reachTables(call: CallTable): SharedTables {
     new Proxy({} as SharedTables[Name], {
       get: (_, method) => (argument: unknown) => call({ table, method: String(method), argument }),
     });
-  return { locks: remote("locks"), turns: remote("turns"), rates: remote("rates"), bans: remote("bans") };
+  return {
+    locks: remote("locks"),
+    mutex: remote("mutex"),
+    uploads: remote("uploads"),
+    rates: remote("rates"),
+    bans: remote("bans"),
+  };
 }

@@ -24,6 +24,7 @@ import { passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { TUNNEL_PATH } from "../settings/tunnel.ts";
 import { Status } from "../status/status.ts";
+import type { Address } from "../writing/context.ts";
 import type { Activity, Services } from "./services.ts";
 
 export type TlsAnswer =
@@ -71,7 +72,7 @@ export class Site implements AccessRules {
       certificates: () => certificates.describe((name) => domains.names(name)),
     });
     const roots = new WebRoots(services.platform, offLimits);
-    this.dispatcher = new Dispatcher(services, settings, { router, roots, apps, status: this.status });
+    this.dispatcher = new Dispatcher(services, settings, { roots, apps, status: this.status });
     this.tunnels = new Tunnels(services, settings.limits, settings.tunnels ?? []);
   }
 
@@ -81,7 +82,7 @@ export class Site implements AccessRules {
     this.apps.start();
     this.guards.start();
     if (this.mayHaveDrafts)
-      this.sweeping = import("../writing/drafts.ts").then(({ Drafts }) => new Drafts(this.services).keepSweeping());
+      this.sweeping = import("../writing/sweeper.ts").then(({ keepSweeping }) => keepSweeping(this.services));
   }
 
   /** A trusted proxy, or a home that has dialled this relay. What one of their clients does must not shut out the rest. */
@@ -127,6 +128,12 @@ export class Site implements AccessRules {
     }
     const guard = this.guards.get(this.accessOf(decision, request.target));
     return guard?.stillAdmits(exchange) === false ? "auth no longer lets it in" : undefined;
+  }
+
+  addressOf(exchange: Exchange, url: string): Address | undefined {
+    const from = this.router.decide(exchange.request, exchange.client);
+    const isAllowed = from.kind === "serve" && this.forbids(exchange, false) === undefined;
+    return isAllowed ? this.dispatcher.addressOf(this.router, exchange, from, url) : undefined;
   }
 
   forbidsTls(host: string, client: Client): string | undefined {

@@ -10,6 +10,8 @@ export interface FileSettings {
   readonly cleanUrls: boolean | undefined;
   /** `add` never replaces or removes. */
   readonly write: boolean | "add";
+  /** Whether what is deleted or replaced is kept. Undefined means only for a request that asks, as the page does. */
+  readonly trash: boolean | undefined;
   /** The folders of inner routes that allow less writing, as names below the root. */
   readonly readOnly: readonly (readonly string[])[];
   /** The folders that other routes of the host let visitors write to. */

@@ -59,8 +59,9 @@ function mayLook(exchange: Exchange): boolean {
 
 function describeHandler({ handler, files }: RouteRule, settings: ServerSettings): DomainReport["serves"] {
   const write = files?.write ?? settings.files.write;
-  if (handler?.kind === "files")
-    return [write === "add" ? "Drop box" : write ? "Writable files" : "Files", handler.root];
+  const trash = { true: ", with a trash for all clients", false: ", with no trash", undefined: "" };
+  const writable = `Writable files${trash[`${files?.trash ?? settings.files.trash}`]}`;
+  if (handler?.kind === "files") return [write === "add" ? "Drop box" : write ? writable : "Files", handler.root];
   if (handler?.kind === "redirect") return ["Redirect", handler.to];
   return handler?.kind === "respond" ? ["Fixed answer", String(handler.status)] : undefined;
 }

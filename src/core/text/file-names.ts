@@ -50,6 +50,13 @@ export function isDraftName(name: string): boolean {
   return name.startsWith(".") && /^\.portico-[\da-f]{32}\.part/.test(foldName(name));
 }
 
+/** The folder that deleted things are kept in. It is as hidden as a draft. */
+export const TRASH_NAME = ".portico-trash";
+
+export function isTrashName(name: string): boolean {
+  return name.length >= TRASH_NAME.length && foldName(name).replace(/[. ]+$/, "") === TRASH_NAME;
+}
+
 export function hasThumbnail(name: string): boolean {
   return /\.(?:jpe?g|jfif|png|webp|gif|bmp)$/i.test(name);
 }

@@ -2,21 +2,23 @@
 
 import type { Exchange } from "../http/exchange.ts";
 import { sendFault, sendStatus, sendText } from "../http/pages.ts";
-import type { Limits } from "../settings/limits.ts";
 import { Conditions } from "./conditions.ts";
 import type { WriteRequest, WritingContext } from "./context.ts";
-import { allowedMethods } from "./methods.ts";
+import { allowedMethods, asksForTrash } from "./methods.ts";
 import { asRefusal, Refusal } from "./refusal.ts";
 import { Store } from "./store.ts";
+import { TrashRequest } from "./trash-request.ts";
 import { TusRequest } from "./tus.ts";
 import { dropFinderLitter, METHODS } from "./webdav/methods.ts";
 import { dav, davDocument, XML_TYPE, xmlText } from "./webdav/xml.ts";
 
-export async function answerWrite(context: WritingContext, limits: Limits, request: WriteRequest): Promise<void> {
+export async function answerWrite(context: WritingContext, request: WriteRequest): Promise<void> {
   const { exchange, root } = request;
   const { method, fields } = exchange.request;
-  const store = new Store(context, limits);
+  const store = new Store(context, request);
   try {
+    if (asksForTrash(request.url.query))
+      return await new TrashRequest(store, request, new Conditions(context, request)).answer();
     // Without the header, a DELETE of an upload would be taken for one of its folder.
     if (
       fields.has("tus-resumable") ||

@@ -7,30 +7,49 @@ import { encodePath } from "../net/url-path.ts";
 import type { Log } from "../platform/log.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { LockTable } from "./lock-table.ts";
-import type { Turns } from "./turns.ts";
+import type { PathMutex } from "./path-mutex.ts";
+import type { UploadTable } from "./upload-table.ts";
 
 export interface WritingContext {
   readonly platform: Pick<Platform, "files" | "changes" | "clock" | "openDisk">;
   readonly log: Log;
   readonly encoder: Encoder;
   readonly dataFolder: string;
-  readonly tables: { readonly locks: Remote<LockTable>; readonly turns: Remote<Turns> };
+  readonly tables: {
+    readonly locks: Remote<LockTable>;
+    readonly mutex: Remote<PathMutex>;
+    readonly uploads: Remote<UploadTable>;
+  };
 }
 
 /** A URL's path, as names below a web root. */
 export interface Address {
   readonly root: WebRoot;
   readonly names: readonly string[];
+  /** The path as the client wrote it, by which it is routed again after a reload. */
+  readonly target: string;
 }
 
 /** One request to read or change a web root by WebDAV or tus. */
 export interface WriteRequest extends Address {
   readonly exchange: Exchange;
   readonly url: UrlPath;
-  /** Where another URL leads, if that is a web root on this host which this client may use too. */
+  /** Where a URL leads under the configuration now in force, if that is a web root on this host which this client may use. */
   resolve(url: string): Address | undefined;
 }
 
-export function hrefOf({ root, names }: Address, isFolder: boolean): string {
+export function hrefOf({ root, names }: Pick<Address, "root" | "names">, isFolder: boolean): string {
   return root.settings.mount + encodePath(["", ...names, ...(isFolder ? [""] : [])].join("/")) || "/";
+}
+
+/** A real path with more names after it. */
+export function joinPath(
+  { platform }: Pick<WritingContext, "platform">,
+  folder: string,
+  names: readonly string[],
+): string {
+  const { separator } = platform.files;
+  return names.length === 0
+    ? folder
+    : (folder.endsWith(separator) ? folder : folder + separator) + names.join(separator);
 }

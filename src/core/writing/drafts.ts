@@ -6,11 +6,12 @@ import type { Cancel } from "../platform/clock.ts";
 import { utf8Text } from "../text/bytes.ts";
 import { draftName } from "../text/file-names.ts";
 import type { WritingContext } from "./context.ts";
+import { Mounts } from "./mounts.ts";
+import { UPLOAD_LIFETIME_MS } from "./upload-table.ts";
 
 const HEARTBEAT_MS = 30_000;
-const SWEEP_MS = 60_000;
 /** How long each kind of note lasts after it was last touched. */
-export const LIFETIME_MS = { draft: 2 * 60_000, upload: 24 * 3_600_000, finished: 10 * 60_000 };
+const LIFETIME_MS = { draft: 2 * 60_000, upload: UPLOAD_LIFETIME_MS, finished: 10 * 60_000 };
 const NOTE_NAME = /^[\da-f]{32}\.(draft|upload|finished)$/;
 const MAX_NOTE_BYTES = 64 * 1024;
 
@@ -18,11 +19,27 @@ export type NoteKind = keyof typeof LIFETIME_MS;
 
 export interface Note {
   readonly draft: string;
+  /** Where the thing at `asideOf(draft)` belongs. */
+  readonly home?: string | undefined;
+}
+
+/** A hidden name that is in use. */
+export interface Lease {
+  readonly draft: string;
+  /** Removes whatever has the name. It does not fail: what is left is the sweep's. */
+  end(): Promise<void>;
+  /** Leaves it to the sweep. */
+  abandon(): void;
+}
+
+/** The name of a user's file while a change that may yet fail has it out of the way. The sweep never removes it. */
+export function asideOf(draft: string): string {
+  return `${draft}-old`;
 }
 
 export class Drafts {
+  readonly folder: string;
   private readonly context: WritingContext;
-  private readonly folder: string;
 
   constructor(context: WritingContext) {
     this.context = context;
@@ -35,23 +52,31 @@ export class Drafts {
     return { id, draft: this.context.platform.files.resolve(folder, draftName(id)) };
   }
 
-  /** Lends `use` a name in the folder. Whatever has that name afterwards is removed. */
-  async withDraft<Result>(folder: string, use: (draft: string) => Promise<Result>): Promise<Result> {
-    const { changes, clock } = this.context.platform;
+  async lease(folder: string, home?: string): Promise<Lease> {
     const { id, draft } = this.nameIn(folder);
     let stop: Cancel | undefined;
     // A full disk must not stop the removal that would free it.
     const beat = (): Promise<void> => {
-      stop = clock.after(HEARTBEAT_MS, beat);
-      return this.write(id, "draft", { draft }).catch(() => {});
+      stop = this.context.platform.clock.after(HEARTBEAT_MS, beat);
+      return this.write(id, "draft", { draft, home }).catch(() => {});
     };
     await beat();
-    try {
-      return await use(draft);
-    } finally {
-      await changes.removeAll(draft).finally(() => stop?.());
-      await this.forget(id, "draft");
-    }
+    const abandon = (): void => stop?.();
+    const end = (): Promise<void> =>
+      this.context.platform.changes
+        .removeAll(draft)
+        .finally(abandon)
+        .then(
+          () => this.forget(id, "draft"),
+          (error: unknown) => this.warn(draft, error),
+        );
+    return { draft, end, abandon };
+  }
+
+  /** Lends `use` a name in the folder. Whatever has that name afterwards is removed. */
+  async withDraft<Result>(folder: string, use: (draft: string) => Promise<Result>): Promise<Result> {
+    const { draft, end } = await this.lease(folder);
+    return use(draft).finally(end);
   }
 
   write(id: string, kind: NoteKind, note: Note): Promise<void> {
@@ -63,44 +88,51 @@ export class Drafts {
     return (await this.hasExpired(id, kind)) ? undefined : this.parse(id, kind);
   }
 
-  touch(id: string, kind: NoteKind): Promise<void> {
+  async touch(id: string, kind: NoteKind): Promise<void> {
     const { changes, clock } = this.context.platform;
-    return changes.setModified(this.pathOf(id, kind), clock.now());
+    await changes.setModified(this.pathOf(id, kind), clock.now());
   }
 
   forget(id: string, kind: NoteKind): Promise<void> {
-    return this.context.platform.changes.removeAll(this.pathOf(id, kind)).catch(() => {});
+    return this.context.platform.files.remove(this.pathOf(id, kind)).catch(() => {});
   }
 
-  async count(kind: NoteKind): Promise<number> {
-    return (await this.names()).filter((name) => name.endsWith(kind)).length;
-  }
-
-  /** Removes what has run out, now and from time to time. */
-  keepSweeping(): Cancel {
-    const { platform, log } = this.context;
-    let stop: Cancel;
-    const sweep = async (): Promise<void> => {
-      stop = platform.clock.after(SWEEP_MS, sweep);
-      for (const name of await this.names()) {
-        const kind = NOTE_NAME.exec(name)?.[1] as NoteKind | undefined;
-        if (kind === undefined) continue;
-        await this.sweepOne(name.slice(0, 32), kind).catch((error: unknown) =>
-          log.message("warn", `An unfinished upload can't be removed: ${errorText(error)}`),
-        );
-      }
-    };
-    void sweep();
-    return () => stop();
+  /** Clears up after the notes that have run out. */
+  async sweep(): Promise<void> {
+    for (const name of await this.context.platform.files.list(this.folder).catch(() => [])) {
+      const kind = NOTE_NAME.exec(name)?.[1] as NoteKind | undefined;
+      if (kind !== undefined)
+        await this.sweepOne(name.slice(0, 32), kind).catch((error: unknown) => this.warn("An unfinished write", error));
+    }
   }
 
   private async sweepOne(id: string, kind: NoteKind): Promise<void> {
+    const { platform } = this.context;
     if (!(await this.hasExpired(id, kind))) return;
     const note = await this.parse(id, kind);
     // If the removal fails, the next try comes a lifetime later.
     await this.touch(id, kind).catch(() => {});
-    if (note?.draft.endsWith(draftName(id))) await this.context.platform.changes.removeAll(note.draft);
+    if (note?.draft.endsWith(draftName(id))) {
+      const mount = await (await Mounts.read(platform)).within(note.draft);
+      if (mount !== undefined) return this.warn(note.draft, `a drive is mounted at ${mount}`);
+      if (note.home !== undefined) await this.putBack(id, asideOf(note.draft), note.home);
+      await platform.changes.removeAll(note.draft);
+    }
     await this.forget(id, kind);
+  }
+
+  private async putBack(id: string, aside: string, home: string): Promise<void> {
+    const { changes, files } = this.context.platform;
+    if ((await changes.inspect(aside)) === undefined) return;
+    const isFree = (await changes.inspect(home)) === undefined;
+    const name = home.slice(home.lastIndexOf(files.separator) + 1).slice(-60);
+    const place = isFree ? home : files.resolve(aside, "..", `Recovered ${id.slice(0, 8)} ${name}`);
+    await changes.rename(aside, place);
+    this.context.log.message("warn", `A change to ${home} was interrupted. What was there before is at ${place}.`);
+  }
+
+  private warn(what: string, why: unknown): void {
+    this.context.log.message("warn", `${what} can't be removed: ${errorText(why)}`);
   }
 
   private async hasExpired(id: string, kind: NoteKind): Promise<boolean> {
@@ -114,10 +146,6 @@ export class Drafts {
       .read(this.pathOf(id, kind), MAX_NOTE_BYTES)
       .then((bytes): Read => JSON.parse(utf8Text(bytes)))
       .catch(() => undefined);
-  }
-
-  private names(): Promise<string[]> {
-    return this.context.platform.files.list(this.folder).catch(() => []);
   }
 
   private pathOf(id: string, kind: NoteKind): string {

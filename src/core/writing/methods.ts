@@ -16,6 +16,13 @@ export const CHANGING_METHODS = [
   "POST",
   "PATCH",
 ];
+/** In a request, it asks that what is deleted or replaced be kept. In the answer, it has the id of that entry. */
+export const TRASH_HEADER = "Portico-Trash";
+
+export function asksForTrash(query: string): boolean {
+  return /^\?trash(?:$|=)/.test(query);
+}
+
 const ADDING_METHODS = ["PUT", "MKCOL", "COPY", "POST", "PATCH"];
 
 export function speaksWebDav({ listing, write }: FileSettings): boolean {

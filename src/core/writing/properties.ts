@@ -1,6 +1,7 @@
 // The properties that WebDAV clients set ("dead" ones). They are kept in the data folder, in a tree that mirrors the disk's,
 // so that a web root holds nothing but its files, and a folder's move is one rename.
 
+import { errorCode } from "../errors.ts";
 import { PRIVATE_FILE } from "../storage/data-folder.ts";
 import { utf8Text } from "../text/bytes.ts";
 import { nameToBytes } from "../text/file-names.ts";
@@ -12,7 +13,7 @@ export const MAX_PROPERTY_BYTES = 64 * 1024;
 /** Each property as XML, by `{namespace}name`. */
 export type PropertySet = Readonly<Record<string, string>>;
 
-async function digestOf(name: string): Promise<string> {
+export async function digestOf(name: string): Promise<string> {
   const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", nameToBytes(name).slice()), 0, 8);
   return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }
@@ -26,7 +27,10 @@ export class Properties {
 
   async read(realPath: string): Promise<PropertySet> {
     const path = await this.mirrorOf(realPath, FILE_NAME);
-    const bytes = await this.context.platform.files.read(path, 2 * MAX_PROPERTY_BYTES).catch(() => undefined);
+    const bytes = await this.context.platform.files.read(path, 2 * MAX_PROPERTY_BYTES).catch((error: unknown) => {
+      // Taking a passing failure for "none" would have the next PROPPATCH drop them all.
+      if (errorCode(error) !== "ENOENT" && errorCode(error) !== "ENOTDIR") throw error;
+    });
     return bytes === undefined ? {} : JSON.parse(utf8Text(bytes));
   }
 

@@ -16,16 +16,33 @@ export class Refusal extends Error {
   }
 }
 
+export const CHANGED_MEANWHILE = "The folder has changed meanwhile, or is in use. Try again.";
+const READ_ONLY_DISK = "This disk is mounted read-only.";
+/** How disks refuse a name in a folder that exists. exFAT under FUSE says ENOENT. */
+export const BAD_NAME = /^(?:ENAMETOOLONG|EINVAL|EILSEQ|ENOENT)$/;
+
+export function unfitName(name: string): Refusal {
+  return new Refusal(
+    400,
+    `This disk does not allow the name “${name}”. Choose a shorter one, without \\ : * ? " < > |.`,
+  );
+}
+
+/** `code` is the result of `whyProtected`. */
+export function writeProtected(what: "file" | "folder", code: string | undefined): Refusal | undefined {
+  if (code === undefined) return undefined;
+  const message = `Portico's user may not write to this ${what}: it is write-protected, or another user's.`;
+  return new Refusal(403, code === "EROFS" ? READ_ONLY_DISK : message);
+}
+
 const BY_CODE: readonly (readonly [codes: RegExp, status: number, message: string])[] = [
   [/^(?:ENOSPC|EDQUOT)$/, 507, "The disk is full. Free some space and try again."],
   [/^EFBIG$/, 413, "The file is too large for this disk."],
-  [/^(?:EACCES|EPERM|EROFS)$/, 403, "Portico's user may not write there."],
+  [/^EROFS$/, 403, READ_ONLY_DISK],
+  [/^(?:EACCES|EPERM)$/, 403, "Portico's user may not write there, or may not read what it would copy."],
   [/^(?:ENAMETOOLONG|EINVAL|EILSEQ)$/, 400, "This disk does not allow that name. Choose a shorter or plainer one."],
-  [
-    /^(?:ENOENT|ENOTDIR|EEXIST|ENOTEMPTY|EISDIR|EBUSY)$/,
-    409,
-    "The folder has changed meanwhile, or is in use. Try again.",
-  ],
+  [/^EXDEV$/, 409, "Another disk has been mounted there meanwhile."],
+  [/^(?:ENOENT|ENOTDIR|EEXIST|ENOTEMPTY|EISDIR|EBUSY)$/, 409, CHANGED_MEANWHILE],
 ];
 
 /** Undefined for an error that neither the client nor the disk explains. */

@@ -2,15 +2,19 @@ import { errorCode } from "../errors.ts";
 import { spellingOnDisk } from "../files/lookup.ts";
 import type { Found } from "../files/web-root.ts";
 import type { FileChanges } from "../platform/file-changes.ts";
-import { sameVersion, versionTag } from "../platform/files.ts";
 import { foldName } from "../text/file-names.ts";
 import type { Address } from "./context.ts";
-import { keyOf } from "./lock-table.ts";
-import type { Member, Place } from "./places.ts";
-import { placeKey } from "./places.ts";
+import { joinPath } from "./context.ts";
+import { copyMembers } from "./copy.ts";
+import { holds, Mounts } from "./mounts.ts";
+import type { Occupied, Place } from "./places.ts";
+import { FINDER_LITTER, planned } from "./places.ts";
 import { Refusal } from "./refusal.ts";
-import type { Check } from "./store.ts";
-import { refuseInDropBox, type Store, touchedByRemoving } from "./store.ts";
+import type { Check, Store } from "./store.ts";
+import { contentPath, refuseInDropBox, touchedByRemoving } from "./store.ts";
+import type { Transaction } from "./transaction.ts";
+import type { Member, Survey } from "./trees.ts";
+import { sizeOf } from "./trees.ts";
 
 export interface RelocationOrder {
   readonly from: Address;
@@ -23,7 +27,18 @@ export interface RelocationOrder {
   readonly check: Check;
 }
 
-type Source = Pick<Place, "root" | "names" | "path"> & { readonly found: Found };
+type Source = Pick<Occupied, "root" | "names" | "path" | "found">;
+
+/** A text that changes if a file among them does, or a name comes or goes. */
+function versionOf(members: readonly Member[]): string {
+  const marksOf = ({ below, info }: Member) =>
+    JSON.stringify([below, info.kind === "directory" || [info.size, info.modifiedMs, info.changedMs]]);
+  return members
+    .filter(({ own }) => own !== "draft")
+    .map(marksOf)
+    .sort()
+    .join();
+}
 
 /** One copy or move. Each returns whether the goal's name was free. */
 export class Relocation {
@@ -38,155 +53,172 @@ export class Relocation {
   }
 
   async copy(): Promise<boolean> {
-    const { root } = this.order.from;
-    const names = await spellingOnDisk(root, this.order.from.names);
-    const found = await root.find(names);
-    if ("status" in found) throw new Refusal(found.status, "There is nothing to copy at this address.");
-    return this.copyFrom({ root, names, found, path: found.realPath }, undefined);
+    const { store, order, changes } = this;
+    const plan = async (): Promise<[Source, Place]> => {
+      const { root, names: given } = store.current(order.from);
+      const names = await spellingOnDisk(root, given);
+      const found = await root.find(names);
+      if ("status" in found)
+        throw new Refusal(found.status, "There is nothing to copy at this address.", { note: found.note ?? "" });
+      const source = { root, names, found, path: found.realPath };
+      const goal = await this.locateGoal(source, false);
+      await order.check({ ...goal, ...source }, touchedByRemoving(goal));
+      // As with PUT, a file is written through a link.
+      const isFileOnFile = found.info.kind === "file" && goal.found?.info.kind === "file";
+      return [source, isFileOnFile ? { ...goal, path: contentPath(goal) } : goal];
+    };
+    const [source, first] = await plan();
+    const top = order.isDeep ? undefined : await changes.inspect(source.path);
+    const members = top === undefined ? await this.membersOf("copy", source, first) : [{ below: [], info: top }];
+    for (const { info, own } of members) if (info.kind === "file" && own === undefined) store.checkSize(info.size);
+    return this.withCopy(source, first, members, false, async (draft) => {
+      const modifiedMs = source.found.info.kind === "file" ? order.modifiedMs : undefined;
+      if (modifiedMs !== undefined) await changes.setModified(draft, modifiedMs);
+      return store.transact([first.path], async (transaction) => {
+        const [now, goal] = await plan();
+        transaction.assertHeld(goal.path);
+        // A reload may have hidden something meanwhile, at either end.
+        if (order.isDeep && (now.root !== source.root || goal.root !== first.root))
+          await this.membersOf("copy", now, goal);
+        await store.install(transaction, draft, goal, { isDraft: true, modifiedMs });
+        transaction.onCommit(() => this.copyProperties(source.path, goal.path, members));
+        return goal.found === undefined;
+      });
+    });
   }
 
   async move(): Promise<boolean> {
+    const { store } = this;
+    const [source, goal] = await this.planMove();
+    const isStuck = goal.found?.info.kind === "file" && (await store.trees.whyStuck(goal.path)) !== undefined;
+    try {
+      if (!isStuck && source.parent.info.device === goal.parent.info.device)
+        return await store.transact([source.path, goal.path], (transaction) => this.rename(transaction));
+    } catch (error) {
+      // Two mounts of one disk, or the branches of a union.
+      if (errorCode(error) !== "EXDEV") throw error;
+    }
+    return this.moveByCopying(source, goal);
+  }
+
+  private async rename(transaction: Transaction): Promise<boolean> {
+    const { store } = this;
+    const [source, goal] = await this.planMove(transaction);
+    const members = await this.membersOf("move", source, goal);
+    await store.admit(goal, goal.path);
+    let from = source.path;
+    // Linux does nothing for two spellings of one name, on a disk that ignores case, or for two hard links to one file.
+    const { kind, links } = source.found.info;
+    if (foldName(from) === foldName(goal.path) || (goal.found !== undefined && kind === "file" && links > 1)) {
+      from = await transaction.aside(source.path);
+      await transaction.rename(source.path, from);
+    }
+    await store.install(transaction, from, goal, { isDraft: false });
+    store.follow(transaction, source.path, goal.path, members);
+    return goal.found === undefined;
+  }
+
+  private async moveByCopying(first: Occupied, firstGoal: Place): Promise<boolean> {
+    const { store, changes } = this;
+    const copied = await this.membersOf("remove", first, firstGoal);
+    if (copied.some(({ own }) => own === "trash"))
+      throw new Refusal(403, "This folder holds a trash, which can't move to another disk. Empty its trash first.");
+    return this.withCopy(first, firstGoal, copied, true, (draft) =>
+      store.transact([first.path, firstGoal.path], async (transaction) => {
+        const [source, goal] = await this.planMove(transaction);
+        if (versionOf(await this.membersOf("remove", source, goal)) !== versionOf(copied))
+          throw new Refusal(409, "This changed while it was being copied to the other disk, so it was not moved.");
+        // The source goes first. If the goal is the same thing by another way, such as a union mount, what follows fails.
+        await transaction.rename(source.path, await transaction.aside(source.path));
+        const { modifiedMs } = source.found.info;
+        await store.install(transaction, draft, goal, { isDraft: true, isUndoable: true, modifiedMs });
+        // The source is removed only once its copy would survive a power cut.
+        await changes.sync(goal.parent.realPath);
+        store.follow(transaction, source.path, goal.path, []);
+        return goal.found === undefined;
+      }),
+    );
+  }
+
+  /** Lends `use` a finished copy beside the goal. */
+  private async withCopy(
+    source: Source,
+    goal: Place,
+    all: readonly Member[],
+    isMove: boolean,
+    use: (draft: string) => Promise<boolean>,
+  ): Promise<boolean> {
+    const { store } = this;
+    const members = all.filter(({ own }) => own === undefined);
+    const folder = await store.admit(goal, goal.path);
+    const { found } = goal;
+    // It is asked again at the end, but a long copy should not be in vain.
+    if (found !== undefined && (found.info.kind !== "file" || source.found.info.kind !== "file"))
+      await store.removable({ ...goal, found });
+    return store.drafts.withDraft(folder, async (draft) => {
+      await store.room.holding(draft, sizeOf(members), () => copyMembers(store, source.path, draft, members, isMove));
+      return use(draft);
+    });
+  }
+
+  private async planMove(transaction?: Transaction): Promise<[Occupied, Place]> {
     const { store, order, changes } = this;
-    const source = await store.places.existing(order.from);
+    const source = await store.places.existing(store.current(order.from));
     refuseInDropBox(source);
     const goal = await this.locateGoal(source, true);
+    transaction?.assertHeld(source.path, goal.path);
     const isLink = (await changes.inspect(source.path))?.kind === "link";
     if (isLink && (goal.found !== undefined || goal.parent.realPath !== source.parent.realPath))
       throw new Refusal(403, "A link can only get a new name in its own folder. Elsewhere it could lead anywhere.");
-    const members = (await store.isRealFolder(source))
-      ? await store.places.contents(source.root, source.found, "move", goal)
-      : [];
-    // The sweep would not find an unfinished upload under its folder's new name.
-    const removeDrafts = (): Promise<unknown> =>
-      Promise.all(
-        members
-          .filter(({ kind }) => kind === "draft")
-          .map(({ below }) => changes.removeAll(this.join(goal.path, below))),
-      );
-    try {
-      const isNew = await this.install(source.path, source, source);
-      await removeDrafts();
-      await store.properties.move(source.path, goal.path);
-      await store.context.tables.locks.removeWithin(keyOf(source.path));
-      await changes.sync(source.parent.realPath);
-      return isNew;
-    } catch (error) {
-      if (errorCode(error) !== "EXDEV") throw error;
-    }
-    const before = await this.versionOf(source);
-    const isNew = await this.copyFrom(source, source);
-    await store.remove(order.from, async () => {
-      if ((await this.versionOf(source)) !== before)
-        throw new Refusal(409, "This changed while it was being copied to the other disk, so both copies are kept.");
-    });
-    return isNew;
+    await order.check(source, touchedByRemoving(source, goal));
+    return [source, goal];
   }
 
-  /** A text that changes if anything in the source does. */
-  private async versionOf(source: Place & Source): Promise<string> {
-    const { store } = this;
-    const members = (await store.isRealFolder(source))
-      ? await store.places.contents(source.root, source.found, "remove")
-      : [];
-    const versions: string[] = [];
-    for (const { below } of [{ below: [] }, ...members]) {
-      const info = await this.changes.inspect(this.join(source.path, below));
-      versions.push(`${below.join("/")} ${info && versionTag(info)}`);
-    }
-    return versions.sort().join("\n");
-  }
-
-  /** `leaving` is the source of a move to another disk, whose files keep their times. */
-  private async copyFrom(source: Source, leaving: Place | undefined): Promise<boolean> {
-    const { store, changes } = this;
-    const goal = await this.locateGoal(source, false);
-    await this.order.check({ ...goal, ...source }, touchedByRemoving(goal));
-    const { root, found } = source;
-    const isFolder = found.info.kind === "directory";
-    const inside = isFolder && this.order.isDeep ? await store.places.contents(root, found, "copy", goal) : [];
-    const members: Member[] = [
-      { below: [], kind: isFolder ? "directory" : "file" },
-      ...inside.filter(({ kind }) => kind !== "draft"),
-    ];
-    const isNew = await store.drafts.withDraft(goal.parent.realPath, async (draft) => {
-      for (const { below, kind } of members) {
-        const [from, to] = [this.join(found.realPath, below), this.join(draft, below)];
-        await (kind === "file" ? changes.copyFile(from, to) : changes.makeFolder(to));
-        if (leaving && kind === "file")
-          await changes.setModified(to, (await store.context.platform.files.stat(from)).modifiedMs);
-      }
-      if (!isFolder && this.order.modifiedMs !== undefined) await changes.setModified(draft, this.order.modifiedMs);
-      for (const { below, kind } of members) {
-        if (kind === "directory") await changes.copyRights(this.join(found.realPath, below), this.join(draft, below));
-        await changes.sync(this.join(draft, below));
-      }
-      return this.install(draft, source, leaving);
-    });
-    await store.properties.removeWithin(goal.path);
-    for (const { below } of (await store.properties.existWithin(found.realPath)) ? members : [])
-      await store.properties.write(
-        this.join(goal.path, below),
-        await store.properties.read(this.join(found.realPath, below)),
-      );
-    return isNew;
-  }
-
-  /** Renames `path` to the goal, in place of what is there. */
-  private async install(path: string, source: Source, leaving: Place | undefined): Promise<boolean> {
-    const { store, order, changes } = this;
-    const first = await this.locateGoal(source, leaving !== undefined);
-    await store.checkRemovable(first);
-    return store.drafts.withDraft(first.parent.realPath, async (bin) => {
-      const goal = await store.inTurn(order.to, async () => {
-        const goal = await this.locateGoal(source, leaving !== undefined);
-        const now = await source.root.find(source.names);
-        const target = { ...goal, ...source, found: "info" in now ? now : undefined };
-        await order.check(target, leaving === undefined ? touchedByRemoving(goal) : touchedByRemoving(leaving, goal));
-        // A rename replaces a file by a file in one step. Anything else has to make way first.
-        const isInTheWay =
-          goal.found !== undefined && (goal.found.info.kind !== "file" || source.found.info.kind !== "file");
-        if (isInTheWay) await changes.rename(goal.path, bin);
-        else if (goal.found !== undefined) await changes.copyRights(goal.found.realPath, path).catch(() => {});
-        await changes.rename(path, goal.path).catch(async (error: unknown) => {
-          if (isInTheWay) await changes.rename(bin, goal.path);
-          throw error;
-        });
-        return goal;
-      });
-      await changes.sync(goal.parent.realPath);
-      return goal.found === undefined;
-    });
+  private membersOf(use: Survey["use"], source: Source, goal: Place): Promise<Member[]> {
+    const found = planned(this.store.context, goal.parent, goal.names.at(-1) ?? "", "directory");
+    return this.store.trees.members({ use, path: source.path, from: source, to: { root: goal.root, found } });
   }
 
   private async locateGoal(source: Source, isMove: boolean): Promise<Place> {
     const { store, order } = this;
-    const goal = await store.places.locate(order.to, source.found.info.kind === "directory" ? "directory" : "file");
-    const [from, to] = [keyOf(source.found.realPath), placeKey(goal)];
-    const isRespelt = isMove && source.path !== goal.path && foldName(source.path) === foldName(goal.path);
+    const { platform } = store.context;
+    const isFolder = source.found.info.kind === "directory";
+    const goal = await store.places.locate(store.current(order.to), isFolder ? "directory" : "file");
+    const isRespelt =
+      isMove && source.names.at(-1) !== goal.names.at(-1) && foldName(source.path) === foldName(goal.path);
     // On a disk that ignores case, the new spelling finds the source itself.
-    if (isRespelt && !(await store.context.platform.files.list(goal.parent.realPath)).includes(goal.names.at(-1) ?? ""))
-      return { ...goal, found: undefined };
-    const [outer = "", inner = ""] = [from, to].sort((a, b) => a.length - b.length);
-    if (inner.startsWith(outer) || (await this.isOtherSpelling(outer, inner)))
+    if (isRespelt && (await holds(platform, source.path, goal.path))) return { ...goal, found: undefined };
+    if (await this.overlap(source.found.realPath, contentPath(goal)))
       throw new Refusal(403, "The source and the destination are the same, or one lies inside the other.");
     if (goal.found !== undefined && !order.overwrite) throw new Refusal(412, "Something has that name already.");
     refuseInDropBox(goal);
+    if (!isFolder) await this.checkGoalOfFile(goal.found);
     return goal;
   }
 
-  /** Whether `inner` reaches `outer` under another spelling, as it can on a disk that ignores case. */
-  private async isOtherSpelling(outer: string, inner: string): Promise<boolean> {
-    const { files } = this.store.context.platform;
-    if (!foldName(inner).startsWith(foldName(outer))) return false;
-    const spelt = inner.split("/", outer.split("/").length - 1).join("/");
-    const [first, second] = await Promise.all(
-      [outer.slice(0, -1), spelt].map((path) => files.stat(path).catch(() => undefined)),
-    );
-    // A FUSE file system may give each spelling an inode of its own.
-    return first !== undefined && second !== undefined && sameVersion(first, { ...second, inode: first.inode });
+  /**
+   * RFC 4918 has a file replace a folder, but a client that names one mostly means "into it", as `mv` would take it.
+   * So only an empty folder gives way.
+   */
+  private async checkGoalOfFile(found: Found | undefined): Promise<void> {
+    const isFolder = found?.info.kind === "directory";
+    const inside = isFolder ? await this.store.context.platform.files.list(found.realPath) : [];
+    if (isFolder ? inside.some((name) => !FINDER_LITTER.test(name)) : this.order.to.target.endsWith("/"))
+      throw new Refusal(403, "The destination names a folder. To put a file into it, add the file's name.");
   }
 
-  private join(folder: string, below: readonly string[]): string {
-    return [folder, ...below].join(this.store.context.platform.files.separator);
+  private async overlap(first: string, second: string): Promise<boolean> {
+    const { platform } = this.store.context;
+    const mounts = await Mounts.read(platform);
+    const [one, other] = [mounts.originOf(first), mounts.originOf(second)];
+    if (one.startsWith(other) || other.startsWith(one)) return true;
+    return (await holds(platform, first, second)) || holds(platform, second, first);
+  }
+
+  private async copyProperties(from: string, to: string, members: readonly Member[]): Promise<void> {
+    const { properties, context } = this.store;
+    await properties.removeWithin(to);
+    for (const { below } of (await properties.existWithin(from)) ? members : [])
+      await properties.write(joinPath(context, to, below), await properties.read(joinPath(context, from, below)));
   }
 }

@@ -1,27 +1,47 @@
-// Every change to a web root goes through here. A file appears whole and synced, or not at all.
+// Every change to a web root goes through here. A request that fails has changed nothing, one that succeeds removes only
+// what it named, and a file appears whole and synced.
 
-import { codedError } from "../errors.ts";
-import type { Found } from "../files/web-root.ts";
+import { errorCode } from "../errors.ts";
+import { Fields } from "../http/fields.ts";
+import type { Attributes, Rights } from "../platform/file-changes.ts";
 import type { FileInfo, WritableFile } from "../platform/files.ts";
 import type { Limits } from "../settings/limits.ts";
+import { foldName } from "../text/file-names.ts";
 import type { Touched } from "./conditions.ts";
-import type { Address, WritingContext } from "./context.ts";
+import type { Address, WriteRequest, WritingContext } from "./context.ts";
+import { joinPath } from "./context.ts";
 import { Drafts } from "./drafts.ts";
 import { keyOf } from "./lock-table.ts";
-import type { Place } from "./places.ts";
+import { TRASH_HEADER } from "./methods.ts";
+import { Mounts } from "./mounts.ts";
+import type { Occupied, Place } from "./places.ts";
 import { Places, placeKey } from "./places.ts";
 import { Properties } from "./properties.ts";
-import { Refusal } from "./refusal.ts";
+import { BAD_NAME, Refusal, unfitName, writeProtected } from "./refusal.ts";
+import { isDiskFull, Room } from "./room.ts";
+import { Transaction } from "./transaction.ts";
+import { Trash } from "./trash.ts";
+import type { Member } from "./trees.ts";
+import { sizeOf, Trees } from "./trees.ts";
 
-/** Throws `Refusal` unless the write may go on. It is asked again in the writer's turn, just before the change. */
+/** Every disk takes these, except for the names of DOS devices. */
+const PLAIN_NAME = /^(?!(?:con|prn|aux|nul|com\d|lpt\d)(?:[ .]|$))[\w ()+,.=@~#&'!-]{0,100}[\w)]$/i;
+/** They vouch for the old content. */
+const NOT_INHERITED = /^security\.(?:capability|ima|evm)$/;
+/** For the mutex, a mount that was made a moment ago need not be known. */
+const MOUNTS_MS = 1000;
+
+/** Throws `Refusal` unless the write may go on. It is asked again under the mutex, just before the change. */
 export type Check = (target: Place, touched: Touched) => Promise<void>;
 
 export interface Outcome {
   readonly isNew: boolean;
-  readonly info: FileInfo;
+  /** Undefined if it could not be read afterwards. */
+  readonly info: FileInfo | undefined;
+  readonly hasTime: boolean;
 }
 
-function touchedByWriting(place: Place): Touched {
+export function touchedByWriting(place: Place): Touched {
   return { keys: place.found === undefined ? [placeKey(place), keyOf(place.parent.realPath)] : [placeKey(place)] };
 }
 
@@ -35,29 +55,71 @@ export function refuseInDropBox({ root, found }: Pick<Place, "root" | "found">):
     throw new Refusal(403, "Files can only be added here, and this name is taken. Nothing is replaced or removed.");
 }
 
+/** A write to a link changes the file that it leads to. */
+export function contentPath({ found, path }: Place): string {
+  return found?.realPath ?? path;
+}
+
+/** The changes of one request. */
 export class Store {
   readonly context: WritingContext;
-  readonly limits: Limits;
   readonly places: Places;
+  readonly trees: Trees;
   readonly drafts: Drafts;
   readonly properties: Properties;
+  readonly trash: Trash;
+  readonly room: Room;
+  private readonly request: WriteRequest;
 
-  constructor(context: WritingContext, limits: Limits) {
+  constructor(context: WritingContext, request: WriteRequest) {
     this.context = context;
-    this.limits = limits;
-    this.places = new Places(context.platform, limits.searchEntries);
+    this.request = request;
+    this.places = new Places(context);
+    this.trees = new Trees(context, this.limits.searchEntries);
     this.drafts = new Drafts(context);
     this.properties = new Properties(context);
+    this.trash = new Trash(context);
+    this.room = new Room(context, request, this.trash);
   }
 
-  /** Asks all that can be asked before a file's bytes are sent. */
-  async admitFile(address: Address, size: number, check: Check): Promise<Place> {
+  get limits(): Limits {
+    return this.request.exchange.gateway.limits;
+  }
+
+  /** The same address under the configuration now in force. Throws if a reload has closed it, or led it elsewhere. */
+  current(address: Address): Address {
+    const now = this.request.resolve(address.target);
+    const isSame =
+      now?.root.folder === address.root.folder &&
+      now.root.settings.mount === address.root.settings.mount &&
+      now.names.every((name, at) => foldName(name) === foldName(address.names[at] ?? ""));
+    if (isSame && now.root.settings.write) return { ...address, root: now.root };
+    throw new Refusal(403, "The server's configuration has changed, and no longer allows this. Nothing was written.");
+  }
+
+  /** Asks all that can be asked before a file's bytes are sent, except for room. Gives the folder for its draft. */
+  async admitFile(address: Address, size: number, check: Check): Promise<{ place: Place; folder: string }> {
     const place = await this.filePlace(address, check);
     this.checkSize(size);
-    const space = size > 0 ? await this.context.platform.changes.space(place.parent.realPath) : undefined;
-    if (space !== undefined && size > space.available)
-      throw codedError("ENOSPC", "the file is larger than the free space");
-    return place;
+    return { place, folder: await this.admit(place, contentPath(place)) };
+  }
+
+  /** Throws `Refusal` where `cp` could not write to `path`. Gives the folder for the draft. */
+  async admit(place: Place, path: string): Promise<string> {
+    const { files, changes } = this.context.platform;
+    const folder = files.resolve(path, "..");
+    const isFile = place.found?.info.kind === "file";
+    const closed = writeProtected("folder", await changes.whyProtected(folder));
+    if (isFile) await this.checkWritable(path);
+    else if (closed !== undefined) throw closed;
+    if (place.found === undefined) await this.checkName(folder, place.names.at(-1) ?? "");
+    return closed === undefined ? folder : this.drafts.folder;
+  }
+
+  /** A rename would replace a file that its owner has protected, so the system is asked. */
+  async checkWritable(path: string): Promise<void> {
+    const refusal = writeProtected("file", await this.context.platform.changes.whyProtected(path));
+    if (refusal !== undefined) throw refusal;
   }
 
   checkSize(size: number): void {
@@ -65,94 +127,216 @@ export class Store {
     if (size > most) throw new Refusal(413, `A file may have at most ${most} bytes here (limits.upload_bytes).`);
   }
 
-  /** A write to a link changes the file that it leads to, so the draft goes beside that. */
-  folderFor({ found, path }: Place): string {
-    return this.context.platform.files.resolve(found?.realPath ?? path, "..");
-  }
-
   /** A private file's next version is private from its first byte. */
-  createDraft(draft: string, { found }: Place): Promise<WritableFile> {
-    return this.context.platform.files.createFile(draft, found === undefined ? 0o666 : 0o600);
+  async createDraft(draft: string, { found }: Place): Promise<WritableFile> {
+    const { files } = this.context.platform;
+    const create = (): Promise<WritableFile> => files.createFile(draft, found === undefined ? 0o666 : 0o600);
+    return this.room.evictingFile(draft, await this.room.evicting(files.resolve(draft, ".."), 0, create));
   }
 
   /** Gives a finished draft its name. */
   async publish(draft: string, address: Address, check: Check, modifiedMs: number | undefined): Promise<Outcome> {
     const { changes, files } = this.context.platform;
-    if (modifiedMs !== undefined) await changes.setModified(draft, modifiedMs);
+    const hasTime = modifiedMs !== undefined && (await changes.setModified(draft, modifiedMs));
     await changes.sync(draft);
-    const { outcome, place } = await this.inTurn(address, async () => {
-      const place = await this.filePlace(address, check);
-      const path = place.found?.realPath ?? place.path;
-      if (place.found === undefined) await this.properties.removeWithin(path);
-      else await changes.copyRights(path, draft);
-      await changes.rename(draft, path);
-      return { place, outcome: { isNew: place.found === undefined, info: await files.stat(path) } };
+    const first = await this.places.locate(address, "file");
+    let info: FileInfo | undefined;
+    const isNew = await this.transact([contentPath(first)], async (transaction) => {
+      const place = await this.filePlace(this.current(address), check);
+      const path = contentPath(place);
+      transaction.assertHeld(path);
+      this.checkSize((await files.stat(draft)).size);
+      if (place.found === undefined) transaction.onCommit(() => this.properties.removeWithin(path));
+      await this.install(transaction, draft, { ...place, path }, { isDraft: true, modifiedMs });
+      transaction.onCommit(async () => {
+        info = await files.stat(path);
+      });
+      return place.found === undefined;
     });
-    await changes.sync(this.folderFor(place));
-    return outcome;
+    return { isNew, info, hasTime };
   }
 
   async makeFolder(address: Address, check: Check): Promise<void> {
-    const { changes } = this.context.platform;
     const taken = new Refusal(405, "Something has this name already.");
     if (address.names.length === 0) throw taken;
-    const { parent } = await this.inTurn(address, async () => {
-      const place = await this.places.locate(address, "directory");
+    const first = await this.places.locate(address, "directory");
+    await this.transact([first.path], async (transaction) => {
+      const place = await this.places.locate(this.current(address), "directory");
+      transaction.assertHeld(place.path);
       if (place.found !== undefined) throw taken;
       await check(place, touchedByWriting(place));
-      await this.properties.removeWithin(place.path);
-      await changes.makeFolder(place.path);
-      return place;
+      await this.room.evicting(await this.admit(place, place.path), 0, () => transaction.makeFolder(place.path));
+      transaction.onCommit(() => this.properties.removeWithin(place.path));
     });
-    await changes.sync(parent.realPath);
   }
 
   /** A folder vanishes at once, by a rename, and is emptied afterwards. */
   async remove(address: Address, check: Check): Promise<void> {
-    const { changes } = this.context.platform;
     const first = await this.places.existing(address);
-    await this.checkRemovable(first);
-    await this.drafts.withDraft(first.parent.realPath, async (bin) => {
-      await this.inTurn(address, async () => {
-        const place = await this.places.existing(address);
-        await check(place, touchedByRemoving(place));
-        if (place.found.info.kind === "directory") await changes.rename(place.path, bin);
-        else await changes.removeAll(place.path);
-        await this.forget(place);
-      });
-      await changes.sync(first.parent.realPath);
-      // What can't be removed after all must not stay out of sight.
-      await changes.removeAll(bin).catch(async (error: unknown) => {
-        if ((await changes.inspect(first.path)) === undefined) await changes.rename(bin, first.path);
-        throw error;
-      });
+    await this.transact([first.path], async (transaction) => {
+      const place = await this.places.existing(this.current(address));
+      const { path } = place;
+      transaction.assertHeld(path);
+      const members = await this.removable(place);
+      await check(place, touchedByRemoving(place));
+      const slot = await this.trashSlot(transaction, place, members);
+      if (slot !== undefined) await transaction.rename(path, slot);
+      else if (members[0]?.info.kind === "directory") await transaction.rename(path, await transaction.aside(path));
+      else await this.context.platform.changes.removeAll(path);
+      transaction.changed(path);
+      this.follow(transaction, path, slot, members);
     });
   }
 
-  async checkRemovable(place: Place): Promise<void> {
+  /** All that would go with this. Throws `Refusal` unless it all may. */
+  removable(place: Occupied): Promise<Member[]> {
     refuseInDropBox(place);
-    if (await this.isRealFolder(place)) await this.places.contents(place.root, place.found as Found, "remove");
+    return this.trees.members({ use: "remove", path: place.path, from: place });
   }
 
-  async isRealFolder({ path }: Place): Promise<boolean> {
-    return (await this.context.platform.changes.inspect(path))?.kind === "directory";
+  /**
+   * Puts what is at `from` in place of `goal`. Unless `isUndoable` is set, this must be the transaction's last step.
+   * `from` is a draft, or else something of the user's, which must stay as it is unless all succeeds.
+   */
+  async install(
+    transaction: Transaction,
+    from: string,
+    goal: Place,
+    how: { readonly isDraft: boolean; readonly isUndoable?: boolean; readonly modifiedMs?: number | undefined },
+  ): Promise<void> {
+    const { changes } = this.context.platform;
+    const { path, found } = goal;
+    const old = found && (await changes.inspect(path));
+    if (found === undefined || old === undefined) return transaction.rename(from, path);
+    if (old.kind === "file") await this.checkWritable(path);
+    if (old.kind !== "file" || (await changes.inspect(from))?.kind !== "file") {
+      const members = await this.removable({ ...goal, found });
+      const slot = await this.trashSlot(transaction, goal, members);
+      await transaction.rename(path, slot ?? (await transaction.aside(path)));
+      this.follow(transaction, path, slot, members);
+      return transaction.rename(from, path);
+    }
+    const isStuck = (await this.trees.whyStuck(path)) !== undefined;
+    // Explorer and Finder make an empty file before each upload, which is not worth keeping.
+    const slot = old.size === 0 ? undefined : await this.trashSlot(transaction, goal, [{ below: [], info: old }]);
+    if (isStuck) return this.overwrite(transaction, from, path, slot, how.modifiedMs);
+    const attributes = [...(await changes.readAttributes(path))].filter(([name]) => !NOT_INHERITED.test(name));
+    const inherit = (file: string): Promise<void> =>
+      this.setRights(file, { ...old, mode: old.mode & 0o777 }, new Map(attributes));
+    if (how.isDraft) await inherit(from);
+    else transaction.onCommit(() => inherit(path));
+    const kept = slot ?? (how.isUndoable ? await transaction.aside(path) : undefined);
+    // With a second link in place of a rename, readers never find the name missing. Not every disk has links.
+    if (kept !== undefined)
+      await changes.hardLink(path, kept).then(
+        () => transaction.onFailure(() => changes.rename(kept, path)),
+        () => transaction.rename(path, kept),
+      );
+    await transaction.rename(from, path);
   }
 
-  /** Ends the locks and properties of something that is gone. */
-  async forget({ path }: Place): Promise<void> {
-    await this.context.tables.locks.removeWithin(keyOf(path));
-    await this.properties.removeWithin(path);
+  /** Attributes come first, as setting them takes the right to write. */
+  async setRights(path: string, rights: Rights, attributes: Attributes): Promise<void> {
+    const { changes } = this.context.platform;
+    await changes.writeAttributes(path, attributes);
+    await changes.setRights(path, rights);
   }
 
-  /** No other request changes this root meanwhile, in any worker. */
-  inTurn<Result>({ root }: Address, change: () => Promise<Result>): Promise<Result> {
-    return this.alone(root.folder, change);
+  /** Does the bookkeeping for something that has left `from`, for `to` or for good. */
+  follow(transaction: Transaction, from: string, to: string | undefined, members: readonly Member[]): void {
+    const { tables, platform } = this.context;
+    transaction.onCommit(() => tables.locks.removeWithin(keyOf(from)));
+    transaction.onCommit(() =>
+      to === undefined ? this.properties.removeWithin(from) : this.properties.move(from, to),
+    );
+    for (const { own, below } of to === undefined ? [] : members) {
+      const path = joinPath(this.context, to ?? "", below);
+      // The sweep would not find either under its folder's new name.
+      if (own === "draft") transaction.afterCommit(() => platform.changes.removeAll(path));
+      if (own === "trash") transaction.afterCommit(() => this.trash.register(platform.files.resolve(path, "..")));
+    }
   }
 
-  async alone<Result>(key: string, change: () => Promise<Result>): Promise<Result> {
-    const { turns } = this.context.tables;
-    const ticket = await turns.begin(key);
-    return change().finally(() => turns.end(ticket));
+  /** No other request, in any worker or by any root, changes these paths meanwhile, or anything above or below them. */
+  async transact<Result>(
+    paths: readonly string[],
+    work: (transaction: Transaction) => Promise<Result>,
+  ): Promise<Result> {
+    const mounts = await Mounts.read(this.context.platform, MOUNTS_MS);
+    const release = await this.acquire(paths.flatMap((path) => [keyOf(path), mounts.originOf(path)].map(foldName)));
+    const transaction = new Transaction(this.context, this.drafts, paths);
+    return transaction.run(() => work(transaction), release);
+  }
+
+  /** Waits for the mutex, and gives the way to release it. */
+  async acquire(keys: readonly string[]): Promise<() => Promise<void>> {
+    const { mutex } = this.context.tables;
+    const id = await mutex.acquire(keys);
+    if (id === undefined) throw new Refusal(503, "Too many changes are waiting for the disk. Try again later.");
+    return () => mutex.release(id);
+  }
+
+  /** Where in the trash to put what this request deletes or replaces. Undefined if it is not kept. */
+  private async trashSlot(transaction: Transaction, place: Place, members: Member[]): Promise<string | undefined> {
+    const { root, path } = place;
+    const { exchange } = this.request;
+    if (!(root.settings.trash ?? exchange.request.fields.has(TRASH_HEADER.toLowerCase()))) return undefined;
+    const { platform, log } = this.context;
+    const base = await this.trash.baseFor(
+      await platform.files.realPath(root.folder),
+      path,
+      await Mounts.read(platform),
+    );
+    if (base === undefined)
+      throw new Refusal(403, "There is no folder here in which Portico's user could keep a trash (files.trash).");
+    try {
+      const { entry, slot } = await this.room.evicting(base, 0, () => this.trash.prepare(base, path, sizeOf(members)));
+      transaction.onFailure(() => this.trash.purge(entry));
+      transaction.onCommit(async () => exchange.addHeaders(Fields.of({ [TRASH_HEADER]: entry.id })));
+      return slot;
+    } catch (error) {
+      // A full disk must not stop the removal that would free it.
+      if (!isDiskFull(error)) throw error;
+      transaction.onCommit(async () => log.message("warn", `${path} was not kept in the trash, as its disk is full.`));
+      return undefined;
+    }
+  }
+
+  /**
+   * For a file that may be written but not renamed over: a mount point, or one in a folder that is read-only or sticky.
+   * The old content is saved first, in the trash or the data folder.
+   */
+  private async overwrite(
+    transaction: Transaction,
+    from: string,
+    path: string,
+    slot: string | undefined,
+    modifiedMs: number | undefined,
+  ): Promise<void> {
+    const { changes, files } = this.context.platform;
+    const saved = slot ?? (await transaction.aside(path, this.drafts.folder));
+    const before = await files.stat(path);
+    await changes.copyFile(path, saved);
+    await changes.setModified(saved, before.modifiedMs);
+    await changes.sync(saved);
+    transaction.onFailure(() =>
+      changes.overwrite(saved, path).then(() => changes.setModified(path, before.modifiedMs)),
+    );
+    await changes.overwrite(from, path);
+    if (modifiedMs !== undefined) transaction.onCommit(() => changes.setModified(path, modifiedMs));
+  }
+
+  /** Only the disk knows which names it takes, and some say ENOENT for one that they don't. So an unusual name is tried. */
+  private async checkName(folder: string, name: string): Promise<void> {
+    const { changes, files } = this.context.platform;
+    if (PLAIN_NAME.test(name)) return;
+    await this.drafts.withDraft(folder, async (draft) => {
+      await this.room.evicting(folder, 0, () => changes.makeFolder(draft, 0o700));
+      const file = await files.createFile(joinPath(this.context, draft, [name]), 0o600).catch((error: unknown) => {
+        throw BAD_NAME.test(errorCode(error)) ? unfitName(name) : error;
+      });
+      await file.close();
+    });
   }
 
   private async filePlace(address: Address, check: Check): Promise<Place> {

@@ -1,5 +1,6 @@
 // Resumable uploads: tus 1.0, with creation, termination and expiration. An upload's offset is the size of its draft.
 
+import { errorCode } from "../errors.ts";
 import { Fields } from "../http/fields.ts";
 import { sendEmpty } from "../http/pages.ts";
 import { latin1Bytes, strictUtf8Text } from "../text/bytes.ts";
@@ -7,13 +8,14 @@ import { Conditions, httpConditionsHold } from "./conditions.ts";
 import type { WriteRequest } from "./context.ts";
 import { hrefOf } from "./context.ts";
 import type { Note } from "./drafts.ts";
-import { LIFETIME_MS } from "./drafts.ts";
 import { receive, timeFromSeconds } from "./receive.ts";
-import { Refusal } from "./refusal.ts";
+import { asRefusal, Refusal } from "./refusal.ts";
 import type { Check, Store } from "./store.ts";
+import { UPLOAD_LIFETIME_MS } from "./upload-table.ts";
 
 export const TUS_VERSION = "1.0.0";
-const MAX_UNFINISHED = 1000;
+/** After any other refusal the upload could never finish, so its bytes are not kept. */
+const WORTH_RESUMING = [423, 503];
 const MAX_METADATA_BYTES = 4096;
 
 interface Upload extends Note {
@@ -65,7 +67,7 @@ export class TusRequest {
     }
     if (method === "POST") return this.create();
     const id = /^\?upload=([\da-f]{32})$/.exec(url.query)?.[1] ?? "none";
-    const [upload, offset] = await this.store.alone(id, () => this.find(id));
+    const [upload, offset] = await this.alone(id, () => this.find(id));
     if (method === "HEAD") {
       const about = { "Upload-Length": String(upload.length), "Upload-Metadata": upload.metadata };
       // A crash, or a lock, may have come between the last byte and the rename.
@@ -73,7 +75,7 @@ export class TusRequest {
       this.send(200, { ...about, "Upload-Offset": String(offset) });
     } else if (method === "PATCH") await this.append(id, upload, offset);
     else if (method === "DELETE") {
-      await this.discard(id, upload);
+      await this.discard(id, upload.draft);
       this.send(204, {});
     } else throw new Refusal(405, `${method} is not supported for an upload.`);
   }
@@ -85,13 +87,11 @@ export class TusRequest {
     const [name, length] = [values.get("filename"), countIn(fields, "Upload-Length")];
     if (!name || name.includes("/") || name === "." || name === "..")
       throw new Refusal(400, 'Upload-Metadata needs "filename": one name, with no folder in it.');
-    const address = { root: request.root, names: [...request.names, name] };
+    const address = { ...request, names: [...request.names, name] };
     const given = ["if-match", "if-none-match", "if-unmodified-since"].filter((key) => fields.has(key));
     const conditions = Object.fromEntries(given.map((key) => [key, fields.get(key) ?? ""]));
-    const place = await store.admitFile(address, length, this.checkFor(conditions));
-    if ((await store.drafts.count("upload")) >= MAX_UNFINISHED)
-      throw new Refusal(503, "Too many uploads are unfinished. Each is dropped after a day.");
-    const { id, draft } = store.drafts.nameIn(store.folderFor(place));
+    const { place, folder } = await store.admitFile(address, length, this.checkFor(conditions));
+    const { id, draft } = store.drafts.nameIn(folder);
     const modifiedMs = timeFromSeconds(values.get("mtime"));
     const user = request.exchange.user ?? "";
     const upload = {
@@ -104,14 +104,17 @@ export class TusRequest {
       modifiedMs,
       conditions,
     };
-    await store.drafts.write(id, "upload", upload);
     try {
+      await store.room.evicting(store.drafts.folder, 0, () => store.drafts.write(id, "upload", upload));
+      await store.room.reserve(draft, length);
       await (await store.createDraft(draft, place)).close();
       if (length === 0) await this.finish(id, upload);
     } catch (error) {
-      await this.discard(id, upload);
+      await this.discard(id, draft);
       throw error;
     }
+    const dropped = await store.context.tables.uploads.announce(draft);
+    if (dropped !== undefined) await this.discard(/([\da-f]{32})\.part$/.exec(dropped)?.[1] ?? "", dropped);
     this.send(201, { Location: `${hrefOf(request, true)}?upload=${id}`, ...this.expiry() });
   }
 
@@ -132,21 +135,38 @@ export class TusRequest {
   private async append(id: string, upload: Upload, start: number): Promise<void> {
     const { store, fields } = this;
     const { exchange } = this.request;
-    const moved = new Refusal(409, "The upload is at another offset. Ask for it with HEAD.");
+    // The header tells this 409, after which a client should go on, from one that is about the folder.
+    const moved = (offset = 0): Refusal => {
+      exchange.addHeaders(Fields.of({ "Upload-Offset": String(offset) }));
+      return new Refusal(409, "The upload is at another offset. Ask for it with HEAD.");
+    };
     const tooLong = new Refusal(413, "This is more than Upload-Length announced.");
     if (fields.get("content-type") !== "application/offset+octet-stream")
       throw new Refusal(415, "The type must be application/offset+octet-stream.");
-    if (countIn(fields, "Upload-Offset") !== start) throw moved;
+    if (countIn(fields, "Upload-Offset") !== start) throw moved(start);
     if (start + exchange.request.bodyLength > upload.length) throw tooLong;
     let end = start;
     if (start < upload.length) {
-      const file = await store.context.platform.changes.openForWriting(upload.draft);
-      end = await receive(exchange, file, start, async (position, length) => {
+      const { draft } = upload;
+      const file = store.room.evictingFile(draft, await store.context.platform.changes.openForWriting(draft));
+      const write: typeof file.write = (bytes, position) =>
+        this.alone(id, async () => {
+          // A connection that seemed dead may wake after its client has gone on with another.
+          const size = await this.sizeOf(upload);
+          if (size !== position) throw moved(size);
+          await store.drafts.touch(id, "upload");
+          if (position === start) await store.room.claim(draft, upload.length);
+          await file.write(bytes, position);
+        });
+      end = await receive(exchange, { ...file, write }, start, (position, length) => {
         if (position + length > upload.length) throw tooLong;
-        // A connection that seemed dead may wake after its client has gone on with another.
-        if ((await this.sizeOf(upload)) !== position) throw moved;
-        await store.drafts.touch(id, "upload");
-      });
+      })
+        .finally(() => store.context.tables.uploads.pause(draft))
+        .catch(async (error: unknown) => {
+          // What does not fit must not go on filling the disk.
+          if (/^E(?:NOSPC|DQUOT|FBIG)$/.test(errorCode(error))) await this.discard(id, draft);
+          throw error;
+        });
     }
     if (end === upload.length) await this.finish(id, upload);
     this.send(204, { "Upload-Offset": String(end), ...(end < upload.length && this.expiry()) });
@@ -155,14 +175,25 @@ export class TusRequest {
   /** A client that asks again while the file is being synced waits for that, and publishes nothing twice. */
   private finish(id: string, upload: Upload): Promise<void> {
     const { store } = this;
-    return store.alone(id, async () => {
+    return this.alone(id, async () => {
       if ((await store.drafts.read(id, "finished")) !== undefined) return;
-      const address = { root: this.request.root, names: upload.names };
-      await store.publish(upload.draft, address, this.checkFor(upload.conditions), upload.modifiedMs);
+      const address = { ...this.request, names: upload.names };
+      try {
+        await store.publish(upload.draft, address, this.checkFor(upload.conditions), upload.modifiedMs);
+      } catch (error) {
+        if (!WORTH_RESUMING.includes(asRefusal(error)?.status ?? 503)) await this.discard(id, upload.draft);
+        throw error;
+      }
+      await this.discard(id, upload.draft);
       // A client that lost our answer must learn that it is done, and not begin again.
-      await store.drafts.write(id, "finished", upload);
-      await store.drafts.forget(id, "upload");
+      await store.drafts.write(id, "finished", upload).catch(() => {});
     });
+  }
+
+  /** No other request works on this upload meanwhile. */
+  private async alone<Result>(id: string, work: () => Promise<Result>): Promise<Result> {
+    const release = await this.store.acquire([`upload ${id}`]);
+    return work().finally(release);
   }
 
   private checkFor(conditions: Upload["conditions"]): Check {
@@ -174,9 +205,14 @@ export class TusRequest {
     };
   }
 
-  private async discard(id: string, { draft }: Upload): Promise<void> {
-    await this.store.context.platform.changes.removeAll(draft);
-    for (const kind of ["upload", "finished"] as const) await this.store.drafts.forget(id, kind);
+  /** It does not fail: a draft that can't be removed keeps its note, for the sweep. */
+  private async discard(id: string, draft: string): Promise<void> {
+    const { context, drafts } = this.store;
+    await context.tables.uploads.end(draft);
+    await context.platform.changes.removeAll(draft).then(
+      () => Promise.all([drafts.forget(id, "upload"), drafts.forget(id, "finished")]),
+      () => {},
+    );
   }
 
   private async sizeOf({ draft }: Upload): Promise<number | undefined> {
@@ -184,7 +220,7 @@ export class TusRequest {
   }
 
   private expiry(): Record<string, string> {
-    return { "Upload-Expires": new Date(this.store.context.platform.clock.now() + LIFETIME_MS.upload).toUTCString() };
+    return { "Upload-Expires": new Date(this.store.context.platform.clock.now() + UPLOAD_LIFETIME_MS).toUTCString() };
   }
 
   private send(status: number, headers: Record<string, string>): void {

@@ -3,7 +3,7 @@
 import type { Exchange } from "../../http/exchange.ts";
 import { sendEmpty, sendText } from "../../http/pages.ts";
 import type { Conditions } from "../conditions.ts";
-import type { WriteRequest } from "../context.ts";
+import type { Address, WriteRequest } from "../context.ts";
 import { hrefOf } from "../context.ts";
 import type { Lock } from "../lock-table.ts";
 import { appliesTo, keyOf } from "../lock-table.ts";
@@ -69,25 +69,32 @@ export async function lock(store: Store, request: WriteRequest, conditions: Cond
     await tables.locks.renew(renewed);
     return sendLock(exchange, 200, renewed);
   }
-  await store.inTurn(request, async () => {
-    const place = request.names.length === 0 ? undefined : await store.places.locate(request, "file");
-    const found = place === undefined ? await findChangeable(store, request) : place.found;
-    const target = { found, path: place?.path ?? "" };
+  const find = async (address: Address) => {
+    const place = address.names.length === 0 ? undefined : await store.places.locate(address, "file");
+    const found = place === undefined ? await findChangeable(store, address) : place.found;
+    return { place, found, path: found?.realPath ?? place?.path ?? "" };
+  };
+  const [status, granted] = await store.transact([(await find(request)).path], async (transaction) => {
+    const target = await find(store.current(request));
+    const { place, found, path } = target;
+    transaction.assertHeld(path);
+    // Office takes a refused lock as the sign to open a file read-only.
+    if (place !== undefined && found?.info.kind !== "directory") await store.admit(place, path);
     await conditions.check(target, { keys: found === undefined && place ? [keyOf(place.parent.realPath)] : [] });
     const wanted = newLock(request, body, placeKey(target), found?.info.kind === "directory");
     const result = await tables.locks.add(wanted);
     if (result === "full") throw new Refusal(503, "Too many locks are held. Try again later.");
     if (result === "conflict")
       throw new Refusal(423, "This is locked already.", { condition: { name: "no-conflicting-lock" } });
-    try {
-      // Section 7.3.
-      if (found === undefined) await (await platform.files.createFile(target.path, 0o666)).close();
-    } catch (error) {
-      await tables.locks.remove(wanted.token);
-      throw error;
-    }
-    sendLock(exchange, found === undefined ? 201 : 200, wanted);
+    transaction.onFailure(() => tables.locks.remove(wanted.token));
+    if (found !== undefined) return [200, wanted] as const;
+    // Section 7.3.
+    const file = await platform.files.createFile(path, 0o666);
+    transaction.onFailure(() => platform.changes.removeAll(path));
+    await file.close();
+    return [201, wanted] as const;
   });
+  sendLock(exchange, status, granted);
 }
 
 export async function unlock(store: Store, request: WriteRequest): Promise<void> {

@@ -1,12 +1,13 @@
 // RFC 4918 section 9.
 
+import { DOTFILE } from "../../files/web-root.ts";
 import { BodyReader } from "../../http/body-reader.ts";
 import { sendEmpty, sendText } from "../../http/pages.ts";
 import { versionTag } from "../../platform/files.ts";
 import type { Conditions } from "../conditions.ts";
 import type { WriteRequest } from "../context.ts";
 import { hrefOf } from "../context.ts";
-import { FINDER_LITTER } from "../places.ts";
+import { FINDER_LITTER, forbidden } from "../places.ts";
 import { receive, timeFromSeconds } from "../receive.ts";
 import { Refusal } from "../refusal.ts";
 import { Relocation } from "../relocation.ts";
@@ -30,25 +31,26 @@ const put: Method = async (store, request, conditions) => {
   if (url.path.endsWith("/")) throw new Refusal(405, "PUT needs a file's name, and this path ends in a slash.");
   // Finder sends chunks, and says here how many bytes they should come to.
   const expected = Number(fields.get("x-expected-entity-length") ?? bodyLength);
-  const place = await store.admitFile(request, expected, checkOf(conditions));
+  const { place, folder } = await store.admitFile(request, expected, checkOf(conditions));
   const modifiedMs = timeFromSeconds(fields.get("x-oc-mtime"));
-  const { isNew, info } = await store.drafts.withDraft(store.folderFor(place), async (draft) => {
-    const size = await receive(exchange, await store.createDraft(draft, place), 0, (at, length) =>
-      store.checkSize(at + length),
+  const { isNew, info, hasTime } = await store.drafts.withDraft(folder, async (draft) => {
+    const size = await store.room.holding(draft, Math.max(0, expected || 0), async () =>
+      receive(exchange, await store.createDraft(draft, place), 0, (at, length) => store.checkSize(at + length)),
     );
     if (size < expected) throw new Refusal(400, "The body is shorter than X-Expected-Entity-Length says.");
     return store.publish(draft, request, checkOf(conditions), modifiedMs);
   });
   sendEmpty(exchange, isNew ? 201 : 204, {
-    ETag: `"${versionTag(info)}"`,
-    ...(modifiedMs !== undefined && { "X-OC-Mtime": "accepted" }),
+    ...(info && { ETag: `"${versionTag(info)}"` }),
+    ...(hasTime && { "X-OC-Mtime": "accepted" }),
   });
 };
 
 const remove: Method = async (store, request, conditions) => {
   const depth = request.exchange.request.fields.get("depth")?.toLowerCase() ?? "infinity";
   const isPartial = depth !== "infinity" || request.url.query !== "";
-  if (isPartial && (await store.isRealFolder(await store.places.existing(request))))
+  const { changes } = store.context.platform;
+  if (isPartial && (await changes.inspect((await store.places.existing(request)).path))?.kind === "directory")
     throw new Refusal(
       400,
       "A folder is removed with all that it holds, so it takes no query, and Depth must be infinity.",
@@ -103,6 +105,10 @@ export async function dropFinderLitter(request: WriteRequest): Promise<boolean> 
   const { exchange, root, names } = request;
   const { method } = exchange.request;
   if (root.settings.dotfiles || !FINDER_LITTER.test(names.at(-1) ?? "") || method === "PROPFIND") return false;
+  // Finder gives its own file the same kind of name. Any other name would be promised a file that is not there.
+  const goal = request.resolve(exchange.request.fields.get("destination") ?? "");
+  const isDroppedThere = goal?.root.settings.dotfiles === false && FINDER_LITTER.test(goal.names.at(-1) ?? "");
+  if ((method === "MOVE" || method === "COPY") && !isDroppedThere) throw forbidden(DOTFILE);
   if (method === "LOCK") sendLock(exchange, 200, newLock(request, await readXml(exchange, "lockinfo"), "", false));
   else if (method === "PROPPATCH")
     sendText(

@@ -3,10 +3,10 @@
 import { INDEXES, spellingOnDisk } from "../../files/lookup.ts";
 import type { Found, WebRoot } from "../../files/web-root.ts";
 import { sendText, typedFields } from "../../http/pages.ts";
+import type { Disk, Listed } from "../../platform/disk.ts";
 import type { WriteRequest } from "../context.ts";
 import { hrefOf } from "../context.ts";
 import { keyOf } from "../lock-table.ts";
-import { entriesOf } from "../places.ts";
 import type { PropertySet } from "../properties.ts";
 import { Refusal } from "../refusal.ts";
 import type { Store } from "../store.ts";
@@ -82,6 +82,21 @@ async function mayList(root: WebRoot, names: readonly string[]): Promise<boolean
       return true;
   }
   return false;
+}
+
+/** All of a folder's entries, hidden ones too. */
+async function* entriesOf(disk: Disk, folder: Found): AsyncGenerator<Listed> {
+  for (let batch = await disk.list(`${folder.realPath}/`); ; batch = await batch.rest.read()) {
+    if (batch instanceof Error) throw batch;
+    let isRead = false;
+    try {
+      yield* batch.entries;
+      isRead = true;
+    } finally {
+      if (!isRead) batch.rest?.close();
+    }
+    if (batch.rest === undefined) return;
+  }
 }
 
 async function* childrenOf(store: Store, root: WebRoot, folder: Found): AsyncGenerator<Found[]> {

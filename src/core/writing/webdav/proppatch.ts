@@ -58,30 +58,40 @@ function isProtected({ namespace, name }: XmlName): boolean {
 
 /** Makes all the changes or none. */
 export async function proppatch(store: Store, request: WriteRequest, conditions: Conditions): Promise<void> {
-  const { exchange, root } = request;
+  const { exchange } = request;
   const { changes: disk, clock } = store.context.platform;
   const changes = readChanges(await readXml(exchange, "propertyupdate"));
-  const answer = await store.inTurn(request, async () => {
-    const found = await findChangeable(store, request);
-    refuseInDropBox({ root, found });
+  const answer = await store.transact([(await findChangeable(store, request)).realPath], async (transaction) => {
+    const address = store.current(request);
+    const found = await findChangeable(store, address);
+    transaction.assertHeld(found.realPath);
+    refuseInDropBox({ root: address.root, found });
+    if (found.info.kind === "file") await store.checkWritable(found.realPath);
     await conditions.check({ found, path: found.realPath }, { keys: [keyOf(found.realPath)] });
-    const stored = new Map(Object.entries(await store.properties.read(found.realPath)));
+    const before = await store.properties.read(found.realPath);
+    const stored = new Map(Object.entries(before));
     for (const { property, removes } of changes) {
       if (removes || idOf(property) === OWNCLOUD_TIME) stored.delete(idOf(property));
       else stored.set(idOf(property), serialize(property));
     }
     const properties = Object.fromEntries(stored);
-    const hasProtected = changes.some(({ property }) => isProtected(property));
+    const refused = new Set(
+      changes.filter(({ property }) => isProtected(property)).map(({ property }) => idOf(property)),
+    );
     const isTooLarge = utf8Bytes(JSON.stringify(properties)).length > MAX_PROPERTY_BYTES;
-    if (!hasProtected && !isTooLarge) {
-      const time = changes.map((change) => timeIn(change, clock.now())).findLast(Boolean);
-      await store.properties.write(found.realPath, properties);
-      if (time !== undefined) await disk.setModified(found.realPath, time);
+    const timed = refused.size > 0 || isTooLarge ? undefined : changes.findLast((each) => timeIn(each, clock.now()));
+    if (timed !== undefined) {
+      if (await disk.setModified(found.realPath, timeIn(timed, clock.now()) ?? 0))
+        transaction.onFailure(() => disk.setModified(found.realPath, found.info.modifiedMs));
+      // Explorer would give up its whole copy, and its property is stored in any case.
+      else if (idOf(timed.property) === OWNCLOUD_TIME) refused.add(OWNCLOUD_TIME);
     }
+    if (refused.size === 0 && !isTooLarge && JSON.stringify(properties) !== JSON.stringify(before))
+      await store.properties.write(found.realPath, properties);
     const groups = new Map<number, string[]>();
     for (const property of new Set(changes.map((change) => idOf(change.property)))) {
       const name = nameOfId(property);
-      const status = isProtected(name) ? 403 : hasProtected ? 424 : isTooLarge ? 507 : 200;
+      const status = refused.has(property) ? 403 : refused.size > 0 ? 424 : isTooLarge ? 507 : 200;
       groups.set(status, [...(groups.get(status) ?? []), serialize(name)]);
     }
     return responseXml(hrefOf(request, found.info.kind === "directory"), groups);
@@ -92,5 +102,7 @@ export async function proppatch(store: Store, request: WriteRequest, conditions:
 /** The top folder can't be moved or removed, but it can be locked and have properties. */
 export async function findChangeable(store: Store, address: Address): Promise<Found> {
   const top = address.names.length === 0 ? await address.root.find([]) : undefined;
-  return top !== undefined && "info" in top ? top : (await store.places.existing(address)).found;
+  const found = top !== undefined && "info" in top ? top : (await store.places.existing(address)).found;
+  if (found.info.kind === "link") throw new Refusal(404, "There is nothing at this address.");
+  return found;
 }

@@ -1,0 +1,177 @@
+// What a folder holds, and whether a visitor and the system allow all of it to be removed, moved or copied.
+// It is all asked beforehand, since a removal that stops halfway can't be undone.
+
+import type { Found, WebRoot } from "../files/web-root.ts";
+import { DOTFILE } from "../files/web-root.ts";
+import type { Inspected } from "../platform/file-changes.ts";
+import { STICKY } from "../platform/file-changes.ts";
+import { isDraftName, isTrashName } from "../text/file-names.ts";
+import type { WritingContext } from "./context.ts";
+import { joinPath } from "./context.ts";
+import { Mounts } from "./mounts.ts";
+import { FINDER_LITTER, planned } from "./places.ts";
+import { Refusal, writeProtected } from "./refusal.ts";
+
+const AT_ONCE = 64;
+
+/** A thing or something inside it, by its names below that. */
+export interface Member {
+  readonly below: readonly string[];
+  /** For a copy, that of what a link leads to. */
+  readonly info: Inspected;
+  /** Set for Portico's own, which are not looked into. */
+  readonly own?: "draft" | "trash";
+}
+
+/** Something, present or planned, under the rules of a root. */
+export interface Located {
+  readonly root: WebRoot;
+  readonly found: Found;
+}
+
+export interface Survey {
+  /** `copy` follows links, and needs nothing to be writable. `remove` also asks the system about each member. */
+  readonly use: "remove" | "move" | "copy";
+  readonly path: string;
+  /** Undefined for something in the trash. */
+  readonly from: Located | undefined;
+  readonly to?: Located | undefined;
+}
+
+export function sizeOf(members: readonly Member[]): number {
+  return members.reduce((sum, { info }) => sum + (info.kind === "file" ? info.size : 0), 0);
+}
+
+function offLimits(note: string | undefined): Refusal {
+  const message =
+    note === DOTFILE
+      ? "This folder holds a name that starts with a dot, and files.dotfiles is off."
+      : "This folder holds something that can't be changed or copied from here.";
+  return new Refusal(403, message, { note: note ?? "it holds a broken link or a special file" });
+}
+
+function mounted(point: string, isItself: boolean): Refusal {
+  const message = isItself
+    ? "This is a mount point, so it can't be removed or renamed. Unmount it on the server first."
+    : "A drive is mounted inside this folder, so it can't be removed, moved or replaced. Unmount it on the server first.";
+  return new Refusal(403, message, { note: `something is mounted at ${point}` });
+}
+
+export class Trees {
+  private readonly context: WritingContext;
+  private readonly maxEntries: number;
+
+  constructor(context: WritingContext, maxEntries: number) {
+    this.context = context;
+    this.maxEntries = maxEntries;
+  }
+
+  /** Why the system would not let this name be removed or renamed. It does not look inside a folder, except for mounts. */
+  async whyStuck(path: string): Promise<Refusal | undefined> {
+    const { platform } = this.context;
+    const folder = platform.files.resolve(path, "..");
+    const [info, parent] = await Promise.all([this.inspect(path), this.inspect(folder)]);
+    const point = await (await Mounts.read(platform)).within(path);
+    if (point !== undefined) return mounted(point, point.length === path.length);
+    if (info.kind === "directory" && info.device !== parent.device) return mounted(path, true);
+    return writeProtected("folder", await platform.changes.whyProtected(folder)) ?? this.whyKept(path, info, parent);
+  }
+
+  /** The thing itself and all inside it, parents first. Throws `Refusal` unless all of it may go, and may be at `to`. */
+  async members({ use, path, from, to }: Survey): Promise<Member[]> {
+    const { files, changes } = this.context.platform;
+    const stuck = use === "copy" || from === undefined ? undefined : await this.whyStuck(path);
+    if (stuck !== undefined) throw stuck;
+    const members: Member[] = [];
+    const visit = async (member: Member, real: string, sides: (Located | undefined)[], trail: readonly string[]) => {
+      if (members.push(member) > this.maxEntries)
+        throw new Refusal(403, "This folder holds too much to check at once (limits.search_entries). Do it in parts.");
+      if (member.info.kind !== "directory" || member.own !== undefined) return;
+      if (trail.includes(real)) throw new Refusal(508, "A link in this folder leads round in a circle.");
+      const names = await files.list(real);
+      if (use === "remove" && names.length > 0 && (await changes.whyProtected(real)))
+        throw new Refusal(403, "This holds a folder that Portico's user may not write to.", {
+          note: `${real} is read-only`,
+        });
+      const judge = await this.judgeOf(use, real, member, sides);
+      for (let at = 0; at < names.length; at += AT_ONCE) {
+        for (const child of await Promise.all(names.slice(at, at + AT_ONCE).map(judge)))
+          if (child !== undefined) await visit(child.member, child.real, child.sides, [...trail, real]);
+      }
+    };
+    await visit({ below: [], info: await this.inspect(path) }, path, [from, to], []);
+    return members;
+  }
+
+  /** The check for each name in one folder. It gives undefined for one that has gone meanwhile. */
+  private async judgeOf(use: Survey["use"], folder: string, parent: Member, [from, to]: (Located | undefined)[]) {
+    const { context } = this;
+    const [shows, takes] = await Promise.all([from, to].map((side) => side?.root.childRule(side.found)));
+    return async (name: string) => {
+      let real = joinPath(context, folder, [name]);
+      let info = await context.platform.changes.inspect(real);
+      // Deno can list a name that is not UTF-8, but not use it.
+      if (info === undefined && name.includes("\ufffd")) throw offLimits(`this runtime can't open ${real}`);
+      if (info === undefined) return undefined;
+      const below = [...parent.below, name];
+      const own = isDraftName(name) ? "draft" : isTrashName(name) ? "trash" : undefined;
+      if (own !== undefined) return { member: { below, info, own } satisfies Member, real, sides: [] };
+      if (use !== "copy" && info.kind === "directory" && info.device !== parent.info.device) throw mounted(real, false);
+      const kept = use === "remove" ? await this.whyKept(real, info, parent.info) : undefined;
+      if (kept !== undefined) throw kept;
+      if (info.kind === "other") throw offLimits(undefined);
+      // Finder's files go wherever their folder goes, even where they are not shown.
+      const isLitter = info.kind === "file" && FINDER_LITTER.test(name);
+      const isPlain = (side: Located, rule: typeof shows): boolean =>
+        (isLitter && !side.root.settings.dotfiles) ||
+        (rule?.(name, info?.kind === "directory") === true && side.root.settings.readOnly.length === 0);
+      let here = from && planned(context, from.found, name, info);
+      if (from !== undefined && here !== undefined && (info.kind === "link" || !isPlain(from, shows))) {
+        here = await this.judge(use, from.root, here, to !== undefined);
+        if (use === "copy") [real, info] = [here.realPath, await this.inspect(here.realPath)];
+      }
+      const there = to && planned(context, to.found, name, info.kind === "directory" ? "directory" : "file");
+      const why = to && there && !isPlain(to, takes) ? await to.root.whyUnwritable(there) : undefined;
+      if (why !== undefined) throw offLimits(why);
+      const sides = [from && here && { ...from, found: here }, to && there && { ...to, found: there }];
+      return { member: { below, info }, real, sides };
+    };
+  }
+
+  /** Applies a root's rules to one member, and gives what it leads to. */
+  private async judge(use: Survey["use"], root: WebRoot, member: Found, isMoved: boolean): Promise<Found> {
+    const isLink = member.info.kind === "link";
+    const found = await root.find(member.names);
+    const isBroken = isLink && "status" in found && found.note === undefined;
+    if ("status" in found && (use === "copy" || !isBroken)) throw offLimits(found.note);
+    if (use === "copy") return found as Found;
+    const why = await root.whyUnwritable("status" in found ? member : found);
+    if (why !== undefined) throw offLimits(why);
+    if (isLink && isMoved && root.settings.followSymlinks) throw offLimits("a moved link could lead anywhere");
+    return member;
+  }
+
+  /** What keeps a name in its folder even for a user who may write to that folder. */
+  private async whyKept(path: string, info: Inspected, parent: Inspected): Promise<Refusal | undefined> {
+    const { changes } = this.context.platform;
+    const isForeign = changes.user !== info.owner && changes.user !== parent.owner;
+    if ((parent.mode & STICKY) !== 0 && isForeign && !(await changes.overridesSticky()))
+      return new Refusal(
+        403,
+        "This is, or holds, another user's file in a folder where only its owner may remove it.",
+        {
+          note: `${path} is another user's, in a sticky folder`,
+        },
+      );
+    // On Windows the same code means the read-only attribute, which does not stop a removal.
+    if (info.kind !== "link" && changes.user !== undefined && (await changes.whyProtected(path)) === "EPERM")
+      return new Refusal(403, "This is, or holds, a file that is marked immutable.", { note: `${path} is immutable` });
+    return undefined;
+  }
+
+  private async inspect(path: string): Promise<Inspected> {
+    const info = await this.context.platform.changes.inspect(path);
+    if (info === undefined) throw new Refusal(404, "There is nothing at this address.");
+    return info;
+  }
+}
