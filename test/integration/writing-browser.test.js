@@ -5,6 +5,7 @@ import fs from "node:fs";
 import net from "node:net";
 import { it } from "node:test";
 import { hashSync } from "bcryptjs";
+import { mountImage, needsImage } from "../support/disks.js";
 import {
   closePreview,
   listen,
@@ -124,6 +125,43 @@ it("writing and viewing in Chromium", needs, async (t) => {
     await page.getByText("Delete 3 items").waitFor();
     await press("Delete");
     await until("the removal", () => fs.readdirSync(`${site.root}/up`).join() === "dropped,large.bin,old (2).txt");
+  });
+
+  await t.test("undoes a removal and a replacement, and restores from the trash", async () => {
+    await page.getByText("3 items moved to the trash").waitFor();
+    await press("Undo");
+    await Promise.all([holds("tree/sub/deep.txt", "deep"), holds("old.txt", "third")]);
+    await upload("old.txt", Buffer.from("fourth"));
+    await press("Replace");
+    await page.getByText("1 file replaced").waitFor();
+    await press("Undo");
+    await holds("old.txt", "third");
+    await press("Trash");
+    const rows = page.getByRole("dialog", { name: "Trash" }).getByRole("listitem");
+    await rows.last().getByRole("button", { name: "Restore" }).click();
+    await press("Keep both");
+    await holds("old (3).txt", "old");
+    await until("one row", async () => (await rows.count()) === 1);
+    await press("Delete for good");
+    await press("Delete");
+    await page.getByText("Nothing from this folder is in the trash").waitFor();
+    assert.equal(fs.existsSync(`${site.root}/.portico-trash`), false);
+    await press("Close");
+  });
+
+  await t.test("names files.dotfiles when it refuses a dotfile", async () => {
+    await upload(".env", Buffer.from("x"));
+    await page.getByText("files.dotfiles is off").waitFor();
+  });
+
+  await t.test("says that a name is the cause, once, before any byte is sent", needsImage("exfat"), async (t) => {
+    const usb = mountImage(t, `${site.root}/usb`, "exfat");
+    await page.goto(`${origin}/usb/`);
+    const methods = [];
+    page.on("request", (request) => request.headers()["tus-resumable"] && methods.push(request.method()));
+    await upload("Meeting 10:30.mp4", Buffer.from("film"));
+    await page.getByText("does not allow the name “Meeting 10:30.mp4”").waitFor();
+    assert.deepEqual([methods, fs.readdirSync(usb)], [["POST"], []]);
   });
 
   await t.test("shows a gallery of thumbnails, under each file's own rules", async () => {

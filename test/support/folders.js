@@ -8,6 +8,8 @@ let parent;
 export function tempFolder(tree = {}) {
   if (!parent) {
     parent = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), "portico-test-")));
+    // Some tests run the program as another user.
+    fs.chmodSync(parent, 0o711);
     process.on("exit", () => fs.rmSync(parent, { recursive: true, force: true, maxRetries: 3 }));
   }
   return writeTree(fs.mkdtempSync(`${parent}/`), tree);

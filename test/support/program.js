@@ -28,6 +28,24 @@ export function onEachRuntime(title, define) {
   for (const runtime of RUNTIMES) describe(`${title} [${runtime}]`, () => define(runtime));
 }
 
+const reachable = new Map();
+
+/** The same file where any user can reach it, as the checkout may lie in a private home folder. */
+function forAnyUser(word) {
+  if (!path.isAbsolute(word)) return word;
+  if (!reachable.has(word)) {
+    const copy = path.join(tempFolder(), path.basename(word).replace(/\.js$/, ".mjs"));
+    fs.chmodSync(path.dirname(copy), 0o755);
+    try {
+      fs.linkSync(fs.realpathSync(word), copy);
+    } catch {
+      fs.copyFileSync(word, copy);
+    }
+    reachable.set(word, copy);
+  }
+  return reachable.get(word);
+}
+
 const running = new Set();
 process.on("exit", () => {
   for (const child of running) child.kill("SIGKILL");
@@ -42,10 +60,13 @@ export class Program {
   /** The exit code or the signal's name, once it has ended. */
   status;
 
-  /** `through` is a command that sets something up, and then becomes the program. */
-  constructor(runtime, args, { cwd = tempFolder(), env, input, through = [] } = {}) {
-    const [command, ...first] = [...through, ...COMMANDS[runtime]()];
+  /** `through` is a command that sets something up, and then becomes the program. `user` is `{ uid, groups }`. */
+  constructor(runtime, args, { cwd = tempFolder(), env, input, through = [], user } = {}) {
+    const asUser = user && ["setpriv", `--reuid=${user.uid}`, `--regid=${user.uid}`, `--groups=${user.groups}`];
+    const words = user ? [...asUser, ...COMMANDS[runtime]().map(forAnyUser)] : COMMANDS[runtime]();
+    const [command, ...first] = [...through, ...words];
     this.home = tempFolder();
+    if (user) fs.chownSync(this.home, user.uid, user.uid);
     this.child = spawn(command, [...first, ...args], {
       cwd,
       stdio: [input === undefined ? "ignore" : "pipe", "pipe", "pipe"],
@@ -53,7 +74,7 @@ export class Program {
         PATH: process.env.PATH,
         HOME: this.home,
         PORTICO_DATA: path.join(this.home, "data"),
-        DENO_DIR: path.join(distFolder(), ".deno-cache"),
+        DENO_DIR: path.join(user ? this.home : distFolder(), ".deno-cache"),
         DENO_NO_UPDATE_CHECK: "1",
         ...env,
       },

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
 import net from "node:net";
@@ -9,6 +10,7 @@ import { collect, stream, verifying } from "./client.js";
 import { tempFolder, writeTree } from "./folders.js";
 import { freePort } from "./ports.js";
 import { Program } from "./program.js";
+import { until } from "./waiting.js";
 import { Wire } from "./wire.js";
 
 const HOST = "site.test";
@@ -21,6 +23,7 @@ const HOST = "site.test";
  *   files    the web root, as for writeTree
  *   beside   files next to config.json
  *   others   more servers, by name
+ *   user     `{ uid, groups }` to run as; that user then owns the site's folder
  *   args, env, through
  */
 class Site {
@@ -41,13 +44,14 @@ class Site {
     this.address = site.bind?.startsWith?.("127.") ? site.bind : "127.0.0.1";
     writeTree(this.root, files);
     writeTree(this.folder, { "config.json": JSON.stringify({ ...others, site }, null, 2), ...beside });
+    if (this.plan.user) execFileSync("chown", ["-hR", `${this.plan.user.uid}:${this.plan.user.uid}`, this.folder]);
     await this.start();
   }
 
   /** Also starts it again after `stop`. */
   async start() {
-    const { args = [], env, through } = this.plan;
-    this.program = new Program(this.runtime, ["--data", this.data, ...args], { cwd: this.folder, env, through });
+    const { args = [], env, through, user } = this.plan;
+    this.program = new Program(this.runtime, ["--data", this.data, ...args], { cwd: this.folder, env, through, user });
     // It prints its URLs once it listens. Connecting to find that out would leave lines in the log.
     await this.program.prints(new RegExp(`https://\\S+:${this.ports.secure}\\b`));
   }
@@ -102,6 +106,19 @@ class Site {
     const certificate = socket.getPeerX509Certificate();
     socket.destroy();
     return certificate;
+  }
+
+  /** Changes the server's keys in the file, and waits until that is in force. */
+  async reconfigure(changes) {
+    const file = path.join(this.folder, "config.json");
+    const config = JSON.parse(fs.readFileSync(file, "utf8"));
+    const reloads = () => this.program.output.match(/Reloaded/g)?.length ?? 0;
+    const before = reloads();
+    fs.writeFileSync(file, JSON.stringify({ ...config, site: { ...config.site, ...changes } }));
+    await until(
+      () => `a reload:\n${this.program.output.slice(-2000)}`,
+      () => reloads() > before,
+    );
   }
 
   /** Waits for a line of output, and gives it. */
