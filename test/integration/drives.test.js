@@ -183,6 +183,11 @@ onEachRuntime("drives", (runtime) =>
       fs.linkSync(at("links/a"), at("links/b"));
       assert.equal(await status(dav.move("/links/a", "/links/b")), 204);
       assert.deepEqual([fs.readdirSync(at("links")), read("links/b")], [["b"], "a"]);
+      fs.linkSync(at("links/b"), at("links/twin"));
+      make("links", { wide: "" });
+      fs.chmodSync(at("links/wide"), 0o666);
+      assert.equal(await status(dav.move("/links/twin", "/links/wide")), 204);
+      assert.equal(fs.statSync(at("links/b")).mode & 0o777, 0o644, "another name of the moved file keeps its mode");
     });
 
     it("gives a copy the group of a setgid folder, and holds it to upload_bytes", async () => {

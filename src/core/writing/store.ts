@@ -209,7 +209,8 @@ export class Store {
     const old = found && (await changes.inspect(path));
     if (found === undefined || old === undefined) return transaction.rename(from, path);
     if (old.kind === "file") await this.checkWritable(path);
-    if (old.kind !== "file" || (await changes.inspect(from))?.kind !== "file") {
+    const incoming = await changes.inspect(from);
+    if (old.kind !== "file" || incoming?.kind !== "file") {
       const members = await this.removable({ ...goal, found });
       const slot = await this.trashSlot(transaction, goal, members);
       await transaction.rename(path, slot ?? (await transaction.aside(path)));
@@ -224,7 +225,8 @@ export class Store {
     const inherit = (file: string): Promise<void> =>
       this.setRights(file, { ...old, mode: old.mode & 0o777 }, new Map(attributes));
     if (how.isDraft) await inherit(from);
-    else transaction.onCommit(() => inherit(path));
+    // The other names of a file with hard links must keep their rights.
+    else if (incoming.links === 1) transaction.onCommit(() => inherit(path));
     const kept = slot ?? (how.isUndoable ? await transaction.aside(path) : undefined);
     // With a second link in place of a rename, readers never find the name missing. Not every disk has links.
     if (kept !== undefined)
