@@ -175,6 +175,21 @@ onEachRuntime("drives", (runtime) =>
       );
     });
 
+    it("takes no file from a group that it is not in", async () => {
+      make("foreign", { a: "old", b: "moved" });
+      own("foreign/a", ORDINARY.uid, STRANGER, 0o640);
+      await dav.put("/foreign/a", "new");
+      assert.equal(snapshot(at("foreign")).a, `file 640 ${ORDINARY.uid}:${STRANGER} new`);
+      await dav.move("/foreign/b", "/foreign/a");
+      assert.deepEqual(snapshot(at("foreign")), { a: `file 640 ${ORDINARY.uid}:${STRANGER} moved` });
+    });
+
+    it("deletes an empty read-only folder from the page, which no trash can take", async () => {
+      make("shut", { "empty/": "" });
+      own("shut/empty", STRANGER, STRANGER, 0o755);
+      assert.equal(await status(dav.remove("/shut/empty/", { "Portico-Trash": "1" })), 204);
+    });
+
     it("deletes and renames a broken link, and moves onto a hard link of the same file", async () => {
       make("links", { broken: { link: "gone" }, "in/loop": { link: "loop" }, a: "a" });
       await dav.refuses(() => dav.put("/links/broken", "x"), 403, /broken link/);

@@ -47,6 +47,7 @@ onEachRuntime("the trash", (runtime) => {
 
   it("restores the same file with its properties, into folders that have gone since", async () => {
     make("back", { "sub/deep/a": "a" });
+    fs.chmodSync(`${site.root}/back/sub`, 0o700);
     const { ino } = fs.statSync(`${site.root}/back/sub/deep/a`);
     const update = '<propertyupdate xmlns="DAV:"><set><prop><tag xmlns="x:">red</tag></prop></set></propertyupdate>';
     await dav.send("PROPPATCH", "/back/sub/deep/a", {}, update);
@@ -55,6 +56,8 @@ onEachRuntime("the trash", (runtime) => {
     const { status, headers } = await dav.send("POST", `/back/?trash=${id}`);
     assert.deepEqual([status, headers.location], [201, "/back/sub/deep/a"]);
     assert.equal(fs.statSync(`${site.root}/back/sub/deep/a`).ino, ino, "a rename, not a copy");
+    const modes = ["sub", "sub/deep"].map((name) => fs.statSync(`${site.root}/back/${name}`).mode & 0o777);
+    assert.deepEqual(modes, [0o700, 0o755], "a private folder comes back private");
     assert.match((await dav.send("PROPFIND", "/back/sub/deep/a", { Depth: "0" })).text, />red</);
     assert.deepEqual([await listed(dav, "/back/"), (await dav.send("POST", `/back/?trash=${id}`)).status], [[], 404]);
   });

@@ -149,6 +149,22 @@ it("writing and viewing in Chromium", needs, async (t) => {
     await press("Close");
   });
 
+  await t.test("undoes no later edit, and keeps a long trash on the screen", async () => {
+    await upload("old.txt", Buffer.from("fifth"));
+    await press("Replace");
+    await page.getByText("1 file replaced").waitFor();
+    const keep = { method: "PUT", headers: { "Portico-Trash": "1" } };
+    for (let count = 0; count < 30; count++) await site.request("/up/old.txt", { ...keep, body: `edit ${count}` });
+    await press("Undo");
+    await page.getByText("The file may have changed").waitFor();
+    await press("Close");
+    await holds("old.txt", "edit 29");
+    await press("Trash");
+    const { y, height } = await page.getByRole("dialog", { name: "Trash" }).boundingBox();
+    assert.ok(y >= 0 && y + height <= page.viewportSize().height, `from ${y} to ${y + height}`);
+    await press("Close");
+  });
+
   await t.test("names files.dotfiles when it refuses a dotfile", async () => {
     await upload(".env", Buffer.from("x"));
     await page.getByText("files.dotfiles is off").waitFor();

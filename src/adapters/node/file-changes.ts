@@ -100,6 +100,8 @@ export const fileChanges: FileChanges = {
   get user() {
     return process.geteuid?.();
   },
+  mayUseGroup: (group) =>
+    !process.geteuid?.() || [process.getegid?.(), ...(process.getgroups?.() ?? [])].includes(group),
   async overridesSticky() {
     const status = await promises.readFile("/proc/self/status", "latin1").catch(() => "");
     const lastDigit = /^CapEff:\s*[\da-f]*([\da-f])$/m.exec(status)?.[1];

@@ -124,7 +124,7 @@ export class Actions {
       kept.length > 0 ? `${countText(kept.length, "item")} moved to the trash.` : "",
       lost > 0 ? `${countText(lost, "item")} deleted for good, as the trash could not take it.` : "",
     ];
-    if (hasTrash && kept.length + lost > 0) offerUndo(outcomes.join(" ").trim(), kept, false, this.refresh);
+    if (hasTrash && kept.length + lost > 0) offerUndo(outcomes.join(" ").trim(), kept, this.refresh);
     this.table.select([...failures.keys()]);
     if (failures.size > 0)
       throw new Error(`${countText(failures.size, "item")} could not be deleted. ${[...failures.values()][0]}`);

@@ -17,8 +17,8 @@ export interface Sending {
   readonly signal: AbortSignal;
   onProgress(bytes: number): void;
   onWaiting(): void;
-  /** The file that had the name is now this entry of the trash. */
-  onReplaced(id: string): void;
+  /** The file that had the name is now this entry of the trash. `tag` is the new file's. */
+  onReplaced(id: string, tag: string): void;
 }
 
 function statusOf(error: Error): number {
@@ -50,7 +50,7 @@ export async function sendFile(file: File, sending: Sending): Promise<"sent" | "
       headers: replaces ? { [TRASH_HEADER]: "1" } : { "If-None-Match": "*" },
       onAfterResponse(_request, response) {
         const id = response.getHeader(TRASH_HEADER);
-        if (id) sending.onReplaced(id);
+        if (id) sending.onReplaced(id, response.getHeader("ETag") || "*");
       },
       chunkSize: PIECE_BYTES,
       retryDelays: RETRY_MS,

@@ -9,6 +9,8 @@ type Entry = TrashJson["entries"][number];
 export interface Kept {
   readonly folder: string;
   readonly id: string;
+  /** The tag of the file that took its place. Undo replaces that version, and no later one. */
+  readonly replacedBy?: string;
 }
 
 const undoBar = make("section", { id: "undo", ariaLabel: "Undo" });
@@ -24,13 +26,13 @@ async function forEach<Item>(items: readonly Item[], act: (item: Item) => Promis
   if (failures.length > 0) throw failures[0];
 }
 
-/** Says what happened, with a button that brings it all back. What `replaced` it then goes to the trash in turn. */
-export function offerUndo(text: string, kept: readonly Kept[], replaced: boolean, refresh: () => void): void {
+/** Says what happened, with a button that brings it all back. */
+export function offerUndo(text: string, kept: readonly Kept[], refresh: () => void): void {
   const undo = async (): Promise<void> => {
     undoBar.remove();
     // A folder was deleted after what it held, so it comes back first.
     await forEach(kept.toReversed(), (each) =>
-      change("POST", entryUrl(each), { Overwrite: replaced ? "T" : "F" }),
+      change("POST", entryUrl(each), each.replacedBy ? { Overwrite: "T", "If-Match": each.replacedBy } : {}),
     ).catch((error: Error) => void askVisitor(`${error.message} It can be restored from the trash.`, []));
     refresh();
   };

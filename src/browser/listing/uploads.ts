@@ -86,7 +86,7 @@ export class Uploads {
         this.advance();
         if (this.busy) return;
         const kept = this.replaced.splice(0);
-        if (kept.length > 0) offerUndo(`${countText(kept.length, "file")} replaced.`, kept, true, this.onChange);
+        if (kept.length > 0) offerUndo(`${countText(kept.length, "file")} replaced.`, kept, this.onChange);
         this.onChange();
       });
     }
@@ -111,7 +111,7 @@ export class Uploads {
         const how = {
           name: answer === "Keep both" ? numbered(file.name, number) : file.name,
           replaces: answer === "Replace",
-          onReplaced: (id: string) => void this.replaced.push({ folder, id }),
+          onReplaced: (id: string, replacedBy: string) => void this.replaced.push({ folder, id, replacedBy }),
         };
         if ((await sendFile(file, { ...how, folder, signal: this.stopping.signal, onProgress, onWaiting })) === "sent")
           break;

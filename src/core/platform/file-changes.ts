@@ -30,6 +30,8 @@ export interface Mount {
 export interface FileChanges {
   /** The user id of this process. Undefined on Windows. */
   readonly user: number | undefined;
+  /** Whether this user may give a file to that group. */
+  mayUseGroup(group: number): boolean;
   /** Whether this process may remove other users' files from a sticky folder, as root may unless it has dropped that right. */
   overridesSticky(): Promise<boolean>;
   /** Does not follow a link. Undefined if nothing is there. */

@@ -24,7 +24,7 @@ export const BAD_NAME = /^(?:ENAMETOOLONG|EINVAL|EILSEQ|ENOENT)$/;
 export function unfitName(name: string): Refusal {
   return new Refusal(
     400,
-    `This disk does not allow the name “${name}”. Choose a shorter one, without \\ : * ? " < > |.`,
+    `This disk does not allow the name “${name}”. Many refuse \\ : * ? " < > |, a final dot or space, and more than 255 letters.`,
   );
 }
 

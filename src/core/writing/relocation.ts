@@ -90,9 +90,9 @@ export class Relocation {
   async move(): Promise<boolean> {
     const { store } = this;
     const [source, goal] = await this.planMove();
-    const isStuck = goal.found?.info.kind === "file" && (await store.trees.whyStuck(goal.path)) !== undefined;
+    const isInPlace = goal.found?.info.kind === "file" && (await store.needsWriteInPlace(goal.path));
     try {
-      if (!isStuck && source.parent.info.device === goal.parent.info.device)
+      if (!isInPlace && source.parent.info.device === goal.parent.info.device)
         return await store.transact([source.path, goal.path], (transaction) => this.rename(transaction));
     } catch (error) {
       // Two mounts of one disk, or the branches of a union.

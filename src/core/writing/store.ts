@@ -4,6 +4,7 @@
 import { errorCode } from "../errors.ts";
 import { Fields } from "../http/fields.ts";
 import type { Attributes, Rights } from "../platform/file-changes.ts";
+import { SETGID } from "../platform/file-changes.ts";
 import type { FileInfo, WritableFile } from "../platform/files.ts";
 import type { Limits } from "../settings/limits.ts";
 import { foldName } from "../text/file-names.ts";
@@ -217,10 +218,10 @@ export class Store {
       this.follow(transaction, path, slot, members);
       return transaction.rename(from, path);
     }
-    const isStuck = (await this.trees.whyStuck(path)) !== undefined;
+    const isInPlace = await this.needsWriteInPlace(path);
     // Explorer and Finder make an empty file before each upload, which is not worth keeping.
     const slot = old.size === 0 ? undefined : await this.trashSlot(transaction, goal, [{ below: [], info: old }]);
-    if (isStuck) return this.overwrite(transaction, from, path, slot, how.modifiedMs);
+    if (isInPlace) return this.overwrite(transaction, from, path, slot, how.modifiedMs);
     const attributes = [...(await changes.readAttributes(path))].filter(([name]) => !NOT_INHERITED.test(name));
     const inherit = (file: string): Promise<void> =>
       this.setRights(file, { ...old, mode: old.mode & 0o777 }, new Map(attributes));
@@ -237,11 +238,25 @@ export class Store {
     await transaction.rename(from, path);
   }
 
-  /** Attributes come first, as setting them takes the right to write. */
+  /** Whether a rename over this file is impossible, or would take it from a group that has rights of its own to it. */
+  async needsWriteInPlace(path: string): Promise<boolean> {
+    const { changes, files } = this.context.platform;
+    const [file, folder] = await Promise.all([path, files.resolve(path, "..")].map((each) => changes.inspect(each)));
+    if (file === undefined || folder === undefined) return false;
+    const keepsGroup = changes.mayUseGroup(file.group) || (folder.group === file.group && (folder.mode & SETGID) !== 0);
+    if (!keepsGroup && ((file.mode >> 3) & 7) !== (file.mode & 7)) return true;
+    return (await this.trees.whyStuck(path)) !== undefined;
+  }
+
+  /** Attributes come first, as setting them takes the right to write. Setting a mode changes an ACL, so that comes again. */
   async setRights(path: string, rights: Rights, attributes: Attributes): Promise<void> {
     const { changes } = this.context.platform;
     await changes.writeAttributes(path, attributes);
     await changes.setRights(path, rights);
+    await changes.writeAttributes(
+      path,
+      new Map([...attributes].filter(([name]) => name === "system.posix_acl_access")),
+    );
   }
 
   /** Does the bookkeeping for something that has left `from`, for `to` or for good. */
@@ -284,6 +299,8 @@ export class Store {
     const { exchange } = this.request;
     if (!(root.settings.trash ?? exchange.request.fields.has(TRASH_HEADER.toLowerCase()))) return undefined;
     const { platform, log } = this.context;
+    // A read-only folder can't be renamed into another. It is empty, or it could not be removed either.
+    if (members[0]?.info.kind === "directory" && (await platform.changes.whyProtected(path))) return undefined;
     const base = await this.trash.baseFor(
       await platform.files.realPath(root.folder),
       path,
@@ -304,10 +321,7 @@ export class Store {
     }
   }
 
-  /**
-   * For a file that may be written but not renamed over: a mount point, or one in a folder that is read-only or sticky.
-   * The old content is saved first, in the trash or the data folder.
-   */
+  /** The old content is saved first, in the trash or the data folder. */
   private async overwrite(
     transaction: Transaction,
     from: string,

@@ -59,9 +59,9 @@ export class Transaction {
     this.changed(to);
   }
 
-  async makeFolder(path: string): Promise<void> {
+  async makeFolder(path: string, mode?: number): Promise<void> {
     const { changes } = this.context.platform;
-    await changes.makeFolder(path);
+    await changes.makeFolder(path, mode);
     this.onFailure(() => changes.removeIfEmpty(path));
     this.changed(path);
   }

@@ -118,7 +118,9 @@ export class TrashRequest {
         const parent = await store.places.locate(addressAt(depth), "directory");
         if (parent.found !== undefined) continue;
         await conditions.check(parent, touchedByWriting(parent));
-        await transaction.makeFolder(parent.path);
+        const { files } = store.context.platform;
+        const twin = await files.stat(files.resolve(slot, ...names.slice(depth).map(() => "..")));
+        await transaction.makeFolder(parent.path, twin.mode);
       }
       const goal = await store.places.locate(addressAt(names.length), kind);
       if (goal.found !== undefined && !replaces) throw new Refusal(412, "Something has that name already.");

@@ -75,8 +75,11 @@ export class Trash {
     await this.register(base);
     try {
       await this.makeEntryFolder(entry);
-      for (let depth = 1; depth < names.length; depth++)
-        await changes.makeFolder(joinPath(this.context, this.pathOf(entry), names.slice(0, depth)), 0o700);
+      for (let depth = 1; depth < names.length; depth++) {
+        // The mode is kept for restoring, should the real folder have gone by then.
+        const { mode } = await files.stat(joinPath(this.context, base, names.slice(0, depth)));
+        await changes.makeFolder(joinPath(this.context, this.pathOf(entry), names.slice(0, depth)), mode | 0o700);
+      }
     } catch (error) {
       await this.purge(entry).catch(() => {});
       throw error;

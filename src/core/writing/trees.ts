@@ -52,8 +52,8 @@ function offLimits(note: string | undefined): Refusal {
 
 function mounted(point: string, isItself: boolean): Refusal {
   const message = isItself
-    ? "This is a mount point, so it can't be removed or renamed. Unmount it on the server first."
-    : "A drive is mounted inside this folder, so it can't be removed, moved or replaced. Unmount it on the server first.";
+    ? "This is a mount point or a subvolume, so it can only be removed or renamed on the server."
+    : "A drive or a subvolume is mounted inside this folder, so it can only be removed or moved on the server.";
   return new Refusal(403, message, { note: `something is mounted at ${point}` });
 }
 

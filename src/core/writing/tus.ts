@@ -3,6 +3,7 @@
 import { errorCode } from "../errors.ts";
 import { Fields } from "../http/fields.ts";
 import { sendEmpty } from "../http/pages.ts";
+import { versionTag } from "../platform/files.ts";
 import { latin1Bytes, strictUtf8Text } from "../text/bytes.ts";
 import { Conditions, httpConditionsHold } from "./conditions.ts";
 import type { WriteRequest } from "./context.ts";
@@ -179,7 +180,13 @@ export class TusRequest {
       if ((await store.drafts.read(id, "finished")) !== undefined) return;
       const address = { ...this.request, names: upload.names };
       try {
-        await store.publish(upload.draft, address, this.checkFor(upload.conditions), upload.modifiedMs);
+        const { info } = await store.publish(
+          upload.draft,
+          address,
+          this.checkFor(upload.conditions),
+          upload.modifiedMs,
+        );
+        if (info !== undefined) this.request.exchange.addHeaders(Fields.of({ ETag: `"${versionTag(info)}"` }));
       } catch (error) {
         if (!WORTH_RESUMING.includes(asRefusal(error)?.status ?? 503)) await this.discard(id, upload.draft);
         throw error;

@@ -34,6 +34,7 @@ test("absent, null and empty values mean the default", async () => {
     fallback: undefined,
     write: false,
     readOnly: [],
+    trash: undefined,
     uploadFolders: [],
   });
   assert.equal(home.limits.headBytes, 65536);
