@@ -9,6 +9,7 @@ import { DataFolder } from "../core/storage/data-folder.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments } from "./arguments.ts";
 import { explain, readUrl } from "./check/explain.ts";
+import { phpLinkWarnings } from "./check/php-links.ts";
 import { probeAll } from "./check/probe.ts";
 import { columns, count, describeServer } from "./check/routes.ts";
 import { requireConfig } from "./config-file.ts";
@@ -35,6 +36,7 @@ export async function run(args: string[]): Promise<number> {
   const url = values.explain === undefined ? undefined : readUrl(values.explain);
   const { settings, warnings } = await requireConfig(values.config);
   const data = dataFolder(values.data);
+  warnings.push(...settings.servers.flatMap(phpLinkWarnings).map(printable));
   for (const warning of warnings) WARNINGS_ONLY.message("warn", warning);
   await checkAgainstRoot(settings, data);
   if (url === undefined) for (const server of settings.servers) print(describeServer(server));

@@ -1,4 +1,5 @@
 import type { AccessRecord, Level, LoggedRequest } from "../core/platform/log.ts";
+import { maskSecrets } from "../core/text/mask.ts";
 import { printable } from "../core/text/printable.ts";
 
 // What could forge a line, or end a field of one.
@@ -65,7 +66,7 @@ export const COMBINED_FORMAT: LogFormat = {
     // Readers take the first colon for the port's, so an IPv6 address can't keep its own.
     const site = `${field(request?.host.replaceAll(":", "-"))}:${port}`;
     const line = quoted(request && `${method} ${target} HTTP/${request.version === "2" ? "2.0" : request.version}`);
-    const headers = `${quoted(request?.fields.get("referer"))} ${quoted(request?.fields.get("user-agent"))}`;
+    const headers = `${quoted(maskSecrets(request?.fields.get("referer") ?? ""))} ${quoted(request?.fields.get("user-agent"))}`;
     // A bracket in a name could pass for the start of the time.
     const name = field(user).replaceAll("[", "\\x5b");
     return `${site} ${client || "-"} - ${name} ${apacheTime(time)} ${line} ${status || DROPPED} ${bytes} ${headers}\n`;

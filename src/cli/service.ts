@@ -16,6 +16,7 @@ import { loadWithNeeds, type Need } from "./service/needs.ts";
 import type { ServicePlan } from "./service/plan.ts";
 import { OWN_USER, systemdUnit } from "./service/systemd.ts";
 import { missingFolderWarnings, unitWarnings, variableWarnings } from "./service/warnings.ts";
+import { windowsQuote } from "./shell.ts";
 
 const FLAGS = { ...PLACE_FLAGS, systemd: { type: "boolean" }, launchd: { type: "boolean" } } as const;
 
@@ -38,6 +39,13 @@ function distinct(needs: readonly Need[]): Need[] {
 export async function run(args: string[]): Promise<number> {
   const { values } = readArguments(args, FLAGS);
   if (values.systemd && values.launchd) throw new UsageError("Give --systemd or --launchd, not both");
+  if (process.platform === "win32") {
+    const command = [...ownCommand(), "serve", "--config", files.resolve(values.config ?? DEFAULT_FILE)];
+    const task = [...command, "--data", dataFolder(values.data)].map(windowsQuote).join(" ");
+    throw new UsageError(
+      printable(`Windows has neither systemd nor launchd. Have Task Scheduler run this at startup: ${task}`),
+    );
+  }
   const forLaunchd = values.launchd || (!values.systemd && process.platform === "darwin");
   const { settings, needs } = await loadWithNeeds(values.config);
   const file = settings?.file ?? files.resolve(DEFAULT_FILE);

@@ -10,7 +10,7 @@ import { DataFolder } from "../core/storage/data-folder.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments, UsageError } from "./arguments.ts";
 import { openAuthority } from "./certificate.ts";
-import { shellQuote } from "./shell.ts";
+import { shellQuote, windowsQuote } from "./shell.ts";
 import { type Machine, nssStores, type RootFile, type Step, type Store, systemStore } from "./trust/stores.ts";
 
 const FLAGS = {
@@ -65,7 +65,13 @@ function carryOut(steps: readonly Step[], dryRun: boolean): string | undefined {
     const absent = dryRun || step.onlyIf === undefined ? undefined : execute(step.onlyIf, "ignore");
     if (absent?.includes("is not installed")) return absent;
     if (absent !== undefined) continue;
-    console.log(printable(`  ${commandOf(step).map(shellQuote).join(" ")}`));
+    console.log(
+      printable(
+        `  ${commandOf(step)
+          .map(process.platform === "win32" ? windowsQuote : shellQuote)
+          .join(" ")}`,
+      ),
+    );
     const failure = dryRun ? undefined : execute(commandOf(step), "inherit");
     if (failure !== undefined) return failure;
   }

@@ -51,6 +51,10 @@ export class BunSocket implements NetworkSocket, Sender {
     raw.data = this;
   }
 
+  get remotePort(): number {
+    return this.raw.remotePort ?? 0;
+  }
+
   get remoteAddress(): string {
     return this.raw.remoteAddress ?? "";
   }

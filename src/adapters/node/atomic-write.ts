@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import paths from "node:path";
 import { errorCode } from "../../core/errors.ts";
+import { removeAll } from "./remove.ts";
 import { rename } from "./rename.ts";
 
 /** How FAT, exFAT, SMB, FUSE and Android refuse a hard link. */
@@ -27,7 +28,7 @@ async function withDraft<Result>(path: string, publish: (draft: string) => Promi
   try {
     return await publish(draft);
   } finally {
-    await fs.promises.rm(draft, { recursive: true, force: true }).catch(ignore);
+    await removeAll(draft).catch(ignore);
     await syncFolder(paths.dirname(path));
   }
 }

@@ -8,7 +8,7 @@ import type { FileInfo, FileKind, Files, OpenFile } from "../../core/platform/fi
 import { nameFromBytes } from "../../core/text/file-names.ts";
 import { loadLibc } from "../bun/libc.ts";
 import { createAtomically, replaceAtomically } from "./atomic-write.ts";
-import { nativePath } from "./native-path.ts";
+import { listFolder, nativePath } from "./native-path.ts";
 import { DescriptorFile } from "./open-file.ts";
 import { createFile } from "./writable-file.ts";
 
@@ -123,10 +123,7 @@ export const files: Files = {
       return undefined;
     }
   },
-  async list(folder) {
-    const names: (string | Uint8Array)[] = await fs.promises.readdir(nativePath(folder), { encoding: "buffer" });
-    return names.map((name) => (typeof name === "string" ? name : nameFromBytes(name)));
-  },
+  list: listFolder,
   open,
   openRecent,
   createFile,

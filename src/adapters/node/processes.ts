@@ -67,7 +67,13 @@ class ShellChild implements Child {
     if (pid === undefined) return;
     try {
       if (!ON_WINDOWS) process.kill(-pid, "SIGKILL");
-      else process.getBuiltinModule("node:child_process").spawnSync("taskkill", ["/pid", String(pid), "/t", "/f"]);
+      else {
+        const { spawnSync } = process.getBuiltinModule("node:child_process");
+        // By its full path, as Windows looks in the current folder first. Without it, only the shell itself can be ended.
+        const taskkill = `${process.env.SystemRoot ?? "C:\\Windows"}\\System32\\taskkill.exe`;
+        if (spawnSync(taskkill, ["/pid", String(pid), "/t", "/f"], { windowsHide: true }).status !== 0)
+          this.child.kill();
+      }
     } catch {
       // The group has already gone.
     }

@@ -3,8 +3,7 @@
 import fs from "node:fs";
 import paths from "node:path";
 import { codedError, errorCode } from "../../core/errors.ts";
-import { files } from "./files.ts";
-import { nativePath } from "./native-path.ts";
+import { listFolder, nativePath } from "./native-path.ts";
 
 const { promises } = fs;
 const AT_ONCE = 32;
@@ -35,7 +34,7 @@ async function remove(path: string, stats: fs.Stats | undefined, device: number)
   if (await removeIfEmpty(path)) return;
   // The copy of a read-only folder is read-only too.
   if ((stats.mode & 0o700) !== 0o700) await promises.chmod(nativePath(path), 0o700).catch(() => {});
-  const inside = ((await files.list(path).catch(unlessMissing)) ?? []).map((name) => path + paths.sep + name);
+  const inside = ((await listFolder(path).catch(unlessMissing)) ?? []).map((name) => path + paths.sep + name);
   for (let at = 0; at < inside.length; at += AT_ONCE) {
     const batch = inside.slice(at, at + AT_ONCE);
     const found = await Promise.all(batch.map(lstatIfThere));

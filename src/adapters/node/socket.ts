@@ -41,6 +41,10 @@ export class NodeSocket implements NetworkSocket {
     this.detach = this.attach(stream);
   }
 
+  get remotePort(): number {
+    return this.tcp.remotePort ?? 0;
+  }
+
   get remoteAddress(): string {
     return this.tcp.remoteAddress ?? "";
   }

@@ -102,7 +102,7 @@ class Way {
       rows.push(["certificate", this.certificate()]);
     }
     const client: Client = {
-      connection: { closed: true, whenClosed() {}, retire() {} },
+      connection: { closed: true, remotePort: 0, whenClosed() {}, retire() {} },
       address: "",
       secure,
       misdirected,

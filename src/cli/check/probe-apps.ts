@@ -5,8 +5,9 @@ import { describeFailure, Provider } from "../../core/auth/provider.ts";
 import { errorText } from "../../core/errors.ts";
 import { Gate } from "../../core/net/gate.ts";
 import { pairText, RECORD, recordHeader } from "../../core/php/fastcgi.ts";
+import { IGNORE, type Socket } from "../../core/platform/sockets.ts";
 import { Apps } from "../../core/proxy/app.ts";
-import { type AskContext, ask, ownRequest } from "../../core/proxy/ask.ts";
+import { type AskContext, ask, type OwnRequest, ownRequest } from "../../core/proxy/ask.ts";
 import type { ProxyContext } from "../../core/proxy/context.ts";
 import { approach, PROBE_SECONDS, probe } from "../../core/proxy/health.ts";
 import type { Upstream } from "../../core/proxy/upstream.ts";
@@ -89,16 +90,36 @@ function probeUpstreams(context: ProxyContext, server: ServerSettings): Promise<
   );
 }
 
+const WEBSOCKET_HANDSHAKE: OwnRequest = {
+  upgrade: "websocket",
+  headers: {
+    "Sec-WebSocket-Version": "13",
+    "Sec-WebSocket-Key": btoa("portico --probe."),
+    "Sec-WebSocket-Protocol": "mqtt",
+  },
+};
+
+function closeAtOnce(_fields: unknown, socket: Socket): boolean {
+  socket.handler = IGNORE;
+  socket.destroy();
+  return true;
+}
+
 /** Without a `health` path, any status will do, as long as it is one. */
 async function probeHttp(upstream: Upstream): Promise<string | undefined> {
   const { settings, ticker } = upstream.app;
   if (settings.health !== undefined || settings.to[0]?.kind === "tls") return probe(upstream);
   const { authority, peer } = approach(upstream);
   const bounds = { seconds: PROBE_SECONDS, maxBodyBytes: 0 };
-  return ask(ticker.clock, peer, ownRequest(authority, "/", { method: "HEAD" }), bounds).then(
-    () => undefined,
-    errorText,
-  );
+  const attempt = (request: OwnRequest): Promise<string | undefined> =>
+    ask(ticker.clock, peer, ownRequest(authority, "/", request), { ...bounds, onSwitch: closeAtOnce }).then(
+      () => undefined,
+      errorText,
+    );
+  const problem = await attempt({ method: "HEAD" });
+  // A port for WebSockets alone, such as an MQTT broker's, hangs up on anything else.
+  const mayBeSocket = problem !== undefined && /closed the connection|connection broke/.test(problem);
+  return mayBeSocket && (await attempt(WEBSOCKET_HANDSHAKE)) === undefined ? undefined : problem;
 }
 
 function probeFastCgi(upstream: Upstream): Promise<string | undefined> {

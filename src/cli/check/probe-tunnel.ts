@@ -30,7 +30,7 @@ export async function probeAgents(context: AskContext, server: ServerSettings): 
   return Promise.all(
     [...server.agents].map(async ([name, token]) => {
       try {
-        const ok = await askRelay(context, { origin, name, token, ca: undefined }, bound);
+        const ok = await askRelay(context, { origin, name, token, ca: undefined, trustsPrivate: false }, bound);
         return {
           ok,
           text: `agent ${name} ${ok ? "is connected" : "is not connected. Start Portico at that home, and see its log."}`,

@@ -3,7 +3,7 @@
 import { writableRoots } from "../../core/config/write-checks.ts";
 import { urlHost } from "../../core/net/hosts.ts";
 import type { BanSettings, RateSettings } from "../../core/settings/abuse.ts";
-import type { AuthSettings } from "../../core/settings/auth.ts";
+import type { AuthSettings, OidcSettings } from "../../core/settings/auth.ts";
 import type { AppSettings, FileSettings, Target } from "../../core/settings/handlers.ts";
 import { handlerRules } from "../../core/settings/route-table.ts";
 import type { Handler, RouteRule } from "../../core/settings/routes.ts";
@@ -128,12 +128,18 @@ export function describeApp({ to, verify }: AppSettings): string {
   return `proxy ${to.map(describeTarget).join(", ")}${unverified ? " (not verified)" : ""}`;
 }
 
+function describeOidc({ emails, groups, subjects, trustsEmails, groupsClaim, issuer }: OidcSettings): string {
+  const bySubject = subjects.length > 0 ? `${count(subjects.length, "subject")}, ` : "";
+  const byEmail = count(emails.length, trustsEmails ? "unchecked e-mail" : "e-mail");
+  return `${bySubject}${byEmail} and ${count(groups.length, "group")}${groupsClaim ? ` in ${groupsClaim}` : ""} of ${issuer}`;
+}
+
 export function describeAuth({ allowed, clientRoots, users, page, oidc, forward }: AuthSettings): string {
   const checks = [
     allowed && count(allowed.length, "address range"),
     clientRoots && "a client certificate",
     users && count(users.size, "user") + (page ? " by a sign-in page" : ""),
-    oidc && `${count(oidc.emails.length, "e-mail")} and ${count(oidc.groups.length, "group")} of ${oidc.issuer}`,
+    oidc && describeOidc(oidc),
     forward && `ask ${describeTarget(forward.service)}`,
   ];
   return checks.filter(Boolean).join(", ") || "open to all";

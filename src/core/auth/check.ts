@@ -22,13 +22,21 @@ function headerText(text: string): string {
   return latin1Text(utf8Bytes(text.replace(UNSAFE, encodeURIComponent)));
 }
 
+/** Apps refuse a header line, or a whole head, of 8 KiB. */
+const MAX_GROUPS_BYTES = 3000;
+
 /** Tells the log and the app who has signed in. */
 export function identify(exchange: Exchange, user: string, claims?: Claims): void {
   const fields = Fields.of({ "Remote-User": headerText(user) });
   const groups = claims?.groups.map((group) => headerText(group).replaceAll(",", "%2C")) ?? [];
   if (claims !== undefined) fields.add("Remote-Subject", headerText(claims.subject));
   if (claims?.email !== undefined) fields.add("Remote-Email", headerText(claims.email));
-  if (groups.length > 0) fields.add("Remote-Groups", groups.join(","));
+  let room = MAX_GROUPS_BYTES;
+  const fitting = groups.filter(({ length }) => {
+    room -= length + 1;
+    return room >= 0;
+  });
+  if (fitting.length > 0) fields.add("Remote-Groups", fitting.join(","));
   exchange.user = user;
   exchange.addedHeaders = fields;
 }

@@ -1,11 +1,15 @@
-import type { SignInBasis } from "../http/exchange.ts";
-import { type BodySink, Exchange, type Gateway } from "../http/exchange.ts";
+import type { Exchange, SignInBasis } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { isIdentity } from "../http/header-roles.ts";
 import { ownOrigin } from "../http/origins.ts";
 import { sendFailure, sendFault, sendStatus } from "../http/pages.ts";
+import { MAX_QUESTIONS, type Permits, permitsOf, TooManyQuestions } from "../http/permission.ts";
 import type { RequestHead } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
+import { HeadRequest, SideRequest } from "../http/side-request.ts";
+import { Gate } from "../net/gate.ts";
+import { hostOfAuthority, urlHost } from "../net/hosts.ts";
+import type { UrlPath } from "../net/url-path.ts";
 import { canonicalPath, splitTarget } from "../net/url-path.ts";
 import { App } from "../proxy/app.ts";
 import type { ProxyContext } from "../proxy/context.ts";
@@ -21,6 +25,7 @@ const USER_KEYS = ["remote-user", "x-auth-request-user", "x-authentik-username",
 const NOT_FOR_THE_SERVICE = /^(?:content-|if-|x[-_]original[-_])|^(?:range|expect|upgrade|trailer)$/;
 const CLIMBS = /(?:\/|%2f|\\|%5c)(?:\.|%2e){1,2}(?:[/;\\]|%2f|%5c|$)/i;
 const ANSWER_SECONDS = 30;
+const QUESTIONS_AT_ONCE = 8;
 
 /** Tells the headers by which a client might claim an identity. Its own credentials are not among them. */
 export function identityTest(copied: readonly string[] = []): (key: string) => boolean {
@@ -32,20 +37,14 @@ export function identityTest(copied: readonly string[] = []): (key: string) => b
 }
 
 /** The request to the service, as an exchange whose response either lets the original go on or becomes its response. */
-class AuthRequest extends Exchange {
+class AuthRequest extends SideRequest {
   private readonly original: Exchange;
   private readonly proceed: () => void;
   private readonly settings: ForwardAuthSettings;
   private granted = false;
 
-  constructor(
-    gateway: Gateway,
-    request: RequestHead,
-    original: Exchange,
-    settings: ForwardAuthSettings,
-    proceed: () => void,
-  ) {
-    super(gateway, request, original.client);
+  constructor(request: RequestHead, original: Exchange, settings: ForwardAuthSettings, proceed: () => void) {
+    super(request, asRouted(original));
     this.settings = settings;
     this.original = original;
     this.proceed = proceed;
@@ -55,14 +54,6 @@ class AuthRequest extends Exchange {
   get congested(): boolean {
     return this.original.congested;
   }
-
-  readBody(sink: BodySink): void {
-    sink.onBodyEnd(undefined);
-  }
-
-  resumeBody(): void {}
-
-  inform(): void {}
 
   protected transmit(head: ResponseHead | undefined, bytes: Uint8Array | undefined, last: boolean): boolean {
     const { original } = this;
@@ -120,6 +111,16 @@ class AuthRequest extends Exchange {
   }
 }
 
+/**
+ * Has `X-Forwarded-Host` name the host that was routed, in its normal form. A trusted proxy may have passed on a client's
+ * own header, and a service's rule for a host may not cover `HOST.` too.
+ */
+function asRouted({ gateway, client, request }: Exchange): Pick<Exchange, "gateway" | "client"> {
+  const host = request.host || client.reached();
+  const named = hostOfAuthority(client.authority ?? "") === host ? client.authority : request.authority;
+  return { gateway, client: { ...client, authority: urlHost(host) + (/:\d+$/.exec(named ?? "")?.[0] ?? "") } };
+}
+
 function cookiesOf(fields: Fields): Fields {
   return fields.copy().remove((key) => key !== "set-cookie");
 }
@@ -142,14 +143,12 @@ export class ForwardAuth implements Check {
   private readonly service: string;
   private readonly app: App;
   private readonly isClaim: (key: string) => boolean;
-  private readonly gateway: Gateway;
 
   constructor(context: ProxyContext, limits: Limits, settings: ForwardAuthSettings) {
     this.settings = settings;
     this.service = settings.authority + settings.target;
     this.isClaim = identityTest(settings.copied);
     this.app = signInService(context, limits, settings, settings.authority);
-    this.gateway = { limits, ticker: context.ticker, handle() {}, finished() {}, refused() {} };
   }
 
   stillHolds({ service }: SignInBasis): boolean {
@@ -158,21 +157,65 @@ export class ForwardAuth implements Check {
 
   signIn(exchange: Exchange, proceed: (basis: SignInBasis) => void): void {
     const { request } = exchange;
-    const { authority, target } = this.settings;
     // The service might judge /public/../secret by its beginning. Browsers never send such a path.
     if (CLIMBS.test(splitTarget(request.target).path)) return sendStatus(exchange, 400, "The path has a dot segment.");
-    const fields = request.fields
-      .remove(this.isClaim)
-      .copy()
-      .remove((key) => NOT_FOR_THE_SERVICE.test(key));
+    request.fields.remove(this.isClaim);
+    const basis = { service: this.service, permits: this.permitsFor(exchange) };
+    const authRequest = new AuthRequest(this.questionFor(exchange), exchange, this.settings, () => proceed(basis));
+    this.send(authRequest, request.method, request.target);
+  }
+
+  /** After a sign-in: asks about the path that was routed too, if a rewrite or another spelling has made it differ. */
+  confirm(exchange: Exchange, { path, query }: UrlPath, proceed: () => void): void {
+    const { method, target } = exchange.request;
+    const routed = canonicalPath(path).replace(/\/{2,}/g, "/");
+    if (routed === splitTarget(target).path || path === "*") return proceed();
+    permitsOf(exchange)?.(method, routed + query)
+      .then((isPermitted) => {
+        if (exchange.done) return;
+        if (isPermitted) return proceed();
+        exchange.note = `auth.forward: the service refused ${routed}, which this leads to`;
+        sendStatus(exchange, 403, "You may not open this address.");
+      })
+      .catch((error: unknown) => sendFault(exchange, error));
+  }
+
+  /** Each question is asked once, with the request's headers as they are now. */
+  permitsFor(exchange: Exchange): Permits {
+    const question = this.questionFor(exchange);
+    const answers = new Map<string, Promise<boolean>>();
+    const gate = new Gate(QUESTIONS_AT_ONCE, MAX_QUESTIONS);
+    const ask = async (method: string, target: string): Promise<boolean> => {
+      if (exchange.done) return false;
+      const request = new HeadRequest(question, asRouted(exchange));
+      this.send(request, method, target);
+      const { status = 502 } = (await request.head) ?? {};
+      // Leaving a file out because the service failed would give a ZIP that looks whole.
+      if (status >= 500 || status === 429)
+        throw new Error(`auth.forward: ${request.note ?? `the service answered ${status}`}`);
+      return status < 300;
+    };
+    return async (method, target) => {
+      const key = `${method} ${target}`;
+      if (!answers.has(key) && answers.size >= MAX_QUESTIONS) throw new TooManyQuestions();
+      const answer = answers.get(key) ?? gate.run(() => ask(method, target));
+      answers.set(key, answer);
+      return answer;
+    };
+  }
+
+  private questionFor(exchange: Exchange): RequestHead {
+    const { request } = exchange;
+    const { authority, target } = this.settings;
+    const fields = request.fields.copy().remove((key) => NOT_FOR_THE_SERVICE.test(key) || this.isClaim(key));
     const credentials = request.fields.get(credentialsKey(exchange));
     if (credentials !== undefined) fields.set("Authorization", credentials);
-    const asked = { ...request, method: "GET", target, fields: fields.set("Host", authority), bodyLength: 0 };
-    const authRequest = new AuthRequest(this.gateway, asked, exchange, this.settings, () =>
-      proceed({ service: this.service }),
-    );
-    authRequest.addedHeaders = Fields.of({ "X-Forwarded-Method": request.method, "X-Forwarded-Uri": request.target });
-    new ProxyCall(authRequest, this.app, target, "the sign-in check").start();
+    return { ...request, method: "GET", target, fields: fields.set("Host", authority), bodyLength: 0 };
+  }
+
+  private send(question: Exchange, method: string, target: string): void {
+    question.addedHeaders = Fields.of({ "X-Forwarded-Method": method, "X-Forwarded-Uri": target });
+    new ProxyCall(question, this.app, this.settings.target, "the sign-in check").start();
   }
 
   close(): void {

@@ -39,7 +39,7 @@ export class Guards {
   get(access: Access | undefined): Guard | undefined {
     const auth = access?.auth;
     if (auth === undefined) return undefined;
-    const guard = this.guards.get(auth) ?? new Guard(this.context, this.settings.limits, this.site, auth);
+    const guard = this.guards.get(auth) ?? new Guard(this.context, this.settings, this.site, auth);
     this.guards.set(auth, guard);
     return guard;
   }

@@ -42,8 +42,8 @@ export class Passwords {
   /** User names by the text that their credentials came as. */
   private readonly accepted = new Map<string, string>();
   private readonly waiting = new Map<string, Promise<string | undefined>>();
+  /** By address and text: what was found wrong, and what came during a wait and was not looked at. */
   private readonly rejected = new Set<string>();
-  /** By address and text: what came during a wait, and was not looked at. */
   private readonly unchecked = new Set<string>();
   /** What each connection has already proved, which holds even while its address is slowed down. */
   private readonly proved = new WeakMap<Client, string>();
@@ -57,22 +57,25 @@ export class Passwords {
     return this.accepted.has(text);
   }
 
-  /** `read` takes the credentials out of `text`, which is needed only the first time. */
+  /** `read` takes the credentials out of `text`. */
   check(exchange: Exchange, text: string, read: (text: string) => Credentials | undefined): Verdict | Promise<Verdict> {
     const { client } = exchange;
     const user = this.accepted.get(text);
     if (user !== undefined && this.proved.get(client) === text) return user;
+    // An app's own client sends the same password again and again, which is no further guess.
+    if (this.rejected.has(`${client.address} ${text}`)) return undefined;
+    const given = read(text);
     // The wait comes before the answer, as remembered passwords could otherwise be guessed at full speed.
-    const seconds = this.context.throttle.waitFor(client.address);
+    const seconds = this.context.throttle.waitFor(client.address, given?.user);
     if (seconds > 0) {
-      if (user === undefined && read(text)?.password) this.strikeUnchecked(exchange, text);
+      if (user === undefined && given?.password) this.strikeUnchecked(exchange, text);
       return { status: 429, seconds, note: "too many failed sign-ins from this address" };
     }
     if (user !== undefined) return this.prove(client, text, user);
     const pending = this.waiting.get(text);
     if (pending === undefined && this.waiting.size >= MAX_WAITING)
       return { status: 503, seconds: 1, note: "too many sign-ins at once" };
-    return (pending ?? this.verify(exchange, detached(text), read(text))).then(
+    return (pending ?? this.verify(exchange, detached(text), given)).then(
       (name) => name && this.prove(client, text, name),
     );
   }
@@ -80,7 +83,7 @@ export class Passwords {
   /** It may be the right password, so sending it again is no further guess. */
   private strikeUnchecked({ client, gateway }: Exchange, text: string): void {
     const key = `${client.address} ${text}`;
-    if (this.rejected.has(text) || !this.unchecked.has(key)) gateway.strike?.(client, OFFENCE);
+    if (!this.unchecked.has(key)) gateway.strike?.(client, OFFENCE);
     makeRoom(this.unchecked).add(detached(key));
   }
 
@@ -99,12 +102,12 @@ export class Passwords {
     const isGuess = Boolean(given?.password);
     const check = async (): Promise<string | undefined> => {
       const user = await this.userOf(given);
-      if (user === undefined) makeRoom(this.rejected).add(text);
+      if (user === undefined) makeRoom(this.rejected).add(`${client.address} ${text}`);
       else makeRoom(this.accepted).set(text, user);
       return user;
     };
     const result = this.context.throttle
-      .attempt(client.address, check, isGuess)
+      .attempt(client.address, given?.user ?? "", check, isGuess)
       .then((user) => {
         if (user === undefined && isGuess) gateway.strike?.(client, OFFENCE);
         return user;

@@ -75,8 +75,8 @@ export async function finishFlow(
   flow: Flow,
   query: URLSearchParams,
 ): Promise<void> {
-  // Where no rule needs the groups, they are only for the app, and a sign-in must not fail over them.
-  if (query.get("error") === "invalid_scope" && !flow.withoutGroups && !provider.needsGroups)
+  // Many providers that refuse the scope send the claim without it.
+  if (query.get("error") === "invalid_scope" && !flow.withoutGroups)
     return beginFlow(exchange, auth, provider, flow.back, { afresh: false, withoutGroups: true });
   const person = await provider
     .redeem(query, flow, redirectUri(exchange))
@@ -86,8 +86,9 @@ export async function finishFlow(
     await auth.begin(exchange, person);
     return sendRedirect(exchange, 303, flow.back);
   }
-  const { email, groups = [] } = person.claims ?? {};
-  exchange.note = `auth.oidc.allow does not list ${person.user}, who has ${email ?? "no verified e-mail address"} and the groups ${JSON.stringify(groups.slice(0, 20))}`;
+  const { email, unverifiedEmail, subject, groups = [] } = person.claims ?? {};
+  const unverified = unverifiedEmail && ` (${unverifiedEmail} would count with auth.oidc.trust_emails)`;
+  exchange.note = `auth.oidc.allow does not list ${person.user}, who has ${email ?? `no verified e-mail address${unverified ?? ""}`} and the groups ${JSON.stringify(groups.slice(0, 20))}; the subject is ${subject}`;
   const text = `You are signed in as ${email ?? person.user}, and that account may not use this site.`;
   sendPage(exchange, 403, notice("Not allowed", text, "Use another account", `${signInPath(flow.back)}&afresh`));
 }

@@ -4,13 +4,15 @@ import * as oauth from "oauth4webapi";
 import { errorText } from "../errors.ts";
 import { Gate } from "../net/gate.ts";
 import { type AskContext, askUrl } from "../proxy/ask.ts";
-import type { OidcSettings } from "../settings/auth.ts";
+import { allowsClaims, type OidcSettings } from "../settings/auth.ts";
 import type { Person } from "./session-store.ts";
 
 const BOUNDS = { seconds: 10, maxBodyBytes: 1 << 20 };
 /** Anyone can bring a code, and each costs the provider a request. */
 const CODES_AT_ONCE = 8;
 const CODES_WAITING = 64;
+/** Home servers often have no battery for their clock. The nonce, not the time, is what keeps a token from being replayed. */
+const CLOCK_SKEW_SECONDS = 300;
 
 /** What ties the provider's answer to the browser that set out. */
 export interface FlowSecrets {
@@ -65,16 +67,34 @@ function verifiedEmail(statement: Statement | undefined): string | undefined {
   return flag === true || flag === "true" ? textIn(statement, "email") : undefined;
 }
 
+/** A claim by its name, or by a path such as Keycloak's `realm_access.roles`. Zitadel's roles are the keys of an object. */
+function groupsIn(statement: Statement | undefined, claim: string): string[] | undefined {
+  const isObject = (value: unknown): value is Statement => typeof value === "object" && value !== null;
+  const value =
+    statement?.[claim] ??
+    claim.split(".").reduce<unknown>((outer, name) => (isObject(outer) ? outer[name] : undefined), statement);
+  if (value === undefined || value === null) return undefined;
+  return [value].flat().flatMap((each) => (isObject(each) ? Object.keys(each) : typeof each === "string" ? each : []));
+}
+
+/** Whether the token endpoint has refused the client, and so has not looked at the code (RFC 6749 section 5.2). */
+async function refusesClient(response: Response): Promise<boolean> {
+  const body = response.status === 400 ? await response.clone().text() : "";
+  return response.status === 401 || /"(?:invalid|unauthorized)_client"/.test(body);
+}
+
 export class Provider {
   private readonly settings: OidcSettings;
   private readonly client: oauth.Client;
   private readonly options: oauth.HttpRequestOptions<string, URLSearchParams | undefined>;
   private readonly codes = new Gate(CODES_AT_ONCE, CODES_WAITING);
+  /** How the provider last took the client's secret. Its discovery document does not say how this client is registered. */
+  private method: "basic" | "post" | undefined;
   private discovering: Promise<oauth.AuthorizationServer> | undefined;
 
   constructor(context: AskContext, settings: OidcSettings) {
     this.settings = settings;
-    this.client = { client_id: settings.clientId };
+    this.client = { client_id: settings.clientId, [oauth.clockTolerance]: CLOCK_SKEW_SECONDS };
     this.options = {
       // The configuration allows http:// only on this machine.
       [oauth.allowInsecureRequests]: settings.issuer.startsWith("http:"),
@@ -103,10 +123,6 @@ export class Provider {
     return this.discovering;
   }
 
-  get needsGroups(): boolean {
-    return this.settings.groups.length > 0;
-  }
-
   async authorizationUrl(
     { state, nonce, verifier }: FlowSecrets,
     redirectUri: string,
@@ -117,7 +133,8 @@ export class Provider {
     if (url?.protocol !== "https:" && url?.protocol !== new URL(this.settings.issuer).protocol)
       throw new Error("the provider names no https:// authorization_endpoint");
     // Some providers refuse a scope that they don't know.
-    const wantsGroups = !withoutGroups && (Array.isArray(scopes) ? scopes.includes("groups") : this.needsGroups);
+    const wantsGroups =
+      !withoutGroups && (Array.isArray(scopes) ? scopes.includes("groups") : this.settings.groups.length > 0);
     const parameters = {
       response_type: "code",
       client_id: this.settings.clientId,
@@ -139,22 +156,38 @@ export class Provider {
     return this.codes.run(async () => {
       const server = await this.discover();
       const answer = oauth.validateAuthResponse(server, client, query, flow.state);
-      const response = await oauth.authorizationCodeGrantRequest(
-        server,
-        client,
-        this.credentialsFor(server),
-        answer,
-        redirectUri,
-        flow.verifier,
-        options,
-      );
+      let response: Response | undefined;
+      for (const method of this.methodsFor(server)) {
+        const credentials = this.credentialsBy(method);
+        response = await oauth.authorizationCodeGrantRequest(
+          server,
+          client,
+          credentials,
+          answer,
+          redirectUri,
+          flow.verifier,
+          options,
+        );
+        if (await refusesClient(response)) continue;
+        this.method = method;
+        break;
+      }
+      if (response === undefined) throw new Error("no way to ask for the token");
       const tokens = await oauth.processAuthorizationCodeResponse(server, client, response, {
         expectedNonce: flow.nonce,
         requireIdToken: true,
       });
       await oauth.validateApplicationLevelSignature(server, response, options);
       const token = oauth.getValidatedIdTokenClaims(tokens) as oauth.IDToken;
-      return this.personOf(token, await this.userInfo(server, token, tokens.access_token));
+      return this.userInfo(server, token, tokens.access_token).then(
+        (info) => this.personOf(token, info),
+        (error: unknown) => {
+          // The ID token may be enough.
+          const person = this.personOf(token, undefined);
+          if (!allowsClaims(this.settings, person.claims)) throw error;
+          return person;
+        },
+      );
     });
   }
 
@@ -164,28 +197,39 @@ export class Provider {
     token: oauth.IDToken,
     accessToken: string,
   ): Promise<Statement | undefined> {
-    const isWhole = token.email !== undefined && token.email_verified !== undefined && token.groups !== undefined;
+    const isWhole =
+      token.email !== undefined &&
+      token.email_verified !== undefined &&
+      groupsIn(token, this.settings.groupsClaim ?? "groups") !== undefined;
     if (isWhole || server.userinfo_endpoint === undefined) return undefined;
     const response = await oauth.userInfoRequest(server, this.client, accessToken, this.options);
     return oauth.processUserInfoResponse(server, this.client, token.sub, response);
   }
 
   private personOf(token: oauth.IDToken, info: Statement | undefined): Person {
-    const { issuer, clientId } = this.settings;
-    const groups = [token.groups ?? info?.groups].flat().filter((group) => typeof group === "string");
+    const { issuer, clientId, groupsClaim } = this.settings;
+    const groups = groupsIn(token, groupsClaim ?? "groups") ?? groupsIn(info, groupsClaim ?? "groups") ?? [];
+    const email = verifiedEmail(token) ?? verifiedEmail(info);
+    const unverifiedEmail = email === undefined ? (textIn(token, "email") ?? textIn(info, "email")) : undefined;
     return {
       user: textIn(token, "preferred_username") ?? textIn(info, "preferred_username") ?? token.sub,
-      claims: { issuer, clientId, subject: token.sub, email: verifiedEmail(token) ?? verifiedEmail(info), groups },
+      claims: { issuer, clientId, subject: token.sub, email, unverifiedEmail, groups, groupsClaim },
     };
   }
 
-  private credentialsFor({
-    token_endpoint_auth_methods_supported: methods,
-  }: oauth.AuthorizationServer): oauth.ClientAuth {
+  /** In the order to try. */
+  private methodsFor({
+    token_endpoint_auth_methods_supported: offered,
+  }: oauth.AuthorizationServer): ("basic" | "post")[] {
+    const lacksBasic = offered?.includes("client_secret_post") && !offered.includes("client_secret_basic");
+    if (this.settings.clientSecret === undefined) return ["basic"];
+    return (this.method ?? (lacksBasic ? "post" : "basic")) === "post" ? ["post", "basic"] : ["basic", "post"];
+  }
+
+  private credentialsBy(method: "basic" | "post"): oauth.ClientAuth {
     const { clientId, clientSecret } = this.settings;
     if (clientSecret === undefined) return oauth.None();
-    if (methods?.includes("client_secret_post") && !methods.includes("client_secret_basic"))
-      return oauth.ClientSecretPost(clientSecret);
+    if (method === "post") return oauth.ClientSecretPost(clientSecret);
     // The library escapes "-" and "_" too, which providers that skip the decoding (RFC 6749 section 2.3.1) then refuse.
     const credentials = btoa([clientId, clientSecret].map(encodeURIComponent).join(":"));
     return (_server, _client, _body, headers) => headers.set("Authorization", `Basic ${credentials}`);

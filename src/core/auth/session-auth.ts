@@ -1,10 +1,11 @@
 import type { Exchange, SignInBasis } from "../http/exchange.ts";
 import { isBrowserNavigation, sendFault, sendRedirect, sendStatus } from "../http/pages.ts";
 import { canonicalPath } from "../net/url-path.ts";
-import { allowsClaims, type OidcSettings, SIGN_IN_PREFIX } from "../settings/auth.ts";
+import { allowsClaims, claimsForApp, type OidcSettings, SIGN_IN_PREFIX } from "../settings/auth.ts";
 import { BasicAuth } from "./basic.ts";
 import { type Check, challenge, forbidCaching, identify } from "./check.ts";
 import { SESSION_COOKIE } from "./cookies.ts";
+import { replaceAppWorker } from "./service-workers.ts";
 import type { Person, Session } from "./session-store.ts";
 import type { Sessions } from "./sessions.ts";
 
@@ -56,7 +57,9 @@ export class SessionAuth implements Check {
     this.source = source;
     this.challenge = challenge("Cookie", site.title);
     this.id = shortName(
-      source instanceof BasicAuth ? [...source.passwords.users].sort().join() : `${source.issuer} ${source.clientId}`,
+      source instanceof BasicAuth
+        ? [...source.passwords.users].sort().join()
+        : `${source.issuer} ${source.clientId}${source.groupsClaim ?? ""}`,
     );
   }
 
@@ -114,7 +117,7 @@ export class SessionAuth implements Check {
 
   private admit(exchange: Exchange, { user, claims }: Session): SignInBasis {
     const { source } = this;
-    identify(exchange, user, claims);
+    identify(exchange, user, source instanceof BasicAuth ? undefined : claims && claimsForApp(source, claims));
     exchange.isPrivate = true;
     if (!(source instanceof BasicAuth)) return { claims };
     if (source.hasOurPassword(exchange)) exchange.request.fields.remove((key) => key === "authorization");
@@ -124,6 +127,7 @@ export class SessionAuth implements Check {
   private withoutSession(exchange: Exchange, proceed: (basis: SignInBasis) => void): void {
     const { source } = this;
     const { fields, method, target } = exchange.request;
+    if (replaceAppWorker(exchange)) return;
     const opensPage =
       method !== "CONNECT" && (fields.get("sec-fetch-mode") === "navigate" || isBrowserNavigation(fields));
     const isProgram = !fields.has("sec-fetch-dest") && (!opensPage || fields.has("authorization"));

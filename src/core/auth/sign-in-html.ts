@@ -3,6 +3,7 @@
 import type { Exchange } from "../http/exchange.ts";
 import { HTML, sendText } from "../http/pages.ts";
 import { escapeHtml } from "../text/html.ts";
+import { REGISTER_OWN_WORKER } from "./service-workers.ts";
 
 const STYLE = `
 body { font: 1rem/1.5 system-ui, sans-serif; max-width: 22rem; margin: 12vh auto 2rem; padding: 0 1rem; overflow-wrap: anywhere }
@@ -38,6 +39,7 @@ export function sendPage(
 <title>${escapeHtml(title)} · ${host}</title>
 <link rel="icon" href="data:,">
 <style nonce="${nonce}">${STYLE}</style>
+<script nonce="${nonce}">${REGISTER_OWN_WORKER}</script>
 </head>
 <body>
 <header><h1>${escapeHtml(title)}</h1><p>${host}</p></header>
@@ -48,7 +50,7 @@ ${body}
 </html>
 `;
   // With form-action, browsers would refuse the app's own redirect to another host after the sign-in.
-  const policy = `default-src 'none'; style-src 'nonce-${nonce}'; img-src data:; base-uri 'none'; frame-ancestors 'self'`;
+  const policy = `default-src 'none'; style-src 'nonce-${nonce}'; script-src 'nonce-${nonce}'; worker-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'self'`;
   sendText(exchange, status, HTML, page, {
     "Content-Security-Policy": policy,
     "Referrer-Policy": "same-origin",

@@ -12,6 +12,7 @@ import type { Guard } from "./guard.ts";
 import { acceptPassword } from "./password-form.ts";
 import { Provider } from "./provider.ts";
 import { beginFlow, finishFlow, sendTrouble, takeFlow } from "./provider-flow.ts";
+import { OWN_WORKER, sendOwnWorker } from "./service-workers.ts";
 import { returnPath, type SessionAuth, signInPath } from "./session-auth.ts";
 import type { Sessions } from "./sessions.ts";
 import { notice, passwordForm, SIGN_OUT_FORM, sendPage } from "./sign-in-html.ts";
@@ -51,6 +52,7 @@ export class SignInRoutes {
     const name = url.path.slice(SIGN_IN_PREFIX.length);
     const query = new URLSearchParams(url.query);
     forbidCaching(exchange);
+    if (name === OWN_WORKER) return sendOwnWorker(exchange);
     if (!["sign-in", "sign-out", "callback"].includes(name))
       return sendStatus(exchange, 404, "There is nothing at this address.");
     if (!["GET", "HEAD", "POST"].includes(method))
@@ -77,11 +79,17 @@ export class SignInRoutes {
     else await beginFlow(exchange, auth, this.providerOf(source), back, { afresh, withoutGroups: false });
   }
 
-  private callback(exchange: Exchange, query: URLSearchParams, { guardOf, hasSeveralIssuers }: SignInDomain): void {
+  private async callback(
+    exchange: Exchange,
+    query: URLSearchParams,
+    { guardOf, hasSeveralIssuers }: SignInDomain,
+  ): Promise<void> {
     const flow = takeFlow(exchange, query.get("state") ?? "");
     const guard = flow && guardOf(flow.back);
     const auth = guard?.session;
     if (flow === undefined || auth?.id !== flow.authId || auth.source instanceof BasicAuth) {
+      // The Back button leads to the provider, which sends the browser here once more.
+      if ((await this.sessions.find(exchange, "", () => true)) !== undefined) return sendRedirect(exchange, 303, "/");
       exchange.note = "auth.oidc: this browser has begun no sign-in with that state";
       const text =
         "This sign-in is too old, has been used already, or began in another browser. Signing in needs cookies.";

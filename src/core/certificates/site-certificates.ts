@@ -2,6 +2,7 @@ import type { Exchange } from "../http/exchange.ts";
 import { sendFault, sendText } from "../http/pages.ts";
 import { CHALLENGE_PROTOCOL, type Identity } from "../platform/sockets.ts";
 import type { ServerSettings } from "../settings/settings.ts";
+import type { Chain } from "../settings/tls.ts";
 import type { RenewalContext, Renewer } from "./acme/renewer.ts";
 import { checkConstraints } from "./names.ts";
 import { OwnCertificates } from "./own-certificates.ts";
@@ -38,10 +39,18 @@ export class SiteCertificates {
 
   /** `transient` is for a name that only a wildcard matched. */
   identityFor(host: string, transient: boolean): Identity | Promise<Identity> {
+    return this.chainFor(host)?.identity ?? this.context.certificates.identityFor(host, { transient });
+  }
+
+  /** Whether the host's certificate is good for other hosts too. Those of the local authority never are. */
+  isShared(host: string): boolean {
+    return this.chainFor(host)?.names.some((name) => name !== host) === true;
+  }
+
+  private chainFor(host: string): Chain | undefined {
     const now = this.context.platform.clock.now();
     const own = this.own.find(host, now);
-    const chain = own !== undefined && isValidAt(own, now) ? own : (this.renewer?.find(host, now) ?? own);
-    return chain?.identity ?? this.context.certificates.identityFor(host, { transient });
+    return own !== undefined && isValidAt(own, now) ? own : (this.renewer?.find(host, now) ?? own);
   }
 
   /** For a request under `CHALLENGE_PREFIX`. One that is not ours goes `otherwise`, as an app may use ACME too. */

@@ -43,6 +43,14 @@ export function headerVariables(exchange: Exchange, withholds: (key: string) => 
   return variables;
 }
 
+/** How Portico signed the user in (RFC 3875 section 4.1.1), in the words that Apache's modules use. */
+export function authType({ user, credentials, signedIn }: Exchange): string | undefined {
+  if (user === undefined || typeof signedIn !== "object") return undefined;
+  if (credentials !== undefined) return "Basic";
+  if (signedIn.claims !== undefined) return "openid-connect";
+  return signedIn.password !== undefined ? "form" : signedIn.service !== undefined ? "forward" : "certificate";
+}
+
 /** The request as CGI variables (RFC 3875 section 4.1); undefined if its path can't be one. */
 export function cgiVariables(exchange: Exchange, url: UrlPath, port: number): Variables | undefined {
   const { request, client, user } = exchange;
@@ -66,6 +74,8 @@ export function cgiVariables(exchange: Exchange, url: UrlPath, port: number): Va
     CONTENT_LENGTH: sized ? String(request.bodyLength) : undefined,
     CONTENT_TYPE: request.fields.get("content-type"),
     REMOTE_ADDR: client.address,
+    REMOTE_PORT: String(client.relayed ? 0 : client.connection.remotePort),
     REMOTE_USER: user,
+    AUTH_TYPE: authType(exchange),
   };
 }

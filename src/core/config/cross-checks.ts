@@ -43,6 +43,25 @@ export function warnOfFreePorts(server: ServerSettings, problems: Problems): voi
   }
 }
 
+/** `%NAME%` or `!NAME!`, for a variable whose value a visitor chooses. A caret in the name only delays its expansion. */
+const VISITORS_VARIABLE =
+  /[%!](?:HTTP_\w+|QUERY_STRING|PATH_INFO|CONTENT_TYPE|REMOTE_USER|SERVER_NAME|REQUEST_METHOD)[%!:]/i;
+
+/** cmd.exe expands a variable before it parses the line, so no quoting keeps a visitor's `&` from starting a command. */
+export function checkWindowsCommands({ name, commands, socketCommands }: ServerSettings, problems: Problems): void {
+  const fix = "Have the program read the variable itself, as PowerShell's $env:QUERY_STRING does.";
+  for (const [at, command] of [
+    ...Object.entries(commands).map(([method, each]) => [[name, "http", method.toLowerCase()], each] as const),
+    ...[...socketCommands].map(([path, each]) => [[name, "websocket", path], each] as const),
+  ]) {
+    const [variable] = VISITORS_VARIABLE.exec(command.replaceAll("^", "")) ?? [];
+    if (variable !== undefined)
+      problems.error(at, `cmd.exe would run what a visitor puts in ${variable.slice(1, -1)}`, fix);
+    else if (/\.(?:bat|cmd)\b/i.test(command))
+      problems.warn(at, "a batch file that expands a request's variable would run what a visitor puts in it", fix);
+  }
+}
+
 /** Warns of rules that no request can reach. */
 export function checkRouting(server: ServerSettings, draft: ServerDraft, problems: Problems): void {
   const domains = listedHosts(server);

@@ -2,7 +2,7 @@ import { errorCode, whyUnreadable } from "../errors.ts";
 import type { Files } from "../platform/files.ts";
 import type { ServerSettings, Settings } from "../settings/settings.ts";
 import { decodeText } from "../text/decode.ts";
-import { checkRouting, checkSharedPorts, warnOfFreePorts } from "./cross-checks.ts";
+import { checkRouting, checkSharedPorts, checkWindowsCommands, warnOfFreePorts } from "./cross-checks.ts";
 import { Paths } from "./paths.ts";
 import { isObject, Problems, quote } from "./problems.ts";
 import { read } from "./read.ts";
@@ -59,6 +59,7 @@ async function readServers(value: unknown, paths: Paths, problems: Problems): Pr
     checkRoutes(server, draft, problems);
     checkWriting(server, draft, problems);
     checkAgents(server, problems);
+    if (paths.files.separator === "\\") checkWindowsCommands(server, problems);
     await warnOfPhpSource(server, paths, problems);
     servers.push(server);
   }

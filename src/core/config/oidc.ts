@@ -3,7 +3,7 @@ import { isLoopback } from "../net/addresses.ts";
 import type { OidcSettings } from "../settings/auth.ts";
 import { foldEmail } from "../settings/auth.ts";
 import { field, list, optional, required, section } from "./declare.ts";
-import { filePath, text, trim } from "./fields/scalars.ts";
+import { filePath, flag, text, trim } from "./fields/scalars.ts";
 import type { KeyPath } from "./problems.ts";
 import { BadValue, quote } from "./problems.ts";
 import type { Read } from "./read.ts";
@@ -39,6 +39,7 @@ const emailAddress = field(v.string("an e-mail address, in double quotes"), (val
 const allow = section({
   emails: optional(list(emailAddress), "Addresses, which count only if the provider has verified them."),
   groups: optional(list(text), "Names in the provider's `groups` claim."),
+  subjects: optional(list(text), "Values of the `sub` claim, which never changes for a user."),
 });
 
 export const oidc = section({
@@ -46,6 +47,8 @@ export const oidc = section({
   client_id: required(text, "Portico's ID at the provider."),
   client_secret: optional(secret, "Its secret. A public client has none."),
   allow: required(allow, "Who is let in. One match is enough."),
+  trust_emails: optional(flag, "Take addresses that the provider does not mark as verified. Default: false."),
+  groups_claim: optional(text, "The claim that holds the groups. Default: groups."),
   ca: optional(filePath, "A PEM file of roots to trust for the provider, in place of the system's."),
 });
 
@@ -54,11 +57,15 @@ export async function resolveOidc(
   at: KeyPath,
   { paths, problems, secrets }: Readers,
 ): Promise<OidcSettings> {
-  const { emails = [], groups = [] } = draft.allow ?? {};
+  const { emails = [], groups = [], subjects = [] } = draft.allow ?? {};
   const hasFailed = (key: string): boolean =>
     problems.failedAt([...at, "allow", key]) || problems.failedAt([...at, "allow", key, 0]);
-  if (draft.allow !== undefined && emails.length + groups.length === 0 && !["emails", "groups"].some(hasFailed))
-    problems.error([...at, "allow"], "this lets nobody in", 'List "emails" or "groups".');
+  if (
+    draft.allow !== undefined &&
+    [...emails, ...groups, ...subjects].length === 0 &&
+    !["emails", "groups", "subjects"].some(hasFailed)
+  )
+    problems.error([...at, "allow"], "this lets nobody in", 'List "emails", "groups" or "subjects".');
   return {
     issuer: draft.issuer ?? "",
     clientId: draft.client_id ?? "",
@@ -66,5 +73,8 @@ export async function resolveOidc(
     ca: draft.ca === undefined ? undefined : await paths.certificates(draft.ca, [...at, "ca"]),
     emails,
     groups,
+    subjects,
+    trustsEmails: draft.trust_emails ?? false,
+    groupsClaim: draft.groups_claim === "groups" ? undefined : draft.groups_claim,
   };
 }

@@ -76,7 +76,13 @@ export type ServerConfig = {
           readonly emails?: ReadonlyArray<string>;
           /** Names in the provider's `groups` claim. */
           readonly groups?: ReadonlyArray<string>;
+          /** Values of the `sub` claim, which never changes for a user. */
+          readonly subjects?: ReadonlyArray<string>;
         };
+        /** Take addresses that the provider does not mark as verified. Default: false. */
+        readonly trust_emails?: boolean | string;
+        /** The claim that holds the groups. Default: groups. */
+        readonly groups_claim?: string;
         /** A PEM file of roots to trust for the provider, in place of the system's. */
         readonly ca?: string;
       };
@@ -256,7 +262,13 @@ export type ServerConfig = {
         readonly emails?: ReadonlyArray<string>;
         /** Names in the provider's `groups` claim. */
         readonly groups?: ReadonlyArray<string>;
+        /** Values of the `sub` claim, which never changes for a user. */
+        readonly subjects?: ReadonlyArray<string>;
       };
+      /** Take addresses that the provider does not mark as verified. Default: false. */
+      readonly trust_emails?: boolean | string;
+      /** The claim that holds the groups. Default: groups. */
+      readonly groups_claim?: string;
       /** A PEM file of roots to trust for the provider, in place of the system's. */
       readonly ca?: string;
     };
@@ -302,6 +314,8 @@ export type ServerConfig = {
     } | string | number | boolean;
     /** A PEM file of roots to trust for the relay, in place of the system's. */
     readonly ca?: string;
+    /** A private address that the relay reports counts as one of this network. Default: false. */
+    readonly trust_private?: boolean | string;
   };
   /** Sizes, counts and timeouts. */
   readonly limits?: {

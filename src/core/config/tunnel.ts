@@ -5,7 +5,7 @@ import type { ServerSettings } from "../settings/settings.ts";
 import { TUNNEL_PATH } from "../settings/tunnel.ts";
 import { field, optional, required, section, table } from "./declare.ts";
 import { splitUrl } from "./fields/hosts.ts";
-import { filePath, PORTS, parseNumber, trim } from "./fields/scalars.ts";
+import { filePath, flag, PORTS, parseNumber, trim } from "./fields/scalars.ts";
 import { parseAgentName } from "./fields/targets.ts";
 import type { KeyPath } from "./problems.ts";
 import { BadValue, type Problems, quote } from "./problems.ts";
@@ -38,6 +38,10 @@ export const tunnel = section({
   name: required(agentName, "This home's name in the relay's \"agents\"."),
   token: required(secret, TOKEN),
   ca: optional(filePath, "A PEM file of roots to trust for the relay, in place of the system's."),
+  trust_private: optional(
+    flag,
+    "A private address that the relay reports counts as one of this network. Default: false.",
+  ),
 });
 
 interface TunnelDraft {
@@ -64,11 +68,11 @@ export async function resolveTunnel(
   for (const [name, { path, value }] of draft.agents ?? [])
     tokens.set(name, await readToken(value?.token, [...path, "token"]));
   if (draft.tunnel === undefined) return { agents: tokens, tunnel: undefined };
-  const { to: origin = "", name = "", token, ca } = draft.tunnel;
+  const { to: origin = "", name = "", token, ca, trust_private: trustsPrivate = false } = draft.tunnel;
   const roots = ca === undefined ? undefined : await paths.certificates(ca, [server, "tunnel", "ca"]);
   return {
     agents: tokens,
-    tunnel: { origin, name, token: await readToken(token, [server, "tunnel", "token"]), ca: roots },
+    tunnel: { origin, name, token: await readToken(token, [server, "tunnel", "token"]), ca: roots, trustsPrivate },
   };
 }
 

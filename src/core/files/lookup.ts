@@ -70,7 +70,8 @@ export async function lookUpPath(root: WebRoot, url: UrlPath, request: RequestHe
   }
   if ("info" in found) return lookUpFolder(root, url, request, found);
   if (names.length === 0 && found.status === 404 && found.note === undefined && welcomes) return { kind: "welcome" };
-  return missing(root, names, request, found, found.note === undefined);
+  const isAbsent = found.note === undefined || (runsPhp && (await root.isOnlyOddlyNamed(names, found)));
+  return missing(root, names, request, found, isAbsent);
 }
 
 /** A Mac asks for accented names in decomposed form, whichever form the disk holds. */
@@ -100,6 +101,9 @@ async function lookUpScript(
     if (!name.endsWith(".php")) continue;
     const found = await root.find(names.slice(0, at + 1), "script");
     if ("info" in found && found.info.kind === "directory") continue;
+    // A title such as /wiki/Index.php, where there is no folder "wiki", is the front controller's.
+    const folder = isScript(found) ? found : await root.find(names.slice(0, at));
+    if ("status" in folder && folder.note === undefined) return undefined;
     if (!isScript(found)) return { kind: "missing", names, refusal: "status" in found ? found : NOTHING_THERE };
     const pathInfo = ["", ...names.slice(at + 1), ...(asksForFolder ? [""] : [])].join("/");
     // An escaped slash could bring dot segments back.
@@ -122,6 +126,8 @@ async function lookUpFolder(root: WebRoot, url: UrlPath, request: RequestHead, f
   if (listing && (write === "add" || (write && /[?&]format=/.test(url.query)))) return { kind: "listing", folder };
   const script = runsPhp ? await root.find([...names, PHP_INDEX], "script") : NOTHING_THERE;
   if (isScript(script)) return { kind: "script", found: script, pathInfo: "" };
+  if ("status" in script && script.note !== undefined)
+    return withPage(root, { kind: "missing", names, refusal: { ...script, note: `${PHP_INDEX}: ${script.note}` } });
   for (const name of INDEXES) {
     const index = await root.find([...names, name]);
     // An index that a rule refuses still counts, so that no listing is shown in its place.
@@ -130,7 +136,8 @@ async function lookUpFolder(root: WebRoot, url: UrlPath, request: RequestHead, f
     if (isFile(index)) return { kind: "file", found: index, key: url.path.endsWith("/") ? url.path : `${url.path}/` };
   }
   if (listing) return { kind: "listing", folder };
-  return missing(root, names, request, { status: 404, note: "no index.html, and files.listing is off" }, true);
+  const note = `no ${runsPhp ? "index.php or " : ""}index.html, and files.listing is off`;
+  return missing(root, names, request, { status: 404, note }, true);
 }
 
 async function missing(
@@ -143,6 +150,8 @@ async function missing(
   const { fallback, runsPhp, write } = root.settings;
   const front = runsPhp && mayBeTheApps ? await root.find([PHP_INDEX], "front") : NOTHING_THERE;
   if (isScript(front)) return { kind: "script", found: front, pathInfo: "" };
+  if ("status" in front && front.note?.includes("link"))
+    return withPage(root, { kind: "missing", names, refusal: { status: 404, note: `${PHP_INDEX}: ${front.note}` } });
   // A program that syncs must be told that a file is missing.
   if (fallback === undefined || write || refusal.status !== 404)
     return withPage(root, { kind: "missing", names, refusal });

@@ -12,11 +12,13 @@ import type { KnownSecrets, Secrets } from "./secrets.ts";
 const BOUNDS_MS = 1000;
 const RECHECK_MS = 1;
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EINVAL", "EILSEQ"]);
-// Separators, streams and devices.
-const UNSAFE_ON_WINDOWS = /[\\:]|[. ]$|^(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)/i;
+// Separators, streams, wildcards and devices.
+const UNSAFE_ON_WINDOWS =
+  /[\\:*?<>"|\0-\x1f]|[. ]$|^(?:con|conin\$|conout\$|prn|aux|nul|(?:com|lpt)[\d¹²³]) *(?:\.|$)/i;
 /** FAT and NTFS also answer to a short name such as "SECRET~1.TXT", and to a name with dots or spaces after it. */
 const MAY_BE_AN_ALIAS = /^[^.]{0,6}~\d+(?:\.[^.]{0,3})?$|[. ]$/;
 
+export const NOT_A_NAME = "not a file name";
 export const DOTFILE = "a dotfile; files.dotfiles allows them";
 
 export interface Found {
@@ -92,6 +94,17 @@ export class WebRoot {
     } catch (error) {
       return refusalFor(error);
     }
+  }
+
+  /** Whether `find` refused these names only for how they are spelt, with nothing on disk that has them. */
+  async isOnlyOddlyNamed(names: readonly string[], { note }: Refused): Promise<boolean> {
+    if (note !== DOTFILE) return note === NOT_A_NAME;
+    // The test for dotfiles stops at the first one, and a later name may not be fit for the disk.
+    const upToDotfile = names.slice(0, names.findIndex((name) => this.whyHidden([name]) !== undefined) + 1);
+    return this.files.stat([this.folder, ...upToDotfile].join(this.files.separator)).then(
+      () => false,
+      () => true,
+    );
   }
 
   /** Whether visitors can write this file, by this route or another of its host. */
@@ -201,7 +214,7 @@ export class WebRoot {
   private whyHidden(names: readonly string[]): string | undefined {
     for (const name of names) {
       if (name.includes("/") || name === ".." || (this.files.separator === "\\" && UNSAFE_ON_WINDOWS.test(name))) {
-        return "not a file name";
+        return NOT_A_NAME;
       }
       const dotted = name.startsWith(".") || (name.charCodeAt(0) > 0x7f && foldName(name).startsWith("."));
       if (!dotted) continue;

@@ -28,6 +28,8 @@ export class Connection implements Timed, ClientConnection {
   deadline = Number.POSITIVE_INFINITY;
   door: Door | undefined = undefined;
   closed = false;
+  /** Its certificate may lead a browser to use it for other hosts, some of which need a connection of their own. */
+  mayBeMisused = false;
   private readonly ticker: Ticker;
   private closingTasks: (() => void)[] | undefined = undefined;
 
@@ -45,6 +47,10 @@ export class Connection implements Timed, ClientConnection {
       asked: undefined,
       reached: () => normalAddress(socket.localAddress) ?? "",
     };
+  }
+
+  get remotePort(): number {
+    return this.socket.remotePort;
   }
 
   whenClosed(task: () => void): void {

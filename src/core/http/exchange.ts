@@ -10,6 +10,7 @@ import { ResponseHead } from "./response.ts";
 /** The connection that a client came by, for what has to end with it. */
 export interface ClientConnection {
   readonly closed: boolean;
+  readonly remotePort: number;
   whenClosed(task: () => void): void;
   /** Lets what is under way finish, and has the client use a new connection for the rest. */
   retire(): void;
@@ -47,6 +48,7 @@ export interface SignInBasis {
   /** The root that its certificate led to, in PEM. */
   readonly root?: string;
   readonly service?: string;
+  readonly permits?: (method: string, target: string) => Promise<boolean>;
 }
 
 export interface BodySink {
@@ -54,6 +56,8 @@ export interface BodySink {
   onBody(bytes: Uint8Array): boolean;
   /** Only for a body that arrived whole. */
   onBodyEnd(trailers: Fields | undefined): void;
+  /** The body is a stream of messages, which may pause for as long as the client answers pings. */
+  readonly mayIdle?: boolean;
   /** Offers the rest of a long body straight from the client's socket. */
   readonly transferBody?: StartTransfer;
 }
@@ -239,8 +243,8 @@ export abstract class Exchange {
     return undefined;
   }
 
-  /** Ends the exchange by telling the client that it can safely send the request again, at a door that can. */
-  askAgain(_note: string): void {}
+  /** Ends the exchange with the error code by which its app did (RFC 9113 section 7), at a door that can. */
+  relayReset(_code: number, _note: string): void {}
 
   /** Cuts the response short; if none has begun, the client gets no byte. */
   abort(note: string): void {

@@ -60,7 +60,13 @@ export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor
     const { gateway, connection } = this;
     if (this.state === "closing") return;
     if (this.session === undefined) {
-      this.session = new Session(this.output, this, { role: "server", limits: gateway.limits, time: gateway.ticker });
+      this.session = new Session(this.output, this, {
+        role: "server",
+        limits: gateway.limits,
+        time: gateway.ticker,
+        // Browsers send a request again after a 421, but not a WebSocket. This way they give it a connection of its own.
+        carriesWebSockets: !connection.mayBeMisused,
+      });
       connection.socket.keepAlive();
     }
     this.session.receive(bytes);
@@ -142,11 +148,11 @@ export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor
     for (const stream of session.streams.values()) this.checkProgress(stream);
     if (this.retiredAt !== undefined) this.leave(session, this.retiredAt);
     const wait = this.hadRequest ? limits.idleSeconds : limits.headSeconds;
-    const isBusy = session.streams.size > 0 || this.congestedSince !== undefined;
+    const isBusy = session.streams.size > 0 || this.congestedSince !== undefined || session.withinBlock;
     if (!isBusy && (this.state === "leaving" || session.peerIsLeaving || isOver(this.idleSince, wait))) {
       if (this.state !== "leaving") session.goAway(true);
       this.close();
-    } else if (isBusy || session.withinBlock || this.retiredAt !== undefined) connection.expireIn(CHECK_SECONDS);
+    } else if (isBusy || this.retiredAt !== undefined) connection.expireIn(CHECK_SECONDS);
     else connection.expireIn(wait - (ticker.now - this.idleSince) / 1000);
   }
 
@@ -193,10 +199,13 @@ export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor
       if (stream.localEnded && this.state === "leaving") stream.reset(ERROR.none, "");
       return;
     }
+    const halfStallMs = limits.stallSeconds * 500;
     const isAnswered = stream.localEnded && !stream.remoteEnded;
     const hasMoved = isAnswered
       ? handler.progressSeen >= 0
-      : !handler.waitsForClient || stream.progress - handler.progressSeen >= LEAST_PROGRESS;
+      : !handler.waitsForClient ||
+        (handler.mayIdle && this.session?.isAlive(halfStallMs, halfStallMs)) ||
+        stream.progress - handler.progressSeen >= LEAST_PROGRESS;
     // While the socket is full, the connection as a whole is watched.
     if (hasMoved || this.congestedSince !== undefined) {
       handler.movedAt = ticker.now;

@@ -72,6 +72,10 @@ export class Http2Exchange extends Exchange implements StreamHandler {
     return stream.blocked || (this.sink !== undefined && stream.flowing && !stream.remoteEnded && !isDuplex);
   }
 
+  get mayIdle(): boolean {
+    return this.sink?.mayIdle === true && !this.stream.blocked;
+  }
+
   readBody(sink: BodySink): void {
     if (this.done) return;
     if (this.request.bodyLength === 0) return sink.onBodyEnd(undefined);
@@ -113,9 +117,10 @@ export class Http2Exchange extends Exchange implements StreamHandler {
     };
   }
 
-  override askAgain(note: string): void {
-    if (this.done || this.committed) return;
-    this.stream.reset(ERROR.refusedStream, "");
+  override relayReset(code: number, note: string): void {
+    // REFUSED_STREAM promises that nothing was done.
+    if (this.done || (this.committed && code === ERROR.refusedStream)) return;
+    this.stream.reset(code, "");
     this.abort(note);
   }
 

@@ -34,6 +34,9 @@ const MAX_REMEMBERED = 1024;
 /** Apps take about a thousand resets for a flood, and then end every call on the connection. */
 const MAX_RESETS_SENT = 500;
 const MAX_UNSENT_BYTES = 1 << 20;
+/** A client may return its window in steps as small as this, for the stream and for the connection, at no cost. */
+const WINDOW_STEP_BYTES = 64;
+const PING = frameText(FRAME.ping, 0, 0, "portico?");
 /** Decoding a head that is too large costs as much as this many resets. */
 const OVERSIZE_COST = 10;
 
@@ -52,6 +55,8 @@ export interface SessionOptions {
   readonly role: "server" | "client";
   readonly limits: Pick<Limits, "streams" | "headBytes">;
   readonly time: { readonly now: number };
+  /** Whether a client may open WebSockets as streams (RFC 8441). */
+  readonly carriesWebSockets?: boolean;
 }
 
 /** One HTTP/2 connection (RFC 9113), in either role. It does no I/O: bytes come in by `receive`, and leave by its output. */
@@ -89,8 +94,17 @@ export class Session implements FrameEvents, StreamHost {
   private hasPeerSettings = false;
   private acknowledged = false;
   private pumping = false;
+  /** The WINDOW_UPDATEs that what we have sent entitles the peer to. They may come long after, so they don't expire. */
+  private updatesDue = 0;
+  /** `lastId` before the read under way. The client has seen no answer on a later stream. */
+  private lastIdBeforeRead = 0;
+  private readonly time: SessionOptions["time"];
+  private heardAt: number;
+  private pingedAt: number | undefined = undefined;
 
-  constructor(output: Output, events: SessionEvents, { role, limits, time }: SessionOptions) {
+  constructor(output: Output, events: SessionEvents, { role, limits, time, carriesWebSockets = true }: SessionOptions) {
+    this.time = time;
+    this.heardAt = time.now;
     this.output = output;
     this.events = events;
     this.limits = limits;
@@ -106,7 +120,7 @@ export class Session implements FrameEvents, StreamHost {
     const own = this.isServer
       ? ([
           [SETTING.streams, limits.streams],
-          [SETTING.connectProtocol, 1],
+          [SETTING.connectProtocol, Number(carriesWebSockets)],
         ] as const)
       : ([[SETTING.enablePush, 0]] as const);
     output.add((this.isServer ? "" : PREFACE) + settingsFrame([...own, ...common]));
@@ -140,6 +154,9 @@ export class Session implements FrameEvents, StreamHost {
   receive(bytes: Uint8Array): void {
     if (this.reader.stopped) return;
     this.output.held = true;
+    this.heardAt = this.time.now;
+    this.pingedAt = undefined;
+    this.lastIdBeforeRead = this.lastId;
     try {
       this.reader.read(bytes);
     } catch (error) {
@@ -149,6 +166,16 @@ export class Session implements FrameEvents, StreamHost {
       this.output.held = false;
       this.output.flush();
     }
+  }
+
+  /** Pings a peer that has been silent for `quietMs`. False once such a ping has gone unanswered for `answerMs`. */
+  isAlive(quietMs: number, answerMs: number): boolean {
+    const { now } = this.time;
+    if (this.pingedAt === undefined && now - this.heardAt >= quietMs) {
+      this.pingedAt = now;
+      this.output.add(PING);
+    }
+    return this.pingedAt === undefined || now - this.pingedAt < answerMs;
   }
 
   /** For a client. The stream's head has to be sent before another is opened. */
@@ -215,7 +242,8 @@ export class Session implements FrameEvents, StreamHost {
   }
 
   /** A peer may answer each frame with two WINDOW_UPDATEs and a PING. Dribbling earns a little less than the two cost. */
-  sent(isDribble: boolean): void {
+  sent(bytes: number, isDribble: boolean): void {
+    if (!isDribble) this.updatesDue += 2 * Math.ceil(bytes / WINDOW_STEP_BYTES);
     this.overhead.earn(isDribble ? 0.99 : 4);
   }
 
@@ -269,15 +297,13 @@ export class Session implements FrameEvents, StreamHost {
 
   onReset(id: number, code: number): void {
     const stream = this.find(id);
-    // Some clients close each answered stream this way.
-    ((stream?.localEnded ?? true) && code === ERROR.none ? this.overhead : this.resets).spend();
+    // Some clients close each answered stream with NO_ERROR, and gRPC's cancel a call once they have the reply that they want.
+    const wasUseful =
+      ((stream?.localEnded ?? true) && code === ERROR.none) ||
+      (id <= this.lastIdBeforeRead && (stream === undefined || stream.hasSentData || stream.localEnded));
+    (wasUseful && this.isServer ? this.overhead : this.resets).spend();
     if (!this.isServer && stream?.remoteEnded) stream.stopSending();
-    else
-      stream?.close(
-        this.isServer ? "the client cancelled" : `it reset the stream (code ${code})`,
-        "peer",
-        code === ERROR.refusedStream,
-      );
+    else stream?.close(this.isServer ? "the client cancelled" : `it reset the stream (code ${code})`, "peer", code);
   }
 
   onSettings(settings: readonly (readonly [id: number, value: number])[]): void {
@@ -318,12 +344,13 @@ export class Session implements FrameEvents, StreamHost {
     this.peerIsLeaving = true;
     if (this.streams.size === 0) return this.events.onIdle();
     for (const stream of this.isServer ? [] : this.streams.values())
-      if (stream.id > lastId) stream.close("it is closing the connection", "peer", true);
+      if (stream.id > lastId) stream.close("it is closing the connection", "peer", ERROR.refusedStream);
   }
 
   onWindowUpdate(id: number, increment: number): void {
     const stream = id === 0 ? undefined : this.find(id);
-    this.overhead.spend(0.5);
+    if (this.updatesDue > 0) this.updatesDue--;
+    else this.overhead.spend(0.5);
     if (id === 0) {
       if (increment === 0) throw new Http2Error(ERROR.protocol, "a window grew by 0");
       this.sendWindow += increment;

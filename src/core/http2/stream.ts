@@ -22,8 +22,8 @@ export interface StreamHandler {
   onBodyEnd(trailers: Fields | undefined): void;
   /** All that was written has been sent on. */
   onDrain(): void;
-  /** Comes once. `fault` is undefined if both sides ended it in full. `unseen`: the peer never acted on it. */
-  onClose(fault: string | undefined, unseen: boolean): void;
+  /** Comes once. `fault` is undefined if both sides ended it in full. `code` is that of the peer's reset. */
+  onClose(fault: string | undefined, code: number | undefined): void;
 }
 
 /** What a stream needs from its session. */
@@ -39,7 +39,7 @@ export interface StreamHost {
   /** Gives the stream a turn when there is room. */
   enqueue(stream: Stream): void;
   /** Told of each DATA frame that leaves. */
-  sent(isDribble: boolean): void;
+  sent(bytes: number, isDribble: boolean): void;
   /** The peer broke a rule of this stream alone. */
   refuse(stream: Stream, code: number, fault: string): void;
   remove(stream: Stream, resetBy: "us" | "peer" | undefined): void;
@@ -50,6 +50,7 @@ export class Stream {
   readonly id: number;
   handler: StreamHandler | undefined = undefined;
   sendWindow: number;
+  hasSentData = false;
   localEnded = false;
   remoteEnded = false;
   closed = false;
@@ -134,7 +135,8 @@ export class Stream {
         frameHeader(FRAME.data, ends ? FLAG.endStream : 0, id, count),
         count < piece.length ? piece.subarray(0, count) : piece,
       );
-      host.sent(isDribble);
+      host.sent(count, isDribble);
+      this.hasSentData = true;
       if (ends) return this.endLocally();
     }
     if (this.ending === undefined || this.localEnded) return;
@@ -163,14 +165,14 @@ export class Stream {
     this.close(fault, "us");
   }
 
-  close(fault: string | undefined, resetBy: "us" | "peer" | undefined, unseen = false): void {
+  close(fault: string | undefined, resetBy: "us" | "peer" | undefined, code?: number): void {
     if (this.closed) return;
     this.closed = true;
     this.queue = this.incoming = undefined;
     this.buffered = 0;
     this.host.spareWindow += this.windowSize - STREAM_WINDOW;
     this.host.remove(this, resetBy);
-    this.handler?.onClose(fault, unseen);
+    this.handler?.onClose(fault, code);
   }
 
   /** For a peer that has said all that it had to, and wants no more from us (RFC 9113 section 8.1). */

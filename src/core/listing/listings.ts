@@ -5,6 +5,7 @@ import { BodyWriter } from "../http/body-writer.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
 import { HTML, JSON_TYPE, pagePolicy, sendFailure, sendStatus, typedFields } from "../http/pages.ts";
+import { permitsOf, TooManyQuestions } from "../http/permission.ts";
 import { Busy } from "../net/gate.ts";
 import { decodePath, encodePath, splitTarget, type UrlPath } from "../net/url-path.ts";
 import type { ServerSettings } from "../settings/settings.ts";
@@ -16,7 +17,7 @@ import { linkWith, listingPage } from "./page.ts";
 import { plainPage } from "./plain-page.ts";
 import { BadParameter, type Query, readQuery } from "./query.ts";
 import type { PageJson } from "./rows.ts";
-import { type ListingContext, Scan } from "./scan.ts";
+import { type ListingContext, permittedItems, Scan } from "./scan.ts";
 import type { ListingShares } from "./shares.ts";
 import { Watchers } from "./watchers.ts";
 import { ZipDownload } from "./zip.ts";
@@ -68,6 +69,7 @@ export class Listings implements FolderPages {
       } else await this.page(exchange, url, folder, query);
     } catch (error) {
       if (error instanceof BadParameter) return sendStatus(exchange, 400, error.message);
+      if (error instanceof TooManyQuestions) return sendFailure(exchange, 403, error.message, error.message);
       if (!(error instanceof Busy)) throw error;
       exchange.note = "too many at once (limits.searches, limits.zips or limits.watchers)";
       sendStatus(exchange, 503, "Too many listings, searches or downloads are under way. Try again shortly.", {
@@ -82,13 +84,16 @@ export class Listings implements FolderPages {
 
   private async page(exchange: Exchange, url: UrlPath, folder: Found, query: Query): Promise<void> {
     const { selection, cursor, offset, limit, details } = query;
-    const { items, total, truncated } = await this.catalogue.sorted(
+    const mustAsk = selection.depth > 1 && permitsOf(exchange) !== undefined;
+    const sorted = await this.catalogue.sorted(
       exchange,
       folder,
       selection,
       cursor !== undefined || offset > 0,
-      cursor === undefined ? offset + limit : Number.POSITIVE_INFINITY,
+      cursor === undefined && !mustAsk ? offset + limit : Number.POSITIVE_INFINITY,
     );
+    const items = mustAsk ? await permittedItems(this.context, exchange, folder, sorted.items) : sorted.items;
+    const { total, truncated } = mustAsk ? { ...sorted, total: items.length } : sorted;
     const first = offset + (cursor === undefined ? 0 : indexAfter(items, cursor, selection));
     const last = first + limit < total ? items[first + limit - 1] : undefined;
     const shown = items.slice(first, first + limit);
@@ -145,7 +150,8 @@ export class Listings implements FolderPages {
     beginLines(exchange);
     exchange.flush();
     try {
-      for await (const items of scan.items(limits.searchSeconds)) {
+      for await (const found of scan.items(limits.searchSeconds)) {
+        const items = selection.depth > 1 ? await permittedItems(this.context, exchange, folder, found) : found;
         if (items.length > 0)
           await writer.write(jsonLines(await describeItems(this.context, folder, items.slice(0, room), details)));
         room -= items.length;

@@ -2,6 +2,9 @@ import { errorCode } from "../errors.ts";
 import type { Found, WebRoot } from "../files/web-root.ts";
 import { iterateBatches } from "../glob/drive.ts";
 import { Plan } from "../glob/plan.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { permitsOf, permitted } from "../http/permission.ts";
+import { encodePath } from "../net/url-path.ts";
 import type { Disk } from "../platform/disk.ts";
 import type { FileInfo } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
@@ -23,6 +26,17 @@ export interface ListingContext {
 
 export function needsStats({ minSize, maxSize, after, before, sort }: Selection): boolean {
   return (minSize ?? maxSize ?? after ?? before) !== undefined || sort === "size" || sort === "date";
+}
+
+/** Leaves out what the sign-in service, if there is one, would not let this visitor open. */
+export function permittedItems<Each extends { readonly path: string }>(
+  { root }: ListingContext,
+  exchange: Exchange,
+  folder: Found,
+  items: readonly Each[],
+): Promise<readonly Each[]> {
+  const base = root.settings.mount + encodePath(["", ...folder.names, ""].join("/"));
+  return permitted(permitsOf(exchange), "GET", items, ({ path }) => base + encodePath(path));
 }
 
 function withinBounds({ kind, size, modifiedMs }: FileInfo, { minSize, maxSize, after, before }: Selection): boolean {

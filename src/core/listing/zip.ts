@@ -4,13 +4,14 @@ import { BodyWriter } from "../http/body-writer.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { sendStatus, typedFields } from "../http/pages.ts";
+import { permitsOf } from "../http/permission.ts";
 import { ResponseHead } from "../http/response.ts";
 import { encodePath } from "../net/url-path.ts";
 import type { OpenFile } from "../platform/files.ts";
 import { ByteCollector } from "../text/bytes.ts";
 import { Pacer } from "./pacer.ts";
 import type { Query, Selection } from "./query.ts";
-import { type ListingContext, Scan } from "./scan.ts";
+import { type ListingContext, permittedItems, Scan } from "./scan.ts";
 import { centralHeader, dataDescriptor, endRecords, isLarge, localHeader, type ZipEntry } from "./zip-format.ts";
 
 const READ_BYTES = 512 * 1024;
@@ -35,8 +36,16 @@ export class ZipDownload {
     const chosen = await new Pacer(this.context.platform.clock).map(only, (names) =>
       this.context.root.find([...folder.names, ...names]),
     );
-    if (!chosen.every((each) => "info" in each))
+    const pathOf = ({ names, info }: Found): string =>
+      [...names.slice(folder.names.length), ...(info.kind === "directory" ? [""] : [])].join("/");
+    const named = chosen.flatMap((each) => ("info" in each ? { path: pathOf(each) } : []));
+    const allowed = await permittedItems(this.context, exchange, folder, named);
+    if (!chosen.every((each) => "info" in each) || allowed.length < chosen.length)
       return sendStatus(exchange, 404, "One of the chosen entries is not there.");
+    // The answers are kept, and asking first lets too large a folder be refused in words.
+    for (const each of permitsOf(exchange) === undefined ? [] : only.length === 0 ? [folder] : chosen)
+      if (each.info.kind === "directory")
+        for await (const _ of this.itemsIn(new Scan(this.context, each, selection), each));
     const plain = name.replace(/[^\w .()-]/g, "_");
     const disposition = `attachment; filename="${plain}.zip"; filename*=UTF-8''${encodePath(name.replaceAll("/", "_"))}.zip`;
     const fields = typedFields("application/zip", { "Content-Disposition": disposition, "Cache-Control": "no-store" });
@@ -44,7 +53,7 @@ export class ZipDownload {
     if (exchange.request.method === "HEAD") return exchange.end();
     for (const each of only.length === 0 ? [folder] : chosen) {
       const isFolder = each.info.kind === "directory";
-      const path = [...each.names.slice(folder.names.length), ...(isFolder ? [""] : [])].join("/");
+      const path = pathOf(each);
       if (each !== folder) await this.add(path, each);
       if (isFolder) await this.addContents(each, path, selection);
       if (exchange.done) return;
@@ -57,7 +66,7 @@ export class ZipDownload {
   private async addContents(folder: Found, prefix: string, selection: Selection): Promise<void> {
     const { exchange, context } = this;
     const scan = new Scan(context, folder, selection);
-    for await (const items of scan.items(Number.POSITIVE_INFINITY)) {
+    for await (const items of this.itemsIn(scan, folder)) {
       for (const { path } of items)
         if (!exchange.done) await this.add(prefix + path, await context.root.find([...folder.names, ...namesOf(path)]));
       if (exchange.done) return;
@@ -66,6 +75,11 @@ export class ZipDownload {
     if (scan.truncated !== undefined) exchange.abort(`the ZIP is incomplete. ${scan.truncated}`);
     else if (this.count > context.limits.searchEntries)
       exchange.abort("the ZIP has too many entries (limits.search_entries)");
+  }
+
+  private async *itemsIn(scan: Scan, folder: Found): AsyncGenerator<readonly { path: string }[]> {
+    for await (const items of scan.items(Number.POSITIVE_INFINITY))
+      yield await permittedItems(this.context, this.exchange, folder, items);
   }
 
   private async add(name: string, found: Found | { readonly status: number }): Promise<void> {

@@ -102,6 +102,11 @@ export function isPrivate(address: string): boolean {
   );
 }
 
+/** As `isPrivate`, with the range that carriers and Tailscale use (RFC 6598). The same address exists in many networks. */
+export function isLocalNetwork(address: string): boolean {
+  return isPrivate(address) || /^100\.(?:6[4-9]|[7-9]\d|1[01]\d|12[0-7])\./.test(address);
+}
+
 /** What counts as one client: an IPv4 address, or an IPv6 /64, as one subscriber has all of that to choose from. */
 export function subscriberOf(address: string): string {
   // Behind NAT64, each of these stands for an IPv4 address (RFC 6052).

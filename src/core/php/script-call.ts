@@ -1,26 +1,29 @@
 import { ErrorLines } from "../commands/error-lines.ts";
 import { errorText } from "../errors.ts";
-import type { BodySink, Exchange, Responder } from "../http/exchange.ts";
+import type { Exchange, Responder } from "../http/exchange.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { sendFailure } from "../http/pages.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
-import { CONTINUE, type ResponseHead } from "../http/response.ts";
+import type { ResponseHead } from "../http/response.ts";
 import { reasonFor } from "../http/status.ts";
 import { HeadReader } from "../http1/head-reader.ts";
 import { parseResponse } from "../http1/response-parser.ts";
 import type { Timed } from "../net/ticker.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
 import type { App } from "../proxy/app.ts";
-import { relayedHead } from "../proxy/forwarding.ts";
+import { fileToSend, relayedHead } from "../proxy/forwarding.ts";
 import { MAX_CONTENT_BYTES, RECORD, RecordReader, recordHeader } from "./fastcgi.ts";
-import type { Spooled } from "./spool.ts";
+import type { ScriptBody } from "./script-body.ts";
+import { ScriptOutput } from "./script-output.ts";
+import type { SpoolContext } from "./spool.ts";
 
 /** One request on its way to php-fpm and back, on a connection of its own so that it holds no PHP process afterwards. */
-export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
+export class ScriptCall implements Responder, SocketHandler, Timed {
   deadline = Number.POSITIVE_INFINITY;
   private readonly exchange: Exchange;
   private readonly app: App;
-  private readonly spooled: Spooled | undefined;
+  private readonly body: ScriptBody | undefined;
+  private readonly output: ScriptOutput;
   private readonly records = new RecordReader();
   private readonly heads = new HeadReader("lenient");
   private readonly errors: ErrorLines;
@@ -32,10 +35,14 @@ export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
   private owed: number | undefined;
   private over = false;
 
-  constructor(exchange: Exchange, app: App, spooled: Spooled | undefined) {
+  constructor(context: SpoolContext, exchange: Exchange, app: App, body: ScriptBody | undefined) {
     this.exchange = exchange;
     this.app = app;
-    this.spooled = spooled;
+    this.body = body;
+    this.output = new ScriptOutput(context, exchange, {
+      pause: () => this.socket?.pause(),
+      resume: () => this.socket?.resume(),
+    });
     this.errors = new ErrorLines((line) => app.context.log.message("warn", `${app.place.domain}: ${line}`));
   }
 
@@ -51,15 +58,14 @@ export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
         if (this.over) return this.close();
         this.app.ticker.watch(this);
         socket.writeFramed(requestStart);
-        if (this.spooled !== undefined) return this.onDrain();
-        exchange.inform(CONTINUE);
-        exchange.readBody(this);
+        if (this.body === undefined) this.endBody();
+        else this.onDrain();
       },
       ({ note, timedOut }) => this.fail(note, timedOut),
     );
   }
 
-  onBody(bytes: Uint8Array): boolean {
+  private sendPiece(bytes: Uint8Array): boolean {
     const socket = this.socket as Socket;
     for (let at = 0; at < bytes.length; at += MAX_CONTENT_BYTES) {
       const piece = bytes.subarray(at, at + MAX_CONTENT_BYTES);
@@ -69,7 +75,7 @@ export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
     return !socket.congested;
   }
 
-  onBodyEnd(): void {
+  private endBody(): void {
     this.bodySent = true;
     this.socket?.writeFramed(recordHeader(RECORD.stdin, 0));
     this.awaitApp(true);
@@ -77,12 +83,12 @@ export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
 
   /** Comes from both sides, so each flow is looked at. */
   onDrain(): void {
-    const { socket, exchange } = this;
-    if (!exchange.congested) socket?.resume();
-    if (this.bodySent || socket === undefined || socket.congested) return;
+    const { socket, body } = this;
+    this.output.onDrain();
+    if (this.over || this.bodySent || this.reading || body === undefined || socket === undefined || socket.congested)
+      return;
     this.awaitApp(false);
-    if (this.spooled === undefined) exchange.resumeBody();
-    else if (!this.reading) this.sendSpooled(this.spooled).catch((error: unknown) => this.fail(errorText(error)));
+    this.sendBody(body).catch((error: unknown) => this.fail(errorText(error)));
   }
 
   onData(bytes: Uint8Array): void {
@@ -93,7 +99,7 @@ export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
         else if (type === RECORD.stderr) this.errors.add(piece);
         else if (type === RECORD.end && last) return this.complete();
       }
-      this.exchange.flush();
+      if (!this.over) this.exchange.flush();
     } catch (error) {
       if (!(error instanceof ProtocolError)) throw error;
       this.fail(error.message);
@@ -113,15 +119,16 @@ export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
   }
 
   onCancel(): void {
+    this.output.close();
     this.close();
   }
 
-  private async sendSpooled(spooled: Spooled): Promise<void> {
+  private async sendBody(body: ScriptBody): Promise<void> {
     this.reading = true;
     for (let flowing = true; flowing && !this.over; ) {
-      const piece = await spooled.read();
-      if (piece.length === 0) return this.onBodyEnd();
-      flowing = this.onBody(piece);
+      const piece = await body.read();
+      if (piece.length === 0) return this.endBody();
+      flowing = this.sendPiece(piece);
     }
     this.reading = false;
   }
@@ -148,25 +155,25 @@ export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
     // A script may print more than the length that it gave, which the client would take for the next response.
     if (content.length > this.owed) content = content.subarray(0, this.owed);
     this.owed -= content.length;
-    if (content.length > 0 && !this.exchange.write(content)) this.socket?.pause();
+    if (content.length > 0) this.output.write(content);
   }
 
   private complete(): void {
     const { owed } = this;
     if (owed === undefined || (owed > 0 && Number.isFinite(owed))) return this.onEnd();
     this.close();
-    this.exchange.end();
+    this.output.end();
   }
 
   private fail(cause: string, timedOut = false): void {
     if (this.over) return;
-    this.close();
+    this.onCancel();
     const detail = "Portico is working, but PHP gave no answer. Portico's log has the details.";
     sendFailure(this.exchange, timedOut ? 504 : 502, detail, `php: ${cause}`);
   }
 
   private close(): void {
-    if (!this.over) this.spooled?.close();
+    if (!this.over) this.body?.close();
     this.over = true;
     this.errors.end();
     this.app.ticker.forget(this);
@@ -176,13 +183,18 @@ export class ScriptCall implements Responder, BodySink, SocketHandler, Timed {
   }
 }
 
+/** FastCGI frames the body, so a script's Transfer-Encoding means nothing. Nor does a length that is no number. */
+const MEANINGLESS_LINE = /^(?:transfer-encoding[ \t]*:|content-length[ \t]*:(?![ \t]*\d+[ \t]*\r?\n)).*\r?\n/gim;
+
 /** A CGI response's head (RFC 3875 section 6). */
 function scriptHead(text: string): ResponseHead {
-  const parsed = parseResponse(`HTTP/1.1 200 OK\r\n${text}`, true);
+  const parsed = parseResponse(`HTTP/1.1 200 OK\r\n${text.replace(MEANINGLESS_LINE, "")}`, true);
   const { fields } = parsed;
   const line = fields.get("status") ?? (fields.has("location") ? "302" : "200");
-  const [, status, reason] = /^([2-5]\d\d)(?: +(.*))?$/s.exec(line) ?? [];
+  const [, status, reason] = /^(?:HTTP\/[\d.]+ +)?([2-5]\d\d)(?!\d)[ \t]*(.+)?$/s.exec(line) ?? [];
   if (status === undefined) throw new ProtocolError("its Status header is malformed");
+  const unsent = fileToSend(fields);
+  if (unsent !== undefined) throw new ProtocolError(unsent);
   fields.remove((key) => key === "status");
   return relayedHead({ ...parsed, status: Number(status), reason: reason ?? reasonFor(Number(status)) });
 }

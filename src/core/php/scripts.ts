@@ -1,8 +1,7 @@
-import { headerVariables } from "../commands/variables.ts";
+import { authType, headerVariables } from "../commands/variables.ts";
 import type { ScriptLookup } from "../files/lookup.ts";
 import type { WebRoot } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { sendStatus } from "../http/pages.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
@@ -11,9 +10,9 @@ import type { App } from "../proxy/app.ts";
 import { latin1Text } from "../text/bytes.ts";
 import { nameToBytes } from "../text/file-names.ts";
 import { requestStart } from "./fastcgi.ts";
+import { receiveBody } from "./script-body.ts";
 import { ScriptCall } from "./script-call.ts";
 import type { SpoolContext } from "./spool.ts";
-import { spool } from "./spool.ts";
 
 /** PHP's libraries obey HTTP_PROXY (CVE-2016-5385). The body's own headers have variables without the prefix. */
 const WITHHELD = /^(?:proxy|content-length|content-type|expect)$/;
@@ -44,6 +43,7 @@ function variablesFor(
     CONTENT_TYPE: request.fields.get("content-type"),
     HTTPS: client.secure ? "on" : "",
     REMOTE_USER: user && bytesText(user),
+    AUTH_TYPE: authType(exchange),
   };
   return {
     ...headerVariables(exchange, (key) => WITHHELD.test(key)),
@@ -56,6 +56,7 @@ function variablesFor(
     // Apps build their own URLs from it, so it is the port that the client used.
     SERVER_PORT: /:(\d+)$/.exec(authority)?.[1] ?? (client.secure ? "443" : "80"),
     REMOTE_ADDR: client.address,
+    REMOTE_PORT: String(client.relayed ? 0 : client.connection.remotePort),
     REQUEST_SCHEME: client.secure ? "https" : "http",
     REQUEST_METHOD: request.method,
     REQUEST_URI: request.target,
@@ -72,11 +73,11 @@ function variablesFor(
 
 export async function runScript(context: SpoolContext, exchange: Exchange, script: ScriptRequest): Promise<void> {
   const { bodyLength } = exchange.request;
-  const body = bodyLength === UNKNOWN_LENGTH ? await spool(context, exchange) : undefined;
-  if (bodyLength === UNKNOWN_LENGTH && body === undefined)
+  const body = bodyLength === 0 ? undefined : await receiveBody(context, exchange);
+  if (bodyLength !== 0 && body === undefined)
     return sendStatus(exchange, 413, "A body this large has to come with its Content-Length.");
   const start = requestStart(variablesFor(exchange, script, body?.length ?? bodyLength));
-  if (start !== undefined && !exchange.done) return new ScriptCall(exchange, script.app, body).start(start);
+  if (start !== undefined && !exchange.done) return new ScriptCall(context, exchange, script.app, body).start(start);
   body?.close();
   sendStatus(exchange, 431, "A header is too long for PHP.");
 }

@@ -1,65 +1,99 @@
-import { BodyReader } from "../http/body-reader.ts";
-import type { Exchange } from "../http/exchange.ts";
+// PHP has few processes, and each serves one request at a time. So bodies wait here in both directions, and a slow client
+// holds no process.
+
 import type { WritableFile } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
 import { PRIVATE_FILE } from "../storage/data-folder.ts";
 import { ByteCollector } from "../text/bytes.ts";
 
 const IN_MEMORY_BYTES = 256 * 1024;
-/** Anyone may send one, and it fills the data folder's disk until PHP has read it. */
-const MAX_SPOOLED_BYTES = 1 << 30;
+/** For one body, and for all of one process. Anyone may cause one, and it takes room on the data folder's disk. */
+export const MAX_SPOOLED_BYTES = 1 << 30;
+const MAX_ALL_BYTES = 2 * MAX_SPOOLED_BYTES;
 
 export interface SpoolContext {
   readonly platform: Pick<Platform, "files">;
   readonly dataFolder: string;
+  /** What all spools have on disk. */
+  readonly spooled: { bytes: number };
 }
 
-export interface Spooled {
-  readonly length: number;
-  /** The next piece; empty at the end. */
-  read(): Promise<Uint8Array>;
-  close(): void;
-}
+/** A queue of bytes whose middle is in a file. */
+export class Spool {
+  private readonly context: SpoolContext;
+  /** The newest bytes, which come after those in the file. */
+  private readonly tail = new ByteCollector();
+  private file: WritableFile | undefined;
+  private path = "";
+  private written = 0;
+  private position = 0;
+  private last: Promise<unknown> = Promise.resolve();
 
-/** Holds a body of unknown length, as PHP must be told the length first. Undefined if it is too large. */
-export async function spool(
-  { platform: { files }, dataFolder }: SpoolContext,
-  exchange: Exchange,
-): Promise<Spooled | undefined> {
-  const reader = new BodyReader(exchange);
-  const held = new ByteCollector();
-  const path = files.resolve(dataFolder, `body-${crypto.randomUUID()}.tmp`);
-  let file: WritableFile | undefined;
-  let [written, position] = [0, 0];
-  const close = (): void =>
-    void file
-      ?.close()
-      .then(() => files.remove(path))
-      .catch(() => {});
-  try {
-    for (let piece = await reader.read(); piece !== undefined; piece = await reader.read()) {
-      held.add(piece);
-      if (written + held.length > MAX_SPOOLED_BYTES) return void close();
-      if (held.length < IN_MEMORY_BYTES) continue;
-      if (file === undefined) {
-        file = await files.createFile(path, PRIVATE_FILE);
-        // Where an open file can lose its name, not even a crash leaves it behind.
-        await files.remove(path).catch(() => {});
-      }
-      const bytes = held.take();
-      await file.write(bytes, written);
-      written += bytes.length;
-    }
-  } catch (error) {
-    close();
-    throw error;
+  constructor(context: SpoolContext) {
+    this.context = context;
   }
-  const read = async (): Promise<Uint8Array> => {
-    if (file === undefined || position >= written) return held.take();
-    const bytes = await file.read(position, Math.min(IN_MEMORY_BYTES, written - position));
-    if (bytes.length === 0) throw new Error("the held body shrank");
-    position += bytes.length;
-    return bytes;
-  };
-  return { length: written + held.length, read, close };
+
+  /** Always takes the bytes. False means that a bound is reached or the disk takes no more, so add none until it is empty. */
+  add(bytes: Uint8Array): Promise<boolean> {
+    return this.inOrder(async () => {
+      const { tail } = this;
+      const { spooled } = this.context;
+      tail.add(bytes);
+      const { length } = tail;
+      if (length < IN_MEMORY_BYTES) return true;
+      if (this.written + length > MAX_SPOOLED_BYTES || spooled.bytes + length > MAX_ALL_BYTES) return false;
+      try {
+        await (await this.open()).write(tail.view(), this.written);
+      } catch {
+        return false;
+      }
+      tail.take();
+      this.written += length;
+      spooled.bytes += length;
+      return true;
+    });
+  }
+
+  /** The oldest bytes; none if it is empty. */
+  take(): Promise<Uint8Array> {
+    return this.inOrder(async () => {
+      const { file, position, written } = this;
+      if (file === undefined) return this.tail.take();
+      const bytes = await file.read(position, Math.min(IN_MEMORY_BYTES, written - position));
+      if (bytes.length === 0 && position < written) throw new Error("the spooled body shrank");
+      this.position += bytes.length;
+      if (this.position === written) await this.dropFile();
+      return bytes.length > 0 ? bytes : this.tail.take();
+    });
+  }
+
+  close(): void {
+    void this.inOrder(() => this.dropFile());
+  }
+
+  private async open(): Promise<WritableFile> {
+    const { files } = this.context.platform;
+    if (this.file !== undefined) return this.file;
+    this.path = files.resolve(this.context.dataFolder, `body-${crypto.randomUUID()}.tmp`);
+    this.file = await files.createFile(this.path, PRIVATE_FILE);
+    // Where an open file can lose its name, not even a crash leaves it behind.
+    await files.remove(this.path).catch(() => {});
+    return this.file;
+  }
+
+  private async dropFile(): Promise<void> {
+    const { file, context } = this;
+    context.spooled.bytes -= this.written;
+    [this.file, this.written, this.position] = [undefined, 0, 0];
+    await file
+      ?.close()
+      .then(() => context.platform.files.remove(this.path))
+      .catch(() => {});
+  }
+
+  private inOrder<Result>(step: () => Promise<Result>): Promise<Result> {
+    const result = this.last.then(step);
+    this.last = result.catch(() => {});
+    return result;
+  }
 }

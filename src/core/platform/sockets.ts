@@ -72,6 +72,8 @@ export interface Socket {
 
 export interface NetworkSocket extends Socket {
   readonly localAddress: string;
+  /** 0 where it is not known. */
+  readonly remotePort: number;
   /** Called after the handler's `onClose`, whichever handler that is by then. */
   afterClose: (() => void) | undefined;
   /** Notices a reset that a paused socket would otherwise sleep through. */

@@ -13,8 +13,8 @@ const HEAD_START_MS = 250;
 export interface Failure {
   readonly phase: "connect" | "handshake" | "response";
   readonly timedOut: boolean;
-  /** The app has said that it did not act on the request. */
-  readonly unseen?: boolean;
+  /** The code with which an HTTP/2 app reset the stream. */
+  readonly resetCode?: number | undefined;
   /** For the log: it may name addresses that visitors shouldn't see. */
   readonly note: string;
 }

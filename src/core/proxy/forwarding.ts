@@ -50,6 +50,14 @@ export function forwardedTrailers(fields: Fields, trailers: Fields): Fields {
   return trailers.remove((key) => hopByHop(key) || isForwardingClaim(key) || isIdentity(key));
 }
 
+const SENDS_A_FILE = ["x-accel-redirect", "x-sendfile", "x-lighttpd-send-file"];
+
+/** Why an answer can't be passed on, if it asks its server to send a file in place of its empty body. */
+export function fileToSend(fields: Fields): string | undefined {
+  const key = SENDS_A_FILE.find((each) => fields.has(each));
+  return key && `its answer has ${key}, which Portico does not carry out; have the app send the file itself`;
+}
+
 /** The head that a client gets. */
 export function relayedHead(response: ParsedResponse, hopByHop = hopByHopOf(response.fields)): ResponseHead {
   const { status, reason, fields, length } = response;

@@ -16,6 +16,9 @@ import { MAX_INTERIM_RESPONSES } from "./channel.ts";
 import type { Failure } from "./dial.ts";
 import type { ConnectionPool } from "./upstream-connection.ts";
 
+/** gRPC servers close a connection that pings more often than every five minutes while they send nothing. */
+const MIN_PING_MS = 301_000;
+
 /** What a stream needs to know of its connection. */
 export interface ChannelHome extends Pick<Channel, "tlsName" | "address"> {
   readonly pool: Pick<ConnectionPool, "label" | "limits" | "ticker">;
@@ -35,7 +38,9 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   private reader: ResponseReader | undefined;
   private asksForHead = false;
   private isGrpc = false;
+  private isSized = false;
   private answered = false;
+  private waitedOnce = false;
   private interim = 0;
 
   constructor(home: ChannelHome) {
@@ -67,7 +72,8 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
       encodeFields(fields.remove((key) => key === "host")) + (head.wantsTrailers ? encodeField("te", "trailers") : "");
     this.reader = reader;
     this.asksForHead = head.method === "HEAD";
-    this.isGrpc = isGrpc(fields) && head.bodyLength === UNKNOWN_LENGTH;
+    this.isGrpc = isGrpc(fields);
+    this.isSized = head.bodyLength !== UNKNOWN_LENGTH;
     this.stream = this.home.session.open();
     this.stream.handler = this;
     this.stream.sendHead(start.join("") + rest, head.bodyLength === 0);
@@ -132,7 +138,7 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
     const { reader } = this;
     this.reader = undefined;
     // A call is over with its answer, and many resets would look like a flood. Any other body must not look whole.
-    if (this.isGrpc && !this.stream?.hasOutput) this.stream?.write(undefined, "");
+    if (this.isGrpc && !this.isSized && !this.stream?.hasOutput) this.stream?.write(undefined, "");
     if (!this.stream?.localEnded) this.close();
     reader?.onComplete(undefined, trailers);
   }
@@ -142,18 +148,26 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
     this.reader?.onWritable();
   }
 
-  onClose(fault: string | undefined, unseen: boolean): void {
+  onClose(fault: string | undefined, resetCode: number | undefined): void {
     this.home.pool.ticker.forget(this);
     this.home.onVacancy();
     const isStale = this.home.gone && !this.answered && this.stream?.id !== 1;
-    this.fail(fault ?? "", { timedOut: false, unseen }, unseen || isStale);
+    this.fail(fault ?? "", { timedOut: false, resetCode }, resetCode === ERROR.refusedStream || isStale);
   }
 
+  /** A gRPC call has its client's deadline, and may be silent for any time. So its app only has to answer pings. */
   onDeadline(): void {
+    const { pool, session } = this.home;
+    const answerMs = Math.min(pool.limits.connectSeconds, pool.limits.upstreamSeconds) * 1000;
+    if (this.isGrpc && session.isAlive(this.waitedOnce ? MIN_PING_MS : 0, answerMs)) {
+      this.waitedOnce = true;
+      this.deadline = pool.ticker.deadlineIn(answerMs / 1000);
+      return;
+    }
     this.fail("no answer in time (limits.upstream_seconds)", { timedOut: true }, false);
   }
 
-  private fail(cause: string, how: Pick<Failure, "timedOut" | "unseen">, stale: boolean): void {
+  private fail(cause: string, how: Pick<Failure, "timedOut" | "resetCode">, stale: boolean): void {
     const { reader } = this;
     this.close();
     reader?.onBroken({ phase: "response", ...how, note: `${this.home.pool.label}: ${cause}` }, stale);

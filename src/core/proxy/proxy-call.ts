@@ -4,9 +4,10 @@ import type { Fields } from "../http/fields.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { isHopByHop } from "../http/header-roles.ts";
 import { sendFailure } from "../http/pages.ts";
-import { upgradeOffer } from "../http/request.ts";
+import { isGrpc, upgradeOffer } from "../http/request.ts";
 import { CONTINUE } from "../http/response.ts";
 import type { ParsedResponse } from "../http1/response-parser.ts";
+import { ERROR } from "../http2/errors.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket, StartTransfer, Transfer } from "../platform/sockets.ts";
 import { joinBytes } from "../text/bytes.ts";
@@ -15,7 +16,14 @@ import type { Channel, OpenEvents, OutgoingHead, ResponseReader } from "./channe
 import type { UpstreamLoad } from "./context.ts";
 import { DecodedBody } from "./decoded-body.ts";
 import type { Failure, Visitor } from "./dial.ts";
-import { forwardedFields, forwardedLines, forwardedTrailers, hopByHopOf, relayedHead } from "./forwarding.ts";
+import {
+  fileToSend,
+  forwardedFields,
+  forwardedLines,
+  forwardedTrailers,
+  hopByHopOf,
+  relayedHead,
+} from "./forwarding.ts";
 import { hasLocation, hostSeenByApp, rewriteLocations } from "./locations.ts";
 import { answerAsLastHop, countHop } from "./max-forwards.ts";
 import { bindsConnection } from "./reserved-connections.ts";
@@ -87,6 +95,10 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
 
   get client(): Client {
     return this.exchange.client;
+  }
+
+  get mayIdle(): boolean {
+    return this.usesHttp2 && isGrpc(this.exchange.request.fields);
   }
 
   get wantsTrailers(): boolean {
@@ -207,6 +219,13 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     const { exchange } = this;
     const { status, fields, coding } = response;
     const channel = this.channel as Channel;
+    // A proxy in front of us may be the one that is meant.
+    const unsent =
+      response.length > 0 || (exchange.client.relayed && exchange.client.visit === undefined)
+        ? undefined
+        : fileToSend(fields);
+    if (unsent !== undefined)
+      return this.giveUp({ phase: "response", timedOut: false, note: `${this.upstream.label}: ${unsent}` });
     if (status === 400) this.upstream.forgetPlainHttp();
     if (status === 401 && bindsConnection(fields.get("www-authenticate"))) channel.owner = exchange.client;
     if (hasLocation(fields)) {
@@ -253,8 +272,11 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
 
   onBroken(failure: Failure, stale: boolean): void {
     this.channel = undefined;
-    if (stale && this.replayable && this.retries++ < MAX_RETRIES) this.connect(false);
-    else if (this.replayable && !failure.timedOut && !this.answered) this.onFailure(failure);
+    // What an app has refused unseen can go again, whatever its method (RFC 9113 section 8.7).
+    const wasRefused = failure.resetCode === ERROR.refusedStream && !this.answered;
+    const canRepeat = this.replayable || (wasRefused && this.exchange.request.bodyLength === 0);
+    if (stale && canRepeat && !this.answered && this.retries++ < MAX_RETRIES) this.connect(false);
+    else if (canRepeat && !failure.timedOut && !this.answered) this.onFailure(failure);
     else this.giveUp(failure);
   }
 
@@ -272,9 +294,11 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     this.connect(true);
   }
 
-  private giveUp({ phase, timedOut, unseen, note }: Failure): void {
+  private giveUp({ phase, timedOut, resetCode, note }: Failure): void {
     this.onCancel();
-    if (unseen) this.exchange.askAgain(note);
+    // gRPC takes a call's status from the code.
+    if (resetCode === ERROR.refusedStream || (resetCode && isGrpc(this.exchange.request.fields)))
+      this.exchange.relayReset(resetCode, note);
     this.upstream.forgetPlainHttp();
     const what = timedOut ? "did not answer in time" : WHAT_FAILED[phase];
     const detail = this.upstream.knownProblem

@@ -2,6 +2,7 @@ import { slashRedirect } from "../files/lookup.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { isBrowserNavigation, PLAIN_TEXT, sendRedirect, sendStatus, sendText } from "../http/pages.ts";
+import { permitsOf } from "../http/permission.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import { decodePath, splitTarget } from "../net/url-path.ts";
@@ -102,7 +103,8 @@ export class Dispatcher {
   }
 
   /** A URL in a header is routed like a request, and counts only if it needs no other sign-in than this one had. */
-  addressOf(router: Router, { request, client }: Exchange, from: Routed, url: string): Address | undefined {
+  addressOf(router: Router, exchange: Exchange, from: Routed, url: string): Address | undefined {
+    const { request, client } = exchange;
     const [, authority, target = ""] = /^(?:https?:\/\/(?:[^/@]*@)?([^/]*))?(\/[^#]*)$/i.exec(url) ?? [];
     const ownHosts = [request.host, hostOfAuthority(client.authority ?? "")];
     if (target === "" || (authority !== undefined && !ownHosts.includes(hostOfAuthority(authority) || "?")))
@@ -112,8 +114,9 @@ export class Dispatcher {
       return undefined;
     const { handler, route } = decision;
     if (handler === "reserved" || handler?.kind !== "files") return undefined;
+    const permits = decision.access && permitsOf(exchange);
     const names = decodePath(urlBelow(route.handlerRule?.path ?? "", decision.url).path);
-    return names && { root: this.files.of(route, handler).root, names, target: splitTarget(target).path };
+    return names && { root: this.files.of(route, handler).root, names, target: splitTarget(target).path, permits };
   }
 
   private proxy(exchange: Exchange, app: App, host: string, url: UrlPath, stripped: string | undefined): void {

@@ -6,6 +6,7 @@ import type { WebRoot } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Origins } from "../http/origins.ts";
 import { sendEmpty, sendFault, sendStatus } from "../http/pages.ts";
+import { permitsOf } from "../http/permission.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import { decodePath, splitTarget } from "../net/url-path.ts";
 import type { FileSettings } from "../settings/handlers.ts";
@@ -82,7 +83,9 @@ export class Local {
       this.context.sites.get(this.settings.name)?.addressOf(exchange, other);
     const target = splitTarget(exchange.request.target).path;
     import("../writing/answer.ts")
-      .then(({ answerWrite }) => answerWrite(this.context, { exchange, root, names, target, url, resolve }))
+      .then(({ answerWrite }) =>
+        answerWrite(this.context, { exchange, root, names, target, url, resolve, permits: permitsOf(exchange) }),
+      )
       .catch((error: unknown) => sendFault(exchange, error));
   }
 

@@ -1,6 +1,6 @@
 import type { Client, Exchange } from "../http/exchange.ts";
 import { splitTokens } from "../http/fields.ts";
-import { AddressSet, isPrivate, normalAddress } from "../net/addresses.ts";
+import { AddressSet, isLocalNetwork, normalAddress } from "../net/addresses.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 
@@ -27,7 +27,7 @@ export class TrustedProxies {
     const named = fields.tokens("x-forwarded-host").at(-1);
     if ((hops ?? scheme ?? named) === undefined || !this.has(client.address)) return client;
     // The relay's own neighbours are not ours, whatever their addresses are.
-    if (client.visit !== undefined && isPrivate(client.address)) return client;
+    if (client.visit !== undefined && isLocalNetwork(client.address)) return client;
     return {
       ...client,
       relayed: true,

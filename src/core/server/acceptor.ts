@@ -8,6 +8,7 @@ import type { NetworkSocket } from "../platform/sockets.ts";
 import { BLOCKED_ADDRESS } from "../routing/router.ts";
 import type { Limits } from "../settings/limits.ts";
 import { NO_BOUND } from "../settings/limits.ts";
+import { maskSecrets } from "../text/mask.ts";
 import type { Arrival } from "../tunnel/wire.ts";
 import type { OpenPort, PortRole } from "./port-role.ts";
 import { ProtocolDetector } from "./protocol-detector.ts";
@@ -107,7 +108,7 @@ export class Acceptor implements OpenPort {
       secure: client.secure,
       host: request.authority,
       method: request.method,
-      target: request.target,
+      target: maskSecrets(request.target),
       status: exchange.status,
       bytes: exchange.bytesSent,
       ms: this.services.platform.clock.elapsed() - exchange.startedAt,

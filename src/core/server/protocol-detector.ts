@@ -121,6 +121,7 @@ export class ProtocolDetector implements SocketHandler, Door {
       const { clientRoots } = answer;
       if (clientRoots !== undefined)
         this.connection.client = { ...client, asked: { host, chain: () => this.connection.socket.peerCertificates() } };
+      this.connection.mayBeMisused = answer.mayBeMisused;
       const wantsHttp2 = hello.protocols.includes("h2");
       Promise.all([answer.identity, wantsHttp2 ? import("../http2/door.ts") : undefined])
         .then(([identity, http2]) => this.openTls({ identity, clientRoots }, hello, http2?.Http2Door))

@@ -63,6 +63,7 @@ export class Services {
   readonly throttle: Throttle;
   readonly descriptors: DescriptorBudget;
   readonly fileCache = new FileCache();
+  readonly spooled = { bytes: 0 };
   readonly keptFiles: KeptFiles;
   readonly thumbnails: Thumbnails;
   readonly tables: SharedTables;

@@ -1,8 +1,9 @@
 import { Bans } from "../abuse/bans.ts";
 import { holdToRates } from "../abuse/rates.ts";
 import { takeOwnCookies } from "../auth/cookies.ts";
-import { forbidAddress, type Guard, NOT_ALLOWED } from "../auth/guard.ts";
+import type { Guard } from "../auth/guard.ts";
 import { Guards } from "../auth/guards.ts";
+import { answerPreflight, isPreflight } from "../auth/preflight.ts";
 import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-certificates.ts";
 import type { AccessRules, Client, Exchange } from "../http/exchange.ts";
 import { isFromBrowser, sendRedirect, sendStatus } from "../http/pages.ts";
@@ -30,7 +31,11 @@ import type { Activity, Services } from "./services.ts";
 export type TlsAnswer =
   | { readonly refusal: string; readonly isUnlisted: boolean }
   | { readonly passTo: App }
-  | { readonly identity: Identity | Promise<Identity>; readonly clientRoots: string | undefined };
+  | {
+      readonly identity: Identity | Promise<Identity>;
+      readonly clientRoots: string | undefined;
+      readonly mayBeMisused: boolean;
+    };
 
 export const UNLISTED_OFFENCE = "an unlisted host";
 
@@ -48,6 +53,8 @@ export class Site implements AccessRules {
   private readonly dispatcher: Dispatcher;
   private readonly tunnels: Tunnels;
   private readonly services: Services;
+  /** Whether some host answers 421 on another's connection. */
+  private readonly hasExclusiveHosts: boolean;
   private sweeping: Promise<Cancel> | undefined;
 
   /** Starts nothing, so that a reload can still be called off. */
@@ -60,6 +67,9 @@ export class Site implements AccessRules {
     this.certificates = certificates;
     this.activity = services.activityOf(settings.name);
     this.router = router;
+    this.hasExclusiveHosts = settings.rules.some(
+      ({ auth, handler, secureHandler }) => auth?.clientRoots !== undefined || passedThrough(secureHandler ?? handler),
+    );
     this.proxies = new TrustedProxies(settings);
     this.bans = settings.ban && new Bans(services, settings.name, settings.ban, (peer) => this.speaksForMany(peer));
     this.apps = apps;
@@ -99,6 +109,7 @@ export class Site implements AccessRules {
     return {
       identity: this.certificates.identityFor(host, !this.router.domains.names(host)),
       clientRoots: domain.clientRoots,
+      mayBeMisused: (client.visit !== undefined || this.hasExclusiveHosts) && this.certificates.isShared(host),
     };
   }
 
@@ -175,7 +186,8 @@ export class Site implements AccessRules {
   private admitTls(host: string, client: Client): Domain | { readonly why: string } {
     const domain = this.router.decideTls(host, client);
     if ("why" in domain || passedThrough(domain.top.secureHandler) === undefined) return domain;
-    return this.guards.get(domain.top.access)?.allows(client) === false ? { why: NOT_ALLOWED } : domain;
+    const why = this.guards.get(domain.top.access)?.whyBarred(client);
+    return why === undefined ? domain : { why };
   }
 
   private carryOut(exchange: Exchange, decision: Decision): void {
@@ -222,15 +234,22 @@ export class Site implements AccessRules {
         this.sessionAccessOf(exchange, domain, path),
       );
     if (domain.mixed) this.guards.removeClaims(exchange, domain.routes);
-    if (guard?.allows(exchange.client) === false) return forbidAddress(exchange);
+    if (guard?.admitAddress(exchange) === false) return;
     // A page must not borrow its visitor's address or certificate to read what only they may see.
     if (exchange.carriedForPage && guard?.admitsByConnection && !origins.admit(exchange)) return;
     const isLocal = handler === "reserved" || (handler?.kind === "files" && handler.php === undefined);
     // A preflight never carries credentials, so it is answered before anyone is asked for them.
     if (isLocal && this.settings.cors && origins.apply(exchange, dispatcher.local.methodsFor(routed.route.files)))
       return;
-    if (guard === undefined) dispatcher.deliver(exchange, routed);
-    else guard.signIn(exchange, () => dispatcher.deliver(exchange, routed));
+    const deliver = (): void => dispatcher.deliver(exchange, routed);
+    if (guard === undefined) deliver();
+    else if (isLocal || !isPreflight(exchange)) guard.signIn(exchange, deliver, routed.url);
+    else {
+      const url = splitTarget(`${routed.route.handlerRule?.path ?? ""}/`);
+      guard.signInPreflight(exchange, deliver, () =>
+        answerPreflight(exchange, url.path, (request) => dispatcher.deliver(request, { ...routed, url })),
+      );
+    }
   }
 
   private sessionAccessOf({ request, client }: Exchange, domain: Domain, path: string): Access | undefined {
@@ -240,7 +259,6 @@ export class Site implements AccessRules {
 
   private tunnel(exchange: Exchange, guard: Guard | undefined): void {
     if (guard === undefined) this.tunnels.open(exchange);
-    else if (guard.allows(exchange.client)) guard.signIn(exchange, () => this.tunnels.open(exchange));
-    else forbidAddress(exchange);
+    else if (guard.admitAddress(exchange)) guard.signIn(exchange, () => this.tunnels.open(exchange));
   }
 }

@@ -94,7 +94,8 @@ export class TunnelEnds implements TunnelStates {
     const home = known ?? new Home(this.services, site);
     this.homes.set(name, home);
     home.acceptor.reassign({ ...home.acceptor.role, site });
-    if (JSON.stringify(home.agent?.settings) === JSON.stringify(wanted)) return;
+    const linkOf = (settings: object | undefined): string => JSON.stringify({ ...settings, trustsPrivate: undefined });
+    if (linkOf(home.agent?.settings) === linkOf(wanted)) return;
     home.agent?.stop();
     home.agent = new Agent(this.services, wanted, home);
   }

@@ -35,6 +35,11 @@ export interface OidcSettings {
   /** Folded by `foldEmail`. */
   readonly emails: readonly string[];
   readonly groups: readonly string[];
+  readonly subjects: readonly string[];
+  /** An address counts even if the provider does not say that it is verified. */
+  readonly trustsEmails: boolean;
+  /** Undefined for `groups`. */
+  readonly groupsClaim: string | undefined;
 }
 
 /** What an OpenID provider said of a user. */
@@ -45,8 +50,14 @@ export interface Claims {
   readonly subject: string;
   /** Only an address that the provider has verified. */
   readonly email?: string | undefined;
+  readonly unverifiedEmail?: string | undefined;
+  /** The claim that `groups` came from, unless that was `groups`. */
+  readonly groupsClaim?: string | undefined;
   readonly groups: readonly string[];
 }
+
+/** Up to this many groups fit in a header, and keep the provider's order. */
+const MANY_GROUPS = 10;
 
 /** Portico's own, on a domain that has sessions. */
 export const SIGN_IN_PREFIX = "/_portico/auth/";
@@ -56,10 +67,22 @@ export function foldEmail(address: string): string {
   return address.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
 }
 
+/**
+ * The claims as these rules read them: a session may come from a route with other rules. The groups that `allow` names come
+ * first, in case they don't all fit in a header.
+ */
+export function claimsForApp(oidc: OidcSettings, claims: Claims): Claims {
+  const all = claims.groupsClaim === oidc.groupsClaim ? claims.groups : [];
+  const groups = [...new Set([...all.filter((group) => oidc.groups.includes(group)), ...all])];
+  const email = claims.email ?? (oidc.trustsEmails ? claims.unverifiedEmail : undefined);
+  return { ...claims, email, groups: all.length > MANY_GROUPS ? groups : all };
+}
+
 export function allowsClaims(oidc: OidcSettings, claims: Claims | undefined): boolean {
   if (claims?.issuer !== oidc.issuer || claims.clientId !== oidc.clientId) return false;
-  const { email, groups } = claims;
+  const { email, groups } = claimsForApp(oidc, claims);
   return (
+    oidc.subjects.includes(claims.subject) ||
     (email !== undefined && oidc.emails.includes(foldEmail(email))) ||
     oidc.groups.some((group) => groups.includes(group))
   );

@@ -7,6 +7,8 @@ export interface TunnelSettings {
   readonly token: string;
   /** PEM roots to trust in place of the system's. */
   readonly ca: string | undefined;
+  /** Whether a private address that the relay reports counts for `allow_ip`. */
+  readonly trustsPrivate: boolean;
 }
 
 /** One end of a tunnel, for the status page and the metrics. */

@@ -54,7 +54,8 @@ interface Subject {
 function mayLook(exchange: Exchange): boolean {
   // Whatever `cors` says, another site's page must not read this through its visitor's browser.
   if (!isSameOrigin(exchange)) return false;
-  return exchange.signedIn !== undefined || (isLoopback(exchange.client.address) && !seemsRelayed(exchange));
+  // A sign-in service may let anyone by, and then names no user.
+  return exchange.user !== undefined || (isLoopback(exchange.client.address) && !seemsRelayed(exchange));
 }
 
 function describeHandler({ handler, files }: RouteRule, settings: ServerSettings): DomainReport["serves"] {

@@ -94,6 +94,7 @@ class Visit implements NetworkSocket {
   handler: SocketHandler = IGNORE;
   afterClose: (() => void) | undefined = undefined;
   readonly remoteAddress: string;
+  readonly remotePort = 0;
   readonly localAddress = "";
   readonly isStream = true;
   readonly sendsFiles = false;

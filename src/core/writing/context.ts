@@ -1,6 +1,7 @@
 import type { Encoder } from "../files/compression/encoder.ts";
 import type { WebRoot } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
+import type { Permits } from "../http/permission.ts";
 import type { Remote } from "../net/remote.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import { encodePath } from "../net/url-path.ts";
@@ -28,6 +29,8 @@ export interface Address {
   readonly names: readonly string[];
   /** The path as the client wrote it, by which it is routed again after a reload. */
   readonly target: string;
+  /** Set if a sign-in service guards it. */
+  readonly permits: Permits | undefined;
 }
 
 /** One request to read or change a web root by WebDAV or tus. */

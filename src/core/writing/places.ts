@@ -2,7 +2,7 @@
 
 import { spellingOnDisk } from "../files/lookup.ts";
 import type { Found } from "../files/web-root.ts";
-import { DOTFILE } from "../files/web-root.ts";
+import { DOTFILE, NOT_A_NAME } from "../files/web-root.ts";
 import type { FileInfo } from "../platform/files.ts";
 import type { Address, WritingContext } from "./context.ts";
 import { joinPath } from "./context.ts";
@@ -25,6 +25,7 @@ export interface Place extends Address {
 export type Occupied = Place & { readonly found: Found };
 
 export function forbidden(note: string | undefined): Refusal {
+  if (note === NOT_A_NAME) return new Refusal(403, "This is not a name that a file can have on the server's system.");
   const message =
     note === DOTFILE
       ? "Names that start with a dot can't be written here, as files.dotfiles is off."
@@ -76,7 +77,7 @@ export class Places {
     return { ...place, found: place.found };
   }
 
-  private async find({ root, names: given, target }: Address, kind: "file" | "directory"): Promise<Place> {
+  private async find({ root, names: given, target, permits }: Address, kind: "file" | "directory"): Promise<Place> {
     const names = await spellingOnDisk(root, given);
     const name = names.at(-1);
     if (name === undefined) throw new Refusal(403, "The top folder itself can't be changed.");
@@ -92,7 +93,7 @@ export class Places {
     if (found === undefined && UNFIT_NAME.test(name)) throw new Refusal(400, "A name can't hold control characters.");
     const why = await root.whyUnwritable(found ?? wanted);
     if (why !== undefined) throw forbidden(why);
-    return { root, names, target, parent, path: wanted.realPath, found };
+    return { root, names, target, permits, parent, path: wanted.realPath, found };
   }
 
   /** For a name at which nothing can be read. */

@@ -1,4 +1,5 @@
 import { errorCode, errorText } from "../errors.ts";
+import { TooManyQuestions } from "../http/permission.ts";
 
 /** Why a write is not done. The message is for the client. */
 export class Refusal extends Error {
@@ -48,6 +49,7 @@ const BY_CODE: readonly (readonly [codes: RegExp, status: number, message: strin
 /** Undefined for an error that neither the client nor the disk explains. */
 export function asRefusal(error: unknown): Refusal | undefined {
   if (error instanceof Refusal) return error;
+  if (error instanceof TooManyQuestions) return new Refusal(403, error.message);
   const found = BY_CODE.find(([codes]) => codes.test(errorCode(error)));
   return found && new Refusal(found[1], found[2], { note: errorText(error) });
 }

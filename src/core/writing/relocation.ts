@@ -14,7 +14,7 @@ import type { Check, Store } from "./store.ts";
 import { contentPath, refuseInDropBox, touchedByRemoving } from "./store.ts";
 import type { Transaction } from "./transaction.ts";
 import type { Member, Survey } from "./trees.ts";
-import { sizeOf } from "./trees.ts";
+import { authorize, sizeOf } from "./trees.ts";
 
 export interface RelocationOrder {
   readonly from: Address;
@@ -174,9 +174,17 @@ export class Relocation {
     return [source, goal];
   }
 
-  private membersOf(use: Survey["use"], source: Source, goal: Place): Promise<Member[]> {
+  private async membersOf(use: Survey["use"], source: Source, goal: Place): Promise<Member[]> {
     const found = planned(this.store.context, goal.parent, goal.names.at(-1) ?? "", "directory");
-    return this.store.trees.members({ use, path: source.path, from: source, to: { root: goal.root, found } });
+    const members = await this.store.trees.members({
+      use,
+      path: source.path,
+      from: source,
+      to: { root: goal.root, found },
+    });
+    await authorize({ ...source, permits: this.order.from.permits }, use === "copy" ? "GET" : "MOVE", members);
+    await authorize(goal, "PUT", members);
+    return members;
   }
 
   private async locateGoal(source: Source, isMove: boolean): Promise<Place> {
@@ -184,6 +192,7 @@ export class Relocation {
     const { platform } = store.context;
     const isFolder = source.found.info.kind === "directory";
     const goal = await store.places.locate(store.current(order.to), isFolder ? "directory" : "file");
+    await authorize(goal, "PUT", [{ below: [], info: source.found.info }]);
     const isRespelt =
       isMove && source.names.at(-1) !== goal.names.at(-1) && foldName(source.path) === foldName(goal.path);
     // On a disk that ignores case, the new spelling finds the source itself.

@@ -23,7 +23,7 @@ import { isDiskFull, Room } from "./room.ts";
 import { Transaction } from "./transaction.ts";
 import { Trash } from "./trash.ts";
 import type { Member } from "./trees.ts";
-import { sizeOf, Trees } from "./trees.ts";
+import { authorize, sizeOf, Trees } from "./trees.ts";
 
 /** Every disk takes these, except for the names of DOS devices. */
 const PLAIN_NAME = /^(?!(?:con|prn|aux|nul|com\d|lpt\d)(?:[ .]|$))[\w ()+,.=@~#&'!-]{0,100}[\w)]$/i;
@@ -190,9 +190,11 @@ export class Store {
   }
 
   /** All that would go with this. Throws `Refusal` unless it all may. */
-  removable(place: Occupied): Promise<Member[]> {
+  async removable(place: Occupied): Promise<Member[]> {
     refuseInDropBox(place);
-    return this.trees.members({ use: "remove", path: place.path, from: place });
+    const members = await this.trees.members({ use: "remove", path: place.path, from: place });
+    await authorize(place, "DELETE", members);
+    return members;
   }
 
   /**

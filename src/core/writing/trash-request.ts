@@ -14,6 +14,7 @@ import type { Store } from "./store.ts";
 import { touchedByRemoving, touchedByWriting } from "./store.ts";
 import type { TrashEntry } from "./trash.ts";
 import type { TrashJson } from "./trash-json.ts";
+import { authorize, type Member } from "./trees.ts";
 
 const MAX_LISTED = 1000;
 
@@ -85,7 +86,7 @@ export class TrashRequest {
       folder,
     );
     if ((await this.request.root.whyUnwritable(found)) !== undefined) return undefined;
-    return this.membersAt(slot, found).then(
+    return this.membersAt(slot, found, "DELETE").then(
       () => ({ entry, slot, below, kind }),
       (error: unknown) => {
         if (!(error instanceof Refusal)) throw error;
@@ -94,13 +95,11 @@ export class TrashRequest {
     );
   }
 
-  private membersAt(slot: string, found: Found) {
-    return this.store.trees.members({
-      use: "move",
-      path: slot,
-      from: undefined,
-      to: { root: this.request.root, found },
-    });
+  private async membersAt(slot: string, found: Found, method: "DELETE" | "PUT"): Promise<Member[]> {
+    const { root, permits } = this.request;
+    const members = await this.store.trees.members({ use: "move", path: slot, from: undefined, to: { root, found } });
+    await authorize({ root, names: found.names, permits }, method, members);
+    return members;
   }
 
   /** Folders that have gone since are made again. What has the name now is replaced only with `Overwrite: T`. */
@@ -125,7 +124,7 @@ export class TrashRequest {
       const goal = await store.places.locate(addressAt(names.length), kind);
       if (goal.found !== undefined && !replaces) throw new Refusal(412, "Something has that name already.");
       await conditions.check(goal, touchedByRemoving(goal));
-      const members = await this.membersAt(slot, planned(store.context, goal.parent, name, kind));
+      const members = await this.membersAt(slot, planned(store.context, goal.parent, name, kind), "PUT");
       await store.admit(goal, goal.path);
       await store.install(transaction, slot, goal, { isDraft: false });
       if (goal.found === undefined) store.follow(transaction, slot, goal.path, members);

@@ -3,11 +3,12 @@
 
 import type { Found, WebRoot } from "../files/web-root.ts";
 import { DOTFILE } from "../files/web-root.ts";
+import { permitted } from "../http/permission.ts";
 import type { Inspected } from "../platform/file-changes.ts";
 import { STICKY } from "../platform/file-changes.ts";
 import { isDraftName, isTrashName } from "../text/file-names.ts";
-import type { WritingContext } from "./context.ts";
-import { joinPath } from "./context.ts";
+import type { Address, WritingContext } from "./context.ts";
+import { hrefOf, joinPath } from "./context.ts";
 import { Mounts } from "./mounts.ts";
 import { FINDER_LITTER, planned } from "./places.ts";
 import { Refusal, writeProtected } from "./refusal.ts";
@@ -40,6 +41,24 @@ export interface Survey {
 
 export function sizeOf(members: readonly Member[]): number {
   return members.reduce((sum, { info }) => sum + (info.kind === "file" ? info.size : 0), 0);
+}
+
+/** Throws `Refusal` unless the sign-in service, if there is one, lets the visitor use this method on each of the members. */
+export async function authorize(
+  { root, names, permits }: Pick<Address, "root" | "names" | "permits">,
+  method: string,
+  members: readonly { below: Member["below"]; info: Pick<Inspected, "kind">; own?: Member["own"] }[],
+): Promise<void> {
+  if (permits === undefined) return;
+  const hrefs = members
+    .filter(({ own }) => own === undefined)
+    .map(({ below, info }) => hrefOf({ root, names: [...names, ...below] }, info.kind === "directory"));
+  const allowed = new Set(await permitted(permits, method, hrefs, (href) => href));
+  const refused = hrefs.find((href) => !allowed.has(href));
+  if (refused !== undefined)
+    throw new Refusal(403, "This takes in an address that you may not use.", {
+      note: `auth.forward: the service refused ${method} ${refused}`,
+    });
 }
 
 function offLimits(note: string | undefined): Refusal {

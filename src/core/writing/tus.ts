@@ -12,6 +12,7 @@ import type { Note } from "./drafts.ts";
 import { receive, timeFromSeconds } from "./receive.ts";
 import { asRefusal, Refusal } from "./refusal.ts";
 import type { Check, Store } from "./store.ts";
+import { authorize } from "./trees.ts";
 import { UPLOAD_LIFETIME_MS } from "./upload-table.ts";
 
 export const TUS_VERSION = "1.0.0";
@@ -91,6 +92,7 @@ export class TusRequest {
     const address = { ...request, names: [...request.names, name] };
     const given = ["if-match", "if-none-match", "if-unmodified-since"].filter((key) => fields.has(key));
     const conditions = Object.fromEntries(given.map((key) => [key, fields.get(key) ?? ""]));
+    await authorize(address, "PUT", [{ below: [], info: { kind: "file" } }]);
     const { place, folder } = await store.admitFile(address, length, this.checkFor(conditions));
     const { id, draft } = store.drafts.nameIn(folder);
     const modifiedMs = timeFromSeconds(values.get("mtime"));

@@ -44,8 +44,10 @@ export function nextSetback(earlier: Setback | undefined, failure: AcmeFailure, 
 }
 
 /** A restart or a new configuration may be the fix, so only `Retry-After` outlasts them. */
-export function retryTime({ at, retryAt, barredUntil }: Setback, startedAt: number): number {
-  return at < startedAt ? barredUntil : retryAt;
+export function retryTime({ at, retryAt, barredUntil, problem }: Setback, startedAt: number): number {
+  if (at >= startedAt) return retryAt;
+  // Release 0.2 also stored the `Retry-After` of a successful poll as a bar.
+  return /is still (?:pending|processing)$/.test(problem) ? 0 : barredUntil;
 }
 
 /** Undefined for one that was noted before the clock went back, as its times mean nothing now. */

@@ -20,8 +20,12 @@ import { transport } from "./transport.ts";
 
 const FIRST_POLL_MS = 200;
 const LONGEST_POLL_MS = 5000;
-/** How long the authority may keep one thing pending. */
-const PATIENCE_MS = 10 * 60_000;
+/** How long the authority may take over a challenge, and over an order. Other names wait meanwhile. */
+const PATIENCE_MS = { challenge: 2 * 60_000, order: 10 * 60_000 };
+/** After this, the log says what is being waited for. */
+const QUIET_MS = 15_000;
+/** A longer `Retry-After` on a success is no advice about this order: ZeroSSL says a day, and is done in seconds. */
+const LONGEST_ADVISED_POLL_MS = 60_000;
 /** The pauses between tries at reading one thing, unless `Retry-After` asks for longer. */
 const REREAD_PAUSES_MS = [250, 1000, 4000, 15_000];
 const LONGEST_REREAD_PAUSE_MS = 60_000;
@@ -163,10 +167,17 @@ class Order {
     try {
       await solver.present(proof);
       if (challenge.status === "pending") await client.post(challenge.url, {});
-      const result = await this.poll(AUTHORIZATION, "an authorization", url, "pending");
+      // step-ca leaves the authorization pending after a failure. While an authority retries, it says "processing".
+      const isPending = ({ status, challenges }: v.InferOutput<typeof AUTHORIZATION>): boolean =>
+        status === "pending" &&
+        !challenges.some(
+          (each) =>
+            each.type === solver.type && (each.status === "invalid" || (each.error && each.status !== "processing")),
+        );
+      const result = await this.poll(AUTHORIZATION, "an authorization", url, isPending, PATIENCE_MS.challenge);
       if (result.status === "valid") return;
-      const error = result.challenges.find((each) => each.error)?.error;
-      const cause = error ? describeProblem(error) : result.status;
+      const error = result.challenges.find((each) => each.type === solver.type)?.error;
+      const cause = error ? describeProblem(error) : `the authorization is ${result.status}`;
       throw new Unproven(`${solver.type} failed: ${cause}. ${solver.advice}`, others);
     } finally {
       await solver.cleanUp(proof);
@@ -179,28 +190,42 @@ class Order {
     wanted: string,
     latest?: Answer,
   ): Promise<v.InferOutput<typeof ORDER>> {
-    const order = await this.poll(ORDER, "an order", url, interim, latest);
+    const order = await this.poll(
+      ORDER,
+      "an order",
+      url,
+      ({ status }) => status === interim,
+      PATIENCE_MS.order,
+      latest,
+    );
     if (order.status === wanted) return order;
     const cause = order.error ? `: ${describeProblem(order.error)}` : "";
     throw new AcmeFailure(`the order is ${order.status}${cause}`, { costly: true });
   }
 
+  /** Gives the object once it no longer `isPending`, or as it is when the patience has run out. */
   private async poll<Schema extends v.GenericSchema<unknown, { status: string }>>(
     schema: Schema,
     what: string,
     url: string,
-    interim: string,
+    isPending: (object: v.InferOutput<Schema>) => boolean,
+    patienceMs: number,
     latest?: Answer,
   ): Promise<v.InferOutput<Schema>> {
-    const { clock } = this.context.services.platform;
-    const deadline = clock.elapsed() + PATIENCE_MS;
+    const { platform, log } = this.context.services;
+    const { clock } = platform;
+    const start = clock.elapsed();
+    let hasSaid = false;
     let answer = latest ?? (await this.read(url));
     for (let pause = FIRST_POLL_MS; ; pause = Math.min(2 * pause, LONGEST_POLL_MS)) {
       const object = readObject(schema, what, answer);
-      if (object.status !== interim) return object;
-      const waitMs = Math.max(pause, retryAfterMs(answer, clock));
-      if (clock.elapsed() + waitMs > deadline) throw new AcmeFailure(`${what} is still ${interim}`, { waitMs });
-      await sleep(clock, waitMs, this.context.signal);
+      const waited = clock.elapsed() - start;
+      if (!isPending(object) || waited > patienceMs) return object;
+      if (waited > QUIET_MS && !hasSaid)
+        log.message("info", `For ${this.name}, ${what} is still ${object.status} at the authority.`);
+      hasSaid ||= waited > QUIET_MS;
+      const advised = retryAfterMs(answer, clock);
+      await sleep(clock, advised > LONGEST_ADVISED_POLL_MS ? pause : Math.max(pause, advised), this.context.signal);
       answer = await this.read(url);
     }
   }

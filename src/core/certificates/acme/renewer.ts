@@ -139,11 +139,23 @@ export class Renewer {
   private async run(): Promise<void> {
     const { clock } = this.services.platform;
     const { signal } = this.stopping;
+    for (const entry of this.names.values()) this.explainBar(entry);
     while (!signal.aborted) {
       let pause = LONGEST_SLEEP_MS;
       for (const entry of this.names.values()) if (!signal.aborted) pause = Math.min(pause, await this.tend(entry));
       await sleep(clock, pause, signal);
     }
+  }
+
+  /** A wait that the authority asked for outlasts a restart, which would otherwise seem to do nothing. */
+  private explainBar(entry: Name): void {
+    const { name, setback } = entry;
+    if (setback === undefined || !this.isDue(entry) || this.timeLeft(entry) <= 0) return;
+    const until = new Date(retryTime(setback, this.startedAt)).toISOString();
+    this.services.log.message(
+      "warn",
+      `No order for ${name} before ${until}, as the authority asked: ${setback.problem}.`,
+    );
   }
 
   /** Does what is due for one name, and returns how long that name can be left alone. */

@@ -40,7 +40,7 @@ export class HpackDecoder {
         continue;
       }
       const field = first & 0x80 ? this.entry(this.integer(bytes, end, 0x7f)) : this.literal(bytes, end, first & 0x40);
-      size += field.key.length + field.value.length;
+      size += field.size;
       if (++count <= maxFields && size <= maxBytes) list.push(field);
     }
     return count === list.length ? list : undefined;
@@ -96,6 +96,6 @@ export class HpackDecoder {
   }
 }
 
-function sizeOf({ key, value }: HeaderField): number {
-  return key.length + value.length + ENTRY_OVERHEAD;
+function sizeOf({ size }: HeaderField): number {
+  return size + ENTRY_OVERHEAD;
 }

@@ -1,3 +1,4 @@
+import { trimSpaces } from "../../http/fields.ts";
 import { interned } from "../../text/bytes.ts";
 
 // RFC 9113 section 8.2.1, narrowed to what an HTTP/1.1 app can be sent.
@@ -38,7 +39,13 @@ export class HeaderField {
   /** As a line for `Fields`. */
   readonly line: string;
 
-  constructor(name: FieldName, value: string) {
+  /** What its name and value count for in the table and the head (RFC 7541 section 4.1). */
+  readonly size: number;
+
+  /** RFC 9113 calls space around a value malformed. But Go and gRPC send it, and HTTP/1.1 would drop it. */
+  constructor(name: FieldName, sent: string) {
+    const value = name.isPseudo ? sent : trimSpaces(sent);
+    this.size = name.key.length + sent.length;
     this.name = name;
     this.key = name.key;
     this.value = value;

@@ -1,0 +1,32 @@
+import type { Exchange } from "./exchange.ts";
+
+/**
+ * Asks the sign-in service whether this visitor may send another request to the same host. A service has rules by path, so
+ * a request that reaches beyond its own URL must ask about the rest. Rejects with `TooManyQuestions`.
+ */
+export type Permits = (method: string, target: string) => Promise<boolean>;
+
+export const MAX_QUESTIONS = 2000;
+
+export class TooManyQuestions extends Error {
+  constructor() {
+    super(`The sign-in service would have to be asked about more than ${MAX_QUESTIONS} paths. Do it in parts.`);
+  }
+}
+
+/** Undefined where no service judges by path. */
+export function permitsOf({ signedIn }: Exchange): Permits | undefined {
+  return signedIn === "pending" ? undefined : signedIn?.permits;
+}
+
+export async function permitted<Item>(
+  permits: Permits | undefined,
+  method: string,
+  items: readonly Item[],
+  targetOf: (item: Item) => string,
+): Promise<readonly Item[]> {
+  if (permits === undefined) return items;
+  if (items.length > MAX_QUESTIONS) throw new TooManyQuestions();
+  const answers = await Promise.all(items.map((item) => permits(method, targetOf(item))));
+  return items.filter((_, at) => answers[at]);
+}
