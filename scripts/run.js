@@ -37,6 +37,10 @@ const TASKS = {
     await freshBinary();
     await runTests(args);
   },
+  async "test:real"(args) {
+    await freshBinary();
+    await runTests(args.some((arg) => !arg.startsWith("-")) ? args : [...args, "test/real"], ".real.js");
+  },
   async fuzz([seconds = "20", seed = String(Date.now() % 2 ** 31)]) {
     if (!(Number(seconds) > 0) || !Number.isInteger(Number(seed)))
       throw new TaskFailure("Usage: npm run fuzz -- [SECONDS FOR EACH PROPERTY] [SEED]", 2);

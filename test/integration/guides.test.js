@@ -2,29 +2,12 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { before, describe, it } from "node:test";
-import { BROWSER, cli, manualBlocks, onEachRuntime, startSite, until, webApp } from "../support/index.js";
+import { BROWSER, cli, manualBlocks, onEachRuntime, until, webApp } from "../support/index.js";
+import { startGuide } from "../support/manual.js";
 import { needsPebble, startPebble } from "../support/pebble.js";
 import { needsPhp, startPhp } from "../support/php.js";
 
 const app = await webApp();
-
-/**
- * Starts a page's `block`th configuration on loopback, with its folder as the home folder. `replace` maps the page's
- * text to ours, and `change` may edit the parsed server.
- */
-function startGuide(t, runtime, page, { block = 0, replace = {}, change, beside } = {}) {
-  let text = manualBlocks(page, "jsonc")[block];
-  for (const [theirs, ours] of Object.entries(replace)) {
-    assert.ok(text.includes(theirs), `${page} has no ${theirs}`);
-    text = text.replaceAll(theirs, ours);
-  }
-  return startSite(t, runtime, ({ folder, ports }) => {
-    const [server] = Object.values(JSON.parse(text.replace(/ \/\/ .*/g, "")));
-    const config = { server_name: undefined, domain_local: undefined, path: undefined, ...server, ports };
-    change?.(config);
-    return { config, beside, env: { HOME: folder } };
-  });
-}
 
 const statusAndPlace = ({ status, headers }) => [status, headers.location];
 

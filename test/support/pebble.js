@@ -54,7 +54,8 @@ export async function startPebble(seconds, keys) {
 
 /**
  * One test's way to the authority. It notes each answer, and `interfere(request, response)` may answer in its place;
- * `request.payload` is what was signed. `amend(directory, origin)` adds what this pebble lacks.
+ * `request.payload` is what was signed. `amend(directory, origin)` adds what this pebble lacks, and
+ * `rewrite(object, headers)` changes its other JSON answers into another authority's.
  */
 async function front(identity, port) {
   const state = { seen: [], interfere: () => false, amend: (directory) => directory };
@@ -68,6 +69,11 @@ async function front(identity, port) {
     const options = { host: "127.0.0.1", port, method, path, headers, ca: identity.ca, agent: false };
     const outgoing = https.request(options, async (answer) => {
       state.seen.push(`${path} ${answer.statusCode}`);
+      if (path !== "/dir" && state.rewrite && /json/.test(answer.headers["content-type"])) {
+        const [object, { "content-length": _, ...headers }] = [JSON.parse(await buffer(answer)), answer.headers];
+        state.rewrite(object, headers);
+        return response.writeHead(answer.statusCode, headers).end(JSON.stringify(object));
+      }
       if (path !== "/dir") return answer.pipe(response.writeHead(answer.statusCode, answer.headers));
       response.end(JSON.stringify(state.amend(JSON.parse(await buffer(answer)), `https://${headers.host}`)));
     });

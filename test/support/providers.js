@@ -41,7 +41,8 @@ export async function mockProvider() {
       ...{ authorization_endpoint: `${app.issuer}/authorize`, token_endpoint: `${app.issuer}/token` },
       ...{ userinfo_endpoint: `${app.issuer}/userinfo`, jwks_uri: `${app.issuer}/jwks` },
       scopes_supported: ["openid", "email", "groups"],
-      token_endpoint_auth_methods_supported: ["client_secret_post"],
+      // It offers both, and its client is registered for the second.
+      token_endpoint_auth_methods_supported: ["client_secret_basic", "client_secret_post"],
     }),
     "/jwks": async () => ({ keys: [await exportJWK(keys.publicKey)] }),
     "/userinfo": ({ headers }) => ({ sub: "id-1", ...codes.get(headers.authorization.slice(7)).info }),
@@ -49,8 +50,8 @@ export async function mockProvider() {
       const form = new URLSearchParams(Buffer.concat(await request.toArray()).toString());
       const { asked, token, forged } = codes.get(form.get("code"));
       const challenge = createHash("sha256").update(form.get("code_verifier")).digest("base64url");
-      if (challenge !== asked.get("code_challenge") || form.get("client_secret") !== CLIENT.client_secret)
-        return { error: "invalid_grant" };
+      if (form.get("client_secret") !== CLIENT.client_secret) return { error: "invalid_client" };
+      if (challenge !== asked.get("code_challenge")) return { error: "invalid_grant" };
       const now = Math.floor(Date.now() / 1000);
       const claims = {
         iss: app.issuer,

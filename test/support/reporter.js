@@ -26,7 +26,9 @@ export default async function* report(events) {
     if (type !== "test:pass" && type !== "test:fail") continue;
 
     // A suite that a helper declares reports the helper as its file.
-    const file = data.file?.endsWith(".test.js") ? shortName(data.file) : (group?.file ?? shortName(data.file));
+    const file = /\.(?:test|real)\.js$/.test(data.file ?? "")
+      ? shortName(data.file)
+      : (group?.file ?? shortName(data.file));
     if (file !== group?.file) {
       yield groupLine();
       group = { file, passed: 0, failed: 0 };
