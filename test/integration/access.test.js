@@ -27,6 +27,11 @@ const counter = await listen(
     socket.on("data", (bytes) => (count += bytes.length)).on("end", () => socket.end(`got ${count}`));
   }),
 );
+const corsApp = await listen(
+  http.createServer(({ headers }, response) =>
+    response.writeHead(200, { "Access-Control-Allow-Origin": headers.origin, "X-Private": "1" }).end("private"),
+  ),
+);
 const questions = [];
 const service = await listen(
   http.createServer(({ url, method, headers }, response) => {
@@ -45,7 +50,11 @@ onEachRuntime("access", (runtime) => {
     files: { "index.html": "home", "n.txt": "0123456789" },
     config: {
       domain_local: ["site.test", "open.test", "friend.test", "foe.test", "lan.test"],
-      redirect_domain: { "*.app.test": ["", app.port], "echo.test": ["", echo.port] },
+      redirect_domain: {
+        "*.app.test": ["", app.port],
+        "echo.test": ["", echo.port],
+        "cors.app.test": ["", corsApp.port],
+      },
       http: { put: 'printf "%s" "$REMOTE_USER"' },
       auth: {
         "*": { users },
@@ -76,16 +85,43 @@ onEachRuntime("access", (runtime) => {
     assert.deepEqual([seen["remote-user"], seen.remote_groups, seen.authorization], ["ann", undefined, undefined]);
   });
 
-  it("repeated failures slow down that address alone", async () => {
-    const from = (localAddress, login) => status({ localAddress, headers: { Authorization: basic(login) } });
+  const from = (localAddress, login) => status({ localAddress, headers: { Authorization: basic(login) } });
+
+  it("guesses at a name slow down that address alone", async () => {
     const statuses = [];
-    for (let count = 0; count < 9; count++)
-      statuses.push(await from("127.6.0.1", count % 2 ? "ann:x" : "nobody:pä ss:word"));
+    for (let count = 0; count < 9; count++) statuses.push(await from("127.6.0.1", `ann:${count}`));
     assert.deepEqual(statuses, [...Array(8).fill(401), 429]);
     assert.deepEqual(
       [await from("127.6.0.1", "ann:pä ss:word"), await from("127.6.0.2", "ann:pä ss:word")],
       [429, 200],
     );
+  });
+
+  it("so do guesses at many names", async () => {
+    for (let count = 0; count < 16; count++) assert.equal(await from("127.6.0.3", `user${count}:secret`), 401);
+    assert.equal(await from("127.6.0.3", "ann:pä ss:word"), 429);
+  });
+
+  it("an app's own Basic client locks nobody out, even under a user's name", async () => {
+    for (let count = 0; count < 20; count++) {
+      assert.equal(await from("127.6.0.4", "ann:the calendar's"), 401);
+      await from("127.6.0.4", `git:token ${count}`);
+    }
+    assert.equal(await from("127.6.0.4", "ann:pä ss:word"), 200);
+  });
+
+  it("a CORS preflight gets what the app grants, and reaches no URL of its own choice", async () => {
+    const reached = [];
+    const path = app.route(({ url }, response) => response.end(String(reached.push(url))));
+    const headers = { Origin: "https://other.test", "Access-Control-Request-Method": "PUT" };
+    const answer = await site.request(path, { host: "a.app.test", method: "OPTIONS", headers });
+    assert.deepEqual([answer.status, answer.text, reached], [204, "", []]);
+    const granted = await site.request("/api", { host: "cors.app.test", method: "OPTIONS", headers });
+    assert.deepEqual(
+      [granted.status, granted.headers["access-control-allow-origin"], granted.headers["x-private"]],
+      [204, "https://other.test", undefined],
+    );
+    assert.equal(await status({ host: "a.app.test", method: "OPTIONS" }), 401);
   });
 
   it("allow_ip lets in its ranges only", async () => {

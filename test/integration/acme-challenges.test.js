@@ -23,6 +23,25 @@ describe("ACME challenges", { ...needsPebble(), concurrency: 2 }, () => {
   });
 
   onEachRuntime("against pebble", (runtime) => {
+    it("tries the second challenge when only the first one shows its error, as with step-ca", async (t) => {
+      const front = await pebble.front();
+      front.rewrite = (object) => {
+        if (object.status !== "invalid" || object.challenges === undefined) return;
+        for (const each of [object, ...object.challenges]) each.status = "pending";
+      };
+      await (await acmeSite(t, runtime, pebble, { front, ports: { secure: pebble.tlsPort } })).certified();
+    });
+
+    it("does not wait the day that ZeroSSL names on a success", async (t) => {
+      const front = await pebble.front();
+      let delays = 2;
+      front.rewrite = (object, headers) => {
+        headers["retry-after"] = "86400";
+        if (object.certificate !== undefined && delays-- > 0) object.status = "processing";
+      };
+      await (await acmeSite(t, runtime, pebble, { front })).certified();
+    });
+
     it("falls back to TLS-ALPN-01, which every worker answers, and only to those who ask for it", async (t) => {
       const front = await pebble.front();
       let [challenges, isHeld] = [0, true];

@@ -29,6 +29,7 @@ server.addService(SERVICE, {
     const trailers = new grpc.Metadata();
     trailers.set("x-peer", call.getPeer());
     if (call.request === "fail") done({ code: grpc.status.NOT_FOUND, details: "no such thing" });
+    else if (call.request === "slow") setTimeout(done, 3500, null, "late");
     else done(null, call.request, trailers);
   },
   count(call) {
@@ -51,7 +52,17 @@ const [draining, down] = [await listen(leaving), await freePort()];
 const closing = await listen(
   http2.createServer((request, response) => response.end(Buffer.alloc(200_000), () => request.stream.session?.close())),
 );
+let refusals = 0;
+const resetting = await listen(
+  http2.createServer().on("stream", (stream, { ":path": path }) => {
+    stream.on("error", () => {});
+    if (path === "/cancel") stream.close(http2.constants.NGHTTP2_CANCEL);
+    else if (refusals++ % 2 === 0) stream.close(http2.constants.NGHTTP2_REFUSED_STREAM);
+    else stream.end("taken");
+  }),
+);
 const others = {
+  "resetting.test": `h2c://127.0.0.1:${resetting.port}`,
   "draining.test": `h2c://127.0.0.1:${draining.port}`,
   "closing.test": `h2c://127.0.0.1:${closing.port}`,
   "down.test": `h2c://127.0.0.1:${down}`,
@@ -64,6 +75,55 @@ after(() => server.forceShutdown());
 
 onEachRuntime("gRPC", (runtime) => {
   const site = sharedSite(runtime, { config: { routes: { ...routes, ...others } }, beside: { "ca.pem": identity.ca } });
+  const hasty = sharedSite(runtime, {
+    config: { routes: { "h2c.test": routes["h2c.test"] }, limits: { upstream_seconds: 1, stall_seconds: 1 } },
+  });
+
+  function clientOf(t, host, { ports, ca } = site) {
+    const options = {
+      "grpc.ssl_target_name_override": host,
+      "grpc.default_authority": host,
+      "grpc.enable_http_proxy": 0,
+    };
+    const client = new Client(`ipv4:127.0.0.1:${ports.secure}`, grpc.credentials.createSsl(Buffer.from(ca)), options);
+    t.after(() => client.close());
+    return client;
+  }
+
+  it("keeps a call that is quiet past the limits, while both sides answer pings", async (t) => {
+    const client = clientOf(t, "h2c.test", hasty);
+    const call = client.chat();
+    call.write("a");
+    await once(call, "data");
+    assert.equal(await promisify(client.one).call(client, "slow"), "late");
+    call.end("b");
+    assert.deepEqual(await call.toArray(), ["B"]);
+  });
+
+  it("bears 3,000 calls that are cancelled after their first reply", async (t) => {
+    const client = clientOf(t, "h2c.test");
+    const firstReply = async () => {
+      const call = client.chat();
+      call.write("a");
+      const [text] = await once(call, "data");
+      call.on("error", () => {}).cancel();
+      return text;
+    };
+    for (let round = 0; round < 30; round++)
+      assert.deepEqual(new Set(await Promise.all(Array.from({ length: 100 }, firstReply))), new Set(["A"]));
+    assert.doesNotMatch(site.program.output, /too many/);
+  });
+
+  it("passes on the code of an app's reset", async (t) => {
+    const client = clientOf(t, "resetting.test");
+    const call = promisify(client.makeUnaryRequest).call(client, "/cancel", Buffer.from, String, "a");
+    await assert.rejects(call, { code: grpc.status.CANCELLED });
+  });
+
+  it("sends a request without a body again, if the app refused it unseen", async () => {
+    const options = { host: "resetting.test", method: "POST", headers: { "Content-Length": 0 } };
+    assert.equal((await site.request("/", options)).text, "taken");
+  });
 
   it("gives up on an app that turns every connection away", async () => {
     const before = draining.connections;
@@ -90,20 +150,7 @@ onEachRuntime("gRPC", (runtime) => {
   });
 
   for (const host of Object.keys(routes)) {
-    function connect(t) {
-      const options = {
-        "grpc.ssl_target_name_override": host,
-        "grpc.default_authority": host,
-        "grpc.enable_http_proxy": 0,
-      };
-      const client = new Client(
-        `ipv4:127.0.0.1:${site.ports.secure}`,
-        grpc.credentials.createSsl(Buffer.from(site.ca)),
-        options,
-      );
-      t.after(() => client.close());
-      return client;
-    }
+    const connect = (t) => clientOf(t, host);
 
     it(`carries single calls to ${host} on one connection, with their trailers and errors`, async (t) => {
       const client = connect(t);

@@ -83,6 +83,23 @@ onEachRuntime("HTTP/2 floods", (runtime) => {
     await peer.next(alive[1]);
   });
 
+  it("keeps a client that returns its window in small steps, as Go's does", async (t) => {
+    const peer = await open(t, setting(4, 1 << 30), grant(0, 1 << 30), ask(fields(LARGE)));
+    await peer.next(/^DATA 1 .*end/);
+    peer.socket.write(
+      join(
+        many(8192, () => join(grant(1, 4096), grant(0, 4096))),
+        alive[0],
+      ),
+    );
+    await peer.next(alive[1]);
+  });
+
+  it("drops the space after a value", async (t) => {
+    const peer = await open(t, ask(fields({ "x-note": "a b " })));
+    await peer.next(/^DATA 1 4 end/);
+  });
+
   it("answers 431 to a small block that expands, and stays in step", async (t) => {
     const indexed = join([0x40, 1], "x", [0x7f, 0xa1, 0x1e], "v".repeat(4000));
     const peer = await open(t, get(1, indexed, Buffer.alloc(10_000, 0xbe)), get(3, [0xbe]));

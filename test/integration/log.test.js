@@ -15,6 +15,11 @@ onEachRuntime("log", (runtime) => {
   const json = sharedSite(runtime, { config, files, args: ["--log", "json"] });
 
   for (const [format, site] of Object.entries({ text, json })) {
+    it(`${format}: leaves a query's tokens out`, async () => {
+      await site.request("/?api_key=hidden&masked", { host: "app.test" });
+      await site.logs("/?api_key=***&masked");
+    });
+
     it(`${format}: one line a request, with the client, host, method and status`, async () => {
       const requests = [
         ["site.test", "/?one", 200],

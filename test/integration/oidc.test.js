@@ -15,8 +15,9 @@ import { reconfigure, SIGN_OUT, Visitor } from "../support/visitor.js";
 
 const [app, provider, second] = [await webApp(), await mockProvider(), await mockProvider()];
 const ANN = { email: "Ann@Example.test", email_verified: true, preferred_username: "änn" };
-const guard = (allow, { issuer } = provider) => ({
-  oidc: { ...CLIENT, client_secret: { file: "secret" }, issuer, ca: "provider.pem", allow },
+const ROLES = "urn:zitadel:iam:org:project:roles";
+const guard = (allow, { issuer } = provider, more = {}) => ({
+  oidc: { ...CLIENT, client_secret: { file: "secret" }, issuer, ca: "provider.pem", allow, ...more },
 });
 const planWith = (routes) => ({
   config: { routes, path: { web_root: "." } },
@@ -26,6 +27,9 @@ const PLAN = planWith({
   "app.test": { to: app.port, auth: guard({ emails: ["ann@example.test", "kim@example.test"], groups: ["family"] }) },
   "app.test/admin": { auth: guard({ groups: ["admins"] }) },
   "app.test/mail": { auth: guard({ emails: [ANN.email] }) },
+  "app.test/subject": { auth: guard({ subjects: ["id-7"] }) },
+  "app.test/entra": { auth: guard({ emails: [ANN.email] }, provider, { trust_emails: true }) },
+  "app.test/zitadel": { auth: guard({ groups: ["staff"] }, provider, { groups_claim: ROLES }) },
   "app.test/second": { auth: guard({ groups: ["family"] }, second) },
 });
 
@@ -85,6 +89,33 @@ onEachRuntime("oidc", (runtime) => {
     assert.deepEqual([seen["remote-user"], seen["remote-email"]], ["id-1", undefined]);
   });
 
+  it("admits by subject, by a trusted address, and by another claim, each on its own route alone", async () => {
+    for (const [target, token] of [
+      ["/subject", { sub: "id-7" }],
+      ["/entra", { email: ANN.email }],
+      ["/entra", { ...ANN, email_verified: false }],
+      ["/zitadel", { [ROLES]: { staff: { 1: "example.test" } } }],
+    ]) {
+      const { visitor } = await signIn(site, { token, info: { sub: token.sub ?? "id-1" } }, target);
+      assert.deepEqual([await visitor.statusAt(target), await visitor.statusAt("/mail")], [200, 401], target);
+    }
+    assert.equal((await signIn(site, { token: { groups: ["staff"] } }, "/zitadel")).status, 403);
+  });
+
+  it("bears 500 groups, a failing userinfo, and a clock that is off", async () => {
+    const groups = [...Array.from({ length: 500 }, () => crypto.randomUUID()), "family"];
+    const { visitor } = await signIn(site, { token: { groups } });
+    const told = (await visitor.request("/")).json.headers["remote-groups"];
+    assert.deepEqual([told.length <= 3000, told.split(",")[0]], [true, "family"]);
+    const now = Math.floor(Date.now() / 1000);
+    for (const answer of [
+      { token: ANN, info: { error: "server_error" } },
+      { token: { ...ANN, iat: now + 45, nbf: now + 45 } },
+      { token: { ...ANN, iat: now - 105, exp: now - 45 } },
+    ])
+      assert.equal((await signIn(site, answer)).status, 303, JSON.stringify(answer));
+  });
+
   it("refuses a token that is not for this sign-in", async () => {
     const faults = [{ nonce: "other" }, { nonce: undefined }, { aud: "other" }, { iss: second.issuer }, { exp: 1e9 }];
     const answers = [
@@ -103,7 +134,12 @@ onEachRuntime("oidc", (runtime) => {
     const own = provider.grant(await setOut(victim), { token: ANN });
     const foreign = provider.grant(await setOut(attacker), { token: ANN });
     assert.equal((await victim.open(foreign)).status, 400);
-    assert.deepEqual([(await victim.open(own)).status, (await victim.open(own)).status], [303, 400]);
+    assert.equal((await victim.open(own)).status, 303);
+    // The Back button brings the answer again. That leads on, and begins no second session.
+    const again = await victim.open(own);
+    assert.deepEqual([again.status, again.headers["set-cookie"]], [303, undefined]);
+    await victim.post(SIGN_OUT);
+    assert.equal((await victim.open(own)).status, 400);
     const stolen = own.replace(/state=[^&]*/, /state=[^&]*/.exec(foreign)[0]);
     assert.equal((await attacker.open(stolen)).status, 502);
     const cancelled = provider.grant(await setOut(attacker), {}).replace(/code=[^&]*/, "error=access_denied");
@@ -114,11 +150,10 @@ onEachRuntime("oidc", (runtime) => {
     }
   });
 
-  it("does without groups that the provider refuses, once, and only where no rule needs them", async () => {
+  it("asks once more without the scope for groups, if the provider refuses it", async () => {
     const visitor = new Visitor(site, "app.test");
     const refuse = (url) => visitor.open(provider.grant(url, {}).replace(/code=[^&]*/, "error=invalid_scope"));
-    assert.equal((await refuse(await setOut(visitor, "/admin"))).status, 403);
-    const first = await setOut(visitor, "/mail");
+    const first = await setOut(visitor, "/admin");
     const again = (await refuse(first)).headers.location;
     assert.deepEqual(
       [first, again].map((url) => new URL(url).searchParams.get("scope")),

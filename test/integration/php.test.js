@@ -1,16 +1,19 @@
 // Debian's php-fpm, and a real app on it.
 import assert from "node:assert/strict";
 import { createHash, randomBytes } from "node:crypto";
+import { once } from "node:events";
 import fs from "node:fs";
 import { before, it } from "node:test";
+import { hashSync } from "bcryptjs";
 import {
   cli,
+  collect,
+  head,
   needsBrowser,
   needsTool,
   onEachRuntime,
   openBrowser,
   sharedSite,
-  sleep,
   startSite,
   tempFolder,
   writeTree,
@@ -42,7 +45,10 @@ const SCRIPTS = {
   "short.php": '<?php header("Content-Length: 9"); echo "half";',
   "long.php": '<?php header("Content-Length: 2"); echo "okextra";',
   "dies.php": '<?php while (@ob_end_flush()); echo "half"; flush(); usleep(300000); posix_kill(getmypid(), 9);',
-  "large.php": '<?php for ($n = 0; $n < 1024; $n++) echo str_repeat("x", 65536); touch("done");',
+  "large.php": "<?php for ($n = 0; $n < 256; $n++) echo str_repeat(chr($n), 65536);",
+  "events.php": '<?php while (@ob_end_flush()); echo "one"; flush(); while (!@unlink("go")) usleep(20000); echo "two";',
+  "header.php": '<?php header($_GET["line"]); echo $_GET["body"] ?? "";',
+  "linked.css": { link: "/etc/passwd" },
 };
 
 onEachRuntime("php", (runtime) => {
@@ -52,6 +58,7 @@ onEachRuntime("php", (runtime) => {
       routes: {
         "site.test/app": { root: "www/php", php },
         "site.test/app/admin": { auth: { allow_ip: ["192.0.2.1"] } },
+        "users.test": { root: "www/php", php, auth: { users: { ann: hashSync("right", 4) } } },
         "list.test": { root: "www/php", php, files: { listing: true } },
         "plain.test": { root: "www/php" },
         "down.test": { root: "www/php", php: `${php}.none` },
@@ -139,11 +146,53 @@ onEachRuntime("php", (runtime) => {
     assert.equal((await site.request("/", { host: "down.test" })).status, 502);
   });
 
-  it("slows a script to its reader's pace", async () => {
-    const response = await site.stream("/app/large.php");
-    await sleep(500);
-    assert.equal(fs.existsSync(`${site.root}/php/done`), false);
-    assert.equal(Buffer.concat(await response.toArray()).length, 64 << 20);
+  it("gives the front controller a path that no file could have, but no hidden file", async () => {
+    for (const target of ["/app/wiki/.NET", "/app/wiki/AC%2FDC", "/app/wiki/Index.php"])
+      assert.equal((await site.request(target)).json.REQUEST_URI, target);
+    assert.equal((await site.request("/app/.hidden.php")).status, 404);
+  });
+
+  it("lets no slow reader or sender hold one of PHP's three processes", async (t) => {
+    const readers = await Promise.all(Array.from({ length: 5 }, () => site.stream("/app/large.php")));
+    for (let count = 0; count < 5; count++) {
+      const wire = site.wire().send(`${head("POST /app/", "Host: site.test", "Content-Length: 100")}some`);
+      t.after(() => wire.socket.destroy());
+    }
+    assert.equal((await site.request("/app/long.php")).text, "ok");
+    const whole = Buffer.concat(Array.from({ length: 256 }, (_, at) => Buffer.alloc(65536, at)));
+    for (const reader of readers) assert.ok(Buffer.concat(await reader.toArray()).equals(whole));
+  });
+
+  it("passes an event on while its script runs", async () => {
+    const response = await site.stream("/app/events.php");
+    assert.equal(String((await once(response, "data"))[0]), "one");
+    const rest = response.toArray();
+    fs.writeFileSync(`${site.root}/php/go`, "");
+    assert.equal((await rest).join(""), "two");
+  });
+
+  it("tells a script the client's port, and how the user signed in", async () => {
+    const response = await site.stream("/", { host: "users.test", auth: "ann:right" });
+    const { localPort } = response.socket;
+    const { REMOTE_PORT, AUTH_TYPE } = (await collect(response)).json;
+    assert.deepEqual([REMOTE_PORT, AUTH_TYPE], [String(localPort), "Basic"]);
+  });
+
+  it("repairs a script's careless headers, and passes no order to send a file as a success", async () => {
+    const answerTo = async (line, body) => {
+      const { status, text } = await site.request(`/app/header.php?${new URLSearchParams({ line, body })}`);
+      return status === 502 ? status : [status, text];
+    };
+    for (const line of ["Transfer-Encoding: chunked", "Transfer-Encoding: binary", "Content-Length: "])
+      assert.deepEqual(await answerTo(line, "text"), [200, "text"], line);
+    assert.deepEqual(await answerTo("Status: 404Not Found", "none"), [404, "none"]);
+    for (const line of ["X-Accel-Redirect: /a", "X-Sendfile: /etc/passwd"]) assert.equal(await answerTo(line, ""), 502);
+  });
+
+  it("names a link out of the root in the log, and check warns of it", async () => {
+    assert.equal((await site.request("/app/linked.css")).status, 404);
+    await site.logs(/linked\.css.*follow_symlinks/);
+    assert.match((await cli(runtime, ["check"], { cwd: site.folder })).output, /linked\.css leads out of the root/);
   });
 
   it("--probe asks php-fpm in FastCGI", async () => {

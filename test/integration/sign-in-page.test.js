@@ -219,6 +219,27 @@ onEachRuntime("the sign-in page", (runtime) => {
     assert.equal(await asAnn.statusAt("/"), 401);
   });
 
+  it("signs out, and in again, past an app's service worker that answers every page", needsBrowser(), async (t) => {
+    const worker = `addEventListener("activate", (event) => event.waitUntil(clients.claim()));
+      addEventListener("fetch", (event) => event.request.mode === "navigate" && event.respondWith(new Response("cached")));`;
+    const own = await startSite(t, runtime, {
+      files: { "index.html": "<script>navigator.serviceWorker.register('/sw.js')</script>home", "sw.js": worker },
+      config: { auth: { "*": { users: { ann }, page: true } } },
+    });
+    const page = await openBrowser(t, { trust: [own.rootPath] });
+    const origin = `https://site.test:${own.ports.secure}`;
+    await page.goto(origin);
+    await page.getByLabel("User name").fill("ann");
+    await page.getByLabel("Password").fill("pä ss");
+    await page.getByRole("button", { name: "Sign in" }).click();
+    await page.waitForFunction(() => navigator.serviceWorker.controller?.scriptURL.endsWith("/sw.js"));
+    await page.goto(origin + SIGN_OUT);
+    await page.getByRole("button", { name: "Sign out" }).click();
+    await own.logs(`POST ${SIGN_OUT}`);
+    await page.goto(origin).catch(() => {});
+    await page.getByLabel("User name").waitFor();
+  });
+
   it("is known to check, which names what is missing", async () => {
     assert.match(
       (await cli(runtime, ["check"], { cwd: site.folder })).stdout,

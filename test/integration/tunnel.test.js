@@ -6,6 +6,7 @@ import http from "node:http";
 import http2 from "node:http2";
 import net from "node:net";
 import { describe, it } from "node:test";
+import { WebSocketServer } from "ws";
 import {
   cli,
   collect,
@@ -13,7 +14,10 @@ import {
   freePort,
   head,
   listen,
+  needsBrowser,
+  newIdentity,
   onEachRuntime,
+  openBrowser,
   sharedSite,
   sleep,
   startSite,
@@ -25,6 +29,8 @@ import {
 const TOKEN = randomBytes(16).toString("hex");
 const LARGE = randomBytes(16 << 20);
 const [app, echo] = [await webApp(), await echoApp()];
+const chat = await webApp();
+new WebSocketServer({ server: chat.server }).on("connection", (socket) => socket.on("error", () => {}).send("hello"));
 const RELAY = {
   config: {
     domain_local: ["127.0.0.1"],
@@ -83,7 +89,7 @@ onEachRuntime("the tunnel", (runtime) => {
       assert.equal((await from(7)).json.headers["x-forwarded-for"], "127.0.0.7");
       assert.deepEqual(
         [(await from(9, "/local")).status, (await from(7, "/local")).status, (await from(1, "/local")).status],
-        [200, 403, 403],
+        [403, 403, 403],
       );
       assert.notEqual(await from(66).then(({ status }) => status, String), 200);
       assert.equal((await relay.request("/_portico/metrics", way("files", secure))).status, 403);
@@ -141,6 +147,36 @@ onEachRuntime("the tunnel", (runtime) => {
     t.after(() => agent.destroy());
     const at = async (host) => (await relay.request("/", { headers: { Host: `${host}.home.test` }, agent })).status;
     assert.deepEqual([await at("files"), await at("app"), await at("files")], [200, 200, 200]);
+  });
+
+  it("counts a private address as home's own only with trust_private, and never the machine's", async (t) => {
+    const { relay, home } = await linked(t, runtime);
+    const from = async (last) =>
+      (await relay.request("/local", { host: "app.home.test", localAddress: `127.0.0.${last}` })).status;
+    assert.equal(await from(9), 403);
+    await home.logs("tunnel.trust_private");
+    await home.reconfigure({ tunnel: { ...home.plan.config.tunnel, trust_private: true } });
+    await until("the address to count", async () => (await from(9)) === 200);
+    assert.deepEqual([await from(7), await from(1)], [403, 403]);
+  });
+
+  it("opens a WebSocket to a sibling host under a wildcard certificate, in Chromium", needsBrowser(), async (t) => {
+    const identity = await newIdentity("*.home.test");
+    const relay = await startSite(t, runtime, RELAY);
+    const plan = homeOf(relay);
+    plan.beside = { "cert.pem": identity.cert, "key.pem": identity.key, "root.pem": identity.ca };
+    plan.config.tls = { certificates: [{ cert: "cert.pem", key: "key.pem" }] };
+    plan.config.routes["chat.home.test"] = chat.port;
+    const home = await startSite(t, runtime, plan);
+    await answers(relay);
+    const page = await openBrowser(t, { trust: [`${home.folder}/root.pem`] });
+    await page.goto(`https://files.home.test:${relay.ports.secure}/`);
+    const heard = (url) =>
+      new Promise((resolve) => {
+        const socket = new WebSocket(url);
+        socket.onmessage = socket.onerror = ({ data }) => resolve(data);
+      });
+    assert.equal(await page.evaluate(heard, `wss://chat.home.test:${relay.ports.secure}/`), "hello");
   });
 
   it("shows its state on both sides, and its token nowhere", async () => {

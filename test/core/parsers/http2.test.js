@@ -32,7 +32,8 @@ test(
     const [theirs, ours] = [hpack.compressor.create({ table: { size: 4096, maxSize: 4096 } }), new HpackDecoder()];
     for (const list of all) {
       theirs.write(list.map(([name, value], at) => ({ name, value, huffman: at % 3 > 0 })));
-      assert.deepEqual(pairsOf(decode(ours, theirs.read())), list);
+      const trimmed = list.map(([name, value]) => [name, name.startsWith(":") ? value : value.trim()]);
+      assert.deepEqual(pairsOf(decode(ours, theirs.read())), trimmed);
     }
   }),
 );
