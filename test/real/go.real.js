@@ -1,16 +1,19 @@
 import assert from "node:assert/strict";
 import { createHash, randomBytes } from "node:crypto";
+import fs from "node:fs";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { needsTool, runTool, startSite, tempFolder, webApp } from "../support/index.js";
 
 const SOURCE = fileURLToPath(new URL("../fixtures/go/download.go", import.meta.url));
+const [GOPATH, INSTALL] = ["/usr/share/gocode", "apt-get install golang-go golang-golang-x-net-dev"];
+const needs = needsTool(fs.existsSync(`${GOPATH}/src/golang.org/x/net`) ? "go" : "golang.org/x/net", INSTALL);
 const LARGE = randomBytes(32 << 20);
 
-test("Go's client downloads a file, and an app's answer", needsTool("go", "apt-get install golang-go"), async (t) => {
+test("Go's client downloads a file, and an app's answer", needs, async (t) => {
   const [app, home] = [await webApp(), tempFolder()];
   const built = await runTool("go", ["build", "-o", `${home}/download`, SOURCE], {
-    env: { HOME: home, GOPROXY: "off" },
+    env: { HOME: home, GOPROXY: "off", GO111MODULE: "off", GOPATH },
   });
   assert.equal(built.status, 0, built.stderr);
   const path = app.route((_, response) => response.end(LARGE));
