@@ -26,8 +26,13 @@ export class ConsoleLog implements Log {
     this.format = format;
     this.output = new LogOutput(1, describeLoss, outputs === "shared");
     this.errors = new LogOutput(2, describeLoss, outputs === "shared");
-    this.access =
-      mode === "off" ? undefined : (record, request) => this.output.write(format.access(this.time(), record, request));
+    const write: Log["access"] = (record, request) => {
+      this.output.write(format.access(this.time(), record, request));
+      // That format has no field for the cause, and our error pages say that the log has it.
+      if (mode === "combined" && record.note && (record.status >= 500 || record.note.startsWith("auth.oidc")))
+        this.message("warn", `${record.status} for ${record.host}: ${record.note}`);
+    };
+    this.access = mode === "off" ? undefined : write;
   }
 
   message(level: Level, text: string): void {

@@ -11,7 +11,7 @@ const service = await listen(
   http.createServer(({ headers }, response) => {
     const [host, uri, user] = [headers["x-forwarded-host"], headers["x-forwarded-uri"], headers.cookie];
     if (uri.startsWith("/flaky/a")) return response.writeHead(500).end();
-    const isClosed = host.startsWith("admin.test") || uri.includes("/secret");
+    const isClosed = host.startsWith("admin.test") || /\/secret|\/%C3%BC|\/page\.html/.test(uri);
     response.writeHead(isClosed && user !== "ann" ? 403 : 200, user ? { "Remote-User": user } : {}).end();
   }),
 );
@@ -20,11 +20,21 @@ const many = Object.fromEntries(Array.from({ length: 2100 }, (_, at) => [`many/$
 onEachRuntime("forward auth", (runtime) => {
   const auth = { forward: `http://127.0.0.1:${service.port}` };
   const site = sharedSite(runtime, {
-    files: { "open.txt": "", "box/open.txt": "", "box/secret/plan.txt": "plan", "secret/": "", "flaky/a": "", ...many },
+    files: {
+      "\u00fc": "kept",
+      "page.html": "",
+      "open.txt": "",
+      "box/open.txt": "",
+      "box/secret/plan.txt": "plan",
+      "secret/": "",
+      "flaky/a": "",
+      ...many,
+    },
     config: {
       trusted_proxies: ["127.0.0.5"],
       routes: {
         "site.test": { root: "www", files: { write: true }, auth },
+        "clean.test": { root: "www", auth },
         "admin.test": { to: app.port, auth },
         "public.test": { to: app.port, auth },
       },
@@ -52,6 +62,13 @@ onEachRuntime("forward auth", (runtime) => {
         [(await anyone.send("GET", target)).status, (await ann.send("GET", target)).text],
         [403, "plan"],
       );
+  });
+
+  it("is asked about a file that is reached by its other Unicode form, or a clean URL", async () => {
+    assert.equal((await anyone.send("GET", "/u%CC%88")).status, 403);
+    await anyone.refuses(() => anyone.put("/u%CC%88", "new"), 403, /./);
+    assert.equal((await ann.send("GET", "/u%CC%88")).text, "kept");
+    assert.equal((await site.request("/page", { host: "clean.test" })).status, 403);
   });
 
   it("decides what a search and a ZIP take in", async () => {

@@ -4,7 +4,7 @@ import http2 from "node:http2";
 import { after, it } from "node:test";
 import { promisify } from "node:util";
 import grpc from "@grpc/grpc-js";
-import { freePort, listen, newIdentity, onEachRuntime, sharedSite, sleep, until } from "../support/index.js";
+import { cli, freePort, listen, newIdentity, onEachRuntime, sharedSite, sleep, until } from "../support/index.js";
 
 const method = (name, requestStream, responseStream) => ({
   path: `/test.Echo/${name}`,
@@ -112,6 +112,10 @@ onEachRuntime("gRPC", (runtime) => {
     for (let round = 0; round < 30; round++)
       assert.deepEqual(new Set(await Promise.all(Array.from({ length: 100 }, firstReply))), new Set(["A"]));
     assert.doesNotMatch(site.program.output, /too many/);
+  });
+
+  it("--probe ends after an h2c app has answered", async () => {
+    assert.equal((await cli(runtime, ["check", "--probe"], { cwd: hasty.folder })).status, 0);
   });
 
   it("passes on the code of an app's reset", async (t) => {

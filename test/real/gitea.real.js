@@ -98,5 +98,9 @@ test("Gitea", needs, async (t) => {
     await page.waitForURL(target);
     const { headers } = JSON.parse(await page.locator("pre").innerText());
     assert.deepEqual([headers["remote-user"], headers["remote-groups"].split(",")[0]], ["ann", "family"]);
+
+    await page.context().clearCookies({ domain: "app.test" });
+    const tabs = await Promise.all(Array.from({ length: 4 }, () => page.context().newPage()));
+    await Promise.all(tabs.map((tab) => tab.goto(target).then(() => tab.waitForURL(target))));
   });
 });

@@ -81,6 +81,7 @@ function probeUpstreams(context: ProxyContext, server: ServerSettings): Promise<
       const problem = await gate.run(() =>
         php.has(upstream.app.settings) ? probeFastCgi(upstream) : probeHttp(upstream),
       );
+      upstream.close();
       if (problem === undefined) return { ok: true, text: `${title}: ${upstream.label} answers` };
       return {
         ok: false,

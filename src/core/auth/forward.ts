@@ -3,7 +3,7 @@ import { Fields } from "../http/fields.ts";
 import { isIdentity } from "../http/header-roles.ts";
 import { ownOrigin } from "../http/origins.ts";
 import { sendFailure, sendFault, sendStatus } from "../http/pages.ts";
-import { MAX_QUESTIONS, type Permits, permitsOf, TooManyQuestions } from "../http/permission.ts";
+import { MAX_QUESTIONS, type Permits, proceedIfPermitted, TooManyQuestions } from "../http/permission.ts";
 import type { RequestHead } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
 import { HeadRequest, SideRequest } from "../http/side-request.ts";
@@ -19,6 +19,7 @@ import type { Limits } from "../settings/limits.ts";
 import { latin1Bytes, utf8Text } from "../text/bytes.ts";
 import { credentialsKey } from "./basic.ts";
 import { type Check, forbidCaching } from "./check.ts";
+import { replaceAppWorker } from "./service-workers.ts";
 
 const USER_KEYS = ["remote-user", "x-auth-request-user", "x-authentik-username", "x-forwarded-user", "x-webauth-user"];
 /** What describes the original's body or depends on its resource, and headers that some services read in place of ours. */
@@ -59,6 +60,8 @@ class AuthRequest extends SideRequest {
     const { original } = this;
     if (head !== undefined && head.status < 300) this.grant(head.fields);
     else if (head !== undefined) {
+      const hasNoSession = head.status === 401 || head.status < 400;
+      if (hasNoSession && replaceAppWorker(original)) return true;
       original.note = `auth.forward: ${this.note ?? "the service refused"}`;
       const location = this.signInUrl(head);
       if (head.status < 400 || location !== undefined) forbidCaching(original);
@@ -167,17 +170,9 @@ export class ForwardAuth implements Check {
 
   /** After a sign-in: asks about the path that was routed too, if a rewrite or another spelling has made it differ. */
   confirm(exchange: Exchange, { path, query }: UrlPath, proceed: () => void): void {
-    const { method, target } = exchange.request;
     const routed = canonicalPath(path).replace(/\/{2,}/g, "/");
-    if (routed === splitTarget(target).path || path === "*") return proceed();
-    permitsOf(exchange)?.(method, routed + query)
-      .then((isPermitted) => {
-        if (exchange.done) return;
-        if (isPermitted) return proceed();
-        exchange.note = `auth.forward: the service refused ${routed}, which this leads to`;
-        sendStatus(exchange, 403, "You may not open this address.");
-      })
-      .catch((error: unknown) => sendFault(exchange, error));
+    if (routed === splitTarget(exchange.request.target).path || path === "*") proceed();
+    else proceedIfPermitted(exchange, Promise.resolve(routed + query), proceed);
   }
 
   /** Each question is asked once, with the request's headers as they are now. */

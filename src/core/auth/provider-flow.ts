@@ -1,6 +1,7 @@
 // A browser's way to an OpenID provider and back. Each visit has a cookie of its own, so that tabs don't spoil each other's.
 
 import type { Exchange } from "../http/exchange.ts";
+import { Fields } from "../http/fields.ts";
 import { ownOrigin } from "../http/origins.ts";
 import { sendRedirect } from "../http/pages.ts";
 import { SIGN_IN_PREFIX } from "../settings/auth.ts";
@@ -78,9 +79,11 @@ export async function finishFlow(
   // Many providers that refuse the scope send the claim without it.
   if (query.get("error") === "invalid_scope" && !flow.withoutGroups)
     return beginFlow(exchange, auth, provider, flow.back, { afresh: false, withoutGroups: true });
-  const person = await provider
-    .redeem(query, flow, redirectUri(exchange))
-    .catch((error: unknown) => sendTrouble(exchange, error, flow.back));
+  const person = await provider.redeem(query, flow, redirectUri(exchange)).catch((error: unknown) => {
+    // Gitea keeps one nonce for a user, so of tabs that sign in together only one succeeds. Its session serves the rest.
+    if (/"nonce"/.test(describeFailure(error))) exchange.addHeaders(Fields.of({ Refresh: `2; url=${flow.back}` }));
+    return sendTrouble(exchange, error, flow.back);
+  });
   if (person === undefined) return;
   if (auth.admits(person)) {
     await auth.begin(exchange, person);

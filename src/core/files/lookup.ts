@@ -91,6 +91,17 @@ export async function spellingOnDisk(root: WebRoot, names: readonly string[]): P
   return spelt;
 }
 
+/** The URL path of the file that a request reaches under another name: its other Unicode form, or a clean URL. */
+export async function pathOnDisk(root: WebRoot, url: UrlPath): Promise<string | undefined> {
+  const asked = decodePath(url.path) ?? [];
+  const { mount, write, cleanUrls = !write } = root.settings;
+  let names = await spellingOnDisk(root, asked);
+  const page = [...names.slice(0, -1), `${names.at(-1)}.html`];
+  const slash = url.path.endsWith("/") ? "/" : "";
+  if (cleanUrls && slash === "" && isFile(await root.find(page)) && !isFile(await root.find(names))) names = page;
+  return names.every((name, at) => name === asked[at]) ? undefined : `${mount}/${encodePath(names.join("/"))}${slash}`;
+}
+
 /** The first name that ends in `.php` decides, so that `/upload.jpg/x.php` can never run the picture. */
 async function lookUpScript(
   root: WebRoot,

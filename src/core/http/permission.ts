@@ -1,4 +1,6 @@
+import { splitTarget } from "../net/url-path.ts";
 import type { Exchange } from "./exchange.ts";
+import { sendFault, sendStatus } from "./pages.ts";
 
 /**
  * Asks the sign-in service whether this visitor may send another request to the same host. A service has rules by path, so
@@ -17,6 +19,23 @@ export class TooManyQuestions extends Error {
 /** Undefined where no service judges by path. */
 export function permitsOf({ signedIn }: Exchange): Permits | undefined {
   return signedIn === "pending" ? undefined : signedIn?.permits;
+}
+
+/** `leadsTo` is the target that the request really reaches, or undefined if the service has been asked about that. */
+export function proceedIfPermitted(
+  exchange: Exchange,
+  leadsTo: Promise<string | undefined>,
+  proceed: () => void,
+): void {
+  leadsTo
+    .then(async (target) => {
+      const isPermitted = target === undefined || (await permitsOf(exchange)?.(exchange.request.method, target));
+      if (exchange.done) return;
+      if (isPermitted) return proceed();
+      exchange.note = `auth.forward: the service refused ${splitTarget(target ?? "").path}, which this leads to`;
+      sendStatus(exchange, 403, "You may not open this address.");
+    })
+    .catch((error: unknown) => sendFault(exchange, error));
 }
 
 export async function permitted<Item>(

@@ -1,8 +1,9 @@
-import { slashRedirect } from "../files/lookup.ts";
+import type { FileServer } from "../files/file-server.ts";
+import { pathOnDisk, slashRedirect } from "../files/lookup.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { isBrowserNavigation, PLAIN_TEXT, sendRedirect, sendStatus, sendText } from "../http/pages.ts";
-import { permitsOf } from "../http/permission.ts";
+import { permitsOf, proceedIfPermitted } from "../http/permission.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import { decodePath, splitTarget } from "../net/url-path.ts";
@@ -80,9 +81,10 @@ export class Dispatcher {
       case "files": {
         const files = this.files.of(route, handler);
         const below = urlBelow(mount, url);
-        if (handler.php === undefined) return this.local.answer(exchange, routed, files, below);
-        if (asksForWebSocket(exchange.request) && this.local.sockets.open(exchange, url)) return;
-        return files.serve(exchange, below);
+        const permits = permitsOf(exchange);
+        if (permits === undefined) return this.serveFiles(exchange, routed, files, below);
+        const asking = pathOnDisk(files.root, below);
+        return proceedIfPermitted(exchange, asking, () => this.serveFiles(exchange, routed, files, below));
       }
       case "redirect":
         return sendRedirect(exchange, handler.status, redirectLocation(handler.to, mount, url));
@@ -117,6 +119,12 @@ export class Dispatcher {
     const permits = decision.access && permitsOf(exchange);
     const names = decodePath(urlBelow(route.handlerRule?.path ?? "", decision.url).path);
     return names && { root: this.files.of(route, handler).root, names, target: splitTarget(target).path, permits };
+  }
+
+  private serveFiles(exchange: Exchange, routed: Routed, files: FileServer, below: UrlPath): void {
+    if (!files.root.settings.runsPhp) this.local.answer(exchange, routed, files, below);
+    else if (!asksForWebSocket(exchange.request) || !this.local.sockets.open(exchange, routed.url))
+      files.serve(exchange, below);
   }
 
   private proxy(exchange: Exchange, app: App, host: string, url: UrlPath, stripped: string | undefined): void {
