@@ -1,10 +1,10 @@
 // The `portico` entry.
 import process from "node:process";
 import { loadConfigObject } from "../core/config/load.ts";
-import { ConfigError, isObject, type Problem } from "../core/config/problems.ts";
 import type { Config } from "../core/config/shape.ts";
 import { canonicalPath } from "../core/net/url-path.ts";
 import type { AccessRecord, Level, Log } from "../core/platform/log.ts";
+import { ConfigError, isObject, type Problem } from "../core/schema/problems.ts";
 import { Server } from "../core/server/server.ts";
 import type { Settings } from "../core/settings/settings.ts";
 import { latin1Text, utf8Bytes } from "../core/text/bytes.ts";
@@ -12,10 +12,10 @@ import type { WebSocketHandler } from "../core/websocket/api.ts";
 import { dataFolder } from "./node/data-location.ts";
 import { createPlatform } from "./platform.ts";
 
-export type { Problem } from "../core/config/problems.ts";
 export type { Config, ServerConfig } from "../core/config/shape.ts";
 export { PorticoError } from "../core/errors.ts";
 export type { AccessRecord, Level } from "../core/platform/log.ts";
+export type { Problem } from "../core/schema/problems.ts";
 export type { ServerSocket, SocketRequest, WebSocketHandler } from "../core/websocket/api.ts";
 export { ConfigError };
 

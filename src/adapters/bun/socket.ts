@@ -121,7 +121,7 @@ export class BunSocket implements NetworkSocket, Sender {
       onOver: (sent, unsent) => {
         const rest = lender?.overtaken ? undefined : unsent;
         if (lender !== undefined) lender.incoming = undefined;
-        if (sent < length) this.closeAfterLastWords();
+        if (sent < length) this.closeAfterFlush();
         this.afterTransfer(rest, () => onOver(sent + (rest?.length ?? 0)));
       },
     });
@@ -266,7 +266,7 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   /** A peer may answer and then reset, as an app does that refuses an upload (RFC 9112 section 9.6). */
-  private closeAfterLastWords(): void {
+  private closeAfterFlush(): void {
     const libc = loadLibc();
     if (this.closed || !libc?.hasHungUp(this.raw.fd)) return;
     try {

@@ -3,7 +3,7 @@ import { createHash, randomBytes } from "node:crypto";
 import http from "node:http";
 import https from "node:https";
 import type { Duplex } from "node:stream";
-import type { SocketEvent, SocketLike } from "../../browser/client/session.ts";
+import type { SocketEvent, SocketLike } from "../../browser/client/socket-calls.ts";
 import { CloseCode, frameHeader, Opcode } from "../../core/websocket/frames.ts";
 
 // RFC 6455 section 4.2.

@@ -8,7 +8,7 @@ import {
   type WireRequest,
   type WireResponse,
 } from "../../core/websocket/wire.ts";
-import type { Session, Stream } from "./session.ts";
+import type { SocketCalls, Stream } from "./socket-calls.ts";
 
 const MAX_DATA_BYTES = 64 * 1024;
 /** A body that is being read gets a wider window, to fill a long path. */
@@ -26,7 +26,7 @@ export interface Answer extends WireResponse {
 /** One request on a session. */
 export class Call implements Stream {
   readonly answer: Promise<Answer>;
-  private readonly session: Session;
+  private readonly session: SocketCalls;
   private readonly signal: AbortSignal;
   private readonly id: number;
   private readonly body: ReadableStream<Uint8Array>;
@@ -43,7 +43,7 @@ export class Call implements Stream {
   private onCredit: (() => void) | undefined;
 
   constructor(
-    session: Session,
+    session: SocketCalls,
     request: WireRequest,
     upload: ReadableStream<Uint8Array> | undefined,
     signal: AbortSignal,

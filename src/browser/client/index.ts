@@ -2,7 +2,7 @@
 import { SUBPROTOCOL } from "../../core/websocket/wire.ts";
 import { Call } from "./call.ts";
 import { fetchThrough, type Send } from "./fetch.ts";
-import { Session, type SocketLike } from "./session.ts";
+import { SocketCalls, type SocketLike } from "./socket-calls.ts";
 
 const FIRST_RETRY_MS = 100;
 const MAX_RETRY_MS = 5000;
@@ -28,8 +28,8 @@ function standardSocket(url: string, protocol: string): object {
 /** Keeps a session open, and holds requests until it has room for them. */
 class Line {
   private readonly dial: () => SocketLike;
-  private readonly waiting = new Set<{ start(session: Session): void; fail(error: unknown): void }>();
-  private session: Session | undefined;
+  private readonly waiting = new Set<{ start(session: SocketCalls): void; fail(error: unknown): void }>();
+  private session: SocketCalls | undefined;
   private retry: ReturnType<typeof setTimeout> | undefined;
   private closed = false;
 
@@ -38,7 +38,7 @@ class Line {
   }
 
   async open(): Promise<void> {
-    const session = new Session(this.dial(), () => this.startWaiting());
+    const session = new SocketCalls(this.dial(), () => this.startWaiting());
     const timer = setTimeout(() => session.drop("The socket did not open in time"), PATIENCE_MS);
     this.session = session;
     await session.ready.finally(() => clearTimeout(timer));
@@ -56,7 +56,7 @@ class Line {
       };
       const onAbort = (): void => turn.fail(signal.reason);
       const turn = {
-        start(session: Session): void {
+        start(session: SocketCalls): void {
           try {
             // A signal that several requests share frees one's place before it has told the others.
             signal.throwIfAborted();

@@ -51,7 +51,7 @@ function routes(server: ServerSettings): Row[] {
     ),
     ...Object.entries(server.commands).map(([method, command]): Row => [method, `command ${command}`]),
     ...[...server.socketCommands].map(([path, command]): Row => [`WebSocket ${path}`, `command ${command}`]),
-    ...(server.tunnels ?? []).map(({ host, port }): Row => ["CONNECT", `tunnel to ${urlHost(host)}:${port}`]),
+    ...(server.connectTargets ?? []).map(({ host, port }): Row => ["CONNECT", `tunnel to ${urlHost(host)}:${port}`]),
     ...server.rules.flatMap(settingRows),
     ...writableRoots(server).map(({ route }): Row => [route.key, describeWriting(route.files)]),
     ...server.tls.certificates.map(({ paths, chain }): Row => [chain.names.join(", "), `certificate ${paths.cert}`]),

@@ -1,13 +1,13 @@
 // `rate` and `ban`.
 
 import { parseRange } from "../net/addresses.ts";
+import { list, optional, section } from "../schema/declare.ts";
+import { addressRange } from "../schema/fields/hosts.ts";
+import { numberIn } from "../schema/fields/scalars.ts";
+import type { KeyPath, Problems } from "../schema/problems.ts";
+import type { Read } from "../schema/read.ts";
 import type { BanSettings, RateSettings } from "../settings/abuse.ts";
-import { list, optional, section } from "./declare.ts";
-import { addressRange } from "./fields/hosts.ts";
-import { numberIn } from "./fields/scalars.ts";
 import { RANGES } from "./limits.ts";
-import type { KeyPath, Problems } from "./problems.ts";
-import type { Read } from "./read.ts";
 
 /** Loopback, private and link-local ranges, and the one that Tailscale uses. */
 const NEIGHBOURS =

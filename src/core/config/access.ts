@@ -1,14 +1,14 @@
 import { pemBlocks, toPem } from "../certificates/encoding.ts";
 import { readContents } from "../certificates/inspect.ts";
 import { errorText } from "../errors.ts";
+import type { KeyPath, Problems } from "../schema/problems.ts";
+import { quote } from "../schema/problems.ts";
+import { mapTable } from "../schema/read.ts";
+import type { Readers } from "../schema/secrets.ts";
 import type { AuthSettings } from "../settings/auth.ts";
 import type { CorsSettings } from "../settings/settings.ts";
 import { resolveOidc } from "./oidc.ts";
-import type { KeyPath, Problems } from "./problems.ts";
-import { quote } from "./problems.ts";
-import { mapTable } from "./read.ts";
 import type { AuthDraft, ServerDraft } from "./schema.ts";
-import type { Readers } from "./secrets.ts";
 
 export function resolveCors(name: string, { cors }: ServerDraft, problems: Problems): CorsSettings | undefined {
   if (cors === undefined) return undefined;

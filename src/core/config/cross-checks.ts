@@ -1,8 +1,8 @@
 import { covers, isAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
+import { type Problems, quote } from "../schema/problems.ts";
 import { EVERY_DOMAIN, listedHosts } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
-import { type Problems, quote } from "./problems.ts";
 import type { ServerDraft } from "./schema.ts";
 
 const SIDES = ["open", "secure"] as const;

@@ -1,6 +1,6 @@
 import { errorText } from "../errors.ts";
+import type { KeyPath, Problems } from "../schema/problems.ts";
 import type { FileSettings } from "../settings/handlers.ts";
-import type { KeyPath, Problems } from "./problems.ts";
 import type { RouteDraft } from "./schema.ts";
 
 export const DEFAULT_FILES: FileSettings = {

@@ -1,11 +1,11 @@
 import { errorCode, whyUnreadable } from "../errors.ts";
 import type { Files } from "../platform/files.ts";
+import { Paths } from "../schema/paths.ts";
+import { isObject, Problems, quote } from "../schema/problems.ts";
+import { read } from "../schema/read.ts";
 import type { ServerSettings, Settings } from "../settings/settings.ts";
 import { decodeText } from "../text/decode.ts";
 import { checkRouting, checkSharedPorts, checkWindowsCommands, warnOfFreePorts } from "./cross-checks.ts";
-import { Paths } from "./paths.ts";
-import { isObject, Problems, quote } from "./problems.ts";
-import { read } from "./read.ts";
 import { resolveServer } from "./resolve.ts";
 import { checkRoutes, warnOfPhpSource } from "./route-checks.ts";
 import { server as serverSchema } from "./schema.ts";

@@ -1,14 +1,14 @@
 import * as v from "valibot";
 import { isLoopback } from "../net/addresses.ts";
+import { field, list, optional, required, section } from "../schema/declare.ts";
+import { filePath, flag, text, trim } from "../schema/fields/scalars.ts";
+import type { KeyPath } from "../schema/problems.ts";
+import { BadValue, quote } from "../schema/problems.ts";
+import type { Read } from "../schema/read.ts";
+import type { Readers } from "../schema/secrets.ts";
+import { secret } from "../schema/secrets.ts";
 import type { OidcSettings } from "../settings/auth.ts";
 import { foldEmail } from "../settings/auth.ts";
-import { field, list, optional, required, section } from "./declare.ts";
-import { filePath, flag, text, trim } from "./fields/scalars.ts";
-import type { KeyPath } from "./problems.ts";
-import { BadValue, quote } from "./problems.ts";
-import type { Read } from "./read.ts";
-import type { Readers } from "./secrets.ts";
-import { secret } from "./secrets.ts";
 
 const issuer = field(v.string("the provider's https:// URL"), (value) => {
   const url = URL.canParse(trim(value)) ? new URL(trim(value)) : undefined;

@@ -1,8 +1,8 @@
 import { covers, isLoopback } from "../net/addresses.ts";
+import type { Paths } from "../schema/paths.ts";
+import { type KeyPath, type Problems, quote } from "../schema/problems.ts";
 import type { AppSettings, Target } from "../settings/handlers.ts";
 import type { ServerSettings } from "../settings/settings.ts";
-import type { Paths } from "./paths.ts";
-import { type KeyPath, type Problems, quote } from "./problems.ts";
 import type { AppDraft, ServerDraft } from "./schema.ts";
 
 export async function resolveApp(

@@ -1,15 +1,15 @@
+import type { Paths } from "../schema/paths.ts";
+import type { Problems } from "../schema/problems.ts";
+import { mapTable } from "../schema/read.ts";
+import { SecretReader } from "../schema/secrets.ts";
 import { resolveLimits } from "../settings/limits.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { resolveBan } from "./abuse.ts";
 import { resolveCors } from "./access.ts";
 import { DEFAULT_FILES, resolveFiles } from "./files.ts";
-import type { Paths } from "./paths.ts";
-import type { Problems } from "./problems.ts";
 import { portsOf } from "./proxies.ts";
-import { mapTable } from "./read.ts";
 import { RuleReader } from "./routes.ts";
 import type { ServerDraft } from "./schema.ts";
-import { SecretReader } from "./secrets.ts";
 import { resolveTls } from "./tls.ts";
 import { resolveTunnel } from "./tunnel.ts";
 
@@ -43,7 +43,7 @@ export async function resolveServer(
     rewrites: mapTable(draft.redirect_internal, (rules) => mapTable(rules, (target) => target)),
     commands: Object.fromEntries(commands.filter(([, command]) => command)),
     socketCommands: mapTable(draft.websocket, (command) => command),
-    tunnels: draft.connect?.allow,
+    connectTargets: draft.connect?.allow,
     tls: await resolveTls(name, draft.tls, portsOf(draft), readers),
     cors: resolveCors(name, draft, problems),
     trustedProxies: draft.trusted_proxies ?? [],

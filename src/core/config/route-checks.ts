@@ -4,15 +4,15 @@ import { isAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
 import { splitTarget } from "../net/url-path.ts";
 import { PathTree } from "../routing/path-tree.ts";
+import type { Paths } from "../schema/paths.ts";
+import type { KeyPath } from "../schema/problems.ts";
+import { type Problems, quote } from "../schema/problems.ts";
 import { signsIn } from "../settings/auth.ts";
 import type { HostRoutes } from "../settings/route-table.ts";
 import { handlerRules, RouteTable } from "../settings/route-table.ts";
 import type { RouteRule } from "../settings/routes.ts";
 import { appOf, isAgent, listedHosts, passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
-import type { Paths } from "./paths.ts";
-import type { KeyPath } from "./problems.ts";
-import { type Problems, quote } from "./problems.ts";
 import type { ServerDraft } from "./schema.ts";
 
 /** The keys under which a route was written, for a message to point at. */

@@ -2,20 +2,20 @@
 
 import { statusAllowsBody } from "../http/framing.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
+import { SECURE_SUFFIX } from "../schema/fields/hosts.ts";
+import type { Paths } from "../schema/paths.ts";
+import type { KeyPath } from "../schema/problems.ts";
+import { type Problems, quote } from "../schema/problems.ts";
+import { mapTable } from "../schema/read.ts";
+import type { Readers } from "../schema/secrets.ts";
 import { localRule } from "../settings/route-table.ts";
 import type { Handler, HeaderSettings, RouteRule } from "../settings/routes.ts";
 import { isAgent, passedThrough } from "../settings/routes.ts";
 import { resolveRate } from "./abuse.ts";
 import { resolveAuth } from "./access.ts";
-import { SECURE_SUFFIX } from "./fields/hosts.ts";
 import { resolveFiles } from "./files.ts";
-import type { Paths } from "./paths.ts";
-import type { KeyPath } from "./problems.ts";
-import { type Problems, quote } from "./problems.ts";
 import { resolveApp } from "./proxies.ts";
-import { mapTable } from "./read.ts";
 import type { RouteDraft, ServerDraft } from "./schema.ts";
-import type { Readers } from "./secrets.ts";
 
 const HANDLER_KEYS = ["to", "root", "redirect", "respond"] as const;
 /** Keys that mean something only beside another. */

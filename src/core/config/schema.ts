@@ -1,16 +1,15 @@
-import { ban, rate } from "./abuse.ts";
-import { either, list, optional, required, section, table } from "./declare.ts";
+import { either, list, optional, required, section, table } from "../schema/declare.ts";
 import {
+  connectTarget,
   domainOrAll,
   forwardUrl,
   headerName,
   headerValue,
   origin,
   passwordHash,
-  tunnelTarget,
   userName,
-} from "./fields/access.ts";
-import { addressRange, bindAddresses, domain, proxiedDomain } from "./fields/hosts.ts";
+} from "../schema/fields/access.ts";
+import { addressRange, bindAddresses, domain, proxiedDomain } from "../schema/fields/hosts.ts";
 import {
   command,
   filePath,
@@ -23,12 +22,21 @@ import {
   socketCommand,
   text,
   writeMode,
-} from "./fields/scalars.ts";
-import { fastCgiAddress, targetPair, targetUrl, targetUrls } from "./fields/targets.ts";
-import { location, referrer, routeKey, socketPath, urlPath, urlPathPattern, urlTarget } from "./fields/url-paths.ts";
+} from "../schema/fields/scalars.ts";
+import { fastCgiAddress, targetPair, targetUrl, targetUrls } from "../schema/fields/targets.ts";
+import {
+  location,
+  referrer,
+  routeKey,
+  socketPath,
+  urlPath,
+  urlPathPattern,
+  urlTarget,
+} from "../schema/fields/url-paths.ts";
+import type { Read } from "../schema/read.ts";
+import { ban, rate } from "./abuse.ts";
 import { limits } from "./limits.ts";
 import { oidc } from "./oidc.ts";
-import type { Read } from "./read.ts";
 import { tls } from "./tls.ts";
 import { agents, tunnel } from "./tunnel.ts";
 
@@ -75,7 +83,7 @@ const commands = section({
 });
 
 const connect = section({
-  allow: required(list(tunnelTarget), 'The targets that a tunnel may reach, such as "*.example.test:443".'),
+  allow: required(list(connectTarget), 'The targets that a tunnel may reach, such as "*.example.test:443".'),
 });
 
 const cors = section({

@@ -2,6 +2,13 @@ import * as v from "valibot";
 import { ChainFault } from "../certificates/chain.ts";
 import { readOwnFiles, whyOutOfDate } from "../certificates/own-files.ts";
 import { isAddress } from "../net/addresses.ts";
+import { field, list, optional, required, section } from "../schema/declare.ts";
+import { domain } from "../schema/fields/hosts.ts";
+import { command, filePath, flag, trim } from "../schema/fields/scalars.ts";
+import type { Paths } from "../schema/paths.ts";
+import { BadValue, type KeyPath, type Problems, quote } from "../schema/problems.ts";
+import type { Read } from "../schema/read.ts";
+import { type Readers, secret } from "../schema/secrets.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import type {
   AccountBinding,
@@ -10,13 +17,6 @@ import type {
   OwnCertificateSettings,
   TlsSettings,
 } from "../settings/tls.ts";
-import { field, list, optional, required, section } from "./declare.ts";
-import { domain } from "./fields/hosts.ts";
-import { command, filePath, flag, trim } from "./fields/scalars.ts";
-import type { Paths } from "./paths.ts";
-import { BadValue, type KeyPath, type Problems, quote } from "./problems.ts";
-import type { Read } from "./read.ts";
-import { type Readers, secret } from "./secrets.ts";
 
 const LETS_ENCRYPT = "https://acme-v02.api.letsencrypt.org/directory";
 

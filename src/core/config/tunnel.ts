@@ -1,17 +1,17 @@
 import * as v from "valibot";
 import { normalHost, urlHost } from "../net/hosts.ts";
+import { field, optional, required, section, table } from "../schema/declare.ts";
+import { splitUrl } from "../schema/fields/hosts.ts";
+import { filePath, flag, PORTS, parseNumber, trim } from "../schema/fields/scalars.ts";
+import { parseAgentName } from "../schema/fields/targets.ts";
+import type { KeyPath } from "../schema/problems.ts";
+import { BadValue, type Problems, quote } from "../schema/problems.ts";
+import type { Read } from "../schema/read.ts";
+import type { Readers } from "../schema/secrets.ts";
+import { secret } from "../schema/secrets.ts";
 import { appOf, handlersOf, passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { TUNNEL_PATH } from "../settings/tunnel.ts";
-import { field, optional, required, section, table } from "./declare.ts";
-import { splitUrl } from "./fields/hosts.ts";
-import { filePath, flag, PORTS, parseNumber, trim } from "./fields/scalars.ts";
-import { parseAgentName } from "./fields/targets.ts";
-import type { KeyPath } from "./problems.ts";
-import { BadValue, type Problems, quote } from "./problems.ts";
-import type { Read } from "./read.ts";
-import type { Readers } from "./secrets.ts";
-import { secret } from "./secrets.ts";
 
 const MIN_TOKEN_LENGTH = 16;
 const TOKEN = "The secret that both sides share: at least 16 characters, as from `openssl rand -hex 32`.";

@@ -1,14 +1,14 @@
 // What may not be combined with `files.write`.
 
 import { isLoopback } from "../net/addresses.ts";
+import type { KeyPath } from "../schema/problems.ts";
+import { type Problems, quote } from "../schema/problems.ts";
 import { writableFolderOf } from "../settings/file-rules.ts";
 import type { Route } from "../settings/route-table.ts";
 import { MACHINE, RouteTable } from "../settings/route-table.ts";
 import type { Handler } from "../settings/routes.ts";
 import { keyOfRule } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
-import type { KeyPath } from "./problems.ts";
-import { type Problems, quote } from "./problems.ts";
 import { whereWritten } from "./route-checks.ts";
 import type { ServerDraft } from "./schema.ts";
 

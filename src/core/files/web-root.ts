@@ -3,8 +3,8 @@ import type { FileInfo, Files } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { FileSettings } from "../settings/handlers.ts";
 import { foldName, isDraftName, isTrashName } from "../text/file-names.ts";
-import type { Fencing } from "./fencing.ts";
-import { isPhpSource, KnownFences } from "./fencing.ts";
+import type { FolderGuards } from "./guarded-folders.ts";
+import { isPhpSource, KnownGuardedFolders } from "./guarded-folders.ts";
 import type { HiddenPaths } from "./hidden-paths.ts";
 import type { KnownSecrets, Secrets } from "./secrets.ts";
 
@@ -45,14 +45,14 @@ export interface RootSettings extends FileSettings {
   /** A welcome page stands in while the folder does not exist. */
   readonly welcomes: boolean;
   readonly runsPhp: boolean;
-  readonly fencing: Fencing | undefined;
+  readonly folderGuards: FolderGuards | undefined;
 }
 
 /** `script` finds PHP to run, which is otherwise hidden. `front` finds the root's front controller. */
 export type Purpose = "send" | "script" | "front";
 
 interface Bounds {
-  readonly fences: KnownFences | undefined;
+  readonly guardedFolders: KnownGuardedFolders | undefined;
   readonly root: string;
   readonly secrets: KnownSecrets;
 }
@@ -137,13 +137,13 @@ export class WebRoot {
 
   /** What `find` would say of each child of a folder, without asking the disk. It is not for links. */
   async childRule(folder: Found): Promise<ChildRule> {
-    const [{ root, secrets, fences }, hidden] = [await this.currentBounds(BOUNDS_MS), await this.hiddenPaths()];
+    const [{ root, secrets, guardedFolders }, hidden] = [await this.currentBounds(BOUNDS_MS), await this.hiddenPaths()];
     const spellings = [folder.names, this.namesBelow(root, folder.realPath) ?? folder.names];
     const tests = hidden === undefined ? [] : spellings.map((names) => hidden.inside(names));
     return (name, isFolder) => {
       if (this.whyHidden([name]) !== undefined || tests.some((hides) => hides(name, isFolder))) return false;
       if (this.settings.runsPhp && !isFolder && isPhpSource(name)) return false;
-      return secrets.mayBe(name) || fences?.mayBe(name) ? undefined : true;
+      return secrets.mayBe(name) || guardedFolders?.mayBe(name) ? undefined : true;
     };
   }
 
@@ -178,18 +178,18 @@ export class WebRoot {
     const spellings = [names.at(-1) ?? "", realPath.slice(realPath.lastIndexOf(separator) + 1)];
     if (runsPhp && purpose === "send" && info.kind === "file" && spellings.some(isPhpSource))
       return "PHP source is never sent";
-    const { fences, root } = await this.currentBounds(BOUNDS_MS);
-    if (fences === undefined) return undefined;
+    const { guardedFolders, root } = await this.currentBounds(BOUNDS_MS);
+    if (guardedFolders === undefined) return undefined;
     // A route such as /webhook can only mean the app's own path. One that opens a real folder means just those files.
-    const ignored = purpose === "front" && !fences.claimsFolder ? root : undefined;
-    const note = fences.whyFenced(realPath, { runsPhp, ignored });
+    const ignored = purpose === "front" && !guardedFolders.claimsFolder ? root : undefined;
+    const note = guardedFolders.whyGuarded(realPath, { runsPhp, ignored });
     if (note !== undefined || !followSymlinks || this.namesBelow(root, realPath) !== undefined) return note;
     // The way out of the root may have led through a fenced folder, which then lends its fence to what it links to.
     for (let count = 0; count < names.length; count++) {
       const written = [this.folder, ...names.slice(0, count)].join(separator);
       const folder = await this.files.realPath(written).catch(() => written);
-      const onTheWay = fences.whyFenced(this.files.resolve(folder, names[count] ?? ""), { runsPhp, ignored });
-      if (onTheWay !== undefined && !fences.leadsToClaim(this.files.resolve(folder, names[count] ?? "")))
+      const onTheWay = guardedFolders.whyGuarded(this.files.resolve(folder, names[count] ?? ""), { runsPhp, ignored });
+      if (onTheWay !== undefined && !guardedFolders.leadsToClaim(this.files.resolve(folder, names[count] ?? "")))
         return onTheWay;
     }
     return undefined;
@@ -236,13 +236,13 @@ export class WebRoot {
     if (this.bounds === undefined || now - this.boundsReadAt >= maxAgeMs) {
       const realRoot = this.files.realPath(this.folder).catch(() => this.folder);
       this.boundsReadAt = now;
-      const { fencing } = this.settings;
+      const { folderGuards } = this.settings;
       const parts = [
         realRoot,
         this.secrets.current(maxAgeMs),
-        fencing && KnownFences.read(this.files, fencing),
+        folderGuards && KnownGuardedFolders.read(this.files, folderGuards),
       ] as const;
-      this.bounds = Promise.all(parts).then(([root, secrets, fences]) => ({ root, secrets, fences }));
+      this.bounds = Promise.all(parts).then(([root, secrets, guardedFolders]) => ({ root, secrets, guardedFolders }));
     }
     return this.bounds;
   }

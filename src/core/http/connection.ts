@@ -1,10 +1,10 @@
 import { normalAddress } from "../net/addresses.ts";
 import type { Ticker, Timed } from "../net/ticker.ts";
 import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
-import type { AccessRules, Client, ClientConnection, Exchange, Gateway, TunnelHandler } from "./exchange.ts";
+import type { AccessRules, Client, ClientConnection, Exchange, Gateway, UpgradeHandler } from "./exchange.ts";
 
 /** Whatever is speaking on a connection at the moment. */
-export interface Door {
+export interface Protocol {
   onDeadline(): void;
   /** Finish what is under way, take nothing new, and close. */
   retire(): void;
@@ -12,7 +12,7 @@ export interface Door {
   review?(rules: AccessRules): string | undefined;
 }
 
-export type DoorKind = new (connection: Connection, gateway: Gateway) => Door & SocketHandler;
+export type ProtocolKind = new (connection: Connection, gateway: Gateway) => Protocol & SocketHandler;
 
 export function reviewAll(exchanges: Iterable<Exchange>, rules: AccessRules): void {
   for (const exchange of exchanges) {
@@ -26,7 +26,7 @@ export class Connection implements Timed, ClientConnection {
   readonly socket: NetworkSocket;
   client: Client;
   deadline = Number.POSITIVE_INFINITY;
-  door: Door | undefined = undefined;
+  protocol: Protocol | undefined = undefined;
   closed = false;
   /** Its certificate may lead a browser to use it for other hosts, some of which need a connection of their own. */
   mayBeMisused = false;
@@ -59,7 +59,7 @@ export class Connection implements Timed, ClientConnection {
   }
 
   retire(): void {
-    this.door?.retire();
+    this.protocol?.retire();
   }
 
   onClosed(): void {
@@ -68,18 +68,18 @@ export class Connection implements Timed, ClientConnection {
     for (const task of this.closingTasks ?? []) task();
   }
 
-  enter(door: Door & SocketHandler): void {
-    this.door = door;
-    this.socket.handler = door;
+  enter(protocol: Protocol & SocketHandler): void {
+    this.protocol = protocol;
+    this.socket.handler = protocol;
   }
 
   /** `openedBy` is the exchange that opened the tunnel, or the name whose TLS is passed through. */
-  enterTunnel(handler: TunnelHandler, openedBy: Exchange | string): Door {
-    this.door = new TunnelDoor(this, handler, openedBy);
+  enterUpgrade(handler: UpgradeHandler, openedBy: Exchange | string): Protocol {
+    this.protocol = new UpgradedProtocol(this, handler, openedBy);
     this.deadline = Number.POSITIVE_INFINITY;
     this.socket.handler = handler;
     this.socket.resume();
-    return this.door;
+    return this.protocol;
   }
 
   expireIn(seconds: number): void {
@@ -87,16 +87,16 @@ export class Connection implements Timed, ClientConnection {
   }
 
   onDeadline(): void {
-    this.door?.onDeadline();
+    this.protocol?.onDeadline();
   }
 }
 
-class TunnelDoor implements Door {
+class UpgradedProtocol implements Protocol {
   private readonly connection: Connection;
-  private readonly handler: TunnelHandler;
+  private readonly handler: UpgradeHandler;
   private readonly openedBy: Exchange | string;
 
-  constructor(connection: Connection, handler: TunnelHandler, openedBy: Exchange | string) {
+  constructor(connection: Connection, handler: UpgradeHandler, openedBy: Exchange | string) {
     this.connection = connection;
     this.handler = handler;
     this.openedBy = openedBy;

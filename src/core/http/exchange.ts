@@ -70,7 +70,7 @@ export interface Responder {
   onCancel(): void;
 }
 
-/** What a door needs from the server behind it. */
+/** What a protocol needs from the server behind it. */
 export interface Gateway {
   readonly limits: Limits;
   readonly ticker: Ticker;
@@ -90,20 +90,20 @@ export interface AccessRules {
 }
 
 /** The owner of a connection after a `101`, a `CONNECT` or a TLS pass-through. */
-export interface TunnelHandler extends SocketHandler {
+export interface UpgradeHandler extends SocketHandler {
   /** Without this, a stop half-closes the connection. */
   onRetire?(): void;
   onReview?(rules: AccessRules): void;
 }
 
 /** A connection after a `101` or a `CONNECT`. */
-export interface Tunnel {
+export interface UpgradedSocket {
   readonly socket: Socket;
   /** Hands the connection's events to `handler`, beginning with those that came early. */
-  start(handler: TunnelHandler): void;
+  start(handler: UpgradeHandler): void;
 }
 
-/** One request and its response, whichever door it came through. Every call after the end is harmless. */
+/** One request and its response, whichever protocol it came through. Every call after the end is harmless. */
 export abstract class Exchange {
   readonly request: RequestHead;
   client: Client;
@@ -228,22 +228,22 @@ export abstract class Exchange {
     return false;
   }
 
-  /** As `NetworkSocket.sendFile`, at a door that can do it. */
+  /** As `NetworkSocket.sendFile`, at a protocol that can do it. */
   sendFile(_source: FilePosition, _length: number): number {
     return 0;
   }
 
-  /** Sends more of the body as `Socket.transfer` does, at a door that can do it. */
+  /** Sends more of the body as `Socket.transfer` does, at a protocol that can do it. */
   transfer(_source: FilePosition | Socket, _length: number, _onOver: (count: number) => void): Transfer | undefined {
     return undefined;
   }
 
-  /** Sends `head` and gives up the connection, at a door that can. The exchange ends. */
-  upgrade(_head: ResponseHead): Tunnel | undefined {
+  /** Sends `head` and gives up the connection, at a protocol that can. The exchange ends. */
+  upgrade(_head: ResponseHead): UpgradedSocket | undefined {
     return undefined;
   }
 
-  /** Ends the exchange with the error code by which its app did (RFC 9113 section 7), at a door that can. */
+  /** Ends the exchange with the error code by which its app did (RFC 9113 section 7), at a protocol that can. */
   relayReset(_code: number, _note: string): void {}
 
   /** Cuts the response short; if none has begun, the client gets no byte. */

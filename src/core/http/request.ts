@@ -4,7 +4,7 @@ import { ProtocolError } from "./protocol-error.ts";
 
 export type HttpVersion = "1.0" | "1.1" | "2";
 
-/** A checked request head, the same from every door. */
+/** A checked request head, the same from every protocol. */
 export interface RequestHead {
   readonly method: string;
   /** Path and query as sent; `*` for a server-wide OPTIONS; `host:port` for CONNECT. */
@@ -28,7 +28,7 @@ export class RequestChecker {
   private authority = "";
   private host = "";
 
-  /** The rules that hold at every door. `fields` holds the Host. */
+  /** The rules that hold at every protocol. `fields` holds the Host. */
   check(method: string, target: string, version: HttpVersion, fields: Fields, bodyLength: number): RequestHead {
     if (method !== "GET" && !TOKEN.test(method)) throw new ProtocolError("the method is malformed");
     if (!TARGET.test(target)) throw new ProtocolError("the request target is malformed");
@@ -37,7 +37,7 @@ export class RequestChecker {
     // Repeated Hosts arrive joined by ", ", which is no authority.
     const host = this.hostOf(authority ?? "");
     const head = { method, target, version, authority: authority ?? "", host, fields, bodyLength };
-    if (method === "CONNECT") return this.withTunnelTarget(head);
+    if (method === "CONNECT") return this.withConnectTarget(head);
     if (target.charCodeAt(0) === 0x2f || (target === "*" && method === "OPTIONS")) return head;
     return this.withAbsoluteTarget(head);
   }
@@ -54,7 +54,7 @@ export class RequestChecker {
     return this.host;
   }
 
-  private withTunnelTarget(head: RequestHead): RequestHead {
+  private withConnectTarget(head: RequestHead): RequestHead {
     const port = Number(/.:(\d{1,5})$/.exec(head.target)?.[1]);
     if (!(port >= 1 && port <= 65535)) throw new ProtocolError("CONNECT needs a host and a port");
     if (head.bodyLength !== 0) throw new ProtocolError("CONNECT takes no body");

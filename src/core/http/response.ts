@@ -12,7 +12,7 @@ export class ResponseHead {
   /** A count of body bytes or `UNKNOWN_LENGTH`. */
   readonly length: number;
   readonly dated: boolean;
-  /** Kept here by the HTTP/2 door. */
+  /** Kept here by the HTTP/2 protocol. */
   http2Block: string | undefined = undefined;
   private text: string | undefined = undefined;
   private flat = false;

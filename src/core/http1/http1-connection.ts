@@ -1,5 +1,5 @@
-import { type Connection, type Door, reviewAll } from "../http/connection.ts";
-import type { AccessRules, Exchange, Gateway, Tunnel } from "../http/exchange.ts";
+import { type Connection, type Protocol, reviewAll } from "../http/connection.ts";
+import type { AccessRules, Exchange, Gateway, UpgradedSocket } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { PLAIN_TEXT, sendFailure, typedFields } from "../http/pages.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
@@ -26,7 +26,7 @@ const CHECK_SECONDS = 1;
 const CHECKER = new RequestChecker();
 
 /** Reads requests from one socket and lets one exchange at a time answer. */
-export class Http1Connection implements SocketHandler, Door, ExchangeHost {
+export class Http1Connection implements SocketHandler, Protocol, ExchangeHost {
   readonly socket: NetworkSocket;
   private readonly connection: Connection;
   private readonly gateway: Gateway;
@@ -147,7 +147,7 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
     this.close();
   }
 
-  handOver(exchange: Exchange): Tunnel {
+  handOver(exchange: Exchange): UpgradedSocket {
     const { socket, peerEnded } = this;
     const early = this.input.subarray(this.offset);
     this.state = "handed over";
@@ -156,10 +156,10 @@ export class Http1Connection implements SocketHandler, Door, ExchangeHost {
     return {
       socket,
       start: (handler) => {
-        const door = this.connection.enterTunnel(handler, exchange);
+        const protocol = this.connection.enterUpgrade(handler, exchange);
         if (early.length > 0) handler.onData(early);
         if (peerEnded) handler.onEnd();
-        if (this.retiring) door.retire();
+        if (this.retiring) protocol.retire();
       },
     };
   }

@@ -1,4 +1,4 @@
-import { type BodySink, type Client, Exchange, type Gateway, type Tunnel } from "../http/exchange.ts";
+import { type BodySink, type Client, Exchange, type Gateway, type UpgradedSocket } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { expectsContinue, type RequestHead } from "../http/request.ts";
@@ -18,7 +18,7 @@ export interface ExchangeHost {
   canContinueAfter(exchange: Http1Exchange): boolean;
   exchangeEnded(exchange: Http1Exchange): void;
   cut(how: "silent" | "short" | "reset"): void;
-  handOver(exchange: Exchange): Tunnel;
+  handOver(exchange: Exchange): UpgradedSocket;
 }
 
 /** Writes one response in HTTP/1.1 framing. */
@@ -111,15 +111,15 @@ export class Http1Exchange extends Exchange {
     return this.transferring;
   }
 
-  override upgrade(head: ResponseHead): Tunnel | undefined {
+  override upgrade(head: ResponseHead): UpgradedSocket | undefined {
     if (this.done) return undefined;
     // RFC 9110 section 7.8.
     if (head.status === 101 && expectsContinue(this.request)) this.socket.writeFramed(`${this.startOf(CONTINUE)}\r\n`);
     this.respond(head);
     this.socket.writeFramed(`${this.startOf(this.takeHead() ?? head)}\r\n`);
-    const tunnel = this.connection.handOver(this);
+    const upgraded = this.connection.handOver(this);
     this.finish();
-    return tunnel;
+    return upgraded;
   }
 
   /**

@@ -1,4 +1,4 @@
-import type { BodySink, Client, Gateway, Tunnel } from "../http/exchange.ts";
+import type { BodySink, Client, Gateway, UpgradedSocket } from "../http/exchange.ts";
 import { Exchange } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
@@ -13,12 +13,12 @@ import type { Stream, StreamHandler } from "./stream.ts";
 import { StreamSocket } from "./stream-socket.ts";
 
 /** What an exchange needs from its connection. */
-export interface StreamDoor {
+export interface StreamProtocol {
   readonly gateway: Gateway;
   readonly output: Output;
   /** The Date header, encoded. */
   dateField(): string;
-  onTunnel(socket: StreamSocket): void;
+  onUpgrade(socket: StreamSocket): void;
 }
 
 /** A head is encoded once, however many responses it serves. */
@@ -37,18 +37,18 @@ export class Http2Exchange extends Exchange implements StreamHandler {
   /** When the stream last moved, and its `progress` then. */
   movedAt: number;
   progressSeen = 0;
-  private readonly door: StreamDoor;
+  private readonly protocol: StreamProtocol;
   private readonly stream: Stream;
   private readonly opensWebSocket: boolean;
   private sink: BodySink | undefined = undefined;
   private invited = false;
 
-  constructor(door: StreamDoor, stream: Stream, { head, opensWebSocket }: StreamRequest, client: Client) {
-    super(door.gateway, head, client);
-    this.door = door;
+  constructor(protocol: StreamProtocol, stream: Stream, { head, opensWebSocket }: StreamRequest, client: Client) {
+    super(protocol.gateway, head, client);
+    this.protocol = protocol;
     this.stream = stream;
     this.opensWebSocket = opensWebSocket;
-    this.movedAt = door.gateway.ticker.now;
+    this.movedAt = protocol.gateway.ticker.now;
     stream.handler = this;
   }
 
@@ -57,7 +57,7 @@ export class Http2Exchange extends Exchange implements StreamHandler {
   }
 
   override releaseWrites(): boolean {
-    this.door.output.flush();
+    this.protocol.output.flush();
     return !this.stream.hasOutput;
   }
 
@@ -101,7 +101,7 @@ export class Http2Exchange extends Exchange implements StreamHandler {
     this.stream.sendHead(blockOf(head), false);
   }
 
-  override upgrade(head: ResponseHead): Tunnel | undefined {
+  override upgrade(head: ResponseHead): UpgradedSocket | undefined {
     if (this.done) return undefined;
     const fields = head.without("sec-websocket-accept").fields.remove((key) => key === "content-length");
     super.respond(new ResponseHead(200, fields, UNKNOWN_LENGTH));
@@ -112,7 +112,7 @@ export class Http2Exchange extends Exchange implements StreamHandler {
       socket,
       start: (handler) => {
         socket.start(handler);
-        this.door.onTunnel(socket);
+        this.protocol.onUpgrade(socket);
       },
     };
   }
@@ -152,7 +152,7 @@ export class Http2Exchange extends Exchange implements StreamHandler {
     const ending = !last ? undefined : trailers === undefined || this.bodyless ? "" : encodeFields(trailers);
     if (head !== undefined) {
       const ends = ending === "" && bytes === undefined;
-      stream.sendHead(head.dated ? blockOf(head) : blockOf(head) + this.door.dateField(), ends);
+      stream.sendHead(head.dated ? blockOf(head) : blockOf(head) + this.protocol.dateField(), ends);
       if (ends) return true;
     }
     return stream.write(bytes, ending);

@@ -60,7 +60,7 @@ export interface SessionOptions {
 }
 
 /** One HTTP/2 connection (RFC 9113), in either role. It does no I/O: bytes come in by `receive`, and leave by its output. */
-export class Session implements FrameEvents, StreamHost {
+export class Http2Session implements FrameEvents, StreamHost {
   readonly output: Output;
   readonly streams = new Map<number, Stream>();
   sendWindow = FIRST_WINDOW;

@@ -1,5 +1,5 @@
 import { codedError } from "../errors.ts";
-import type { Exchange, TunnelHandler } from "../http/exchange.ts";
+import type { Exchange, UpgradeHandler } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
 import { IGNORE } from "../platform/sockets.ts";
@@ -14,7 +14,7 @@ export class StreamSocket implements Socket, StreamHandler {
   readonly isStream = true;
   /** What opened it, and what speaks on it, for a reload or a stop to ask. */
   readonly openedBy: Exchange;
-  owner: TunnelHandler | undefined = undefined;
+  owner: UpgradeHandler | undefined = undefined;
   private readonly stream: Stream;
   private paused = false;
 
@@ -33,7 +33,7 @@ export class StreamSocket implements Socket, StreamHandler {
     return this.stream.buffered;
   }
 
-  start(owner: TunnelHandler): void {
+  start(owner: UpgradeHandler): void {
     this.handler = this.owner = owner;
     if (!this.paused) this.stream.resume();
   }

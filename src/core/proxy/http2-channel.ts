@@ -8,7 +8,7 @@ import { ERROR } from "../http2/errors.ts";
 import { encodeField, encodeFields } from "../http2/hpack/encoder.ts";
 import type { HeaderField } from "../http2/hpack/field.ts";
 import { readResponse } from "../http2/messages.ts";
-import type { Session } from "../http2/session.ts";
+import type { Http2Session } from "../http2/session.ts";
 import type { Stream, StreamHandler } from "../http2/stream.ts";
 import type { Timed } from "../net/ticker.ts";
 import type { Channel, OutgoingHead, ResponseReader } from "./channel.ts";
@@ -22,7 +22,7 @@ const MIN_PING_MS = 301_000;
 /** What a stream needs to know of its connection. */
 export interface ChannelHome extends Pick<Channel, "tlsName" | "address"> {
   readonly pool: Pick<ConnectionPool, "label" | "limits" | "ticker">;
-  readonly session: Session;
+  readonly session: Http2Session;
   readonly gone: boolean;
   /** A stream has closed, so another may open. */
   onVacancy(): void;

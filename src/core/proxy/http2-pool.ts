@@ -1,6 +1,6 @@
 import { Output } from "../http2/output.ts";
 import type { SessionEvents } from "../http2/session.ts";
-import { Session } from "../http2/session.ts";
+import { Http2Session } from "../http2/session.ts";
 import { normalAddress } from "../net/addresses.ts";
 import type { Timed } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
@@ -23,7 +23,7 @@ interface ConnectionEvents {
 /** One HTTP/2 connection to an app. */
 class Http2Connection implements ChannelHome, SocketHandler, SessionEvents, Timed {
   readonly pool: Pool;
-  readonly session: Session;
+  readonly session: Http2Session;
   readonly tlsName: string | undefined;
   readonly address: string | undefined;
   deadline: number;
@@ -39,7 +39,7 @@ class Http2Connection implements ChannelHome, SocketHandler, SessionEvents, Time
     this.tlsName = tlsName;
     this.events = events;
     this.address = normalAddress(socket.remoteAddress);
-    this.session = new Session(new Output(socket, pool.ticker.clock), this, {
+    this.session = new Http2Session(new Output(socket, pool.ticker.clock), this, {
       role: "client",
       limits: pool.limits,
       time: pool.ticker,

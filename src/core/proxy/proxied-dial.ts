@@ -58,7 +58,7 @@ export class ProxiedDial {
       context.platform,
       { endpoint: { host, port }, tls, seconds: options.limits.connectSeconds },
       {
-        onConnect: (socket) => this.askForTunnel(socket),
+        onConnect: (socket) => this.sendConnect(socket),
         onFailure: (failure) => this.report({ ...failure, note: `the proxy in HTTPS_PROXY, ${failure.note}` }),
       },
     );
@@ -71,7 +71,7 @@ export class ProxiedDial {
     for (const step of this.undo) step();
   }
 
-  private askForTunnel(socket: Socket): void {
+  private sendConnect(socket: Socket): void {
     const { proxy, target } = this.options;
     const authority = describeEndpoint(target);
     const credentials = proxy.authorization === undefined ? "" : `Proxy-Authorization: ${proxy.authorization}\r\n`;

@@ -200,8 +200,8 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     const protocol = response.fields.get("upgrade") ?? this.upgrade ?? "";
     const head = relayedHead(response);
     head.fields.add("Connection", "Upgrade").add("Upgrade", protocol);
-    const tunnel = this.upgrade === undefined ? undefined : this.exchange.upgrade(head);
-    if (tunnel === undefined) {
+    const upgraded = this.upgrade === undefined ? undefined : this.exchange.upgrade(head);
+    if (upgraded === undefined) {
       socket.destroy();
       this.giveUp({
         phase: "response",
@@ -210,9 +210,9 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
       });
       return;
     }
-    const client = splice(tunnel.socket, socket, this.app, releaser(this.upstream.load));
+    const client = splice(upgraded.socket, socket, this.app, releaser(this.upstream.load));
     if (early.length > 0) socket.handler.onData(early);
-    tunnel.start(client);
+    upgraded.start(client);
   }
 
   onResponse(response: ParsedResponse): void {

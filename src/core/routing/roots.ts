@@ -13,7 +13,7 @@ import type { AppSettings } from "../settings/handlers.ts";
 import type { Route } from "../settings/route-table.ts";
 import type { Handler } from "../settings/routes.ts";
 import type { ServerSettings, Settings } from "../settings/settings.ts";
-import { Fences } from "./fences.ts";
+import { GuardedFolders } from "./guarded-folders.ts";
 
 export type RootsContext = FileContext & ProxyContext & SpoolContext & Pick<ListingContext, "platform">;
 type FilesHandler = Extract<Handler, { kind: "files" }>;
@@ -21,7 +21,7 @@ type FilesHandler = Extract<Handler, { kind: "files" }>;
 /** What web roots must keep from their visitors. It holds across all the servers of a configuration. */
 export interface OffLimits {
   readonly secrets: Secrets;
-  readonly fences: Fences;
+  readonly guardedFolders: GuardedFolders;
 }
 
 export function offLimitsOf(
@@ -29,7 +29,7 @@ export function offLimitsOf(
   settings: Settings,
   dataFolder: string,
 ): OffLimits {
-  return { secrets: new Secrets(platform, settings, dataFolder), fences: new Fences(settings.servers) };
+  return { secrets: new Secrets(platform, settings, dataFolder), guardedFolders: new GuardedFolders(settings.servers) };
 }
 
 /** Each route's web root, with the rules that hold for its visitors. */
@@ -45,9 +45,9 @@ export class WebRoots {
 
   /** Routes that differ only in what has no bearing on files share a root, and so a cache. */
   of(route: Route, { root: folder, isDefault, php }: FilesHandler): WebRoot {
-    const { fences, secrets } = this.offLimits;
+    const { guardedFolders, secrets } = this.offLimits;
     const place = { folder, mount: route.handlerRule?.path ?? "", welcomes: isDefault, runsPhp: php !== undefined };
-    const settings = { ...route.files, ...place, fencing: fences.against(route) };
+    const settings = { ...route.files, ...place, folderGuards: guardedFolders.against(route) };
     const key = JSON.stringify([settings, php]);
     const root = this.roots.get(key) ?? new WebRoot(this.platform, settings, secrets);
     this.roots.set(key, root);

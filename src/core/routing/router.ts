@@ -49,7 +49,7 @@ export interface Routed {
 export type Decision =
   | { readonly kind: "blocked" | "unlisted"; readonly why: string; readonly host: string }
   /** `misdirected`: the host's TLS is passed through, so it can't share a connection that we opened. */
-  | { readonly kind: "tunnel" | "misdirected"; readonly host: string }
+  | { readonly kind: "connect" | "misdirected"; readonly host: string }
   /** Its path can be read as several routes, and no one guard stands for them all. */
   | { readonly kind: "ambiguous"; readonly host: string }
   | { readonly kind: "redirect"; readonly location: string; readonly host: string }
@@ -102,11 +102,11 @@ export class Router {
       if (request.method === "CONNECT" || this.isMachine(host)) return { kind: "blocked", why: NOT_FOR_VISITORS, host };
     }
     if (request.method === "CONNECT") {
-      if (settings.tunnels === undefined)
+      if (settings.connectTargets === undefined)
         return { kind: "blocked", why: "CONNECT is off; connect.allow lists the targets that it may reach", host };
       return client.misdirected
         ? { kind: "blocked", why: "plain HTTP was sent to ports.secure", host }
-        : { kind: "tunnel", host };
+        : { kind: "connect", host };
     }
     const domain = this.domains.get(host);
     const top = client.secure ? domain?.top.secureHandler : domain?.top.handler;

@@ -145,7 +145,7 @@ export class Acceptor implements OpenPort {
     this.limits = role.site.settings.limits;
     for (const connection of this.connections) {
       const blocked = this.site.router.blockList.blocksAddress(connection.client.address);
-      const why = blocked ? BLOCKED_ADDRESS : connection.door?.review?.(this.site);
+      const why = blocked ? BLOCKED_ADDRESS : connection.protocol?.review?.(this.site);
       if (why !== undefined) this.disconnect(connection, why);
     }
   }
@@ -162,7 +162,7 @@ export class Acceptor implements OpenPort {
     const empty = new Promise<void>((resolve) => {
       this.onEmpty = resolve;
     });
-    for (const connection of this.connections) connection.door?.retire();
+    for (const connection of this.connections) connection.protocol?.retire();
     const cancel = this.services.platform.clock.after(seconds * 1000, () => {
       for (const connection of this.connections) connection.socket.reset();
     });

@@ -1,5 +1,5 @@
 import { errorText } from "../errors.ts";
-import type { Connection, Door, DoorKind } from "../http/connection.ts";
+import type { Connection, Protocol, ProtocolKind } from "../http/connection.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
 import { Http1Connection } from "../http1/http1-connection.ts";
 import { normalAddress } from "../net/addresses.ts";
@@ -9,13 +9,13 @@ import { CHALLENGE_PROTOCOL } from "../platform/sockets.ts";
 import type { App } from "../proxy/app.ts";
 import { splice } from "../proxy/splice.ts";
 import { ByteCollector } from "../text/bytes.ts";
-import { ChallengeDoor } from "./challenge-door.ts";
+import { ChallengeProtocol } from "./challenge-protocol.ts";
 import { type ClientHello, HANDSHAKE_RECORD, MAX_HELLO_BYTES, parseClientHello } from "./client-hello.ts";
 import type { OpenPort } from "./port-role.ts";
 import { type TlsAnswer, UNLISTED_OFFENCE } from "./site.ts";
 
-/** Reads a new connection's first bytes, and hands it to the door that they ask for. */
-export class ProtocolDetector implements SocketHandler, Door {
+/** Reads a new connection's first bytes, and hands it to the protocol that they ask for. */
+export class ProtocolDetector implements SocketHandler, Protocol {
   private readonly connection: Connection;
   private readonly port: OpenPort;
   private readonly received = new ByteCollector();
@@ -63,11 +63,11 @@ export class ProtocolDetector implements SocketHandler, Door {
     this.open(Http1Connection).onData(bytes);
   }
 
-  private open(Kind: DoorKind): SocketHandler {
-    const door = new Kind(this.connection, this.port);
-    this.connection.enter(door);
-    if (this.port.retired) door.retire();
-    return door;
+  private open(Kind: ProtocolKind): SocketHandler {
+    const protocol = new Kind(this.connection, this.port);
+    this.connection.enter(protocol);
+    if (this.port.retired) protocol.retire();
+    return protocol;
   }
 
   private readHello(): void {
@@ -106,7 +106,7 @@ export class ProtocolDetector implements SocketHandler, Door {
     if (this.state === "closed") return;
     const { socket } = this.connection;
     if (this.peerEnded) return socket.destroy();
-    this.open(ChallengeDoor);
+    this.open(ChallengeProtocol);
     socket.resume();
     socket.startTls({ identity, protocol: CHALLENGE_PROTOCOL }, this.received.take());
   }
@@ -123,13 +123,13 @@ export class ProtocolDetector implements SocketHandler, Door {
         this.connection.client = { ...client, asked: { host, chain: () => this.connection.socket.peerCertificates() } };
       this.connection.mayBeMisused = answer.mayBeMisused;
       const wantsHttp2 = hello.protocols.includes("h2");
-      Promise.all([answer.identity, wantsHttp2 ? import("../http2/door.ts") : undefined])
-        .then(([identity, http2]) => this.openTls({ identity, clientRoots }, hello, http2?.Http2Door))
+      Promise.all([answer.identity, wantsHttp2 ? import("../http2/protocol.ts") : undefined])
+        .then(([identity, http2]) => this.openTls({ identity, clientRoots }, hello, http2?.Http2Protocol))
         .catch((error: unknown) => this.drop(`no certificate for ${host}: ${errorText(error)}`));
     }
   }
 
-  private openTls(offer: Omit<TlsOffer, "protocol">, hello: ClientHello, Http2: DoorKind | undefined): void {
+  private openTls(offer: Omit<TlsOffer, "protocol">, hello: ClientHello, Http2: ProtocolKind | undefined): void {
     if (this.state === "closed") return;
     const { socket } = this.connection;
     if (this.peerEnded) return socket.destroy();
@@ -148,7 +148,7 @@ export class ProtocolDetector implements SocketHandler, Door {
       }
       const client = splice(connection.socket, upstream, this.port, release);
       // Its requests can't be seen, so at a stop the traffic has to show when they are over.
-      connection.enterTunnel(Object.assign(client, { onRetire: () => client.endWhenQuiet() }), host);
+      connection.enterUpgrade(Object.assign(client, { onRetire: () => client.endWhenQuiet() }), host);
       client.onData(this.received.take());
       if (this.peerEnded) client.onEnd();
     };

@@ -1,4 +1,4 @@
-import type { Connection, Door } from "../http/connection.ts";
+import type { Connection, Protocol } from "../http/connection.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
 import type { SocketHandler } from "../platform/sockets.ts";
 import { ByteCollector } from "../text/bytes.ts";
@@ -7,7 +7,7 @@ import { ProtocolDetector } from "./protocol-detector.ts";
 import { type ProxyHeader, parseProxyHeader } from "./proxy-header.ts";
 
 /** Reads the PROXY header that a trusted peer opens with, before anything else is looked at. */
-export class ProxyHeaderReader implements SocketHandler, Door {
+export class ProxyHeaderReader implements SocketHandler, Protocol {
   private readonly connection: Connection;
   private readonly port: OpenPort;
   private readonly received = new ByteCollector();

@@ -50,7 +50,7 @@ export interface TunnelStates {
   statesOf(server: string): LinkState[];
 }
 
-/** What every site of one running process shares. The floors below know it only by the small interfaces that they declare. */
+/** What every site of one running process shares. The layers below know it only by the small interfaces that they declare. */
 export class Services {
   readonly platform: Platform;
   readonly log: Log;

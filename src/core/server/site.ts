@@ -11,7 +11,7 @@ import { splitTarget } from "../net/url-path.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Identity } from "../platform/sockets.ts";
 import { type App, Apps } from "../proxy/app.ts";
-import { Tunnels } from "../proxy/tunnels.ts";
+import { ConnectProxy } from "../proxy/connect.ts";
 import { Dispatcher } from "../routing/dispatcher.ts";
 import type { Domain } from "../routing/domains.ts";
 import type { OffLimits } from "../routing/roots.ts";
@@ -51,7 +51,7 @@ export class Site implements AccessRules {
   private readonly guards: Guards;
   private readonly status: Status;
   private readonly dispatcher: Dispatcher;
-  private readonly tunnels: Tunnels;
+  private readonly tunnels: ConnectProxy;
   private readonly services: Services;
   /** Whether some host answers 421 on another's connection. */
   private readonly hasExclusiveHosts: boolean;
@@ -83,7 +83,7 @@ export class Site implements AccessRules {
     });
     const roots = new WebRoots(services.platform, offLimits);
     this.dispatcher = new Dispatcher(services, settings, { roots, apps, status: this.status });
-    this.tunnels = new Tunnels(services, settings.limits, settings.tunnels ?? []);
+    this.tunnels = new ConnectProxy(services, settings.limits, settings.connectTargets ?? []);
   }
 
   start(): void {
@@ -125,7 +125,7 @@ export class Site implements AccessRules {
     const decision = this.router.decide(request, client);
     if ("why" in decision) return decision.why;
     if (decision.kind === "ambiguous") return "its path can be read as a guarded one";
-    if (decision.kind === "tunnel" && !this.tunnels.allows(request)) return "the target is not in connect.allow";
+    if (decision.kind === "connect" && !this.tunnels.allows(request)) return "the target is not in connect.allow";
     if (decision.kind === "redirect" && upgraded) return "it is not encrypted";
     if (decision.kind === "serve") {
       const { handler, url, access } = decision;
@@ -179,7 +179,7 @@ export class Site implements AccessRules {
   private accessOf(decision: Decision, target: string): Access | undefined {
     const { domains } = this.router;
     if (decision.kind === "serve" || decision.kind === "sign-in") return decision.access;
-    if (decision.kind === "tunnel") return domains.table.tunnelAccess;
+    if (decision.kind === "connect") return domains.table.connectAccess;
     return domains.get(decision.host)?.tree.match(splitTarget(target).path).access;
   }
 
@@ -195,8 +195,8 @@ export class Site implements AccessRules {
       case "serve":
       case "sign-in":
         return this.serve(exchange, decision);
-      case "tunnel":
-        return this.tunnel(exchange, this.guards.get(this.router.domains.table.tunnelAccess));
+      case "connect":
+        return this.tunnel(exchange, this.guards.get(this.router.domains.table.connectAccess));
       case "redirect":
         return sendRedirect(exchange, 308, decision.location);
       case "misdirected":

@@ -102,7 +102,7 @@ export class RouteTable {
   }
 
   /** The rules for CONNECT. */
-  get tunnelAccess(): Access | undefined {
+  get connectAccess(): Access | undefined {
     return this.accessFor(this.rulesByHost.get(EVERY_DOMAIN)?.find(({ auth }) => auth)?.auth, false);
   }
 

@@ -43,7 +43,7 @@ export interface ServerSettings {
   /** `websocket`: commands by percent-encoded path. */
   readonly socketCommands: ReadonlyMap<string, string>;
   /** `connect.allow`; undefined when CONNECT is off. */
-  readonly tunnels: readonly TunnelTarget[] | undefined;
+  readonly connectTargets: readonly ConnectTarget[] | undefined;
   readonly tls: TlsSettings;
   readonly cors: CorsSettings | undefined;
   readonly trustedProxies: readonly AddressRange[];
@@ -59,7 +59,7 @@ export interface ServerSettings {
   readonly secretVariables: readonly string[];
 }
 
-export interface TunnelTarget {
+export interface ConnectTarget {
   readonly host: string;
   readonly port: number;
 }

@@ -1,4 +1,4 @@
-import type { Exchange, Tunnel } from "../http/exchange.ts";
+import type { Exchange, UpgradedSocket } from "../http/exchange.ts";
 import { JSON_TYPE, sendStatus, sendText } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 import type { Ticker } from "../net/ticker.ts";
@@ -10,7 +10,7 @@ import type { ServerSettings } from "../settings/settings.ts";
 import type { LinkState } from "../settings/tunnel.ts";
 import { equalInConstantTime } from "../text/bytes.ts";
 import { asksForWebSocket, checkHandshake, offeredProtocols } from "../websocket/handshake.ts";
-import { Session } from "./session.ts";
+import { AgentLink } from "./agent-link.ts";
 import { AGENT_HEADER, ROLE_HEADER, SESSION_HEADER, TUNNEL_PROTOCOL } from "./wire.ts";
 
 export interface RelayContext {
@@ -28,9 +28,9 @@ export class Relay implements AgentLinks {
   private tokens: ServerSettings["agents"] = new Map();
   private securePort = 0;
   /** By name: those that take visitors. */
-  private readonly current = new Map<string, Session>();
+  private readonly current = new Map<string, AgentLink>();
   /** Those too that only finish their last visitors. */
-  private readonly all = new Set<Session>();
+  private readonly all = new Set<AgentLink>();
 
   constructor(context: RelayContext) {
     this.context = context;
@@ -119,14 +119,14 @@ export class Relay implements AgentLinks {
     return false;
   }
 
-  private beginSession(who: Pick<Session, "id" | "name" | "address">, tunnel: Tunnel): void {
+  private beginSession(who: Pick<AgentLink, "id" | "name" | "address">, tunnel: UpgradedSocket): void {
     const { ticker, log } = this.context;
     const { name, address } = who;
     const old = this.current.get(name);
     old?.control.say("replaced");
     old?.control.close();
     old?.cut("another agent took its place");
-    const session: Session = new Session(who, tunnel.socket, ticker, (fault) => {
+    const session: AgentLink = new AgentLink(who, tunnel.socket, ticker, (fault) => {
       if (session.isFinished) this.all.delete(session);
       if (this.current.get(name) !== session) return;
       this.current.delete(name);

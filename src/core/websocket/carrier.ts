@@ -31,7 +31,7 @@ function jsonFrame(type: number, id: number, value: object): string {
   return wireHeader(type, id, json.length) + json;
 }
 
-/** The door for HTTP over WebSocket: each request on the socket becomes an ordinary exchange. */
+/** The protocol for HTTP over WebSocket: each request on the socket becomes an ordinary exchange. */
 export class Carrier implements WebSocketHandler, CarryingSocket {
   readonly gateway: Gateway;
   congested = false;

@@ -79,13 +79,13 @@ export async function negotiate(
   if (protocol !== "") fields.add("Sec-WebSocket-Protocol", protocol);
   if (deflate !== undefined) fields.add("Sec-WebSocket-Extensions", deflate.answer);
   return (handler) => {
-    const tunnel = exchange.upgrade(new ResponseHead(101, fields, 0));
-    if (tunnel === undefined) return;
-    const socket = new WebSocketConnection(context, exchange, tunnel.socket, {
+    const upgraded = exchange.upgrade(new ResponseHead(101, fields, 0));
+    if (upgraded === undefined) return;
+    const socket = new WebSocketConnection(context, exchange, upgraded.socket, {
       protocol,
       windowBits: deflate?.windowBits,
     });
     socket.begin(handler(socket));
-    tunnel.start(socket);
+    upgraded.start(socket);
   };
 }

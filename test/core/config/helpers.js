@@ -5,7 +5,7 @@ import path from "node:path";
 import { after } from "node:test";
 import { files } from "../../../src/adapters/node/files.ts";
 import { loadConfigFile, loadConfigObject } from "../../../src/core/config/load.ts";
-import { ConfigError } from "../../../src/core/config/problems.ts";
+import { ConfigError } from "../../../src/core/schema/problems.ts";
 
 export const folder = fs.mkdtempSync(path.join(os.tmpdir(), "portico-config-"));
 after(() => fs.rmSync(folder, { recursive: true }));

@@ -11,7 +11,7 @@ import { HpackDecoder } from "../../../src/core/http2/hpack/decoder.ts";
 import { encodeField } from "../../../src/core/http2/hpack/encoder.ts";
 import { readRequest } from "../../../src/core/http2/messages.ts";
 import { Output } from "../../../src/core/http2/output.ts";
-import { Session } from "../../../src/core/http2/session.ts";
+import { Http2Session } from "../../../src/core/http2/session.ts";
 import { CASES, fields } from "../../fixtures/http2/cases.js";
 import { block, frame, PREFACE } from "../../fixtures/http2/peer.js";
 import { bytesOf, forAll, mutated, noise, oneOf, outcome, piecesOf, some, splits, textOf, WHOLE } from "./property.js";
@@ -111,7 +111,11 @@ function play(text, sizes) {
   };
   const events = { onStream, onSettings() {}, onIdle() {}, onFailure: (reason) => told.push(reason) };
   const options = { role: "server", limits: { streams: 3, headBytes: 2000 }, time: { now: 0 } };
-  const session = new Session(new Output({ writeAll, congested: false, buffered: 0 }, { soon() {} }), events, options);
+  const session = new Http2Session(
+    new Output({ writeAll, congested: false, buffered: 0 }, { soon() {} }),
+    events,
+    options,
+  );
   for (const piece of piecesOf(textOf(PREFACE) + textOf(frame("SETTINGS", 0, 0)) + text, sizes)) session.receive(piece);
   assert.ok(session.streams.size <= 3);
   return { told, sent };

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { files } from "../../../src/adapters/node/files.ts";
 import { loadConfigFile } from "../../../src/core/config/load.ts";
-import { ConfigError } from "../../../src/core/config/problems.ts";
+import { ConfigError } from "../../../src/core/schema/problems.ts";
 import { manualBlocks, tempFolder } from "../../support/index.js";
 import { bytesOf, forAll, mutated, oneOf } from "./property.js";
 

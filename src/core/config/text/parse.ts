@@ -1,6 +1,6 @@
 import { visit } from "jsonc-parser/lib/esm/main.js";
+import { type KeyPath, type Problems, quote } from "../../schema/problems.ts";
 import type { Decoded } from "../../text/decode.ts";
-import { type KeyPath, type Problems, quote } from "../problems.ts";
 import { SyntaxErrors, withPlainSpaces } from "./syntax.ts";
 
 const MAX_DEPTH = 32;

@@ -1,7 +1,5 @@
 import { createScanner, type ParseErrorCode, printParseErrorCode } from "jsonc-parser/lib/esm/main.js";
-import { type Problems, quote } from "../problems.ts";
-
-export const BACKSLASH_FIX = 'Write a path with forward slashes ("C:/sites") or doubled backslashes ("C:\\\\sites").';
+import { BACKSLASH_FIX, type Problems, quote } from "../../schema/problems.ts";
 
 // What word processors, web pages and DOS leave between the tokens.
 const ODD_SPACES = /[\v\f\x1a\xa0\u1680\u2000-\u200d\u2028\u2029\u202f\u205f\u2060\u3000\ufeff]/g;

@@ -102,3 +102,5 @@ export function quote(value: unknown): string {
 export function isObject(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === "[object Object]";
 }
+
+export const BACKSLASH_FIX = 'Write a path with forward slashes ("C:/sites") or doubled backslashes ("C:\\\\sites").';

@@ -1,8 +1,8 @@
-import type { Connection, Door } from "../http/connection.ts";
+import type { Connection, Protocol } from "../http/connection.ts";
 import type { SocketHandler } from "../platform/sockets.ts";
 
 /** A TLS-ALPN-01 connection. The handshake is the whole answer, so no request is read (RFC 8737 section 4). */
-export class ChallengeDoor implements SocketHandler, Door {
+export class ChallengeProtocol implements SocketHandler, Protocol {
   private readonly connection: Connection;
 
   constructor(connection: Connection) {

@@ -15,7 +15,7 @@ export const domainOrAll = field(v.string('a domain name or "*"'), (value, warn)
   trim(value) === EVERY_DOMAIN ? EVERY_DOMAIN : domain.parse(value, warn),
 );
 
-export const tunnelTarget = field(v.string('a host and a port, as in "nas.test:22"'), (value) => {
+export const connectTarget = field(v.string('a host and a port, as in "nas.test:22"'), (value) => {
   const { scheme, host, port, rest } = splitUrl(trim(value));
   if (scheme !== undefined || port === undefined || rest !== "") {
     throw new BadValue(

@@ -1,4 +1,4 @@
-import type { Door } from "../http/connection.ts";
+import type { Protocol } from "../http/connection.ts";
 import { type Connection, reviewAll } from "../http/connection.ts";
 import type { AccessRules, Gateway } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
@@ -8,7 +8,7 @@ import { RequestChecker } from "../http/request.ts";
 import type { SocketHandler } from "../platform/sockets.ts";
 import { detached, latin1Bytes } from "../text/bytes.ts";
 import { ERROR } from "./errors.ts";
-import type { StreamDoor } from "./exchange.ts";
+import type { StreamProtocol } from "./exchange.ts";
 import { Http2Exchange } from "./exchange.ts";
 import { encodeField, encodeStatus } from "./hpack/encoder.ts";
 import type { HeaderField } from "./hpack/field.ts";
@@ -16,7 +16,7 @@ import type { StreamRequest } from "./messages.ts";
 import { readRequest } from "./messages.ts";
 import { Output } from "./output.ts";
 import type { SessionEvents } from "./session.ts";
-import { Session } from "./session.ts";
+import { Http2Session } from "./session.ts";
 import type { Stream } from "./stream.ts";
 import { StreamSocket } from "./stream-socket.ts";
 
@@ -33,13 +33,13 @@ const MAX_UNSENT_BYTES = 1 << 20;
 const LEAST_PROGRESS = 1024;
 
 /** HTTP/2 on one client's connection: each stream becomes an exchange. */
-export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor {
+export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, StreamProtocol {
   readonly gateway: Gateway;
   readonly output: Output;
   private readonly connection: Connection;
   private readonly checker = new RequestChecker();
   /** Made with the first bytes, so that nothing is written during the TLS handshake. */
-  private session: Session | undefined = undefined;
+  private session: Http2Session | undefined = undefined;
   private state: "open" | "announced" | "leaving" | "closing" = "open";
   private retiredAt: number | undefined = undefined;
   /** Since when the client has owed us something: a request, the rest of a header block, or reading. */
@@ -60,7 +60,7 @@ export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor
     const { gateway, connection } = this;
     if (this.state === "closing") return;
     if (this.session === undefined) {
-      this.session = new Session(this.output, this, {
+      this.session = new Http2Session(this.output, this, {
         role: "server",
         limits: gateway.limits,
         time: gateway.ticker,
@@ -122,8 +122,8 @@ export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor
     this.close();
   }
 
-  onTunnel(socket: StreamSocket): void {
-    if (this.retiredAt !== undefined) retireTunnel(socket);
+  onUpgrade(socket: StreamSocket): void {
+    if (this.retiredAt !== undefined) retireUpgraded(socket);
   }
 
   dateField(): string {
@@ -162,7 +162,8 @@ export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor
     if (this.session === undefined) return this.connection.expireIn(1);
     this.leave(this.session, this.retiredAt);
     this.connection.expireIn(0);
-    for (const { handler } of this.session.streams.values()) if (handler instanceof StreamSocket) retireTunnel(handler);
+    for (const { handler } of this.session.streams.values())
+      if (handler instanceof StreamSocket) retireUpgraded(handler);
   }
 
   review(rules: AccessRules): undefined {
@@ -181,7 +182,7 @@ export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor
     return this.state === "closing";
   }
 
-  private leave(session: Session, retiredAt: number): void {
+  private leave(session: Http2Session, retiredAt: number): void {
     if (this.state === "open") {
       this.state = "announced";
       session.goAway(false);
@@ -218,7 +219,7 @@ export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor
 
   // A malformed request is a stream error (RFC 9113 section 8.1.1). One that is merely unwelcome gets its status.
   private refuse(stream: Stream, ends: boolean, { status, message }: ProtocolError): void {
-    const session = this.session as Session;
+    const session = this.session as Http2Session;
     this.gateway.refused(this.connection.client, status === 400 ? 0 : status, message);
     if (status !== 400) {
       stream.beginBody(UNKNOWN_LENGTH, ends);
@@ -249,7 +250,7 @@ export class Http2Door implements Door, SocketHandler, SessionEvents, StreamDoor
   }
 }
 
-function retireTunnel(socket: StreamSocket): void {
+function retireUpgraded(socket: StreamSocket): void {
   if (socket.owner?.onRetire === undefined) socket.end();
   else socket.owner.onRetire();
 }

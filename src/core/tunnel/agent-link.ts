@@ -2,8 +2,8 @@ import type { Ticker, Timed } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
 import type { DialEvents } from "../proxy/dial.ts";
-import type { LaneEvents } from "./lane.ts";
-import { Lane } from "./lane.ts";
+import type { LaneEvents } from "./data-connection.ts";
+import { Lane } from "./data-connection.ts";
 import type { LinkEvents } from "./link.ts";
 import { Link } from "./link.ts";
 import type { Arrival } from "./wire.ts";
@@ -22,7 +22,7 @@ interface Waiter {
 }
 
 /** The relay's side of one home's link: its control connection, its lanes, and the visitors that wait for one. */
-export class Session implements LinkEvents, LaneEvents, Timed {
+export class AgentLink implements LinkEvents, LaneEvents, Timed {
   readonly id: string;
   readonly name: string;
   readonly address: string;
@@ -38,7 +38,7 @@ export class Session implements LinkEvents, LaneEvents, Timed {
 
   /** `onChange` comes when the control connection ends, and again when the last lane does. */
   constructor(
-    who: Pick<Session, "id" | "name" | "address">,
+    who: Pick<AgentLink, "id" | "name" | "address">,
     socket: Socket,
     ticker: Ticker,
     onChange: (fault: string | undefined) => void,

@@ -12,8 +12,8 @@ export interface DiskPlace {
 }
 
 /** What one route's visitors must not reach, because it belongs to other routes. */
-export interface Fencing {
-  readonly fences: readonly (DiskPlace & { readonly holdsPhp: boolean })[];
+export interface FolderGuards {
+  readonly guardedFolders: readonly (DiskPlace & { readonly holdsPhp: boolean })[];
   /** The folder that the route was itself given. A fence around all of it does not count. */
   readonly claim: DiskPlace;
 }
@@ -22,30 +22,30 @@ export function isPhpSource(name: string): boolean {
   return PHP_SOURCE.test(foldName(name));
 }
 
-/** Fences by their real paths, at one moment. Paths are compared folded, as some file systems ignore case. */
-export class KnownFences {
+/** GuardedFolders by their real paths, at one moment. Paths are compared folded, as some file systems ignore case. */
+export class KnownGuardedFolders {
   /** Whether the route's own path is a folder on disk. */
   readonly claimsFolder: boolean;
   private readonly separator: string;
   /** Whether each holds PHP. */
-  private readonly fences: ReadonlyMap<string, boolean>;
+  private readonly guardedFolders: ReadonlyMap<string, boolean>;
   private readonly claims: readonly string[];
   private readonly names: ReadonlySet<string>;
 
   private constructor(
     separator: string,
-    fences: ReadonlyMap<string, boolean>,
+    guardedFolders: ReadonlyMap<string, boolean>,
     claims: readonly string[],
     claimsFolder: boolean,
   ) {
     this.claimsFolder = claimsFolder;
     this.separator = separator;
-    this.fences = fences;
+    this.guardedFolders = guardedFolders;
     this.claims = claims;
-    this.names = new Set([...fences.keys()].map((path) => path.slice(path.lastIndexOf(separator) + 1)));
+    this.names = new Set([...guardedFolders.keys()].map((path) => path.slice(path.lastIndexOf(separator) + 1)));
   }
 
-  static async read(files: Files, { fences, claim }: Fencing): Promise<KnownFences> {
+  static async read(files: Files, { guardedFolders, claim }: FolderGuards): Promise<KnownGuardedFolders> {
     const { separator } = files;
     const real = (path: string): Promise<string> => files.realPath(path).catch(() => path);
     // The first form holds before the folder exists, and the second if it is a link.
@@ -54,10 +54,10 @@ export class KnownFences {
       return [path, await real(path)].map((each) => foldName(each.endsWith(separator) ? each.slice(0, -1) : each));
     };
     const known = new Map<string, boolean>();
-    for (const fence of fences)
+    for (const fence of guardedFolders)
       for (const path of await pathsOf(fence)) known.set(path, fence.holdsPhp || known.get(path) === true);
     const claimed = await files.stat(files.resolve(claim.root, ...claim.names)).catch(() => undefined);
-    return new KnownFences(separator, known, await pathsOf(claim), claimed?.kind === "directory");
+    return new KnownGuardedFolders(separator, known, await pathsOf(claim), claimed?.kind === "directory");
   }
 
   /** Whether a child of this name, in a folder that is not fenced, may be. */
@@ -66,8 +66,8 @@ export class KnownFences {
     return this.names.has(folded) || this.names.has(folded.replace(VARIANT, "")) || isPhpSource(name);
   }
 
-  /** Fences at or above `ignored` do not count. */
-  whyFenced(
+  /** GuardedFolders at or above `ignored` do not count. */
+  whyGuarded(
     realPath: string,
     { runsPhp, ignored }: { runsPhp: boolean; ignored?: string | undefined },
   ): string | undefined {
@@ -78,7 +78,7 @@ export class KnownFences {
     const claims = this.claims.filter((claim) => claimable.some((form) => this.holds(claim, form)));
     const above = [...path.matchAll(this.separator === "/" ? /\//g : /\\/g)].map(({ index }) => path.slice(0, index));
     for (const fence of [...above, ...forms]) {
-      const holdsPhp = this.fences.get(fence);
+      const holdsPhp = this.guardedFolders.get(fence);
       if (holdsPhp === undefined) continue;
       if (holdsPhp && !runsPhp && isPhpSource(path.slice(path.lastIndexOf(this.separator) + 1)))
         return "PHP source is never sent";

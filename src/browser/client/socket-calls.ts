@@ -30,7 +30,7 @@ export interface Stream {
 }
 
 /** One connection, from its opening to its drop. */
-export class Session {
+export class SocketCalls {
   /** Settles when the server has said hello, or the socket has failed before that. */
   readonly ready: Promise<void>;
   readonly ended: Promise<void>;

@@ -1,6 +1,6 @@
-// A guard is set on a URL path, but a file has more ways to it than its own URL. So each guard also fences its folder.
+// A guard is set on a URL path, but a file has more ways to it than its own URL. So each guard also guardedFolders its folder.
 
-import type { DiskPlace, Fencing } from "../files/fencing.ts";
+import type { DiskPlace, FolderGuards } from "../files/guarded-folders.ts";
 import { decodePath } from "../net/url-path.ts";
 import type { AppSettings } from "../settings/handlers.ts";
 import type { HostRoutes, Route } from "../settings/route-table.ts";
@@ -24,7 +24,7 @@ interface Guarded {
 }
 
 /** The folders that are guarded, or hold PHP. One server's root may hold another's. */
-export class Fences {
+export class GuardedFolders {
   private readonly guarded = new Map<string | AppSettings, Map<string, Guarded>>();
   /** Those not read yet. With only the older keys a server has one folder, and nothing to keep apart. */
   private readonly unread: ServerSettings[];
@@ -49,7 +49,7 @@ export class Fences {
   }
 
   /** What this route's visitors may not reach. */
-  against(route: Route): Fencing | undefined {
+  against(route: Route): FolderGuards | undefined {
     for (const server of this.unread.splice(0)) this.read(new RouteTable(server).all);
     const own = route.handler?.kind === "files" ? route.handler.php : undefined;
     const others = [...this.guarded].flatMap(([rule, places]) =>
@@ -57,7 +57,7 @@ export class Fences {
     );
     const claim = placeOf(route, route.scope);
     if (others.length === 0 || claim === undefined) return undefined;
-    return { claim, fences: others.map(({ place, php }) => ({ ...place, holdsPhp: php !== undefined })) };
+    return { claim, guardedFolders: others.map(({ place, php }) => ({ ...place, holdsPhp: php !== undefined })) };
   }
 
   private add(rule: string | AppSettings, guarded: Guarded): void {

@@ -1,4 +1,4 @@
-// `npm run lint` holds the floors. This shows that it can fail, and that it knows every folder.
+// `npm run lint` holds the layers. This shows that it can fail, and that it knows every folder.
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { test } from "node:test";
@@ -6,8 +6,8 @@ import { MODULES, ROOT } from "../scripts/tasks/places.js";
 import { runTool, tempFolder } from "./support/index.js";
 
 const config = fs.readFileSync(`${ROOT}/biome.jsonc`, "utf8");
-const picture = /## Floors.*?```\n(.*?)```/s.exec(fs.readFileSync(`${ROOT}/docs/architecture.md`, "utf8"))[1];
-const floorOf = new Map(
+const picture = /## Layers.*?```\n(.*?)```/s.exec(fs.readFileSync(`${ROOT}/docs/architecture.md`, "utf8"))[1];
+const layerOf = new Map(
   picture.split("\n").flatMap((line) => [...line.matchAll(/(\w+)\/ /g)].map(([, name]) => [name, Number(line[0])])),
 );
 
@@ -18,18 +18,18 @@ async function refusedAmong(files, rule) {
   return [...stdout.matchAll(new RegExp(`${rule},file=.*?(src/[^,]*)`, "g"))].map(([, file]) => file).sort();
 }
 
-test("every folder of the core is on a floor of the picture", () => {
+test("every folder of the core is on a layer of the picture", () => {
   const folders = fs.readdirSync(`${ROOT}/src/core`).filter((name) => !name.includes("."));
-  assert.deepEqual([...floorOf.keys()].sort(), folders);
+  assert.deepEqual([...layerOf.keys()].sort(), folders);
 });
 
 test("the linter refuses exactly the imports that do not point down, types included", async () => {
-  const pairs = [...floorOf.keys()].flatMap((from) =>
-    [...floorOf.keys()].flatMap((to) => (from === to ? [] : [[from, to]])),
+  const pairs = [...layerOf.keys()].flatMap((from) =>
+    [...layerOf.keys()].flatMap((to) => (from === to ? [] : [[from, to]])),
   );
   const name = ([from, to]) => `src/core/${from}/to-${to}.ts`;
   const files = Object.fromEntries(pairs.map((pair) => [name(pair), `import type { A } from "../${pair[1]}/a.ts";`]));
-  const wrong = pairs.filter(([from, to]) => floorOf.get(to) >= floorOf.get(from));
+  const wrong = pairs.filter(([from, to]) => layerOf.get(to) >= layerOf.get(from));
   assert.deepEqual(await refusedAmong(files, "noRestrictedImports"), wrong.map(name).sort());
 });
 

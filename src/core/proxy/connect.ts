@@ -5,18 +5,18 @@ import { ResponseHead } from "../http/response.ts";
 import { HostMap } from "../net/hosts.ts";
 import type { Socket } from "../platform/sockets.ts";
 import type { Limits } from "../settings/limits.ts";
-import type { TunnelTarget } from "../settings/settings.ts";
+import type { ConnectTarget } from "../settings/settings.ts";
 import type { AskContext } from "./ask.ts";
 import { Dial } from "./dial.ts";
 import { splice } from "./splice.ts";
 
 /** CONNECT (RFC 9110 section 9.3.6), to the targets in `connect.allow` only. */
-export class Tunnels {
+export class ConnectProxy {
   private readonly context: AskContext;
   private readonly limits: Limits;
   private readonly hostsByPort = new Map<number, HostMap<true>>();
 
-  constructor(context: AskContext, limits: Limits, allowed: readonly TunnelTarget[]) {
+  constructor(context: AskContext, limits: Limits, allowed: readonly ConnectTarget[]) {
     this.context = context;
     this.limits = limits;
     for (const { host, port } of allowed) {
@@ -47,12 +47,12 @@ export class Tunnels {
   }
 
   private join(exchange: Exchange, socket: Socket): void {
-    const tunnel = exchange.upgrade(new ResponseHead(200, new Fields(), 0, "Connection Established"));
-    if (tunnel !== undefined) {
-      return tunnel.start(splice(tunnel.socket, socket, { ticker: this.context.ticker, limits: this.limits }));
+    const upgraded = exchange.upgrade(new ResponseHead(200, new Fields(), 0, "Connection Established"));
+    if (upgraded !== undefined) {
+      return upgraded.start(splice(upgraded.socket, socket, { ticker: this.context.ticker, limits: this.limits }));
     }
     socket.destroy();
-    sendFailure(exchange, 501, "CONNECT needs HTTP/1.1.", "CONNECT came through a door that has no tunnels");
+    sendFailure(exchange, 501, "CONNECT needs HTTP/1.1.", "CONNECT came through a protocol that has no tunnels");
   }
 }
 

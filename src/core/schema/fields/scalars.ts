@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import { field } from "../declare.ts";
-import { BadValue, quote } from "../problems.ts";
-import { BACKSLASH_FIX } from "../text/syntax.ts";
+import { BACKSLASH_FIX, BadValue, quote } from "../problems.ts";
 
 /** Drops the spaces, seen and unseen, that come along with pasted text. */
 export function trim(text: string): string {
