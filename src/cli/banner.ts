@@ -1,13 +1,16 @@
 import fs from "node:fs";
 import { ownAddresses } from "../adapters/node/shared-network.ts";
 import { writableRoots } from "../core/config/write-checks.ts";
+import { describeWriting } from "../core/features/files.ts";
 import { isLoopback } from "../core/net/addresses.ts";
 import { urlHost } from "../core/net/hosts.ts";
-import { handlerRules, MACHINE, RouteTable } from "../core/settings/route-table.ts";
+import { RouteTable } from "../core/routing/route-table.ts";
+import { describeTarget } from "../core/settings/handlers.ts";
 import type { Handler } from "../core/settings/routes.ts";
+import { handlerRules, MACHINE } from "../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../core/settings/settings.ts";
 import { printable } from "../core/text/printable.ts";
-import { describeTarget, describeTunnel, describeWriting } from "./check/routes.ts";
+import { describeTunnel } from "./check/routes.ts";
 
 const MAX_ROUTES = 12;
 
@@ -51,12 +54,12 @@ function describe(server: ServerSettings): string[] {
 
 function entriesOf(server: ServerSettings): Entry[] {
   const rules = handlerRules(server);
-  return rules.flatMap(({ host, path, source, handler, secureHandler }) => {
+  return rules.flatMap(({ host, path, coversMachine, handler, secureHandler }) => {
     const served = (handler ?? secureHandler) as Handler;
     const isEmpty = served.kind === "files" && served.isDefault && !fs.existsSync(served.root);
     // A server that only proxies has no use for the folder that it was never given.
     if (isEmpty && server.machineIsLocal && rules.length > 1) return [];
-    const isMachine = server.machineIsLocal && host === "localhost" && source !== "redirect_domain";
+    const isMachine = server.machineIsLocal && host === "localhost" && coversMachine;
     const what = isEmpty ? `has nothing to serve yet; put files in ${served.root}` : phrase(served);
     return [{ hosts: isMachine ? machineHosts(server) : [host], path, what }];
   });

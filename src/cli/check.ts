@@ -6,12 +6,13 @@ import { checkConstraints } from "../core/certificates/names.ts";
 import { ROOT_CERTIFICATE, readRootCertificate } from "../core/certificates/root.ts";
 import type { Settings } from "../core/settings/settings.ts";
 import { DataFolder } from "../core/storage/data-folder.ts";
+import { count } from "../core/text/count.ts";
 import { printable } from "../core/text/printable.ts";
 import { PLACE_FLAGS, readArguments } from "./arguments.ts";
 import { explain, readUrl } from "./check/explain.ts";
 import { phpLinkWarnings } from "./check/php-links.ts";
 import { probeAll } from "./check/probe.ts";
-import { columns, count, describeServer } from "./check/routes.ts";
+import { columns, describeServer } from "./check/routes.ts";
 import { requireConfig } from "./config-file.ts";
 import { WARNINGS_ONLY } from "./console-log.ts";
 

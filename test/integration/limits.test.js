@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import net from "node:net";
 import { describe, it, test } from "node:test";
-import { limits } from "../../src/core/config/limits.ts";
+import { limits } from "../../src/core/schema/limits.ts";
 import { NO_BOUND, resolveLimits } from "../../src/core/settings/limits.ts";
 import {
   collect,

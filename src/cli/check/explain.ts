@@ -1,5 +1,10 @@
 // `portico check --explain`: the router's own decisions, in words.
+
 import { spellingsOf } from "../../core/certificates/chain.ts";
+import { describeAuth } from "../../core/features/auth.ts";
+import type { Routed, Row } from "../../core/features/feature.ts";
+import { FEATURES } from "../../core/features/list.ts";
+import { hiddenPrefix } from "../../core/features/strip.ts";
 import { lookUpPath } from "../../core/files/lookup.ts";
 import type { WebRoot } from "../../core/files/web-root.ts";
 import type { Client } from "../../core/http/exchange.ts";
@@ -7,32 +12,19 @@ import { Fields } from "../../core/http/fields.ts";
 import { RequestChecker, type RequestHead } from "../../core/http/request.ts";
 import { hostOfAuthority, urlHost } from "../../core/net/hosts.ts";
 import type { UrlPath } from "../../core/net/url-path.ts";
-import { canonicalPath } from "../../core/net/url-path.ts";
+import { canonicalPath, pathBelow } from "../../core/net/url-path.ts";
 import type { Platform } from "../../core/platform/platform.ts";
 import { urlBelow } from "../../core/routing/dispatcher.ts";
-import { pathBelow } from "../../core/routing/path-tree.ts";
 import { redirectLocation } from "../../core/routing/redirects.ts";
 import type { OffLimits } from "../../core/routing/roots.ts";
 import { offLimitsOf, WebRoots } from "../../core/routing/roots.ts";
-import type { Routed } from "../../core/routing/router.ts";
 import { AMBIGUOUS_PATH, type Decision, Router } from "../../core/routing/router.ts";
 import type { AuthSettings } from "../../core/settings/auth.ts";
-import { SIGN_IN_PREFIX } from "../../core/settings/auth.ts";
 import { passedThrough } from "../../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
+import { count } from "../../core/text/count.ts";
 import { UsageError } from "../arguments.ts";
-import {
-  columns,
-  count,
-  describeApp,
-  describeAuth,
-  describeBan,
-  describeHandler,
-  describeRate,
-  describeTrash,
-  describeWriting,
-  type Row,
-} from "./routes.ts";
+import { columns, describeApp, describeBan, describeHandler } from "./routes.ts";
 
 const END = "ends at";
 
@@ -120,26 +112,11 @@ class Way {
     if (decision.kind === "ambiguous") return [[END, `400: ${AMBIGUOUS_PATH}`]];
     if (decision.kind === "sign-in") return [[END, "one of Portico's sign-in pages"]];
     if (decision.kind !== "serve") return [dropped("why" in decision ? decision.why : decision.kind)];
-    const { route, url, access } = decision;
-    const rows: Row[] = [[route.path === "" ? (route.handlerRule?.source ?? "routes") : "routes", route.key]];
-    for (const rate of decision.rates ?? []) rows.push(["rate", describeRate(rate)]);
-    rows.push(...authRows(access?.auth ?? (route.access === undefined ? route.auth : undefined)));
-    if (access?.auth?.oidc) rows.push(["redirect URI", `${this.secureOrigin}${SIGN_IN_PREFIX}callback`]);
-    if (route.handler?.kind === "files" && route.files.write) rows.push(["files.write", describeWriting(route.files)]);
-    if (route.handler?.kind === "files" && route.files.write === true)
-      rows.push(["files.trash", describeTrash(route.files)]);
+    const { route, url } = decision;
+    const rows: Row[] = [[route.path === "" ? String(route.handlerRule?.at[1] ?? "routes") : "routes", route.key]];
     if (url.path + url.query !== this.request.target)
       rows.push(["redirect_internal", `becomes ${url.path}${url.query}`]);
-    for (const [key, headers] of [
-      ["headers", route.headers],
-      ["request_headers", route.requestHeaders],
-    ] as const) {
-      // A request header may be a token for the app.
-      const show = (name: string, value: string): string =>
-        key === "headers" || /^(?:host|origin)$/i.test(name) ? `${name}: ${value}` : `${name} is set`;
-      for (const [name, value] of headers ?? [])
-        rows.push([key, value === null ? `${name} is removed` : show(name, value)]);
-    }
+    rows.push(...FEATURES.flatMap((feature) => feature.explain?.(decision, this.secureOrigin) ?? []));
     return [...rows, [END, await this.end(decision)]];
   }
 
@@ -152,11 +129,10 @@ class Way {
         return this.socket(url) ?? (await this.file(this.roots.of(route, handler), urlBelow(mount, url)));
       case "redirect":
         return describeHandler({ ...handler, to: redirectLocation(handler.to, mount, url) });
-      default:
-        return (
-          describeHandler(handler) +
-          (handler.kind === "app" && route.stripped ? `, as ${pathBelow(route.stripped, url.path) || "/"}` : "")
-        );
+      default: {
+        const prefix = handler.kind === "app" ? hiddenPrefix(route) : undefined;
+        return describeHandler(handler) + (prefix ? `, as ${pathBelow(prefix, url.path) || "/"}` : "");
+      }
     }
   }
 

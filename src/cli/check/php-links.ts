@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import paths from "node:path";
-import { RouteTable } from "../../core/settings/route-table.ts";
+import { RouteTable } from "../../core/routing/route-table.ts";
 import type { ServerSettings } from "../../core/settings/settings.ts";
 
 const MAX_ENTRIES = 20_000;

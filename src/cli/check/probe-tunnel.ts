@@ -3,7 +3,7 @@
 import { errorText } from "../../core/errors.ts";
 import { urlHost } from "../../core/net/hosts.ts";
 import type { AskContext } from "../../core/proxy/ask.ts";
-import { RouteTable } from "../../core/settings/route-table.ts";
+import { RouteTable } from "../../core/routing/route-table.ts";
 import { passedThrough } from "../../core/settings/routes.ts";
 import type { ServerSettings } from "../../core/settings/settings.ts";
 import { askRelay } from "../../core/tunnel/dial-relay.ts";

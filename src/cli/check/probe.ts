@@ -1,4 +1,5 @@
 // `portico check --probe`: tries what a configuration depends on, and changes none of it.
+
 import fs from "node:fs";
 import paths from "node:path";
 import { writableRoots } from "../../core/config/write-checks.ts";
@@ -7,10 +8,10 @@ import { urlHost } from "../../core/net/hosts.ts";
 import { Ticker } from "../../core/net/ticker.ts";
 import type { Platform } from "../../core/platform/platform.ts";
 import { type AskContext, askUrl } from "../../core/proxy/ask.ts";
+import { RouteTable } from "../../core/routing/route-table.ts";
 import { HEALTH_PATH } from "../../core/routing/router.ts";
 import { advice, type ListenAddress, listenAddressesOf } from "../../core/server/listen.ts";
-import { handlerRules, RouteTable } from "../../core/settings/route-table.ts";
-import { keyOfRule } from "../../core/settings/routes.ts";
+import { handlerRules, keyOfRule } from "../../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
 import { DataFolder } from "../../core/storage/data-folder.ts";
 import { latin1Text } from "../../core/text/bytes.ts";

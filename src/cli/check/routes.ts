@@ -1,19 +1,20 @@
 // The routing table, in words.
 
 import { writableRoots } from "../../core/config/write-checks.ts";
+import type { Row } from "../../core/features/feature.ts";
+import { describeWriting } from "../../core/features/files.ts";
+import { ROUTE_KEYS } from "../../core/features/list.ts";
 import { urlHost } from "../../core/net/hosts.ts";
-import type { BanSettings, RateSettings } from "../../core/settings/abuse.ts";
-import type { AuthSettings, OidcSettings } from "../../core/settings/auth.ts";
-import type { AppSettings, FileSettings, Target } from "../../core/settings/handlers.ts";
-import { handlerRules } from "../../core/settings/route-table.ts";
+import type { BanSettings } from "../../core/settings/abuse.ts";
+import type { AppSettings } from "../../core/settings/handlers.ts";
+import { describeTarget } from "../../core/settings/handlers.ts";
 import type { Handler, RouteRule } from "../../core/settings/routes.ts";
-import { keyOfRule } from "../../core/settings/routes.ts";
+import { handlerRules, keyOfRule } from "../../core/settings/routes.ts";
 import type { ServerSettings } from "../../core/settings/settings.ts";
 import type { AcmeSettings } from "../../core/settings/tls.ts";
 import type { TunnelSettings } from "../../core/settings/tunnel.ts";
 import { TUNNEL_PATH } from "../../core/settings/tunnel.ts";
-
-export type Row = readonly [from: string, to: string];
+import { count } from "../../core/text/count.ts";
 
 const MAX_COLUMN = 40;
 
@@ -33,7 +34,7 @@ export function columns(rows: readonly Row[]): string[] {
 function routes(server: ServerSettings): Row[] {
   const handlers = handlerRules(server);
   const [localhost] = handlers;
-  const machine = localhost?.source === "routes" ? "as localhost" : `files ${server.webRoot}`;
+  const machine = localhost?.at[1] === "routes" ? "as localhost" : `files ${server.webRoot}`;
   const { hosts, addresses, referrers } = server.block;
   const blocked = [
     count(hosts.length, "host"),
@@ -69,24 +70,12 @@ function acmeRows({ domains, directory, challenges, profile, eab }: AcmeSettings
 }
 
 function handlerRows(rule: RouteRule): Row[] {
-  const { handler, secureHandler, strip } = rule;
+  const { handler, secureHandler } = rule;
   const rows: Row[] = [];
   if (handler !== undefined)
-    rows.push([keyOfRule(rule), describeHandler(handler) + (strip ? ", with the path stripped" : "")]);
+    rows.push([keyOfRule(rule), describeHandler(handler) + (rule.strip ? ", with the path stripped" : "")]);
   if (secureHandler !== undefined) rows.push([`${rule.host} over TLS`, describeHandler(secureHandler)]);
   return rows;
-}
-
-function settingRows(rule: RouteRule): Row[] {
-  const { auth, rate, headers, requestHeaders, files } = rule;
-  const settings = [
-    auth && `auth: ${describeAuth(auth)}`,
-    rate !== undefined && `rate: ${rate === null ? "none" : describeRate(rate)}`,
-    headers && `headers: ${[...headers.keys()].join(", ")}`,
-    requestHeaders && `request_headers: ${[...requestHeaders.keys()].join(", ")}`,
-    files && rule.handler === undefined && "its own files settings",
-  ];
-  return settings.flatMap((text) => (text ? [[keyOfRule(rule), text] as const] : []));
 }
 
 export function describeHandler(handler: Handler): string {
@@ -102,10 +91,6 @@ export function describeHandler(handler: Handler): string {
   }
 }
 
-export function describeRate({ requests, seconds }: RateSettings): string {
-  return `${count(requests, "request")} in ${seconds} s from each address`;
-}
-
 export function describeBan({ failures, seconds }: BanSettings): string {
   return `drop an address for ${seconds} s or more, after ${count(failures, "failure")}`;
 }
@@ -114,44 +99,14 @@ export function describeTunnel({ origin, name }: TunnelSettings): string {
   return `visitors come through ${origin.replace("https:", "wss:")}, as ${name}`;
 }
 
-export function describeTrash({ trash }: FileSettings): string {
-  if (trash === false) return "nothing is kept";
-  return `what ${trash ? "any client" : "the page"} deletes or replaces is kept for 30 days`;
-}
-
-export function describeWriting({ write }: FileSettings): string {
-  return write === "add" ? "files can be added" : "files can be added, replaced and removed";
-}
-
 export function describeApp({ to, verify }: AppSettings): string {
   const unverified = !verify && to.some(({ kind }) => kind === "https");
   return `proxy ${to.map(describeTarget).join(", ")}${unverified ? " (not verified)" : ""}`;
 }
 
-function describeOidc({ emails, groups, subjects, trustsEmails, groupsClaim, issuer }: OidcSettings): string {
-  const bySubject = subjects.length > 0 ? `${count(subjects.length, "subject")}, ` : "";
-  const byEmail = count(emails.length, trustsEmails ? "unchecked e-mail" : "e-mail");
-  return `${bySubject}${byEmail} and ${count(groups.length, "group")}${groupsClaim ? ` in ${groupsClaim}` : ""} of ${issuer}`;
-}
-
-export function describeAuth({ allowed, clientRoots, users, page, oidc, forward }: AuthSettings): string {
-  const checks = [
-    allowed && count(allowed.length, "address range"),
-    clientRoots && "a client certificate",
-    users && count(users.size, "user") + (page ? " by a sign-in page" : ""),
-    oidc && describeOidc(oidc),
-    forward && `ask ${describeTarget(forward.service)}`,
-  ];
-  return checks.filter(Boolean).join(", ") || "open to all";
-}
-
-export function describeTarget(target: Target): string {
-  if (target.kind === "unix") return `unix:${target.path}`;
-  if (target.kind === "agent") return `agent://${target.name}`;
-  const authority = `${urlHost(target.host) || "localhost"}:${target.port}`;
-  return target.kind === "pair" ? authority : `${target.kind}://${authority}`;
-}
-
-export function count(amount: number, noun: string): string {
-  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+function settingRows(rule: RouteRule): Row[] {
+  return ROUTE_KEYS.flatMap((feature) => {
+    const text = rule[feature.key] === undefined ? undefined : feature.describe?.(rule[feature.key], rule);
+    return text === undefined ? [] : [[keyOfRule(rule), text] as const];
+  });
 }

@@ -1,5 +1,7 @@
-import type { Exchange, SignInBasis } from "../http/exchange.ts";
+import type { Exchange } from "../http/exchange.ts";
 import { sendFault, sendStatus } from "../http/pages.ts";
+import type { SignInBasis } from "../http/sign-in.ts";
+import { TAKEN_CREDENTIALS } from "../http/sign-in.ts";
 import { latin1Bytes } from "../text/bytes.ts";
 import { hasRawBytes, nameFromBytes } from "../text/file-names.ts";
 import { type Check, challenge, identify } from "./check.ts";
@@ -68,7 +70,7 @@ export class BasicAuth implements Check {
     }
     const key = credentialsKey(exchange);
     identify(exchange, verdict);
-    exchange.credentials = header;
+    TAKEN_CREDENTIALS.set(exchange, header);
     // The password was for us, and goes no further.
     exchange.request.fields.remove((other) => other === key);
     proceed(this.basisFor(verdict));

@@ -1,5 +1,7 @@
-import type { Exchange, SignInBasis } from "../http/exchange.ts";
+import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
+import { ResponseHead } from "../http/response.ts";
+import type { SignInBasis } from "../http/sign-in.ts";
 import type { Claims } from "../settings/auth.ts";
 import { latin1Text, utf8Bytes } from "../text/bytes.ts";
 
@@ -38,10 +40,24 @@ export function identify(exchange: Exchange, user: string, claims?: Claims): voi
   });
   if (fitting.length > 0) fields.add("Remote-Groups", fitting.join(","));
   exchange.user = user;
-  exchange.addedHeaders = fields;
+  exchange.addHeadersForApp(fields);
 }
 
 /** It goes over a route's `headers`, whose long caching is not meant for the way to a sign-in. */
 export function forbidCaching(exchange: Exchange): void {
   exchange.addHeaders(Fields.of({ "Cache-Control": "no-store" }));
+}
+
+/**
+ * For a request that a cookie or a certificate let in, which a shared cache would not know (RFC 9111 section 3.5). `no-cache`
+ * will do, as a cache must then ask us each time.
+ */
+export function asPrivate(head: ResponseHead): ResponseHead {
+  if (head.status < 200) return head;
+  const given = head.fields.tokens("cache-control");
+  const kept = given.filter((directive) => !/^(?:public$|s-maxage=)/.test(directive));
+  const isSafe = kept.some((directive) => /^(?:private|no-store|no-cache)$/.test(directive));
+  if (isSafe && kept.length === given.length) return head;
+  const directives = isSafe ? kept : ["private", ...kept];
+  return new ResponseHead(head.status, head.fields.copy().set("Cache-Control", directives.join(", ")), head.length);
 }

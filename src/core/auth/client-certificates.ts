@@ -1,8 +1,9 @@
 import { errorText } from "../errors.ts";
-import type { CertificateRequest, Exchange, SignInBasis } from "../http/exchange.ts";
+import type { CertificateRequest, Exchange } from "../http/exchange.ts";
 import { sendFault, sendStatus } from "../http/pages.ts";
+import type { SignInBasis } from "../http/sign-in.ts";
 import type { Clock } from "../platform/clock.ts";
-import { type Check, identify } from "./check.ts";
+import { asPrivate, type Check, identify } from "./check.ts";
 import type { Holder } from "./client-chain.ts";
 
 /** `client_ca`. A connection's certificate is checked once. */
@@ -49,7 +50,7 @@ export class CertificateAuth implements Check {
     if (exchange.done) return;
     if (typeof verdict !== "string" && this.clock.now() <= verdict.until) {
       identify(exchange, verdict.user);
-      exchange.isPrivate = true;
+      exchange.addFilter(asPrivate);
       return proceed({ root: verdict.root });
     }
     const why = typeof verdict === "string" ? verdict : "has expired";

@@ -1,5 +1,6 @@
 import type { Exchange } from "../http/exchange.ts";
 import { Fields, trimSpaces } from "../http/fields.ts";
+import { OWN_COOKIES } from "../http/sign-in.ts";
 
 /** With `__Host-`, no other host and no plain HTTP answer can set one (RFC 6265bis section 4.1.3.2). */
 const OWN = "__Host-portico-";
@@ -21,15 +22,18 @@ export function takeOwnCookies(exchange: Exchange): void {
     if (key === "cookie") for (const pair of value.split(";")) pairs.push(trimSpaces(pair));
   });
   const others = pairs.filter((pair) => pair !== "" && !pair.startsWith(OWN));
-  exchange.ownCookies = pairs.filter((pair) => pair.startsWith(OWN));
+  OWN_COOKIES.set(
+    exchange,
+    pairs.filter((pair) => pair.startsWith(OWN)),
+  );
   fields.remove((key) => key === "cookie");
   if (others.length > 0) fields.add("Cookie", others.join("; "));
 }
 
 /** In the order sent, which is the oldest first. Their names are safe to send back. */
-export function cookiesOf({ ownCookies = [], client }: Exchange, prefix: string): Cookie[] {
-  if (!client.secure) return [];
-  return ownCookies.flatMap((pair) => {
+export function cookiesOf(exchange: Exchange, prefix: string): Cookie[] {
+  if (!exchange.client.secure) return [];
+  return (OWN_COOKIES.get(exchange) ?? []).flatMap((pair) => {
     const [, name = "", value = ""] = /^([\w-]+)=(.*)$/.exec(pair) ?? [];
     return name.startsWith(prefix) ? { name, value } : [];
   });

@@ -1,4 +1,4 @@
-import type { Exchange, SignInBasis } from "../http/exchange.ts";
+import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { isIdentity } from "../http/header-roles.ts";
 import { ownOrigin } from "../http/origins.ts";
@@ -7,6 +7,7 @@ import { MAX_QUESTIONS, type Permits, proceedIfPermitted, TooManyQuestions } fro
 import type { RequestHead } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
 import { HeadRequest, SideRequest } from "../http/side-request.ts";
+import type { SignInBasis } from "../http/sign-in.ts";
 import { Gate } from "../net/gate.ts";
 import { hostOfAuthority, urlHost } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
@@ -107,7 +108,7 @@ class AuthRequest extends SideRequest {
     original.request.fields.remove((key) => copied.includes(key));
     const user = USER_KEYS.map((key) => identity.get(key)).find(Boolean);
     this.granted = true;
-    original.addedHeaders = (original.addedHeaders ?? new Fields()).remove((key) => identity.has(key)).addAll(identity);
+    original.addHeadersForApp(identity);
     if (user !== undefined) original.user = utf8Text(latin1Bytes(user));
     // A service may renew its session as it answers.
     if (answer.has("set-cookie")) original.addHeaders(cookiesOf(answer));
@@ -209,7 +210,7 @@ export class ForwardAuth implements Check {
   }
 
   private send(question: Exchange, method: string, target: string): void {
-    question.addedHeaders = Fields.of({ "X-Forwarded-Method": method, "X-Forwarded-Uri": target });
+    question.addHeadersForApp(Fields.of({ "X-Forwarded-Method": method, "X-Forwarded-Uri": target }));
     new ProxyCall(question, this.app, this.settings.target, "the sign-in check").start();
   }
 

@@ -1,17 +1,126 @@
-import type { Exchange } from "../http/exchange.ts";
-import { sendFault } from "../http/pages.ts";
+import type { Client, Exchange } from "../http/exchange.ts";
+import { isIdentity } from "../http/header-roles.ts";
+import { sendFault, sendStatus } from "../http/pages.ts";
+import type { SignInBasis } from "../http/sign-in.ts";
+import { SIGN_IN } from "../http/sign-in.ts";
+import { AddressSet, isLocalNetwork } from "../net/addresses.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import type { AskContext } from "../proxy/ask.ts";
-import { type AuthSettings, hasSessions, signsIn } from "../settings/auth.ts";
-import type { Access, Route } from "../settings/route-table.ts";
+import type { ProxyContext } from "../proxy/context.ts";
+import type { AuthSettings } from "../settings/auth.ts";
+import { hasSessions } from "../settings/auth.ts";
+import type { Access, Route } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
-import { identityTest } from "./forward.ts";
-import { Guard, type GuardContext } from "./guard.ts";
-import type { SignInSite } from "./session-auth.ts";
+import { BasicAuth } from "./basic.ts";
+import type { Check } from "./check.ts";
+import { CertificateAuth } from "./client-certificates.ts";
+import { ForwardAuth } from "./forward.ts";
+import { type PasswordContext, Passwords } from "./passwords.ts";
+import { SessionAuth, type SignInSite } from "./session-auth.ts";
 import { type SessionContext, Sessions } from "./sessions.ts";
-import type { SignInRoutes } from "./sign-in-routes.ts";
+import type { SignInDomain, SignInRoutes } from "./sign-in-routes.ts";
 
-export type AuthContext = GuardContext & SessionContext & AskContext;
+export type AuthContext = PasswordContext & ProxyContext & SessionContext & AskContext;
+
+const NOT_ALLOWED = "the address is not in auth's allow_ip";
+const RELAYS_NEIGHBOUR =
+  "a private address that the relay reports is not of this network, unless tunnel.trust_private is set";
+
+/** One entry of `auth`. A request must pass every check that it has. */
+export class Guard {
+  readonly session: SessionAuth | undefined;
+  private readonly allowed: AddressSet | undefined;
+  private readonly trustsRelay: boolean;
+  private readonly certificate: CertificateAuth | undefined;
+  private readonly forward: ForwardAuth | undefined;
+  /** In order. A later one has the last word on who the user is. */
+  private readonly checks: readonly Check[];
+
+  constructor(context: AuthContext, { limits, tunnel }: ServerSettings, site: SignInSite, settings: AuthSettings) {
+    this.trustsRelay = tunnel?.trustsPrivate === true;
+    const { allowed, clientRoots, users, page, oidc, forward } = settings;
+    const basic = users && new BasicAuth(new Passwords(context, users), site.title);
+    const source = oidc ?? (page && basic);
+    this.allowed = allowed && new AddressSet(allowed);
+    this.certificate = clientRoots === undefined ? undefined : new CertificateAuth(context.ticker.clock, clientRoots);
+    this.session = source && new SessionAuth(site, source);
+    this.forward = forward && new ForwardAuth(context, limits, forward);
+    this.checks = [this.certificate, this.session ?? basic, this.forward].filter((check) => check !== undefined);
+  }
+
+  /** Whether it lets a browser in by something that another site's page could borrow: its address or its certificate. */
+  get admitsByConnection(): boolean {
+    return (this.allowed ?? this.certificate) !== undefined;
+  }
+
+  /** Why `allow_ip` keeps this client out. */
+  whyBarred({ address, visit }: Client): string | undefined {
+    if (this.allowed === undefined) return undefined;
+    if (!this.allowed.has(address)) return NOT_ALLOWED;
+    if (visit === undefined || !isLocalNetwork(address)) return undefined;
+    if (!this.trustsRelay) return RELAYS_NEIGHBOUR;
+    return address === "127.0.0.1" || address === "::1"
+      ? "a visitor through the tunnel is never this machine"
+      : undefined;
+  }
+
+  /** False if it has answered the exchange. */
+  admitAddress(exchange: Exchange): boolean {
+    const why = this.whyBarred(exchange.client);
+    if (why === undefined) return true;
+    exchange.note = why;
+    sendStatus(exchange, 403, "Your address may not use this site.");
+    return false;
+  }
+
+  /** A sign-in service may let a preflight by. No other check can, as it has no credentials. */
+  signInPreflight(exchange: Exchange, proceed: () => void, otherwise: () => void): void {
+    const { checks, forward } = this;
+    if (forward === undefined || checks.length > 1) return otherwise();
+    forward
+      .permitsFor(exchange)("OPTIONS", exchange.request.target)
+      .then((isPermitted) => (isPermitted ? this.signIn(exchange, proceed) : otherwise()))
+      .catch((error: unknown) => sendFault(exchange, error));
+  }
+
+  /** Calls `proceed`, now or later, or else answers the exchange. `routed` is its target after any rewrite. */
+  signIn(exchange: Exchange, proceed: () => void, routed?: UrlPath): void {
+    if (this.checks.length === 0) return proceed();
+    exchange.request.fields.remove(isIdentity);
+    SIGN_IN.set(exchange, "pending");
+    const { forward } = this;
+    this.passFrom(0, {}, exchange, forward && routed ? () => forward.confirm(exchange, routed, proceed) : proceed);
+  }
+
+  /** For a sign-in page: makes the checks that come before a session. If one fails, it answers the exchange. */
+  approach(exchange: Exchange, proceed: (auth: SessionAuth) => void): void {
+    const { session, certificate } = this;
+    if (session === undefined || !this.admitAddress(exchange)) return;
+    if (certificate === undefined) proceed(session);
+    else certificate.signIn(exchange, () => proceed(session));
+  }
+
+  /** For an exchange that an earlier configuration let in. One that is still signing in finishes under that one. */
+  whyEnded(exchange: Exchange): string | undefined {
+    const basis = SIGN_IN.get(exchange) ?? {};
+    const holds = basis === "pending" || this.checks.every((check) => check.stillHolds(basis));
+    return holds && this.whyBarred(exchange.client) === undefined ? undefined : "auth no longer lets it in";
+  }
+
+  close(): void {
+    this.forward?.close();
+  }
+
+  private passFrom(index: number, basis: SignInBasis, exchange: Exchange, proceed: () => void): void {
+    const check = this.checks[index];
+    if (check !== undefined)
+      return check.signIn(exchange, (more) =>
+        this.passFrom(index + 1, index === 0 ? more : { ...basis, ...more }, exchange, proceed),
+      );
+    SIGN_IN.set(exchange, basis);
+    proceed();
+  }
+}
 
 export function usesSessions({ rules }: ServerSettings): boolean {
   return rules.some(({ auth }) => hasSessions(auth));
@@ -23,7 +132,6 @@ export class Guards {
   private readonly settings: ServerSettings;
   private readonly site: SignInSite;
   private readonly guards = new Map<AuthSettings, Guard>();
-  private readonly claimTests = new WeakMap<readonly Route[], ((key: string) => boolean) | undefined>();
   private signInRoutes: Promise<SignInRoutes> | undefined;
 
   constructor(context: AuthContext, settings: ServerSettings, secureUrl: SignInSite["secureUrl"]) {
@@ -51,7 +159,7 @@ export class Guards {
     routes: readonly Route[],
     accessOf: (path: string) => Access | undefined,
   ): void {
-    const domain = {
+    const domain: SignInDomain = {
       guardOf: (path: string) => this.get(accessOf(path)),
       hasSeveralIssuers: new Set(routes.flatMap(({ auth }) => auth?.oidc?.issuer ?? [])).size > 1,
     };
@@ -61,16 +169,6 @@ export class Guards {
     this.signInRoutes
       .then((pages) => pages.answer(exchange, url, domain))
       .catch((error: unknown) => sendFault(exchange, error));
-  }
-
-  /** An app that believes identity headers on one path believes them on all, so its open paths must not bring any. */
-  removeClaims({ request }: Exchange, routes: readonly Route[]): void {
-    if (!this.claimTests.has(routes)) {
-      const copied = routes.flatMap(({ auth }) => auth?.forward?.copied ?? []);
-      this.claimTests.set(routes, routes.some(({ auth }) => signsIn(auth)) ? identityTest(copied) : undefined);
-    }
-    const isClaim = this.claimTests.get(routes);
-    if (isClaim !== undefined) request.fields.remove(isClaim);
   }
 
   close(): void {

@@ -18,7 +18,6 @@ export function answerPreflight(exchange: Exchange, path: string, deliver: (requ
     .copy()
     .remove((key) => !/^(?:host$|origin$|access-control-request-)/.test(key));
   const request = new HeadRequest({ ...exchange.request, target: path, fields, bodyLength: 0 }, exchange);
-  request.requestOverlay = exchange.requestOverlay;
   deliver(request);
   request.head
     .then((head) => {

@@ -5,7 +5,7 @@ import { errorText } from "../errors.ts";
 import { Gate } from "../net/gate.ts";
 import { type AskContext, askUrl } from "../proxy/ask.ts";
 import { allowsClaims, type OidcSettings } from "../settings/auth.ts";
-import type { Person } from "./session-store.ts";
+import type { Person } from "./sessions.ts";
 
 const BOUNDS = { seconds: 10, maxBodyBytes: 1 << 20 };
 /** Anyone can bring a code, and each costs the provider a request. */

@@ -1,13 +1,14 @@
-import type { Exchange, SignInBasis } from "../http/exchange.ts";
+import type { Exchange } from "../http/exchange.ts";
 import { isBrowserNavigation, sendFault, sendRedirect, sendStatus } from "../http/pages.ts";
+import type { SignInBasis } from "../http/sign-in.ts";
+import { OWN_COOKIES } from "../http/sign-in.ts";
 import { canonicalPath } from "../net/url-path.ts";
 import { allowsClaims, claimsForApp, type OidcSettings, SIGN_IN_PREFIX } from "../settings/auth.ts";
 import { BasicAuth } from "./basic.ts";
-import { type Check, challenge, forbidCaching, identify } from "./check.ts";
+import { asPrivate, type Check, challenge, forbidCaching, identify } from "./check.ts";
 import { SESSION_COOKIE } from "./cookies.ts";
 import { replaceAppWorker } from "./service-workers.ts";
-import type { Person, Session } from "./session-store.ts";
-import type { Sessions } from "./sessions.ts";
+import type { Person, Session, Sessions } from "./sessions.ts";
 
 const DAY_SECONDS = 86_400;
 const PASSWORD_SESSION_SECONDS = 14 * DAY_SECONDS;
@@ -64,7 +65,7 @@ export class SessionAuth implements Check {
   }
 
   signIn(exchange: Exchange, proceed: (basis: SignInBasis) => void): void {
-    if (exchange.ownCookies === undefined) return this.withoutSession(exchange, proceed);
+    if (OWN_COOKIES.get(exchange) === undefined) return this.withoutSession(exchange, proceed);
     this.find(exchange)
       .then((session) => {
         if (exchange.done) return;
@@ -118,7 +119,7 @@ export class SessionAuth implements Check {
   private admit(exchange: Exchange, { user, claims }: Session): SignInBasis {
     const { source } = this;
     identify(exchange, user, source instanceof BasicAuth ? undefined : claims && claimsForApp(source, claims));
-    exchange.isPrivate = true;
+    exchange.addFilter(asPrivate);
     if (!(source instanceof BasicAuth)) return { claims };
     if (source.hasOurPassword(exchange)) exchange.request.fields.remove((key) => key === "authorization");
     return source.basisFor(user);

@@ -3,12 +3,12 @@
 import type { Exchange } from "../http/exchange.ts";
 import { isSameOrigin } from "../http/origins.ts";
 import { sendFault, sendRedirect, sendStatus } from "../http/pages.ts";
+import { FROM_PAGE_SOCKET } from "../http/sign-in.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import type { AskContext } from "../proxy/ask.ts";
 import { type OidcSettings, SIGN_IN_PREFIX } from "../settings/auth.ts";
 import { BasicAuth } from "./basic.ts";
 import { forbidCaching } from "./check.ts";
-import type { Guard } from "./guard.ts";
 import { acceptPassword } from "./password-form.ts";
 import { Provider } from "./provider.ts";
 import { beginFlow, finishFlow, sendTrouble, takeFlow } from "./provider-flow.ts";
@@ -16,6 +16,12 @@ import { OWN_WORKER, sendOwnWorker } from "./service-workers.ts";
 import { returnPath, type SessionAuth, signInPath } from "./session-auth.ts";
 import type { Sessions } from "./sessions.ts";
 import { notice, passwordForm, SIGN_OUT_FORM, sendPage } from "./sign-in-html.ts";
+
+/** What the pages need of a route's guard. */
+interface Guard {
+  readonly session: SessionAuth | undefined;
+  approach(exchange: Exchange, proceed: (auth: SessionAuth) => void): void;
+}
 
 /** The domain that a request is for. */
 export interface SignInDomain {
@@ -58,7 +64,7 @@ export class SignInRoutes {
     if (!["GET", "HEAD", "POST"].includes(method))
       return sendStatus(exchange, 405, `${method} is not supported here.`, { Allow: "GET, HEAD, POST" });
     // Over a page's socket, a script could read the cookies that we set.
-    if (exchange.carriedForPage || (method === "POST" && !isFromOwnPage(exchange))) {
+    if (FROM_PAGE_SOCKET.get(exchange) || (method === "POST" && !isFromOwnPage(exchange))) {
       exchange.note = "a sign-in or sign-out that did not come from our own form";
       return sendStatus(exchange, 403, "Only this site's own form may do this.");
     }

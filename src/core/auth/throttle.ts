@@ -1,4 +1,5 @@
 import { subscriberOf } from "../net/addresses.ts";
+import { Mutex } from "../net/mutex.ts";
 import type { Clock } from "../platform/clock.ts";
 
 /** Wrong guesses for one name, and names with a wrong guess, from one address. */
@@ -21,7 +22,7 @@ export class Throttle {
   private readonly clock: Clock;
   /** The least recently failing first. */
   private readonly failures = new Map<string, Failures>();
-  private readonly turns = new Map<string, Promise<unknown>>();
+  private readonly mutexes = new Map<string, Mutex>();
 
   constructor(clock: Clock) {
     this.clock = clock;
@@ -42,17 +43,16 @@ export class Throttle {
     counts = true,
   ): Promise<User | undefined> {
     const key = subscriberOf(address);
-    const result = Promise.resolve(this.turns.get(key)).then(async () => {
-      if (this.waitFor(address, name) > 0) return undefined;
-      const user = await check();
-      if (user === undefined && counts) this.countFailure(address, name);
-      return user;
-    });
-    const turn: Promise<unknown> = result
-      .catch(() => {})
-      .then(() => this.turns.get(key) === turn && this.turns.delete(key));
-    this.turns.set(key, turn);
-    return result;
+    const mutex = this.mutexes.get(key) ?? new Mutex();
+    this.mutexes.set(key, mutex);
+    return mutex
+      .run(async () => {
+        if (this.waitFor(address, name) > 0) return undefined;
+        const user = await check();
+        if (user === undefined && counts) this.countFailure(address, name);
+        return user;
+      })
+      .finally(() => mutex.isIdle && this.mutexes.get(key) === mutex && this.mutexes.delete(key));
   }
 
   countFailure(address: string, name = ""): void {

@@ -1,7 +1,7 @@
 import type { Exchange } from "../http/exchange.ts";
-import { Fields } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { isForwardingClaim, isHopByHop } from "../http/header-roles.ts";
+import { SIGN_IN, TAKEN_CREDENTIALS } from "../http/sign-in.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import { decodeSegment, removeDotSegments } from "../net/url-path.ts";
 import { latin1Bytes, utf8Text } from "../text/bytes.ts";
@@ -27,13 +27,10 @@ function asText(value: string): string {
 
 /** The `HTTP_*` variables, as Latin-1 text. */
 export function headerVariables(exchange: Exchange, withholds: (key: string) => boolean): Record<string, string> {
-  const { request, addedHeaders, requestOverlay } = exchange;
-  const fields = request.fields
-    .copy()
-    .remove(isForwardingClaim)
-    .addAll(addedHeaders ?? new Fields());
+  const { request, headersForApp } = exchange;
+  const fields = request.fields.copy().remove(isForwardingClaim);
   const variables: Record<string, string> = {};
-  (requestOverlay === undefined ? fields : fields.overlaid(requestOverlay)).forEach((_name, value, key) => {
+  (headersForApp === undefined ? fields : fields.overlaid(headersForApp)).forEach((_name, value, key) => {
     // Only hyphens become underscores, so that one header can't pose as another.
     if (!/^[a-z\d-]+$/.test(key) || withholds(key) || isHopByHop(key)) return;
     const name = `HTTP_${key.toUpperCase().replaceAll("-", "_")}`;
@@ -44,9 +41,10 @@ export function headerVariables(exchange: Exchange, withholds: (key: string) => 
 }
 
 /** How Portico signed the user in (RFC 3875 section 4.1.1), in the words that Apache's modules use. */
-export function authType({ user, credentials, signedIn }: Exchange): string | undefined {
-  if (user === undefined || typeof signedIn !== "object") return undefined;
-  if (credentials !== undefined) return "Basic";
+export function authType(exchange: Exchange): string | undefined {
+  const signedIn = SIGN_IN.get(exchange);
+  if (exchange.user === undefined || typeof signedIn !== "object") return undefined;
+  if (TAKEN_CREDENTIALS.get(exchange) !== undefined) return "Basic";
   if (signedIn.claims !== undefined) return "openid-connect";
   return signedIn.password !== undefined ? "form" : signedIn.service !== undefined ? "forward" : "certificate";
 }

@@ -57,7 +57,7 @@ async function readServers(value: unknown, paths: Paths, problems: Problems): Pr
     const server = await resolveServer(name, draft, paths, problems);
     checkRouting(server, draft, problems);
     checkRoutes(server, draft, problems);
-    checkWriting(server, draft, problems);
+    checkWriting(server, problems);
     checkAgents(server, problems);
     if (paths.files.separator === "\\") checkWindowsCommands(server, problems);
     await warnOfPhpSource(server, paths, problems);

@@ -1,12 +1,12 @@
+import { readCors } from "../features/cors.ts";
+import { DEFAULT_FILES, readFiles } from "../features/files.ts";
 import type { Paths } from "../schema/paths.ts";
 import type { Problems } from "../schema/problems.ts";
 import { mapTable } from "../schema/read.ts";
 import { SecretReader } from "../schema/secrets.ts";
 import { resolveLimits } from "../settings/limits.ts";
 import type { ServerSettings } from "../settings/settings.ts";
-import { resolveBan } from "./abuse.ts";
-import { resolveCors } from "./access.ts";
-import { DEFAULT_FILES, resolveFiles } from "./files.ts";
+import { resolveBan } from "./ban.ts";
 import { portsOf } from "./proxies.ts";
 import { RuleReader } from "./routes.ts";
 import type { ServerDraft } from "./schema.ts";
@@ -26,8 +26,9 @@ export async function resolveServer(
   const commands = Object.entries({ POST: http?.post, PUT: http?.put, DELETE: http?.delete });
   const secrets = new SecretReader(paths, problems);
   const readers = { paths, problems, secrets };
+  const local = { name, webRoot: webRoot ?? paths.defaultFolder(name), webRootIsDefault: webRoot === undefined };
   return {
-    name,
+    ...local,
     title: draft.server_name || name,
     bind: draft.bind,
     ports: portsOf(draft),
@@ -35,17 +36,17 @@ export async function resolveServer(
     ban: draft.ban && resolveBan(draft.ban),
     machineIsLocal: draft.domain_local === undefined,
     machineNames: [],
-    rules: await new RuleReader(draft, readers).read(webRoot ?? paths.defaultFolder(name), webRoot === undefined),
-    webRoot: webRoot ?? paths.defaultFolder(name),
-    webRootIsDefault: webRoot === undefined,
+    rules: await new RuleReader(draft, readers).read(local),
+    // With only the older keys a server has one folder, and nothing to keep apart.
+    guardsFolders: (draft.routes?.size ?? 0) > 0,
     storage: storage ?? paths.defaultFolder(name),
-    files: { ...DEFAULT_FILES, ...(await resolveFiles(draft.files, [name, "files"], problems)) },
+    files: { ...DEFAULT_FILES, ...(await readFiles(draft.files, [name, "files"], readers)) },
     rewrites: mapTable(draft.redirect_internal, (rules) => mapTable(rules, (target) => target)),
     commands: Object.fromEntries(commands.filter(([, command]) => command)),
     socketCommands: mapTable(draft.websocket, (command) => command),
     connectTargets: draft.connect?.allow,
     tls: await resolveTls(name, draft.tls, portsOf(draft), readers),
-    cors: resolveCors(name, draft, problems),
+    cors: draft.cors && readCors(draft.cors, [name, "cors"], problems),
     trustedProxies: draft.trusted_proxies ?? [],
     proxyProtocol: draft.proxy_protocol ?? false,
     limits: resolveLimits(draft.limits),

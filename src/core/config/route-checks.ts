@@ -1,24 +1,18 @@
 // What can be said of a route only once it is known what it inherits.
 
+import { ROUTE_KEYS } from "../features/list.ts";
 import { isAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
 import { splitTarget } from "../net/url-path.ts";
 import { PathTree } from "../routing/path-tree.ts";
+import { RouteTable } from "../routing/route-table.ts";
 import type { Paths } from "../schema/paths.ts";
-import type { KeyPath } from "../schema/problems.ts";
 import { type Problems, quote } from "../schema/problems.ts";
 import { signsIn } from "../settings/auth.ts";
-import type { HostRoutes } from "../settings/route-table.ts";
-import { handlerRules, RouteTable } from "../settings/route-table.ts";
-import type { RouteRule } from "../settings/routes.ts";
-import { appOf, isAgent, listedHosts, passedThrough } from "../settings/routes.ts";
+import type { HostRoutes, RouteRule } from "../settings/routes.ts";
+import { appOf, handlerRules, isAgent, listedHosts, passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import type { ServerDraft } from "./schema.ts";
-
-/** The keys under which a route was written, for a message to point at. */
-export function whereWritten(server: ServerSettings, draft: ServerDraft, { source, host, path }: RouteRule): KeyPath {
-  return (source === "routes" ? draft.routes?.get(host + path)?.path : undefined) ?? [server.name, source];
-}
 
 export function checkRoutes(server: ServerSettings, draft: ServerDraft, problems: Problems): void {
   const { rules, name } = server;
@@ -47,11 +41,7 @@ export function checkRoutes(server: ServerSettings, draft: ServerDraft, problems
     ) {
       const what = listed.hasExactly(target.host) ? "a name of this server" : "this site's other name";
       const message = `${quote(target.host)} is ${what}, and this entry would proxy to it`;
-      problems.warn(
-        whereWritten(server, draft, rule),
-        message,
-        `For a redirect, write "routes": { ${quote(rule.host)}: { "redirect": URL } }.`,
-      );
+      problems.warn(rule.at, message, `For a redirect, write "routes": { ${quote(rule.host)}: { "redirect": URL } }.`);
     }
   }
   const passes = rules.some((rule) => passedThrough(rule.secureHandler ?? rule.handler));
@@ -59,25 +49,22 @@ export function checkRoutes(server: ServerSettings, draft: ServerDraft, problems
   const table = new RouteTable(server);
   for (const host of table.patterns) checkPassThrough(server, host, table.get(host), problems);
   const trees = new Map<HostRoutes, PathTree>();
-  for (const rule of rules.filter(({ source }) => source === "routes")) {
+  for (const rule of rules) {
     const host = table.get(rule.host);
     if (host === undefined) continue;
     const tree = trees.get(host) ?? new PathTree(host.routes);
     trees.set(host, tree);
-    checkRule(rule, tree, whereWritten(server, draft, rule), problems);
+    checkRule(rule, tree, problems);
   }
 }
 
-function checkRule(rule: RouteRule, tree: PathTree, at: KeyPath, problems: Problems): void {
+function checkRule(rule: RouteRule, tree: PathTree, problems: Problems): void {
   const { handler } = tree.match(rule.path);
-  if (rule.strip && handler !== undefined && handler.kind !== "app")
-    problems.warn(
-      [...at, "strip"],
-      "only an app has a path to strip",
-      "Remove it; a root is mounted at the route's path anyway.",
-    );
-  if (rule.files && handler !== undefined && handler.kind !== "files")
-    problems.warn([...at, "files"], "this route serves no files", 'Remove it, or add "root".');
+  const { at } = rule;
+  for (const feature of ROUTE_KEYS) {
+    const warning = rule[feature.key] !== undefined && handler && feature.whyUnused?.(rule[feature.key], handler);
+    if (warning) problems.warn([...at, feature.key], ...warning);
+  }
   if (rule.handler?.kind !== "redirect" || !rule.handler.to.startsWith("/")) return;
   if (tree.match(splitTarget(rule.handler.to).path).handler === rule.handler)
     problems.error(
@@ -102,7 +89,7 @@ function checkPassThrough(
       `${what}, where nobody can be asked to sign in`,
       `Give ${quote(host)} an entry of its own: {}, or one with only "allow_ip".`,
     );
-  if (found.routes[0].rates !== undefined)
+  if (found.routes[0].rate)
     problems.warn(
       [name, "routes"],
       `${what}, so "rate" can't count its requests over TLS`,
@@ -123,9 +110,9 @@ export async function warnOfPhpSource(server: ServerSettings, { files }: Paths, 
   );
   for (const [{ root }, rule] of handlers) roots.set(root, rule);
   for (const [{ root, php }] of handlers) if (php !== undefined) roots.delete(root);
-  for (const [root, { source, host, path }] of roots) {
+  for (const [root, rule] of roots) {
     if (!(await files.stat(files.resolve(root, "index.php")).catch(() => false))) continue;
-    const at = source === "routes" ? [server.name, "routes", host + path] : [server.name, "path", "web_root"];
+    const at = rule.at[1] === "routes" ? rule.at : [server.name, "path", "web_root"];
     const fix = 'To run it, give a route this folder as "root", and "php": "unix:/run/php/php-fpm.sock".';
     problems.warn(at, `${quote(root)} holds an index.php, whose source would be served, with any passwords in it`, fix);
   }

@@ -1,27 +1,22 @@
 // `routes`, and the older keys that are other spellings of it, as one list of rules.
 
+import { auth } from "../features/auth.ts";
+import { responseHeaders } from "../features/headers.ts";
+import { ROUTE_KEYS } from "../features/list.ts";
 import { statusAllowsBody } from "../http/framing.ts";
-import { hostOfAuthority } from "../net/hosts.ts";
 import { SECURE_SUFFIX } from "../schema/fields/hosts.ts";
 import type { Paths } from "../schema/paths.ts";
 import type { KeyPath } from "../schema/problems.ts";
 import { type Problems, quote } from "../schema/problems.ts";
-import { mapTable } from "../schema/read.ts";
 import type { Readers } from "../schema/secrets.ts";
-import { localRule } from "../settings/route-table.ts";
-import type { Handler, HeaderSettings, RouteRule } from "../settings/routes.ts";
-import { isAgent, passedThrough } from "../settings/routes.ts";
-import { resolveRate } from "./abuse.ts";
-import { resolveAuth } from "./access.ts";
-import { resolveFiles } from "./files.ts";
+import type { Handler, RouteRule, WebRootOf } from "../settings/routes.ts";
+import { EVERY_DOMAIN, isAgent, localRule, passedThrough } from "../settings/routes.ts";
 import { resolveApp } from "./proxies.ts";
 import type { RouteDraft, ServerDraft } from "./schema.ts";
 
 const HANDLER_KEYS = ["to", "root", "redirect", "respond"] as const;
 /** Keys that mean something only beside another. */
 const NEEDS = { verify: "to", ca: "to", health: "to", php: "root", status: "redirect" } as const;
-
-type HeadersDraft = RouteDraft["headers"];
 
 export class RuleReader {
   private readonly draft: ServerDraft;
@@ -36,14 +31,21 @@ export class RuleReader {
     this.readers = readers;
   }
 
-  async read(webRoot: string, isDefault: boolean): Promise<RouteRule[]> {
-    const { draft } = this;
-    const rules = [...new Set(draft.domain_local)].map((host) => localRule(host, webRoot, isDefault));
+  async read(local: WebRootOf): Promise<RouteRule[]> {
+    const { draft, readers } = this;
+    const rules = [...new Set(draft.domain_local)].map((host) => localRule(host, local));
     for (const rule of await this.proxiedDomains()) rules.push(rule);
-    for (const [host, { path, value }] of draft.auth ?? [])
-      rules.push({ source: "auth", host, path: "", auth: value && (await resolveAuth(value, path, this.readers)) });
-    for (const [host, { value }] of draft.headers ?? [])
-      rules.push({ source: "headers", host, path: "", headers: this.responseHeaders(value) });
+    // What `routes` says of localhost holds for the machine's addresses, and then `auth` and `headers` do too.
+    const coversMachine = [...(draft.routes?.keys() ?? [])].some((key) => /^localhost(?:\/|$)/.test(key));
+    for (const [host, { path: at, value }] of draft.auth ?? [])
+      rules.push({ at, host, path: "", coversMachine, auth: value && (await auth.read(value, at, readers)) });
+    for (const [host, { path: at, value }] of draft.headers ?? []) {
+      const headers = value && {
+        ...(await responseHeaders.read(value, at, readers)),
+        isExclusive: host !== EVERY_DOMAIN,
+      };
+      rules.push({ at, host, path: "", coversMachine, headers });
+    }
     for (const [key, { path, value }] of draft.routes ?? [])
       if (value !== undefined) rules.push(await this.route(key, Array.isArray(value) ? { to: value } : value, path));
     return rules;
@@ -65,7 +67,7 @@ export class RuleReader {
         paths,
         problems,
       );
-      const rule = rules.get(host) ?? { source: "redirect_domain", host, path: "" };
+      const rule = rules.get(host) ?? { at: path.slice(0, 2), host, path: "" };
       rules.set(host, { ...rule, [isSecure ? "secureHandler" : "handler"]: { kind: "app", app } });
     }
     return rules.values();
@@ -93,18 +95,13 @@ export class RuleReader {
         `${isAgent(handler) ? "agent" : "tls"}:// passes a whole host through unopened, so it can't have a path`,
         "Remove the path, or write https://.",
       );
-    return {
-      source: "routes",
-      host,
-      path,
-      handler,
-      strip: route.strip,
-      files: route.files && (await resolveFiles(route.files, [...at, "files"], problems)),
-      headers: this.responseHeaders(route.headers),
-      requestHeaders: this.requestHeaders(route.request_headers),
-      auth: route.auth && (await resolveAuth(route.auth, [...at, "auth"], this.readers)),
-      rate: route.rate && resolveRate(route.rate, key, [...at, "rate"], problems),
-    };
+    const values: Record<string, unknown> = {};
+    for (const feature of ROUTE_KEYS) {
+      const value = route[feature.key];
+      if (value !== undefined)
+        values[feature.key] = await feature.read(value as never, [...at, feature.key], this.readers);
+    }
+    return { ...values, at, host, path, coversMachine: true, handler };
   }
 
   private async handler(route: RouteDraft, at: KeyPath): Promise<Handler | undefined> {
@@ -135,25 +132,5 @@ export class RuleReader {
     const root = await paths.folder(route.root, [...at, "root"]);
     const php = route.php && (await resolveApp({ to: [route.php] }, draft, [...at, "php"], paths, problems));
     return root === undefined ? undefined : { kind: "files", root, isDefault: false, php };
-  }
-
-  private responseHeaders(draft: HeadersDraft): HeaderSettings | undefined {
-    for (const [name, { path }] of draft ?? []) {
-      if (name.toLowerCase() === "host")
-        this.problems.warn(
-          path,
-          '"headers" is for responses, so no app sees this Host',
-          'Set it in a route\'s "request_headers".',
-        );
-    }
-    return draft && mapTable(draft, (value) => value);
-  }
-
-  private requestHeaders(draft: HeadersDraft): HeaderSettings | undefined {
-    for (const [name, { path, value }] of draft ?? []) {
-      if (name.toLowerCase() === "host" && value !== undefined && !hostOfAuthority(value ?? ""))
-        this.problems.error(path, `${quote(value)} is not a host`, 'Write it like "localhost" or "localhost:5173".');
-    }
-    return draft && mapTable(draft, (value) => value);
   }
 }

@@ -1,27 +1,21 @@
+import { authSchema } from "../features/auth.ts";
+import { corsSchema } from "../features/cors.ts";
+import { filesSchema } from "../features/files.ts";
+import { headerTable } from "../features/headers.ts";
+import { ROUTE_KEYS } from "../features/list.ts";
 import { either, list, optional, required, section, table } from "../schema/declare.ts";
-import {
-  connectTarget,
-  domainOrAll,
-  forwardUrl,
-  headerName,
-  headerValue,
-  origin,
-  passwordHash,
-  userName,
-} from "../schema/fields/access.ts";
+import { connectTarget, domainOrAll } from "../schema/fields/access.ts";
 import { addressRange, bindAddresses, domain, proxiedDomain } from "../schema/fields/hosts.ts";
 import {
   command,
   filePath,
   flag,
-  hidePattern,
   listeningPort,
   literalText,
   numberIn,
   redirectStatus,
   socketCommand,
   text,
-  writeMode,
 } from "../schema/fields/scalars.ts";
 import { fastCgiAddress, targetPair, targetUrl, targetUrls } from "../schema/fields/targets.ts";
 import {
@@ -33,15 +27,14 @@ import {
   urlPathPattern,
   urlTarget,
 } from "../schema/fields/url-paths.ts";
+import { limits } from "../schema/limits.ts";
 import type { Read } from "../schema/read.ts";
-import { ban, rate } from "./abuse.ts";
-import { limits } from "./limits.ts";
-import { oidc } from "./oidc.ts";
+import { ban } from "./ban.ts";
 import { tls } from "./tls.ts";
 import { agents, tunnel } from "./tunnel.ts";
 
 // The one source of the input type, the messages and config.schema.json.
-// A new key is a line here and a line in resolve.ts; then `npm run schema`.
+// A new key of a server is a line here and a line in resolve.ts, and one of a route is a module in features/. Then `npm run schema`.
 
 const ports = section({
   open: required(listeningPort, "The port for HTTP and WS. 0 takes any free port."),
@@ -59,23 +52,6 @@ const paths = section({
   storage: optional(filePath, "The folder to write to. Default: lib/assets/<server> beside this file."),
 });
 
-const files = section({
-  listing: optional(flag, "List a folder that has no index.html. Default: true, but false with `php`."),
-  clean_urls: optional(flag, "Serve about.html at /about. Default: true, but false with `write`."),
-  write: optional(writeMode, 'Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false.'),
-  trash: optional(
-    flag,
-    "Keep what any client deletes or replaces for 30 days; false keeps nothing. Default: only what the page does.",
-  ),
-  dotfiles: optional(flag, "Serve names that start with a dot. Default: false."),
-  follow_symlinks: optional(flag, "Follow links that leave the web root. Default: false."),
-  hide: optional(
-    list(hidePattern),
-    "Globs for what is neither served nor listed. One with no slash holds at any depth.",
-  ),
-  fallback: optional(urlPath, "The file to serve for unknown page URLs, such as a single-page app's /index.html."),
-});
-
 const commands = section({
   post: optional(command, "The shell command for POST."),
   put: optional(command, "The shell command for PUT."),
@@ -84,28 +60,6 @@ const commands = section({
 
 const connect = section({
   allow: required(list(connectTarget), 'The targets that a tunnel may reach, such as "*.example.test:443".'),
-});
-
-const cors = section({
-  origins: required(list(origin), 'Origins whose pages may use local domains. "*" lets any page read files.'),
-  credentials: optional(flag, "Let those pages send cookies and sign-ins. Default: false."),
-});
-
-const auth = section({
-  users: optional(table(userName, passwordHash), "Names with their bcrypt hashes, from `portico hash-password`."),
-  page: optional(flag, "With `users`: browsers sign in through a form, and get a session cookie. Default: false."),
-  oidc: optional(oidc, "Browsers sign in at an OpenID Connect provider, such as Pocket ID or Authelia."),
-  client_ca: optional(filePath, "A PEM file of roots. Clients need a certificate from one of them."),
-  forward: optional(forwardUrl, "A service to ask about each request, such as Authelia or oauth2-proxy."),
-  copy_headers: optional(
-    list(headerName),
-    "With `forward`: more headers to take from the service's answer to the app.",
-  ),
-  sign_in: optional(
-    location,
-    "With `forward`: where a bare 401 sends a browser. It gets `rd=` with the URL that was asked for.",
-  ),
-  allow_ip: optional(list(addressRange), "The only client addresses and CIDR ranges that are let in."),
 });
 
 const TO =
@@ -118,7 +72,6 @@ const appKeys = {
 };
 
 const appOptions = section({ to: required(targetUrls, TO), ...appKeys });
-const headers = table(headerName, headerValue);
 
 const respond = section({
   status: optional(numberIn({ what: "a status", min: 200, max: 599, whole: true }), "Default: 200."),
@@ -128,17 +81,12 @@ const respond = section({
 const route = section({
   to: optional(targetUrls, TO),
   ...appKeys,
-  strip: optional(flag, "The app does not see the route's path. Default: false."),
   root: optional(filePath, "A folder to serve, mounted at the route's path."),
   php: optional(fastCgiAddress, 'With `root`: where php-fpm listens, such as "unix:/run/php/php-fpm.sock".'),
   redirect: optional(location, "A URL or path to send clients to. The rest of the path and the query are kept."),
   status: optional(redirectStatus, "With `redirect`: 301, 302, 307 or 308. Default: 308."),
   respond: optional(respond, "A fixed answer."),
-  files: optional(files, "How the root is served, laid over the server's `files`."),
-  headers: optional(headers, "Response headers; null removes one."),
-  request_headers: optional(headers, "Headers for the app, Host among them; null removes one."),
-  auth: optional(auth, "Who may use the route, in place of the rules around it. {} opens it to all."),
-  rate: optional(rate, "How often one client address may ask; more gets 429. {} lifts the rate around it."),
+  ...Object.fromEntries(ROUTE_KEYS.map(({ key, schema }) => [key, schema])),
 });
 
 const app = either([targetPair, targetUrl, appOptions], 'a port, ["host", port], a URL, or { "to": URL }');
@@ -156,7 +104,7 @@ export const server = section({
     "Names and addresses that are served from the web root. Default: localhost and this machine's addresses.",
   ),
   path: optional(paths, "Folders. A relative path starts at this file's folder, and ~ is your home."),
-  files: optional(files, "How the web root is served."),
+  files: optional(filesSchema, "How the web root is served."),
   redirect_domain: optional(
     table(proxiedDomain, app),
     "Domains to proxy, each with its app. `<domain>.secure` names another app for TLS clients.",
@@ -171,12 +119,12 @@ export const server = section({
   websocket: optional(table(socketPath, socketCommand), "For each path, a shell command to start for each WebSocket."),
   connect: optional(connect, "Turns CONNECT on."),
   tls: optional(tls, "Certificates other than the local authority's, and the redirect to HTTPS."),
-  cors: optional(cors, "What pages from other origins may do."),
+  cors: optional(corsSchema, "What pages from other origins may do."),
   auth: optional(
-    table(domainOrAll, auth),
+    table(domainOrAll, authSchema),
     'Who may use each domain. "*" is for those that have no entry, and for CONNECT.',
   ),
-  headers: optional(table(domainOrAll, headers), 'Response headers for each domain, or "*" for all.'),
+  headers: optional(table(domainOrAll, headerTable), 'Response headers for each domain, or "*" for all.'),
   trusted_proxies: optional(list(addressRange), "Peers whose X-Forwarded-* headers are believed."),
   proxy_protocol: optional(flag, "Trusted peers open each connection with a PROXY header. Default: false."),
   agents: optional(agents, "On a relay: the homes that may dial in. A route leads to one by agent://NAME."),
@@ -186,5 +134,4 @@ export const server = section({
 
 export type ServerDraft = Read<typeof server>;
 export type AppDraft = Read<typeof appOptions>;
-export type RouteDraft = Read<typeof route>;
-export type AuthDraft = Read<typeof auth>;
+export type RouteDraft = Read<typeof route> & Readonly<Record<string, unknown>>;

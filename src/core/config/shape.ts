@@ -11,8 +11,6 @@ export type ServerConfig = {
     readonly verify?: boolean | string;
     /** A PEM file of roots to trust in place of the system's. */
     readonly ca?: string;
-    /** The app does not see the route's path. Default: false. */
-    readonly strip?: boolean | string;
     /** A folder to serve, mounted at the route's path. */
     readonly root?: string;
     /** With `root`: where php-fpm listens, such as "unix:/run/php/php-fpm.sock". */
@@ -28,29 +26,15 @@ export type ServerConfig = {
       /** Sent as text/plain, unless `headers` sets a Content-Type. Default: none. */
       readonly body?: string;
     };
-    /** How the root is served, laid over the server's `files`. */
-    readonly files?: {
-      /** List a folder that has no index.html. Default: true, but false with `php`. */
-      readonly listing?: boolean | string;
-      /** Serve about.html at /about. Default: true, but false with `write`. */
-      readonly clean_urls?: boolean | string;
-      /** Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false. */
-      readonly write?: boolean | string;
-      /** Keep what any client deletes or replaces for 30 days; false keeps nothing. Default: only what the page does. */
-      readonly trash?: boolean | string;
-      /** Serve names that start with a dot. Default: false. */
-      readonly dotfiles?: boolean | string;
-      /** Follow links that leave the web root. Default: false. */
-      readonly follow_symlinks?: boolean | string;
-      /** Globs for what is neither served nor listed. One with no slash holds at any depth. */
-      readonly hide?: ReadonlyArray<string>;
-      /** The file to serve for unknown page URLs, such as a single-page app's /index.html. */
-      readonly fallback?: string;
-    };
     /** Response headers; null removes one. */
     readonly headers?: Readonly<Record<string, string | number | null>>;
-    /** Headers for the app, Host among them; null removes one. */
-    readonly request_headers?: Readonly<Record<string, string | number | null>>;
+    /** How often one client address may ask; more gets 429. {} lifts the rate around it. */
+    readonly rate?: {
+      /** How many requests one client address may send. */
+      readonly requests?: number | string;
+      /** In how many seconds. */
+      readonly seconds?: number | string;
+    };
     /** Who may use the route, in place of the rules around it. {} opens it to all. */
     readonly auth?: {
       /** Names with their bcrypt hashes, from `portico hash-password`. */
@@ -97,12 +81,28 @@ export type ServerConfig = {
       /** The only client addresses and CIDR ranges that are let in. */
       readonly allow_ip?: ReadonlyArray<string>;
     };
-    /** How often one client address may ask; more gets 429. {} lifts the rate around it. */
-    readonly rate?: {
-      /** How many requests one client address may send. */
-      readonly requests?: number | string;
-      /** In how many seconds. */
-      readonly seconds?: number | string;
+    /** Headers for the app, Host among them; null removes one. */
+    readonly request_headers?: Readonly<Record<string, string | number | null>>;
+    /** The app does not see the route's path. Default: false. */
+    readonly strip?: boolean | string;
+    /** How the root is served, laid over the server's `files`. */
+    readonly files?: {
+      /** List a folder that has no index.html. Default: true, but false with `php`. */
+      readonly listing?: boolean | string;
+      /** Serve about.html at /about. Default: true, but false with `write`. */
+      readonly clean_urls?: boolean | string;
+      /** Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false. */
+      readonly write?: boolean | string;
+      /** Keep what any client deletes or replaces for 30 days; false keeps nothing. Default: only what the page does. */
+      readonly trash?: boolean | string;
+      /** Serve names that start with a dot. Default: false. */
+      readonly dotfiles?: boolean | string;
+      /** Follow links that leave the web root. Default: false. */
+      readonly follow_symlinks?: boolean | string;
+      /** Globs for what is neither served nor listed. One with no slash holds at any depth. */
+      readonly hide?: ReadonlyArray<string>;
+      /** The file to serve for unknown page URLs, such as a single-page app's /index.html. */
+      readonly fallback?: string;
     };
   } | string | number | ReadonlyArray<string | number | null>>>;
   /** The server's name, for people to read. Default: its key. */

@@ -1,16 +1,13 @@
 // What may not be combined with `files.write`.
 
 import { isLoopback } from "../net/addresses.ts";
+import { RouteTable } from "../routing/route-table.ts";
 import type { KeyPath } from "../schema/problems.ts";
 import { type Problems, quote } from "../schema/problems.ts";
 import { writableFolderOf } from "../settings/file-rules.ts";
-import type { Route } from "../settings/route-table.ts";
-import { MACHINE, RouteTable } from "../settings/route-table.ts";
-import type { Handler } from "../settings/routes.ts";
-import { keyOfRule } from "../settings/routes.ts";
+import type { Handler, Route } from "../settings/routes.ts";
+import { keyOfRule, MACHINE } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
-import { whereWritten } from "./route-checks.ts";
-import type { ServerDraft } from "./schema.ts";
 
 export interface WritableRoot {
   readonly route: Route;
@@ -48,12 +45,12 @@ export function exposedRoots(server: ServerSettings): WritableRoot[] {
 
 export const HOW_TO_GUARD = 'Add "auth" with users, or "auth": {} to let everyone write.';
 
-export function checkWriting(server: ServerSettings, draft: ServerDraft, problems: Problems): void {
+export function checkWriting(server: ServerSettings, problems: Problems): void {
   const roots = writableRoots(server);
   const whereOn = ({ route }: WritableRoot): KeyPath => {
     const setters = server.rules.filter((rule) => rule.files?.write && route.key.startsWith(keyOfRule(rule)));
     const rule = setters.at(-1);
-    return [...(rule === undefined ? [server.name] : whereWritten(server, draft, rule)), "files", "write"];
+    return [...(rule === undefined ? [server.name] : rule.at), "files", "write"];
   };
   const [exposed] = exposedRoots(server);
   if (exposed !== undefined)

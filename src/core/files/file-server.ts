@@ -126,7 +126,7 @@ export class FileServer {
     if (content === undefined) return refuse(exchange, refusal);
     const fields = typedFields(mediaTypeOf("404.html", content, true).type, { "Cache-Control": "no-cache" });
     exchange.note = refusal.note;
-    exchange.sandboxed = page !== undefined && this.root.holdsUploads(page.path);
+    if (page !== undefined && this.root.holdsUploads(page.path)) exchange.addFilter(inSandbox);
     exchange.send(ResponseHead.sized(404, fields, content.length), content);
   }
 
@@ -137,7 +137,7 @@ export class FileServer {
     const isReady = known !== undefined && (known.content !== undefined || known.info.size > MAX_CACHED_FILE_BYTES);
     if (isReady && (await this.sendKnown(exchange, known))) return;
     const name = found.names.at(-1) ?? "";
-    exchange.sandboxed = this.root.holdsUploads(found.path);
+    if (this.root.holdsUploads(found.path)) exchange.addFilter(inSandbox);
     const file = await files.open(found.realPath);
     const { info } = file;
     const now = clock.now();
@@ -169,7 +169,7 @@ export class FileServer {
 
   /** False if the file turns out to have changed. */
   private sendKnown(exchange: Exchange, known: KnownFile): boolean | Promise<boolean> {
-    exchange.sandboxed = this.root.holdsUploads(known.path);
+    if (this.root.holdsUploads(known.path)) exchange.addFilter(inSandbox);
     const encoded = this.encoded.send(exchange, known);
     if (typeof encoded === "boolean") return encoded || this.sendPlain(exchange, known);
     return encoded.then((sent) => sent || this.sendPlain(exchange, known));
@@ -215,4 +215,13 @@ async function firstBytes(file: OpenFile, name: string): Promise<Uint8Array> {
 function refuse(exchange: Exchange, { status, note }: Refused): void {
   exchange.note = note;
   sendStatus(exchange, status, status === 403 ? "This file can't be read." : "There is nothing at this address.");
+}
+
+/**
+ * A page or an SVG that a visitor wrote must not act with the rights of whoever opens it. Browsers enforce every policy that
+ * they get, so a configured one can't loosen this. PDFs and media would not show under it.
+ */
+function inSandbox(head: ResponseHead): ResponseHead {
+  if (!/html|xml|xsl|multipart/i.test(head.fields.get("content-type") ?? "")) return head;
+  return new ResponseHead(head.status, head.fields.copy().add("Content-Security-Policy", "sandbox"), head.length);
 }

@@ -1,11 +1,10 @@
 import type { Ticker } from "../net/ticker.ts";
 import type { FilePosition, Socket, SocketHandler, StartTransfer, Transfer } from "../platform/sockets.ts";
-import type { Claims } from "../settings/auth.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { Fields } from "./fields.ts";
 import { statusAllowsBody } from "./framing.ts";
 import type { RequestHead } from "./request.ts";
-import { ResponseHead } from "./response.ts";
+import type { ResponseHead } from "./response.ts";
 
 /** The connection that a client came by, for what has to end with it. */
 export interface ClientConnection {
@@ -39,16 +38,6 @@ export interface Client {
   readonly asked: CertificateRequest | undefined;
   /** Our own address on the connection, in normal form. It costs a system call. */
   reached(): string;
-}
-
-/** What a sign-in rested on, so that a reload can tell whether it still holds. */
-export interface SignInBasis {
-  readonly password?: { readonly user: string; readonly hash: string | undefined };
-  readonly claims?: Claims | undefined;
-  /** The root that its certificate led to, in PEM. */
-  readonly root?: string;
-  readonly service?: string;
-  readonly permits?: (method: string, target: string) => Promise<boolean>;
 }
 
 export interface BodySink {
@@ -103,35 +92,23 @@ export interface UpgradedSocket {
   start(handler: UpgradeHandler): void;
 }
 
+export type ResponseFilter = (head: ResponseHead) => ResponseHead;
+
 /** One request and its response, whichever protocol it came through. Every call after the end is harmless. */
 export abstract class Exchange {
   readonly request: RequestHead;
   client: Client;
   responder: Responder | undefined = undefined;
-  /** Request headers that we add for an app or command, and that no client can forge or remove. */
-  addedHeaders: Fields | undefined = undefined;
-  /** `request_headers`: laid over all the others on the way to an app or command. It is shared, and never changed. */
-  requestOverlay: Fields | undefined = undefined;
-  /** Set on whatever response is sent. It may be shared, so it is replaced and never changed. */
-  extra: Fields | undefined = undefined;
+  /** Laid over the request's headers on the way to an app or command, so no client can forge or remove them. */
+  headersForApp: Fields | undefined = undefined;
+  /** Read and written through a `Slot`. */
+  slots: unknown[] | undefined = undefined;
+
+  // What the log and the metrics record.
   user: string | undefined = undefined;
   /** The configured name that it was routed by. */
   domain: string | undefined = undefined;
-  /** Set if it had to sign in. */
-  signedIn: SignInBasis | "pending" | undefined = undefined;
-  /** The credentials that `user` came from, which have been taken out of the request. */
-  credentials: string | undefined = undefined;
-  /** Portico's own cookies, each as `name=value`, which have been taken out of the request. */
-  ownCookies: readonly string[] | undefined = undefined;
-  /** It came over a page's socket, where no browser keeps one origin from reading another. */
-  carriedForPage = false;
-  /** Visitors wrote what it serves, so a page or an SVG must not act with the rights of whoever opens it. */
-  sandboxed = false;
-  /** A cookie or a certificate let it in, which a shared cache would not know (RFC 9111 section 3.5). */
-  isPrivate = false;
-  /** It changes files, which a reload may forbid. */
-  writes = false;
-  /** For the log: why the request was refused, dropped or cut. */
+  /** Why the request was refused, dropped or cut. */
   note: string | undefined = undefined;
   /** One of our own pages asked for it, to keep itself up to date. */
   background = false;
@@ -140,8 +117,12 @@ export abstract class Exchange {
   answeredAt: number | undefined = undefined;
   status = 0;
   bytesSent = 0;
+
   done = false;
   readonly gateway: Gateway;
+  /** Laid over whatever response is sent. It may be shared, so it is replaced and never changed. */
+  private extra: Fields | undefined = undefined;
+  private filters: readonly ResponseFilter[] | undefined = undefined;
   /** The head waits here, so that it can leave with the first of the body. */
   private unsent: ResponseHead | undefined = undefined;
   protected bodyless = false;
@@ -189,6 +170,19 @@ export abstract class Exchange {
     this.extra = this.extra === undefined ? fields : this.extra.overlaid(fields);
   }
 
+  addHeadersForApp(fields: Fields): void {
+    this.headersForApp =
+      this.headersForApp
+        ?.copy()
+        .remove((key) => fields.has(key))
+        .addAll(fields) ?? fields;
+  }
+
+  /** Each filter runs once, on whatever response is sent, after the added headers. */
+  addFilter(filter: ResponseFilter): void {
+    if (!this.filters?.includes(filter)) this.filters = [...(this.filters ?? []), filter];
+  }
+
   /** Nothing leaves until `write`, `flush` or `end`; until then, another head may replace this one. */
   respond(head: ResponseHead): void {
     if (this.done) return;
@@ -198,8 +192,7 @@ export abstract class Exchange {
     const fit = head.status === 426 && this.request.version === "2" ? head.without("upgrade") : head;
     this.unsent =
       this.extra === undefined ? fit : fit.with(head.status < 400 ? this.extra : withoutCaching(this.extra));
-    if (this.sandboxed) this.unsent = inSandbox(this.unsent);
-    if (this.isPrivate && head.status >= 200) this.unsent = asPrivate(this.unsent);
+    if (this.filters !== undefined) for (const filter of this.filters) this.unsent = filter(this.unsent);
   }
 
   flush(): void {
@@ -286,20 +279,4 @@ export abstract class Exchange {
 function withoutCaching(extra: Fields): Fields {
   const caches = /max-age=0*[1-9]|immutable/i.test(extra.get("cache-control") ?? "");
   return caches ? extra.copy().remove((key) => key === "cache-control") : extra;
-}
-
-/** Browsers enforce every policy that they get, so a configured one can't loosen this. PDFs and media would not show under it. */
-function inSandbox(head: ResponseHead): ResponseHead {
-  if (!/html|xml|xsl|multipart/i.test(head.fields.get("content-type") ?? "")) return head;
-  return new ResponseHead(head.status, head.fields.copy().add("Content-Security-Policy", "sandbox"), head.length);
-}
-
-/** `no-cache` will do, as a cache must then ask us each time. */
-function asPrivate(head: ResponseHead): ResponseHead {
-  const given = head.fields.tokens("cache-control");
-  const kept = given.filter((directive) => !/^(?:public$|s-maxage=)/.test(directive));
-  const isSafe = kept.some((directive) => /^(?:private|no-store|no-cache)$/.test(directive));
-  if (isSafe && kept.length === given.length) return head;
-  const directives = isSafe ? kept : ["private", ...kept];
-  return new ResponseHead(head.status, head.fields.copy().set("Cache-Control", directives.join(", ")), head.length);
 }

@@ -1,6 +1,7 @@
 import { splitTarget } from "../net/url-path.ts";
 import type { Exchange } from "./exchange.ts";
 import { sendFault, sendStatus } from "./pages.ts";
+import { SIGN_IN } from "./sign-in.ts";
 
 /**
  * Asks the sign-in service whether this visitor may send another request to the same host. A service has rules by path, so
@@ -17,7 +18,8 @@ export class TooManyQuestions extends Error {
 }
 
 /** Undefined where no service judges by path. */
-export function permitsOf({ signedIn }: Exchange): Permits | undefined {
+export function permitsOf(exchange: Exchange): Permits | undefined {
+  const signedIn = SIGN_IN.get(exchange);
   return signedIn === "pending" ? undefined : signedIn?.permits;
 }
 

@@ -6,6 +6,7 @@ import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
 import { HTML, JSON_TYPE, pagePolicy, sendFailure, sendStatus, typedFields } from "../http/pages.ts";
 import { permitsOf, TooManyQuestions } from "../http/permission.ts";
+import { OWN_COOKIES } from "../http/sign-in.ts";
 import { Busy } from "../net/gate.ts";
 import { decodePath, encodePath, splitTarget, type UrlPath } from "../net/url-path.ts";
 import type { ServerSettings } from "../settings/settings.ts";
@@ -127,7 +128,7 @@ export class Listings implements FolderPages {
         write,
         trash: write === true && trash !== false,
         thumbnails: this.context.platform.makeThumbnail !== undefined,
-        sessionUser: exchange.ownCookies && exchange.user,
+        sessionUser: OWN_COOKIES.get(exchange) && exchange.user,
       },
       query,
       page,

@@ -67,3 +67,11 @@ export function splitTarget(target: string): UrlPath {
   if (mark === -1) return { path: target, query: "", aliased: false };
   return { path: target.slice(0, mark), query: target.slice(mark), aliased: false };
 }
+
+/** What is left of a path below a route's, which is "" or starts with a slash. It can't climb back above it. */
+export function pathBelow(mount: string, path: string): string {
+  if (mount === "") return path;
+  let rest = removeDotSegments(path);
+  for (let count = mount.split("/").length - 1; count > 0; count--) rest = rest.replace(/^\/+[^/]*/, "");
+  return rest;
+}

@@ -3,6 +3,7 @@ import type { Ticker } from "../net/ticker.ts";
 import type { Socket } from "../platform/sockets.ts";
 import type { AppSettings } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
+import type { RouteRule } from "../settings/routes.ts";
 import { appOf } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { AgentUpstream } from "./agent-upstream.ts";
@@ -91,19 +92,32 @@ export class App implements AppContext {
 
 /** The apps of one server. */
 export class Apps {
-  private readonly apps = new Map<AppSettings, App>();
+  private readonly context: ProxyContext;
+  private readonly server: ServerSettings;
+  private apps = new Map<AppSettings, App>();
 
   constructor(context: ProxyContext, server: ServerSettings) {
-    for (const rule of server.rules) {
+    this.context = context;
+    this.server = server;
+    this.use(server.rules);
+  }
+
+  /** An app that these rules still have keeps its connections. Those that they lack are closed. */
+  use(rules: readonly RouteRule[]): void {
+    const { context, server, apps: earlier } = this;
+    this.apps = new Map();
+    for (const rule of rules) {
       for (const [entry, handler] of [
         ["open", rule.handler],
         ["secure", rule.secureHandler],
       ] as const) {
         const settings = appOf(handler);
         const place = { domain: rule.host, path: rule.path, entry, server };
-        if (settings !== undefined) this.apps.set(settings, new App(context, server.limits, settings, place));
+        if (settings === undefined || this.apps.has(settings)) continue;
+        this.apps.set(settings, earlier.get(settings) ?? new App(context, server.limits, settings, place));
       }
     }
+    for (const [settings, app] of earlier) if (!this.apps.has(settings)) app.close();
   }
 
   get(settings: AppSettings): App {

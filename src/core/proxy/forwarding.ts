@@ -20,25 +20,24 @@ export function hopByHopOf(fields: Fields): (key: string) => boolean {
 
 /** The fields that an app gets, without those about the connection. `prefix` is the path that it does not see. */
 export function forwardedFields(exchange: Exchange, host: string, prefix: string | undefined): Fields {
-  const { request, client, addedHeaders, requestOverlay } = exchange;
+  const { request, client, headersForApp } = exchange;
   const hopByHop = hopByHopOf(request.fields);
   const authority = request.authority || urlHost(host);
   const fields = request.fields.copy().remove((key) => hopByHop(key) || isForwardingClaim(key));
   if (request.authority === "") fields.set("Host", authority);
-  if (addedHeaders !== undefined) fields.addAll(addedHeaders);
   fields.add("X-Real-IP", client.address).add("X-Forwarded-For", client.address);
   fields
     .add("X-Forwarded-Proto", client.secure ? "https" : "http")
     .add("X-Forwarded-Host", client.authority ?? authority);
   if (prefix !== undefined) fields.add("X-Forwarded-Prefix", prefix);
-  return requestOverlay === undefined ? fields : fields.overlaid(requestOverlay);
+  return headersForApp === undefined ? fields : fields.overlaid(headersForApp);
 }
 
 /** The same as HTTP/1.1 lines. The usual request is done without making a copy. */
 export function forwardedLines(exchange: Exchange, host: string, prefix: string | undefined): string {
   const { request, client } = exchange;
   const { fields, authority } = request;
-  const isUsual = (exchange.addedHeaders ?? exchange.requestOverlay ?? prefix) === undefined && authority !== "";
+  const isUsual = (exchange.headersForApp ?? prefix) === undefined && authority !== "";
   if (!isUsual || hopByHopOf(fields) !== isHopByHop) return forwardedFields(exchange, host, prefix).toText();
   const scheme = client.secure ? "https" : "http";
   return `${fields.toText(staysHere)}X-Real-IP: ${client.address}\r\nX-Forwarded-For: ${client.address}\r\nX-Forwarded-Proto: ${scheme}\r\nX-Forwarded-Host: ${client.authority ?? authority}\r\n`;

@@ -24,9 +24,9 @@ export function hasLocation(fields: Fields): boolean {
   return fields.has("location") || fields.has("content-location") || fields.has("refresh");
 }
 
-/** The host that `request_headers` puts in place of the client's, if it does. */
-export function hostSeenByApp({ requestOverlay }: Exchange): string | undefined {
-  const authority = requestOverlay?.get("host");
+/** The host that the route puts in place of the client's, if it does. */
+export function hostSeenByApp({ headersForApp }: Exchange): string | undefined {
+  const authority = headersForApp?.get("host");
   return authority && hostOfAuthority(authority);
 }
 
@@ -62,7 +62,7 @@ function publicUrl(url: string, journey: Journey): string {
 }
 
 function namesApp(authority: string, scheme: string, { exchange, host, app, address }: Journey): boolean {
-  if (authority.toLowerCase() === exchange.requestOverlay?.get("host")?.toLowerCase()) return true;
+  if (authority.toLowerCase() === exchange.headersForApp?.get("host")?.toLowerCase()) return true;
   const named = hostOfAuthority(authority);
   const written = /:(\d+)$/.exec(authority)?.[1];
   if (!named || (named === host && written === undefined)) return false;

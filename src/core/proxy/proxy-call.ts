@@ -110,9 +110,9 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
   }
 
   lines(): string {
-    const { request, requestOverlay } = this.exchange;
+    const { request, headersForApp } = this.exchange;
     // The tunnel itself tells home who the visitor is.
-    if (this.app.settings.to[0]?.kind === "agent" && requestOverlay === undefined)
+    if (this.app.settings.to[0]?.kind === "agent" && headersForApp === undefined)
       return request.fields.toText(hopByHopOf(request.fields));
     return forwardedLines(this.exchange, this.host, this.prefix);
   }

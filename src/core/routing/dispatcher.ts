@@ -1,44 +1,27 @@
+import type { Routed } from "../features/feature.ts";
 import type { FileServer } from "../files/file-server.ts";
-import { pathOnDisk, slashRedirect } from "../files/lookup.ts";
+import { pathOnDisk } from "../files/lookup.ts";
 import type { Exchange } from "../http/exchange.ts";
-import { Fields } from "../http/fields.ts";
-import { isBrowserNavigation, PLAIN_TEXT, sendRedirect, sendStatus, sendText } from "../http/pages.ts";
+import { PLAIN_TEXT, sendRedirect, sendStatus, sendText } from "../http/pages.ts";
 import { permitsOf, proceedIfPermitted } from "../http/permission.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
-import { decodePath, splitTarget } from "../net/url-path.ts";
-import type { App, Apps } from "../proxy/app.ts";
+import { decodePath, pathBelow, splitTarget } from "../net/url-path.ts";
+import type { Apps } from "../proxy/app.ts";
 import { ProxyCall } from "../proxy/proxy-call.ts";
-import type { Route } from "../settings/route-table.ts";
-import type { HeaderSettings } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { asksForWebSocket } from "../websocket/handshake.ts";
 import type { Address } from "../writing/context.ts";
 import type { LocalContext } from "./local.ts";
 import { Local } from "./local.ts";
-import { pathBelow } from "./path-tree.ts";
 import { redirectLocation } from "./redirects.ts";
 import type { ReservedContext, StatusPages } from "./reserved.ts";
 import { Reserved } from "./reserved.ts";
 import type { RootsContext } from "./roots.ts";
 import { FileServers, type WebRoots } from "./roots.ts";
-import type { Routed, Router } from "./router.ts";
+import type { Router } from "./router.ts";
 
 export type DispatchContext = LocalContext & RootsContext & ReservedContext;
-
-/** A route's headers, ready to lay over a message. */
-interface Overlays {
-  readonly response: Fields | undefined;
-  readonly request: Fields | undefined;
-}
-
-function overlayOf(settings: HeaderSettings | undefined): Fields | undefined {
-  if (settings === undefined) return undefined;
-  const fields = new Fields();
-  for (const [name, value] of settings)
-    value === null ? fields.addRemoval(name.toLowerCase()) : fields.add(name, value);
-  return fields;
-}
 
 /** Hands a request that may pass to its route's handler. */
 export class Dispatcher {
@@ -46,7 +29,6 @@ export class Dispatcher {
   private readonly apps: Apps;
   private readonly files: FileServers;
   private readonly reserved: Reserved;
-  private readonly overlays = new Map<Route, Overlays>();
 
   constructor(
     context: DispatchContext,
@@ -59,25 +41,13 @@ export class Dispatcher {
     this.reserved = new Reserved(context, settings.name, this.local.sockets, parts.status);
   }
 
-  /** Comes before any guard, so that its refusals get the route's headers too. */
-  prepare(exchange: Exchange, route: Route): void {
-    if (route.headers === undefined && route.requestHeaders === undefined) return;
-    const overlays = this.overlays.get(route) ?? {
-      response: overlayOf(route.headers),
-      request: overlayOf(route.requestHeaders),
-    };
-    this.overlays.set(route, overlays);
-    exchange.extra = overlays.response;
-    exchange.requestOverlay = overlays.request;
-  }
-
   deliver(exchange: Exchange, routed: Routed): void {
     const { host, route, handler, url } = routed;
     if (handler === "reserved") return this.reserved.answer(exchange, url);
     const mount = route.handlerRule?.path ?? "";
     switch (handler?.kind) {
       case "app":
-        return this.proxy(exchange, this.apps.get(handler.app), host, url, route.stripped);
+        return new ProxyCall(exchange, this.apps.get(handler.app), url.path + url.query, host, routed.prefix).start();
       case "files": {
         const files = this.files.of(route, handler);
         const below = urlBelow(mount, url);
@@ -125,16 +95,6 @@ export class Dispatcher {
     if (!files.root.settings.runsPhp) this.local.answer(exchange, routed, files, below);
     else if (!asksForWebSocket(exchange.request) || !this.local.sockets.open(exchange, routed.url))
       files.serve(exchange, below);
-  }
-
-  private proxy(exchange: Exchange, app: App, host: string, url: UrlPath, stripped: string | undefined): void {
-    const { request } = exchange;
-    const path = stripped === undefined ? url.path : pathBelow(stripped, url.path);
-    // Without the slash, the relative links of the app's front page would lead out of its route.
-    const folder =
-      path === "" && request.method === "GET" && isBrowserNavigation(request.fields) && slashRedirect(request, url);
-    if (folder) sendRedirect(exchange, 308, folder);
-    else new ProxyCall(exchange, app, (path || "/") + url.query, host, stripped).start();
   }
 }
 

@@ -1,45 +1,43 @@
 import { isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
 import type { Platform } from "../platform/platform.ts";
-import { hasSessions } from "../settings/auth.ts";
-import type { Access, HostRoutes, Route } from "../settings/route-table.ts";
-import { MACHINE, RouteTable } from "../settings/route-table.ts";
-import { listedHosts } from "../settings/routes.ts";
+import type { Access, HostRoutes, Route } from "../settings/routes.ts";
+import { listedHosts, MACHINE } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { PathTree } from "./path-tree.ts";
+import { guardsIn, RouteTable } from "./route-table.ts";
 
 /** Interfaces come and go, so an unknown address has us look again, at most this often. */
 const ADDRESS_REFRESH_MS = 2000;
 
 /** The routes of one host or wildcard, ready for requests. */
-export class Domain {
+export class Domain implements HostRoutes {
   readonly name: string;
   readonly reserved: boolean;
   readonly needsOwnAddress: boolean;
-  readonly routes: readonly Route[];
+  readonly routes: HostRoutes["routes"];
   /** The route for the whole host. */
   readonly top: Route;
   readonly tree: PathTree;
-  /** Whether its paths differ in who may use them. */
   readonly mixed: boolean;
-  /** Whether they differ in that, or in their rates. */
+  /** Whether its paths differ in any guard. */
   readonly checksSpellings: boolean;
-  /** The first of its routes' rules that has `page` or `oidc`. */
   readonly sessionAccess: Access | undefined;
   /** Every root that its routes accept client certificates from, in PEM. */
   readonly clientRoots: string | undefined;
 
-  constructor({ name, reserved, needsOwnAddress, routes }: HostRoutes) {
+  constructor({ name, reserved, needsOwnAddress, routes, mixed, sessionAccess }: HostRoutes) {
     this.name = name;
     this.reserved = reserved;
     this.needsOwnAddress = needsOwnAddress;
     this.routes = routes;
     this.top = routes[0];
     this.tree = new PathTree(routes);
-    this.mixed = routes.some(({ access }) => access !== this.top.access);
-    this.sessionAccess = routes.find(({ access }) => hasSessions(access?.auth))?.access;
+    this.mixed = mixed;
+    this.sessionAccess = sessionAccess;
     this.clientRoots = [...new Set(routes.map(({ auth }) => auth?.clientRoots ?? ""))].join("") || undefined;
-    this.checksSpellings = this.mixed || routes.some(({ rates }) => rates?.[0] !== this.top.rates?.[0]);
+    const differs = ([key]: [string, unknown]): boolean => routes.some((route) => route[key] !== this.top[key]);
+    this.checksSpellings = mixed || [...new Map(routes.flatMap(guardsIn))].some(differs);
   }
 }
 

@@ -3,10 +3,10 @@
 import type { DiskPlace, FolderGuards } from "../files/guarded-folders.ts";
 import { decodePath } from "../net/url-path.ts";
 import type { AppSettings } from "../settings/handlers.ts";
-import type { HostRoutes, Route } from "../settings/route-table.ts";
-import { RouteTable } from "../settings/route-table.ts";
+import type { HostRoutes, Route } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { PathTree } from "./path-tree.ts";
+import { RouteTable } from "./route-table.ts";
 
 function namesIn(path: string): string[] {
   return decodePath(path) ?? [];
@@ -26,11 +26,11 @@ interface Guarded {
 /** The folders that are guarded, or hold PHP. One server's root may hold another's. */
 export class GuardedFolders {
   private readonly guarded = new Map<string | AppSettings, Map<string, Guarded>>();
-  /** Those not read yet. With only the older keys a server has one folder, and nothing to keep apart. */
+  /** Those not read yet. */
   private readonly unread: ServerSettings[];
 
   constructor(servers: readonly ServerSettings[]) {
-    this.unread = servers.filter(({ rules }) => rules.some(({ source }) => source === "routes"));
+    this.unread = servers.filter(({ guardsFolders }) => guardsFolders);
   }
 
   private read(hosts: readonly HostRoutes[]): void {

@@ -1,6 +1,8 @@
 import type { CommandContext } from "../commands/command-runner.ts";
 import { CommandRunner } from "../commands/command-runner.ts";
 import { HttpCommand } from "../commands/http-command.ts";
+import type { Routed } from "../features/feature.ts";
+import { WRITES } from "../features/files.ts";
 import type { FileServer } from "../files/file-server.ts";
 import type { WebRoot } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
@@ -14,7 +16,6 @@ import type { ServerSettings } from "../settings/settings.ts";
 import { asksForWebSocket } from "../websocket/handshake.ts";
 import type { Address, WritingContext } from "../writing/context.ts";
 import { allowedMethods, asksForTrash, CHANGING_METHODS, featureHeaders, speaksWebDav } from "../writing/methods.ts";
-import type { Routed } from "./router.ts";
 import type { SocketsContext } from "./sockets.ts";
 import { Sockets } from "./sockets.ts";
 
@@ -62,7 +63,7 @@ export class Local {
     if (expectation !== undefined && expectation.toLowerCase() !== "100-continue") {
       sendStatus(exchange, 417, "The only expectation supported is 100-continue.");
     } else if (isForWriting) {
-      exchange.writes = true;
+      WRITES.set(exchange, true);
       if (this.origins.admit(exchange)) this.write(exchange, files.root, below);
     } else if (method === "GET" || method === "HEAD") {
       if (!asksForWebSocket(exchange.request) || !this.sockets.open(exchange, routed.url)) files.serve(exchange, below);

@@ -1,9 +1,10 @@
 // Rules for a path hold for every way of reading it, so a request falls under those of each route that it might be taken for.
 
-import type { RateSettings } from "../settings/abuse.ts";
-import type { Access, Route } from "../settings/route-table.ts";
+import { hiddenPrefix } from "../features/strip.ts";
+import { pathBelow } from "../net/url-path.ts";
+import type { Access, Route } from "../settings/routes.ts";
 import { readingsOf } from "./path-readings.ts";
-import { type PathTree, pathBelow } from "./path-tree.ts";
+import type { PathTree } from "./path-tree.ts";
 
 const FRONT_CONTROLLER = /\/index\.php(?=\/)/i;
 
@@ -14,7 +15,8 @@ export function routesUnderAnyReading(
   asked: string,
   path: string,
 ): Route[] | undefined | "ambiguous" {
-  const { handler, stripped } = route;
+  const { handler } = route;
+  const stripped = hiddenPrefix(route);
   const isPhp = handler?.kind === "files" && handler.php !== undefined;
   if (asked === path && !isPhp && tree.hasOneReading(path)) return undefined;
   const spellings: [prefix: string, path: string][] = [["", path]];
@@ -41,9 +43,4 @@ export function accessAmong(routes: readonly Route[], own: Access | undefined): 
   const found = new Set(routes.flatMap(({ access }) => access ?? []));
   const [only] = found;
   return found.size > 1 || only?.refuses ? "ambiguous" : only;
-}
-
-export function ratesAmong(routes: readonly Route[]): RateSettings[] | undefined {
-  const found = new Set(routes.flatMap(({ rates }) => rates ?? []));
-  return found.size === 0 ? undefined : [...found];
 }

@@ -1,5 +1,5 @@
 import { removeDotSegments } from "../net/url-path.ts";
-import type { Route } from "../settings/route-table.ts";
+import type { Route } from "../settings/routes.ts";
 import { latin1Bytes } from "../text/bytes.ts";
 import { foldName, nameFromBytes } from "../text/file-names.ts";
 
@@ -88,12 +88,4 @@ export class PathTree {
     this.anyCase ??= treeOf(this.routes, (segment) => folded(plainKey(segment)));
     return [...descend(this.exact, path, literalKey), ...descend(this.anyCase, path, foldedKey)];
   }
-}
-
-/** What is left of a path below a route's, which is "" or starts with a slash. It can't climb back above it. */
-export function pathBelow(mount: string, path: string): string {
-  if (mount === "") return path;
-  let rest = removeDotSegments(path);
-  for (let count = mount.split("/").length - 1; count > 0; count--) rest = rest.replace(/^\/+[^/]*/, "");
-  return rest;
 }

@@ -1,6 +1,5 @@
 import type { UrlPath } from "../net/url-path.ts";
-import { removeDotSegments, splitTarget } from "../net/url-path.ts";
-import { pathBelow } from "./path-tree.ts";
+import { pathBelow, removeDotSegments, splitTarget } from "../net/url-path.ts";
 import { joinQueries } from "./rewrites.ts";
 
 /** Where a `redirect` route sends a request. Only the configuration decides the host. */

@@ -10,8 +10,7 @@ import type { Platform } from "../platform/platform.ts";
 import type { Apps } from "../proxy/app.ts";
 import type { ProxyContext } from "../proxy/context.ts";
 import type { AppSettings } from "../settings/handlers.ts";
-import type { Route } from "../settings/route-table.ts";
-import type { Handler } from "../settings/routes.ts";
+import type { Handler, Route } from "../settings/routes.ts";
 import type { ServerSettings, Settings } from "../settings/settings.ts";
 import { GuardedFolders } from "./guarded-folders.ts";
 
@@ -61,7 +60,7 @@ export class FileServers {
   private readonly settings: ServerSettings;
   private readonly roots: WebRoots;
   private readonly apps: Apps;
-  private readonly byRoute = new Map<Route, FileServer>();
+  private readonly byRoute = new WeakMap<Route, FileServer>();
   private readonly byRoot = new Map<WebRoot, FileServer>();
   /** The limits on searches, ZIPs and watchers hold for the server as a whole. */
   private shared: ListingShares | undefined;

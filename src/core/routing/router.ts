@@ -1,3 +1,4 @@
+import type { Routed } from "../features/feature.ts";
 import type { Client } from "../http/exchange.ts";
 import type { RequestHead } from "../http/request.ts";
 import { isLoopback } from "../net/addresses.ts";
@@ -5,16 +6,14 @@ import { HostMap, urlHost } from "../net/hosts.ts";
 import type { UrlPath } from "../net/url-path.ts";
 import { splitTarget } from "../net/url-path.ts";
 import type { Platform } from "../platform/platform.ts";
-import type { RateSettings } from "../settings/abuse.ts";
 import { SIGN_IN_PREFIX } from "../settings/auth.ts";
-import type { Access, Route } from "../settings/route-table.ts";
-import type { Handler } from "../settings/routes.ts";
+import type { RouteRule } from "../settings/routes.ts";
 import { isAgent, passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { TUNNEL_PATH } from "../settings/tunnel.ts";
 import { BlockList } from "./block-list.ts";
 import { type Domain, Domains } from "./domains.ts";
-import { accessAmong, ratesAmong, routesUnderAnyReading } from "./path-access.ts";
+import { accessAmong, routesUnderAnyReading } from "./path-access.ts";
 import { Rewrites } from "./rewrites.ts";
 
 export const RESERVED_PREFIX = "/_portico/";
@@ -29,22 +28,6 @@ const BLOCKED_HOST = "the host is in block_list.host";
 const NOT_FOR_VISITORS = "a visitor through the tunnel can't have this host";
 export const UNLISTED = "the host has no route, and is in neither domain_local nor redirect_domain";
 
-/** A request that has found its route. */
-export interface Routed {
-  /** `sign-in` is for one of the pages under `SIGN_IN_PREFIX`. */
-  readonly kind: "serve" | "sign-in";
-  readonly host: string;
-  readonly domain: Domain;
-  readonly route: Route;
-  /** Undefined where no route covers the path. */
-  readonly handler: Handler | "reserved" | undefined;
-  /** The target after `redirect_internal`. */
-  readonly url: UrlPath;
-  /** The route's own, or those of a route that the path could also be read as. */
-  readonly access: Access | undefined;
-  readonly rates: readonly RateSettings[] | undefined;
-}
-
 /** What the rules that need no I/O make of a request. */
 export type Decision =
   | { readonly kind: "blocked" | "unlisted"; readonly why: string; readonly host: string }
@@ -55,28 +38,44 @@ export type Decision =
   | { readonly kind: "redirect"; readonly location: string; readonly host: string }
   | Routed;
 
-function ownRoute(
-  host: string,
-  domain: Domain,
-  url: UrlPath,
-  access: Routed["access"],
-  rates: Routed["rates"],
-): Routed {
-  return { kind: "serve", host, domain, route: domain.top, handler: "reserved", url, access, rates };
+const UNGUARDED = { access: undefined, guardedBy: [] };
+
+function ownRoute(host: string, domain: Domain, url: UrlPath): Routed {
+  const { top } = domain;
+  return {
+    kind: "serve",
+    host,
+    domain,
+    route: top,
+    handler: "reserved",
+    url,
+    access: top.access,
+    guardedBy: undefined,
+  };
+}
+
+function blocked(why: string, host: string): Decision {
+  return { kind: "blocked", why, host };
 }
 
 /** One server's block list, routes and rewrites. It only decides, so serving, reloading and explaining can't disagree. */
 export class Router {
   readonly blockList: BlockList;
-  readonly domains: Domains;
+  domains: Domains;
+  private readonly platform: Pick<Platform, "clock" | "network">;
   private readonly settings: ServerSettings;
   private readonly rewrites: HostMap<Rewrites>;
 
   constructor(platform: Pick<Platform, "clock" | "network">, settings: ServerSettings) {
+    this.platform = platform;
     this.settings = settings;
     this.blockList = new BlockList(settings.block);
     this.domains = new Domains(platform, settings);
     this.rewrites = new HostMap([...settings.rewrites].map(([name, rules]) => [name, new Rewrites(rules)]));
+  }
+
+  use(rules: readonly RouteRule[]): void {
+    this.domains = new Domains(this.platform, { ...this.settings, rules });
   }
 
   /** Where a TLS handshake for this name leads, or why it is refused. */
@@ -87,43 +86,15 @@ export class Router {
     return this.domains.get(host) ?? { why: UNLISTED };
   }
 
-  /** The connection's own address has been checked already; one that a proxy reports has not. */
+  /** The first rule that has an answer decides. Those of the route itself follow, in features/list.ts. */
   decide(request: RequestHead, client: Client): Decision {
-    const { blockList, settings } = this;
     const host = request.host || this.domains.addressFor(client.reached());
-    if (client.relayed && blockList.blocksAddress(client.address))
-      return { kind: "blocked", why: BLOCKED_ADDRESS, host };
-    if (blockList.blocksHost(host)) return { kind: "blocked", why: BLOCKED_HOST, host };
-    if (blockList.blocksReferrer(request.fields))
-      return { kind: "blocked", why: "the referrer is in block_list.referrer", host };
-    if (client.visit !== undefined) {
-      // Otherwise any name that the relay routes would open all the others, those for the home network too.
-      if (host !== client.visit.host) return { kind: "misdirected", host };
-      if (request.method === "CONNECT" || this.isMachine(host)) return { kind: "blocked", why: NOT_FOR_VISITORS, host };
-    }
-    if (request.method === "CONNECT") {
-      if (settings.connectTargets === undefined)
-        return { kind: "blocked", why: "CONNECT is off; connect.allow lists the targets that it may reach", host };
-      return client.misdirected
-        ? { kind: "blocked", why: "plain HTTP was sent to ports.secure", host }
-        : { kind: "connect", host };
-    }
-    const domain = this.domains.get(host);
-    const top = client.secure ? domain?.top.secureHandler : domain?.top.handler;
-    if (domain === undefined || (top === undefined && domain.routes.length === 1))
-      return { kind: "unlisted", why: UNLISTED, host };
-    const passesTls = passedThrough(top) !== undefined;
-    if (passesTls && client.secure) return { kind: "misdirected", host };
-    // Home decides what becomes of plain HTTP.
-    if (passesTls && isAgent(top) && !client.misdirected) return this.route(request.target, false, host, domain);
-    if (settings.agents.size > 0 && request.target === TUNNEL_PATH && !passesTls)
-      return ownRoute(host, domain, splitTarget(TUNNEL_PATH), undefined, undefined);
-    const insecure = settings.tls.redirect && !client.secure && !(domain.reserved && STAYS_PLAIN.has(request.target));
-    if (insecure || client.misdirected || passesTls)
-      return { kind: "redirect", location: this.secureUrl(request, client, host), host };
-    const decision = this.route(request.target, client.secure, host, domain);
-    const needsTls = !client.secure && decision.kind === "serve" && decision.access?.auth?.clientRoots !== undefined;
-    return needsTls ? { kind: "redirect", location: this.secureUrl(request, client, host), host } : decision;
+    return (
+      this.ifBlocked(request, client, host) ??
+      this.ifBarredToVisitor(request, client, host) ??
+      this.ifConnect(request, client, host) ??
+      this.byHost(request, client, host)
+    );
   }
 
   secureUrl({ authority, target }: RequestHead, client: Client, host: string): string {
@@ -134,15 +105,68 @@ export class Router {
     return `https://${client.misdirected && hasPort ? authority : usual}${target === "*" ? "/" : target}`;
   }
 
-  private route(target: string, secure: boolean, host: string, domain: Domain): Decision {
+  /** The connection's own address has been checked already; one that a proxy reports has not. */
+  private ifBlocked({ fields }: RequestHead, client: Client, host: string): Decision | undefined {
+    const { blockList } = this;
+    if (client.relayed && blockList.blocksAddress(client.address)) return blocked(BLOCKED_ADDRESS, host);
+    if (blockList.blocksHost(host)) return blocked(BLOCKED_HOST, host);
+    return blockList.blocksReferrer(fields) ? blocked("the referrer is in block_list.referrer", host) : undefined;
+  }
+
+  private ifBarredToVisitor({ method }: RequestHead, { visit }: Client, host: string): Decision | undefined {
+    if (visit === undefined) return undefined;
+    // Otherwise any name that the relay routes would open all the others, those for the home network too.
+    if (host !== visit.host) return { kind: "misdirected", host };
+    return method === "CONNECT" || this.isMachine(host) ? blocked(NOT_FOR_VISITORS, host) : undefined;
+  }
+
+  private ifConnect({ method }: RequestHead, client: Client, host: string): Decision | undefined {
+    if (method !== "CONNECT") return undefined;
+    if (this.settings.connectTargets === undefined)
+      return blocked("CONNECT is off; connect.allow lists the targets that it may reach", host);
+    return client.misdirected ? blocked("plain HTTP was sent to ports.secure", host) : { kind: "connect", host };
+  }
+
+  private byHost(request: RequestHead, client: Client, host: string): Decision {
+    const { settings } = this;
+    const { target } = request;
+    const domain = this.domains.get(host);
+    const top = client.secure ? domain?.top.secureHandler : domain?.top.handler;
+    if (domain === undefined || (top === undefined && domain.routes.length === 1))
+      return { kind: "unlisted", why: UNLISTED, host };
+    if (passedThrough(top) !== undefined) {
+      if (client.secure) return { kind: "misdirected", host };
+      // Home decides what becomes of plain HTTP.
+      const isForHome = isAgent(top) && !client.misdirected;
+      return isForHome ? this.byPath(target, false, host, domain) : this.toHttps(request, client, host);
+    }
+    if (settings.agents.size > 0 && target === TUNNEL_PATH)
+      return { ...ownRoute(host, domain, splitTarget(TUNNEL_PATH)), ...UNGUARDED };
+    const insecure = settings.tls.redirect && !client.secure && !(domain.reserved && STAYS_PLAIN.has(target));
+    if (insecure || client.misdirected) return this.toHttps(request, client, host);
+    const decision = this.byPath(target, client.secure, host, domain);
+    const needsTls = !client.secure && decision.kind === "serve" && decision.access?.auth?.clientRoots !== undefined;
+    return needsTls ? this.toHttps(request, client, host) : decision;
+  }
+
+  private toHttps(request: RequestHead, client: Client, host: string): Decision {
+    return { kind: "redirect", location: this.secureUrl(request, client, host), host };
+  }
+
+  private byPath(target: string, secure: boolean, host: string, domain: Domain): Decision {
     const asked = splitTarget(target);
     const { top } = domain;
     if (domain.sessionAccess !== undefined && target.startsWith(SIGN_IN_PREFIX))
-      return { ...ownRoute(host, domain, asked, undefined, domain.tree.match(asked.path).rates), kind: "sign-in" };
+      return {
+        ...ownRoute(host, domain, asked),
+        kind: "sign-in",
+        access: undefined,
+        guardedBy: [domain.tree.match(asked.path)],
+      };
     if (domain.reserved && target.startsWith(RESERVED_PREFIX) && !(secure && top.secureHandler !== top.handler)) {
       // A load balancer can't sign in. An open folder's page on a guarded host needs our script and style.
       const open = target === HEALTH_PATH || (domain.mixed && OWN_ASSET.test(target));
-      return ownRoute(host, domain, asked, open ? undefined : top.access, open ? undefined : top.rates);
+      return { ...ownRoute(host, domain, asked), ...(open && UNGUARDED) };
     }
     const url = this.rewrites.empty ? asked : (this.rewrites.get(host)?.apply(asked) ?? asked);
     const route = domain.tree.match(url.path);
@@ -150,9 +174,9 @@ export class Router {
     if (others === "ambiguous") return { kind: "ambiguous", host };
     const access = others === undefined ? route.access : accessAmong(others, route.access);
     if (access === "ambiguous") return { kind: "ambiguous", host };
-    const rates = others === undefined ? route.rates : ratesAmong(others);
+    const guardedBy = others?.some((each) => each !== route) ? others : undefined;
     const handler = secure ? route.secureHandler : route.handler;
-    return { kind: "serve", host, domain, route, handler, url, access, rates };
+    return { kind: "serve", host, domain, route, handler, url, access, guardedBy };
   }
 
   private isMachine(host: string): boolean {

@@ -2,6 +2,7 @@ import { usesSessions } from "../auth/guards.ts";
 import { Certificates } from "../certificates/certificates.ts";
 import { SiteCertificates } from "../certificates/site-certificates.ts";
 import { PorticoError } from "../errors.ts";
+import { Mutex } from "../net/mutex.ts";
 import { offLimitsOf } from "../routing/roots.ts";
 import type { Settings } from "../settings/settings.ts";
 import { usesTunnel } from "../settings/tunnel.ts";
@@ -23,8 +24,8 @@ export class Server {
   readonly ports: Ports;
   private sites: Site[] = [];
   private tunnels: TunnelEnds | undefined;
-  /** Reloads and the stop take turns. */
-  private turn: Promise<unknown> = Promise.resolve();
+  /** One reload, or the stop, at a time. */
+  private readonly mutex = new Mutex();
   private closed: Promise<void> | undefined;
 
   private constructor(services: Services, shared: boolean) {
@@ -47,9 +48,7 @@ export class Server {
 
   /** All of the new configuration takes effect, or none of it. */
   reload(settings: Settings): Promise<void> {
-    const reloaded = this.turn.then(async () => (await this.prepare(settings)).commit());
-    this.turn = reloaded.catch(() => {});
-    return reloaded;
+    return this.mutex.run(async () => (await this.prepare(settings)).commit());
   }
 
   /** The half of a reload that can fail, for a caller that has other processes to agree with. */
@@ -78,7 +77,7 @@ export class Server {
 
   /** Stops accepting, gives requests time to finish, and releases everything. */
   close(): Promise<void> {
-    this.closed ??= this.turn.then(async () => {
+    this.closed ??= this.mutex.run(async () => {
       const seconds = stopSecondsOf(this.settings);
       const drained = Promise.all([this.ports.close(seconds), this.tunnels?.close(seconds)]);
       for (const site of this.sites) site.retire();

@@ -1,11 +1,10 @@
 import { Bans } from "../abuse/bans.ts";
-import { holdToRates } from "../abuse/rates.ts";
-import { takeOwnCookies } from "../auth/cookies.ts";
-import type { Guard } from "../auth/guard.ts";
 import { Guards } from "../auth/guards.ts";
-import { answerPreflight, isPreflight } from "../auth/preflight.ts";
 import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-certificates.ts";
+import type { FeatureContext, Handle, Routed } from "../features/feature.ts";
+import { FEATURES } from "../features/list.ts";
 import type { AccessRules, Client, Exchange } from "../http/exchange.ts";
+import type { Origins } from "../http/origins.ts";
 import { isFromBrowser, sendRedirect, sendStatus } from "../http/pages.ts";
 import { splitTarget } from "../net/url-path.ts";
 import type { Cancel } from "../platform/clock.ts";
@@ -16,11 +15,11 @@ import { Dispatcher } from "../routing/dispatcher.ts";
 import type { Domain } from "../routing/domains.ts";
 import type { OffLimits } from "../routing/roots.ts";
 import { WebRoots } from "../routing/roots.ts";
-import type { Decision, Routed } from "../routing/router.ts";
+import type { Decision } from "../routing/router.ts";
 import { AMBIGUOUS_PATH, Router, UNLISTED } from "../routing/router.ts";
 import { TrustedProxies } from "../routing/trusted-proxies.ts";
-import { hasSessions } from "../settings/auth.ts";
-import type { Access } from "../settings/route-table.ts";
+import type { FileSettings } from "../settings/handlers.ts";
+import type { Access, Route, RouteRule } from "../settings/routes.ts";
 import { passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { TUNNEL_PATH } from "../settings/tunnel.ts";
@@ -40,7 +39,7 @@ export type TlsAnswer =
 export const UNLISTED_OFFENCE = "an unlisted host";
 
 /** One server of the configuration: carries out what its router decides. */
-export class Site implements AccessRules {
+export class Site implements AccessRules, FeatureContext {
   readonly settings: ServerSettings;
   readonly router: Router;
   readonly proxies: TrustedProxies;
@@ -48,11 +47,13 @@ export class Site implements AccessRules {
   readonly activity: Activity;
   readonly certificates: SiteCertificates;
   private readonly apps: Apps;
-  private readonly guards: Guards;
+  readonly guards: Guards;
   private readonly status: Status;
   private readonly dispatcher: Dispatcher;
-  private readonly tunnels: ConnectProxy;
-  private readonly services: Services;
+  readonly origins: Origins;
+  private readonly connectProxy: ConnectProxy;
+  private readonly compiled = new WeakMap<Route, Handle>();
+  readonly services: Services;
   /** Whether some host answers 421 on another's connection. */
   private readonly hasExclusiveHosts: boolean;
   private sweeping: Promise<Cancel> | undefined;
@@ -60,7 +61,6 @@ export class Site implements AccessRules {
   /** Starts nothing, so that a reload can still be called off. */
   constructor(services: Services, settings: ServerSettings, offLimits: OffLimits, certificates: SiteCertificates) {
     const router = new Router(services.platform, settings);
-    const { domains } = router;
     const apps = new Apps(services, settings);
     this.services = services;
     this.settings = settings;
@@ -74,16 +74,17 @@ export class Site implements AccessRules {
     this.bans = settings.ban && new Bans(services, settings.name, settings.ban, (peer) => this.speaksForMany(peer));
     this.apps = apps;
     this.guards = new Guards(services, settings, ({ request, client }) =>
-      router.secureUrl(request, client, request.host || domains.addressFor(client.reached())),
+      router.secureUrl(request, client, request.host || router.domains.addressFor(client.reached())),
     );
     this.status = new Status(services, {
       settings,
       apps,
-      certificates: () => certificates.describe((name) => domains.names(name)),
+      certificates: () => certificates.describe((name) => router.domains.names(name)),
     });
     const roots = new WebRoots(services.platform, offLimits);
     this.dispatcher = new Dispatcher(services, settings, { roots, apps, status: this.status });
-    this.tunnels = new ConnectProxy(services, settings.limits, settings.connectTargets ?? []);
+    this.origins = this.dispatcher.local.origins;
+    this.connectProxy = new ConnectProxy(services, settings.limits, settings.connectTargets ?? []);
   }
 
   start(): void {
@@ -93,6 +94,13 @@ export class Site implements AccessRules {
     this.guards.start();
     if (this.mayHaveDrafts)
       this.sweeping = import("../writing/sweeper.ts").then(({ keepSweeping }) => keepSweeping(this.services));
+  }
+
+  /** Routes from a source other than the file, in place of the last such. The file's own win, and nothing under way is cut. */
+  setDiscovered(discovered: readonly RouteRule[]): void {
+    const rules = [...discovered, ...this.settings.rules];
+    this.apps.use(rules);
+    this.router.use(rules);
   }
 
   /** A trusted proxy, or a home that has dialled this relay. What one of their clients does must not shut out the rest. */
@@ -122,23 +130,36 @@ export class Site implements AccessRules {
 
   forbids(exchange: Exchange, upgraded: boolean): string | undefined {
     const { request, client } = exchange;
+    const { domains } = this.router;
     const decision = this.router.decide(request, client);
-    if ("why" in decision) return decision.why;
-    if (decision.kind === "ambiguous") return "its path can be read as a guarded one";
-    if (decision.kind === "connect" && !this.tunnels.allows(request)) return "the target is not in connect.allow";
-    if (decision.kind === "redirect" && upgraded) return "it is not encrypted";
-    if (decision.kind === "serve") {
-      const { handler, url, access } = decision;
-      if (handler === undefined || access?.refuses) return "its route is gone";
-      // The relay itself ends the links of an agent that a reload has removed.
-      if (handler === "reserved" && url.path === TUNNEL_PATH) return undefined;
-      if (exchange.writes && !decision.route.files.write) return "files.write is off";
-      const isApp = handler !== "reserved" && handler.kind === "app";
-      if (upgraded && !isApp && !this.dispatcher.local.sockets.keeps(exchange, url))
-        return "its socket is gone, or closed to its origin";
+    switch (decision.kind) {
+      case "blocked":
+      case "unlisted":
+        return decision.why;
+      case "ambiguous":
+        return "its path can be read as a guarded one";
+      case "connect":
+        if (!this.connectProxy.allows(request)) return "the target is not in connect.allow";
+        return this.guards.get(domains.table.connectAccess)?.whyEnded(exchange);
+      case "serve":
+      case "sign-in":
+        return this.whyEnded(exchange, decision, upgraded);
+      default: {
+        if (decision.kind === "redirect" && upgraded) return "it is not encrypted";
+        // A request that would now be sent to HTTPS is judged by the route that it has been using.
+        const route = domains.get(decision.host)?.tree.match(splitTarget(request.target).path);
+        return this.guards.get(route?.access)?.whyEnded(exchange);
+      }
     }
-    const guard = this.guards.get(this.accessOf(decision, request.target));
-    return guard?.stillAdmits(exchange) === false ? "auth no longer lets it in" : undefined;
+  }
+
+  methodsFor(files: FileSettings): string {
+    return this.dispatcher.local.methodsFor(files);
+  }
+
+  accessAt({ request, client }: Exchange, target: string): Access | undefined {
+    const decision = this.router.decide({ ...request, target }, client);
+    return decision.kind === "serve" ? decision.access : undefined;
   }
 
   addressOf(exchange: Exchange, url: string): Address | undefined {
@@ -175,12 +196,15 @@ export class Site implements AccessRules {
     return [this.settings, ...this.settings.rules].some(({ files }) => files?.write);
   }
 
-  /** A request that would now be sent to HTTPS is judged by the route that it has been using. */
-  private accessOf(decision: Decision, target: string): Access | undefined {
-    const { domains } = this.router;
-    if (decision.kind === "serve" || decision.kind === "sign-in") return decision.access;
-    if (decision.kind === "connect") return domains.table.connectAccess;
-    return domains.get(decision.host)?.tree.match(splitTarget(target).path).access;
+  private whyEnded(exchange: Exchange, routed: Routed, upgraded: boolean): string | undefined {
+    const { handler, url, access } = routed;
+    if (handler === undefined || access?.refuses) return "its route is gone";
+    // The relay itself ends the links of an agent that a reload has removed.
+    if (handler === "reserved" && url.path === TUNNEL_PATH) return undefined;
+    const isApp = handler !== "reserved" && handler.kind === "app";
+    if (upgraded && !isApp && !this.dispatcher.local.sockets.keeps(exchange, url))
+      return "its socket is gone, or closed to its origin";
+    return FEATURES.map((feature) => feature.whyEnded?.(exchange, routed, this)).find(Boolean);
   }
 
   private admitTls(host: string, client: Client): Domain | { readonly why: string } {
@@ -196,7 +220,7 @@ export class Site implements AccessRules {
       case "sign-in":
         return this.serve(exchange, decision);
       case "connect":
-        return this.tunnel(exchange, this.guards.get(this.router.domains.table.connectAccess));
+        return this.connect(exchange);
       case "redirect":
         return sendRedirect(exchange, 308, decision.location);
       case "misdirected":
@@ -212,53 +236,23 @@ export class Site implements AccessRules {
     }
   }
 
+  /** A route's steps are put together once. Only a path that can be read as several routes has its own. */
   private serve(exchange: Exchange, routed: Routed): void {
-    const { dispatcher } = this;
-    exchange.domain = routed.domain.name;
-    dispatcher.prepare(exchange, routed.route);
-    if (routed.rates === undefined) this.admit(exchange, routed);
-    else
-      holdToRates(this.services.tables.rates, this.settings.name, routed.rates, exchange, () =>
-        this.admit(exchange, routed),
-      );
-  }
-
-  private admit(exchange: Exchange, routed: Routed): void {
-    const { dispatcher } = this;
-    const { origins } = dispatcher.local;
-    const { domain, handler } = routed;
-    const guard = this.guards.get(routed.access);
-    if (domain.sessionAccess !== undefined || this.services.usesSessions) takeOwnCookies(exchange);
-    if (routed.kind === "sign-in")
-      return this.guards.answerSignIn(exchange, routed.url, domain.routes, (path) =>
-        this.sessionAccessOf(exchange, domain, path),
-      );
-    if (domain.mixed) this.guards.removeClaims(exchange, domain.routes);
-    if (guard?.admitAddress(exchange) === false) return;
-    // A page must not borrow its visitor's address or certificate to read what only they may see.
-    if (exchange.carriedForPage && guard?.admitsByConnection && !origins.admit(exchange)) return;
-    const isLocal = handler === "reserved" || (handler?.kind === "files" && handler.php === undefined);
-    // A preflight never carries credentials, so it is answered before anyone is asked for them.
-    if (isLocal && this.settings.cors && origins.apply(exchange, dispatcher.local.methodsFor(routed.route.files)))
-      return;
-    const deliver = (): void => dispatcher.deliver(exchange, routed);
-    if (guard === undefined) deliver();
-    else if (isLocal || !isPreflight(exchange)) guard.signIn(exchange, deliver, routed.url);
-    else {
-      const url = splitTarget(`${routed.route.handlerRule?.path ?? ""}/`);
-      guard.signInPreflight(exchange, deliver, () =>
-        answerPreflight(exchange, url.path, (request) => dispatcher.deliver(request, { ...routed, url })),
-      );
+    const { route, guardedBy } = routed;
+    let handle = guardedBy === undefined ? this.compiled.get(route) : undefined;
+    if (handle === undefined) {
+      const deliver: Handle = (each, final) => this.dispatcher.deliver(each, final);
+      handle = FEATURES.reduceRight((next, feature) => feature.compile?.(next, routed, this) ?? next, deliver);
+      if (guardedBy === undefined) this.compiled.set(route, handle);
     }
+    exchange.domain = routed.domain.name;
+    handle(exchange, routed);
   }
 
-  private sessionAccessOf({ request, client }: Exchange, domain: Domain, path: string): Access | undefined {
-    const decision = this.router.decide({ ...request, target: path.replace(/#.*/, "") }, client);
-    return decision.kind === "serve" && hasSessions(decision.access?.auth) ? decision.access : domain.sessionAccess;
-  }
-
-  private tunnel(exchange: Exchange, guard: Guard | undefined): void {
-    if (guard === undefined) this.tunnels.open(exchange);
-    else if (guard.admitAddress(exchange)) guard.signIn(exchange, () => this.tunnels.open(exchange));
+  private connect(exchange: Exchange): void {
+    const guard = this.guards.get(this.router.domains.table.connectAccess);
+    const open = (): void => this.connectProxy.open(exchange);
+    if (guard === undefined) open();
+    else if (guard.admitAddress(exchange)) guard.signIn(exchange, open);
   }
 }

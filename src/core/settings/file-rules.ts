@@ -16,12 +16,6 @@ export function pathsDownTo(path: string): string[] {
   return path.split("/").map((_, at, names) => names.slice(0, at + 1).join("/"));
 }
 
-/** `hide` adds to what is hidden already, so that hiding one thing can't show another. Only `[]` clears it. */
-export function overlayFiles(below: FileSettings, top: Partial<FileSettings> | undefined): FileSettings {
-  if (top === undefined) return below;
-  return { ...below, ...top, hide: top.hide?.length === 0 ? [] : [...below.hide, ...(top.hide ?? [])] };
-}
-
 /** A search, a ZIP or a folder's removal reaches into the folders of inner routes, so it must obey their rules too. */
 export function withInnerFileRules<Route extends FileRoute>(routes: readonly Route[]): Route[] {
   const byPath = new Map(routes.map((route) => [route.path, route]));

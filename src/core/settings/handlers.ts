@@ -1,3 +1,5 @@
+import { urlHost } from "../net/hosts.ts";
+
 export interface FileSettings {
   /** Undefined means yes, except beside PHP. */
   readonly listing: boolean | undefined;
@@ -35,3 +37,10 @@ export type Target =
   | { readonly kind: "unix"; readonly path: string }
   /** A home that dials in. */
   | { readonly kind: "agent"; readonly name: string };
+
+export function describeTarget(target: Target): string {
+  if (target.kind === "unix") return `unix:${target.path}`;
+  if (target.kind === "agent") return `agent://${target.name}`;
+  const authority = `${urlHost(target.host) || "localhost"}:${target.port}`;
+  return target.kind === "pair" ? authority : `${target.kind}://${authority}`;
+}

@@ -1,10 +1,12 @@
 import { urlHost } from "../net/hosts.ts";
-import type { RateSettings } from "./abuse.ts";
 import type { AuthSettings } from "./auth.ts";
 import type { AppSettings, FileSettings } from "./handlers.ts";
 
 /** The host of a rule that holds for every host, and for CONNECT. */
 export const EVERY_DOMAIN = "*";
+
+/** Stands for `localhost` and the machine's addresses, where there is no `domain_local`. */
+export const MACHINE = "(machine)";
 
 export type Handler =
   | { readonly kind: "app"; readonly app: AppSettings }
@@ -20,26 +22,70 @@ export type Handler =
   | { readonly kind: "redirect"; readonly to: string; readonly status: number }
   | { readonly kind: "respond"; readonly status: number; readonly body: string };
 
-/** Values by name, as Latin-1 text; null removes the header. */
-export type HeaderSettings = ReadonlyMap<string, string | null>;
+/** The value of each feature, under its key in the configuration. Those that lower layers read are named. */
+export interface RouteKeys {
+  readonly files?: Partial<FileSettings> | undefined;
+  /** As written, so `{}` too. */
+  readonly auth?: AuthSettings | undefined;
+  readonly [key: string]: unknown;
+}
 
-/** One entry of `routes`, or of an older key that means the same. What it leaves out comes from the rules around it. */
-export interface RouteRule {
-  /** The config key that it was written under. */
-  readonly source: "routes" | "domain_local" | "redirect_domain" | "auth" | "headers";
+/** What one entry of the configuration says of a host and path. What it leaves out comes from the rules around it. */
+export interface RouteRule extends RouteKeys {
+  /** The keys that it was written under, for messages. */
+  readonly at: readonly (string | number)[];
   readonly host: string;
   /** "" for the whole host; else percent-encoded, with no final slash. */
   readonly path: string;
+  /** A rule for `localhost` that holds for the machine's addresses too. */
+  readonly coversMachine?: boolean;
   readonly handler?: Handler | undefined;
   /** `<domain>.secure`: the handler for TLS clients. */
   readonly secureHandler?: Handler | undefined;
-  readonly strip?: boolean | undefined;
-  readonly files?: Partial<FileSettings> | undefined;
-  readonly headers?: HeaderSettings | undefined;
-  readonly requestHeaders?: HeaderSettings | undefined;
-  readonly auth?: AuthSettings | undefined;
-  /** Null lifts the rate of the rules around it. */
-  readonly rate?: RateSettings | null | undefined;
+}
+
+/** Who may use a route. Routes with the same rules share one of these. */
+export interface Access {
+  readonly auth: AuthSettings | undefined;
+  /** The route's fixed answer is a refusal, which no other spelling of its path may get round. */
+  readonly refuses: boolean;
+  /** Equal for equal rules, on any server. */
+  readonly key: string;
+}
+
+/** A host and path, with all that it inherits. */
+export interface Route extends RouteKeys {
+  /** The rule with the longest path among those that apply. */
+  readonly key: string;
+  readonly path: string;
+  /** The rule that the handler comes from. Its path is where a root or a redirect is mounted. */
+  readonly handlerRule: RouteRule | undefined;
+  readonly handler: Handler | undefined;
+  readonly secureHandler: Handler | undefined;
+  readonly files: FileSettings;
+  /** Undefined for a route that is open to all. */
+  readonly access: Access | undefined;
+  /** The longer of the paths at which its handler and its access rules were set. */
+  readonly scope: string;
+}
+
+export interface HostRoutes {
+  /** The configured name that lists the host, so there are only so many. */
+  readonly name: string;
+  /** It has no handler of its own, and is listed only while it is one of the machine's addresses. */
+  readonly needsOwnAddress: boolean;
+  /** The first is for the whole host. */
+  readonly routes: readonly [Route, ...Route[]];
+  /** Whether `/_portico/` is Portico's on this host. */
+  readonly reserved: boolean;
+  /** Whether its paths differ in who may use them. */
+  readonly mixed: boolean;
+  /** The first of its routes' rules that has sessions. */
+  readonly sessionAccess: Access | undefined;
+}
+
+export function hasHandler(rule: RouteRule): boolean {
+  return (rule.handler ?? rule.secureHandler) !== undefined;
 }
 
 export function keyOfRule({ host, path }: RouteRule): string {
@@ -65,5 +111,29 @@ export function isAgent(handler: Handler | undefined): boolean {
 
 /** The hosts and wildcards that the configuration gives a handler, in its order. */
 export function listedHosts({ rules }: { readonly rules: readonly RouteRule[] }): string[] {
-  return [...new Set(rules.filter((rule) => handlersOf(rule).length > 0).map(({ host }) => host))];
+  return [...new Set(rules.filter(hasHandler).map(({ host }) => host))];
+}
+
+/** A host that is served from the web root. */
+export function localRule(host: string, { name, webRoot: root, webRootIsDefault: isDefault }: WebRootOf): RouteRule {
+  return { at: [name, "domain_local"], host, path: "", handler: { kind: "files", root, isDefault, php: undefined } };
+}
+
+export interface WebRootOf {
+  readonly name: string;
+  readonly webRoot: string;
+  readonly webRootIsDefault: boolean;
+}
+
+/** The rules that give a handler and are not replaced by a later one. Without `domain_local`, localhost has one too. */
+export function handlerRules(
+  server: WebRootOf & { machineIsLocal: boolean; rules: readonly RouteRule[] },
+): RouteRule[] {
+  const local = server.machineIsLocal ? [{ ...localRule("localhost", server), coversMachine: true }] : [];
+  const byKey = new Map<string, RouteRule>();
+  for (const rule of [...local, ...server.rules].filter(hasHandler)) {
+    const key = keyOfRule(rule);
+    byKey.set(key, rule.handler === undefined ? { ...rule, handler: byKey.get(key)?.handler } : rule);
+  }
+  return [...byKey.values()];
 }

@@ -32,6 +32,8 @@ export interface ServerSettings {
   readonly machineNames: readonly string[];
   /** Older keys first, so that `routes` wins where both speak of the same place. */
   readonly rules: readonly RouteRule[];
+  /** Whether a route's guard holds for its folder on other routes too. */
+  readonly guardsFolders: boolean;
   readonly webRoot: string;
   readonly webRootIsDefault: boolean;
   readonly storage: string;

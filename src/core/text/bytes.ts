@@ -102,3 +102,7 @@ export function equalInConstantTime(given: string, secret: string): boolean {
   for (let at = 0; at < given.length; at++) difference |= given.charCodeAt(at) ^ secret.charCodeAt(at % secret.length);
   return difference === 0;
 }
+
+export function base64Url(bytes: Uint8Array): string {
+  return btoa(latin1Text(bytes)).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+}

@@ -4,6 +4,7 @@ import { parseLength, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { isForwardingClaim } from "../http/header-roles.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
 import type { RequestChecker, RequestHead } from "../http/request.ts";
+import { OWN_COOKIES, TAKEN_CREDENTIALS } from "../http/sign-in.ts";
 import { strictUtf8Text } from "../text/bytes.ts";
 import type { WireRequest } from "./wire.ts";
 
@@ -36,10 +37,11 @@ function decode(payload: Uint8Array): WireRequest {
 }
 
 /** A header of the handshake, with what sign-in has taken out of it. */
-function asSent({ request, credentials, ownCookies }: Exchange, key: string): string | undefined {
-  const left = request.fields.get(key);
+function asSent(exchange: Exchange, key: string): string | undefined {
+  const left = exchange.request.fields.get(key);
+  const ownCookies = OWN_COOKIES.get(exchange);
   if (key === "cookie" && ownCookies !== undefined) return [...ownCookies, ...(left ? [left] : [])].join("; ");
-  return left ?? (key === "authorization" ? credentials : undefined);
+  return left ?? (key === "authorization" ? TAKEN_CREDENTIALS.get(exchange) : undefined);
 }
 
 /** Checks a request that came over a socket, and gives it what the socket's own handshake vouches for. */

@@ -5,6 +5,7 @@ import { PLAIN_TEXT, typedFields } from "../http/pages.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
 import { RequestChecker } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
+import { FROM_PAGE_SOCKET } from "../http/sign-in.ts";
 import type { WebSocketHandler } from "./api.ts";
 import type { CarryingSocket } from "./carried-exchange.ts";
 import { CarriedExchange } from "./carried-exchange.ts";
@@ -150,7 +151,7 @@ export class Carrier implements WebSocketHandler, CarryingSocket {
       }
       const { request, hasBody } = readCarriedRequest(payload, this.opening, this.parser, this.lendsCredentials);
       const exchange = new CarriedExchange(this, id, request, this.client, hasBody);
-      exchange.carriedForPage = this.fromBrowser;
+      FROM_PAGE_SOCKET.set(exchange, this.fromBrowser);
       this.exchanges.set(id, exchange);
       this.gateway.ticker.watch(exchange);
       this.gateway.handle(exchange);

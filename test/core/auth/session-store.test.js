@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import { test } from "node:test";
 import { files } from "../../../src/adapters/node/files.ts";
-import { SessionStore } from "../../../src/core/auth/session-store.ts";
+import { SessionStore } from "../../../src/core/auth/sessions.ts";
 import { DataFolder } from "../../../src/core/storage/data-folder.ts";
 import { tempFolder } from "../../support/folders.js";
 

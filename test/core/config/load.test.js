@@ -54,7 +54,7 @@ test("values are brought to their normal form", async () => {
   assert.deepEqual(home.ports, { open: 80, secure: 80 });
   assert.deepEqual(home.bind, ["::1", "127.0.0.1"]);
   assert.deepEqual(
-    home.rules.filter(({ source }) => source === "domain_local").map(({ host }) => host),
+    home.rules.filter(({ at }) => at[1] === "domain_local").map(({ host }) => host),
     ["www.test", "*.xn--bcher-kva.test", "2001:db8::1", "localhost"],
   );
   assert.deepEqual([home.files.listing, home.limits.headSeconds, home.webRoot], [false, 0.5, os.homedir()]);

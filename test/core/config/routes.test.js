@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { test } from "node:test";
-import { RouteTable } from "../../../src/core/settings/route-table.ts";
+import { RouteTable } from "../../../src/core/routing/route-table.ts";
 import { failureOf, folder, loadObject, loadServer } from "./helpers.js";
 
 const users = { ann: `$2b$04$${"a".repeat(53)}` };
@@ -56,12 +56,12 @@ test("a route inherits from those around it, and from the older keys", async () 
   const summary = (host) =>
     table
       .get(host)
-      .routes.map(({ path, handler, access, stripped }) =>
-        `${path} ${handler.app.to[0].port} ${access ? "guarded" : "open"} ${stripped ?? ""}`.trim(),
+      .routes.map(({ path, handler, access, strip }) =>
+        `${path} ${handler.app.to[0].port} ${access ? "guarded" : "open"} ${strip ?? ""}`.trim(),
       );
   assert.deepEqual(summary("x.a.test"), ["1 guarded", "/hook 1 open", "/v2 1 guarded /v2", "/v2/other 4 guarded"]);
   assert.deepEqual(summary("y.a.test"), ["2 guarded", "/api 3 guarded", "/hook 2 open", "/own 5 guarded"]);
-  assert.deepEqual(Object.fromEntries(table.get("x.a.test").routes[1].headers), { a: null, B: "all" });
+  assert.deepEqual(Object.fromEntries(table.get("x.a.test").routes[1].headers.values), { a: null, B: "all" });
 });
 
 for (const [extra, expected] of [

@@ -4,7 +4,7 @@ import { posix } from "node:path";
 import { test } from "node:test";
 import fc from "fast-check";
 import { Fields } from "../../../src/core/http/fields.ts";
-import { pathBelow } from "../../../src/core/routing/path-tree.ts";
+import { pathBelow } from "../../../src/core/net/url-path.ts";
 import { redirectLocation } from "../../../src/core/routing/redirects.ts";
 import { Router } from "../../../src/core/routing/router.ts";
 import { loadServer } from "../config/helpers.js";
@@ -47,7 +47,7 @@ test(
   forAll([paths, apps], (path, habits) => {
     const decision = decide("open.test", path);
     if (!passes(decision)) return;
-    const { stripped = "" } = decision.route;
+    const { strip: stripped = "" } = decision.route;
     const seen = stripped + read(pathBelow(stripped, path) || "/", habits);
     assert.ok(!["/admin", "/gone", "/tool/admin"].some((prefix) => under(prefix, seen)), seen);
   }),

@@ -1,8 +1,9 @@
 // When a certificate is renewed, given what its authority suggests (RFC 9773). There is no I/O here.
+
 import * as v from "valibot";
 import type { Chain } from "../../settings/tls.ts";
-import { latin1Text } from "../../text/bytes.ts";
-import { type Bytes, fromPem } from "../encoding.ts";
+import { base64Url } from "../../text/bytes.ts";
+import { fromPem } from "../encoding.ts";
 import { readContents, type Validity } from "../inspect.ts";
 import { renewalTime } from "../validity.ts";
 
@@ -44,10 +45,6 @@ export interface Suggestion {
 export function certificateId(pem: string): string | undefined {
   const { authorityKeyId, serial } = readContents(fromPem("CERTIFICATE", pem));
   return authorityKeyId && `${base64Url(authorityKeyId)}.${base64Url(serial)}`;
-}
-
-function base64Url(bytes: Bytes): string {
-  return btoa(latin1Text(bytes)).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 
 /** For a certificate that nothing has been asked about yet. */

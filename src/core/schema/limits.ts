@@ -1,7 +1,7 @@
-import { optional, section } from "../schema/declare.ts";
-import { type NumberRange, numberIn } from "../schema/fields/scalars.ts";
 import type { LimitKey, Limits } from "../settings/limits.ts";
 import { LIMITS, NO_BOUND } from "../settings/limits.ts";
+import { optional, section } from "./declare.ts";
+import { type NumberRange, numberIn } from "./fields/scalars.ts";
 
 // A timer overflows past 2^31 milliseconds.
 export const RANGES = {

@@ -1,22 +1,14 @@
-// `rate` and `ban`.
-
 import { parseRange } from "../net/addresses.ts";
 import { list, optional, section } from "../schema/declare.ts";
 import { addressRange } from "../schema/fields/hosts.ts";
 import { numberIn } from "../schema/fields/scalars.ts";
-import type { KeyPath, Problems } from "../schema/problems.ts";
+import { RANGES } from "../schema/limits.ts";
 import type { Read } from "../schema/read.ts";
-import type { BanSettings, RateSettings } from "../settings/abuse.ts";
-import { RANGES } from "./limits.ts";
+import type { BanSettings } from "../settings/abuse.ts";
 
 /** Loopback, private and link-local ranges, and the one that Tailscale uses. */
 const NEIGHBOURS =
   "127.0.0.0/8 10.0.0.0/8 172.16.0.0/12 192.168.0.0/16 169.254.0.0/16 100.64.0.0/10 ::1 fc00::/7 fe80::/10";
-
-export const rate = section({
-  requests: optional(numberIn(RANGES.count), "How many requests one client address may send."),
-  seconds: optional(numberIn(RANGES.seconds), "In how many seconds."),
-});
 
 export const ban = section({
   failures: optional(numberIn(RANGES.count), "How many failures within ten minutes earn a ban. Default: 10."),
@@ -26,20 +18,6 @@ export const ban = section({
     "Addresses and ranges that are never banned. Default: loopback and private ranges.",
   ),
 });
-
-/** Null for `{}`, which lifts the rate of the routes around it. */
-export function resolveRate(
-  { requests, seconds }: Read<typeof rate>,
-  route: string,
-  at: KeyPath,
-  problems: Problems,
-): RateSettings | null {
-  if (requests !== undefined && seconds !== undefined) return { route, requests, seconds };
-  const missing = requests === undefined ? "requests" : "seconds";
-  if ((requests ?? seconds) !== undefined && !problems.failedAt([...at, missing]))
-    problems.error(at, `"${missing}" is missing`, 'Write it like { "requests": 10, "seconds": 60 }.');
-  return null;
-}
 
 export function resolveBan({ failures = 10, seconds = 600, ignore }: Read<typeof ban>): BanSettings {
   return { failures, seconds, ignored: ignore ?? NEIGHBOURS.split(" ").flatMap((range) => parseRange(range) ?? []) };

@@ -1,0 +1,26 @@
+// What a sign-in leaves with an exchange, for handlers and reloads.
+
+import type { Claims } from "../settings/auth.ts";
+import { Slot } from "./slot.ts";
+
+/** What a sign-in rested on, so that a reload can tell whether it still holds. */
+export interface SignInBasis {
+  readonly password?: { readonly user: string; readonly hash: string | undefined };
+  readonly claims?: Claims | undefined;
+  /** The root that its certificate led to, in PEM. */
+  readonly root?: string;
+  readonly service?: string;
+  readonly permits?: (method: string, target: string) => Promise<boolean>;
+}
+
+/** Set if the request had to sign in. */
+export const SIGN_IN = new Slot<SignInBasis | "pending">();
+
+/** The `Authorization` that the user came from, which has been taken out of the request. */
+export const TAKEN_CREDENTIALS = new Slot<string>();
+
+/** Portico's own cookies, each as `name=value`, which have been taken out of the request. */
+export const OWN_COOKIES = new Slot<readonly string[]>();
+
+/** The request came over a page's WebSocket, where no browser keeps one origin from reading another. */
+export const FROM_PAGE_SOCKET = new Slot<boolean>();
