@@ -62,6 +62,17 @@ async function catSocket(t, site) {
 }
 
 onEachRuntime("reload", (runtime) => {
+  it("closes the old configuration's idle connections to an app", async (t) => {
+    const own = await webApp();
+    let closed = 0;
+    own.server.on("connection", (socket) => socket.on("close", () => closed++));
+    const site = await startSite(t, runtime, { config: { routes: { "app.test": own.port } } });
+    await site.request("/", { host: "app.test" });
+    assert.equal(closed, 0);
+    await site.reconfigure({ server_name: "Renamed" });
+    await until("the connection to close", () => closed === 1, 2000);
+  });
+
   it("follows the file, however it is saved, and outlives its absence", async (t) => {
     const site = await startSite(t, runtime);
     const file = fileOf(site);

@@ -52,14 +52,19 @@ export class Bans {
   private readonly server: string;
   private readonly settings: BanSettings;
   private readonly ignored: AddressSet;
-  private readonly speaksForMany: (address: string) => boolean;
+  private readonly carriesManyClients: (address: string) => boolean;
 
-  constructor(context: BanContext, server: string, settings: BanSettings, speaksForMany: (address: string) => boolean) {
+  constructor(
+    context: BanContext,
+    server: string,
+    settings: BanSettings,
+    carriesManyClients: (address: string) => boolean,
+  ) {
     this.context = context;
     this.server = server;
     this.settings = settings;
     this.ignored = new AddressSet(settings.ignored);
-    this.speaksForMany = speaksForMany;
+    this.carriesManyClients = carriesManyClients;
   }
 
   has(address: string): boolean {
@@ -79,6 +84,6 @@ export class Bans {
   }
 
   private spares(address: string): boolean {
-    return this.ignored.has(address) || this.speaksForMany(address);
+    return this.ignored.has(address) || this.carriesManyClients(address);
   }
 }

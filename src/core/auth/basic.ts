@@ -10,7 +10,7 @@ import { type Credentials, type Passwords, type Verdict, WRONG_PASSWORD } from "
 const BASIC = /^Basic /i;
 const CREDENTIALS = /^Basic +([A-Za-z\d+/]{2,2048}={0,2})$/i;
 
-/** The header that carries credentials: a tunnel's are for the proxy (RFC 9110 section 11.7). */
+/** The header that carries credentials: those of a CONNECT are for the proxy (RFC 9110 section 11.7). */
 export function credentialsKey({ request }: Exchange): string {
   return request.method === "CONNECT" ? "proxy-authorization" : "authorization";
 }

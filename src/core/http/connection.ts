@@ -3,7 +3,7 @@ import type { Ticker, Timed } from "../net/ticker.ts";
 import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
 import type { AccessRules, Client, ClientConnection, Exchange, Gateway, UpgradeHandler } from "./exchange.ts";
 
-/** Whatever is speaking on a connection at the moment. */
+/** The protocol that a connection is in at the moment. */
 export interface Protocol {
   onDeadline(): void;
   /** Finish what is under way, take nothing new, and close. */
@@ -73,7 +73,7 @@ export class Connection implements Timed, ClientConnection {
     this.socket.handler = protocol;
   }
 
-  /** `openedBy` is the exchange that opened the tunnel, or the name whose TLS is passed through. */
+  /** `openedBy` is the exchange that was upgraded, or the name whose TLS is passed through. */
   enterUpgrade(handler: UpgradeHandler, openedBy: Exchange | string): Protocol {
     this.protocol = new UpgradedProtocol(this, handler, openedBy);
     this.deadline = Number.POSITIVE_INFINITY;
@@ -102,7 +102,7 @@ class UpgradedProtocol implements Protocol {
     this.openedBy = openedBy;
   }
 
-  /** The handler keeps its own time, so this comes only at a stop, for a peer that has not closed its side. */
+  /** The handler has its own timeouts, so this comes only at a stop, for a peer that has not closed its side. */
   onDeadline(): void {
     this.connection.socket.destroy();
   }

@@ -221,22 +221,22 @@ export abstract class Exchange {
     return false;
   }
 
-  /** As `NetworkSocket.sendFile`, at a protocol that can do it. */
+  /** As `NetworkSocket.sendFile`, in a protocol that can do it. */
   sendFile(_source: FilePosition, _length: number): number {
     return 0;
   }
 
-  /** Sends more of the body as `Socket.transfer` does, at a protocol that can do it. */
+  /** Sends more of the body as `Socket.transfer` does, in a protocol that can do it. */
   transfer(_source: FilePosition | Socket, _length: number, _onOver: (count: number) => void): Transfer | undefined {
     return undefined;
   }
 
-  /** Sends `head` and gives up the connection, at a protocol that can. The exchange ends. */
+  /** Sends `head` and gives up the connection, in a protocol that can. The exchange ends. */
   upgrade(_head: ResponseHead): UpgradedSocket | undefined {
     return undefined;
   }
 
-  /** Ends the exchange with the error code by which its app did (RFC 9113 section 7), at a protocol that can. */
+  /** Ends the exchange with the error code by which its app did (RFC 9113 section 7), in a protocol that can. */
   relayReset(_code: number, _note: string): void {}
 
   /** Cuts the response short; if none has begun, the client gets no byte. */

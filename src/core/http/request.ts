@@ -28,7 +28,7 @@ export class RequestChecker {
   private authority = "";
   private host = "";
 
-  /** The rules that hold at every protocol. `fields` holds the Host. */
+  /** The rules that hold in every protocol. `fields` holds the Host. */
   check(method: string, target: string, version: HttpVersion, fields: Fields, bodyLength: number): RequestHead {
     if (method !== "GET" && !TOKEN.test(method)) throw new ProtocolError("the method is malformed");
     if (!TARGET.test(target)) throw new ProtocolError("the request target is malformed");

@@ -30,7 +30,7 @@ import { bindsConnection } from "./reserved-connections.ts";
 import { splice } from "./splice.ts";
 import type { Upstream } from "./upstream.ts";
 
-/** How long an app may take to accept or refuse an announced body before we invite it ourselves. */
+/** How long an app may take to accept or refuse an announced body before we send the 100 ourselves. */
 const CONTINUE_MS = 250;
 
 /** An HTTP/2 app can refuse a stream on any connection, however new. */
@@ -54,7 +54,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
   readonly target: string;
   bodyLength: number;
   private readonly prefix: string | undefined;
-  /** Tells the response's fields that stay here, in its trailers too. */
+  /** Tells the response's hop-by-hop fields, which are removed from its trailers too. */
   private hopByHop = isHopByHop;
   private upstream: Upstream;
   private tried: Upstream[] | undefined = undefined;
@@ -173,7 +173,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
   }
 
   onSwitch(response: ParsedResponse, socket: Socket, early: Uint8Array): void {
-    // The rest of a sized body is the same bytes in the pipe, but our chunks are not the client's.
+    // The rest of a body with a length can follow as raw bytes. A chunked one can't, as we have chunked it anew.
     if (this.bodyLength !== UNKNOWN_LENGTH || this.channel?.requestSent || this.upgrade === undefined)
       return this.join(response, socket, early);
     const received = [early];
@@ -219,7 +219,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     const { exchange } = this;
     const { status, fields, coding } = response;
     const channel = this.channel as Channel;
-    // A proxy in front of us may be the one that is meant.
+    // X-Accel-Redirect may be meant for a trusted proxy in front of us.
     const unsent =
       response.length > 0 || (exchange.client.relayed && exchange.client.visit === undefined)
         ? undefined
@@ -343,7 +343,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
   }
 }
 
-// Made out here, so that a pipe does not keep its whole request in memory.
+// A closure made inside ProxyCall would keep the whole request in memory for as long as the socket is open.
 function releaser(load: UpstreamLoad): () => void {
   return () => void load.active--;
 }

@@ -1,4 +1,4 @@
-// A guard is set on a URL path, but a file has more ways to it than its own URL. So each guard also guardedFolders its folder.
+// A guard is set on a URL path, but links, searches and other routes can reach the same files. So it guards the folder too.
 
 import type { DiskPlace, FolderGuards } from "../files/guarded-folders.ts";
 import { decodePath } from "../net/url-path.ts";

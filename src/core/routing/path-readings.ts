@@ -11,7 +11,7 @@ function decoding(pattern: RegExp): (path: string) => string {
 }
 
 function resolveDots(path: string): string {
-  // Escaped dots are another step's business.
+  // Escaped dots are left for the decoding steps.
   return removeDotSegments(path.replaceAll("%", "%25")).replaceAll("%25", "%");
 }
 

@@ -26,7 +26,7 @@ export class TrustedProxies {
     const scheme = fields.tokens("x-forwarded-proto").at(-1);
     const named = fields.tokens("x-forwarded-host").at(-1);
     if ((hops ?? scheme ?? named) === undefined || !this.has(client.address)) return client;
-    // The relay's own neighbours are not ours, whatever their addresses are.
+    // A private address that the relay reports is of the relay's network, and so is no proxy of ours.
     if (client.visit !== undefined && isLocalNetwork(client.address)) return client;
     return {
       ...client,
@@ -37,7 +37,7 @@ export class TrustedProxies {
     };
   }
 
-  // Each proxy appends its own peer, so everything left of the last stranger is that stranger's invention.
+  // Each proxy appends its own peer, so an untrusted hop may have made up every entry before its own.
   private firstUntrusted(hops: readonly string[], peer: string): string {
     let address = peer;
     for (let at = hops.length - 1; at >= 0 && this.has(address); at--) {

@@ -181,7 +181,7 @@ export class Acceptor implements OpenPort {
   }
 
   private counts(address: string): boolean {
-    return this.limits.connectionsPerAddress !== NO_BOUND && !this.site.speaksForMany(address);
+    return this.limits.connectionsPerAddress !== NO_BOUND && !this.site.carriesManyClients(address);
   }
 
   /** A proxy's connections carry many clients' requests, so there a request counts as a connection. */

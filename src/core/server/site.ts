@@ -71,7 +71,8 @@ export class Site implements AccessRules, FeatureContext {
       ({ auth, handler, secureHandler }) => auth?.clientRoots !== undefined || passedThrough(secureHandler ?? handler),
     );
     this.proxies = new TrustedProxies(settings);
-    this.bans = settings.ban && new Bans(services, settings.name, settings.ban, (peer) => this.speaksForMany(peer));
+    this.bans =
+      settings.ban && new Bans(services, settings.name, settings.ban, (peer) => this.carriesManyClients(peer));
     this.apps = apps;
     this.guards = new Guards(services, settings, ({ request, client }) =>
       router.secureUrl(request, client, request.host || router.domains.addressFor(client.reached())),
@@ -104,7 +105,7 @@ export class Site implements AccessRules, FeatureContext {
   }
 
   /** A trusted proxy, or a home that has dialled this relay. What one of their clients does must not shut out the rest. */
-  speaksForMany(address: string): boolean {
+  carriesManyClients(address: string): boolean {
     return this.proxies.has(address) || this.services.relayOf(this.settings.name)?.hasAgentAt(address) === true;
   }
 

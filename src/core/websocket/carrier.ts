@@ -130,7 +130,7 @@ export class Carrier implements WebSocketHandler, CarryingSocket {
   private receive({ type, id, payload }: WireFrame): void {
     if (type === Type.request) return this.begin(id, payload);
     if (type < Type.data || type > Type.credit) throw new WireError("a frame has an unknown type");
-    // A frame may cross the end of its request on the way.
+    // The client may have sent this frame before it learnt that the request had ended.
     const exchange = this.exchanges.get(id);
     if (type === Type.data) exchange?.onData(payload);
     else if (type === Type.end) exchange?.onEnd();
