@@ -1,7 +1,8 @@
+import { Mutex } from "../../core/net/mutex.ts";
 import { TRASH_HEADER } from "../../core/writing/methods.ts";
 import { button, make } from "./dom.ts";
 
-let last: Promise<unknown> = Promise.resolve();
+const mutex = new Mutex();
 
 /** Shows one question at a time. The first choice is what Enter picks. Undefined if the visitor backs out. */
 export function askVisitor<Choice extends string>(
@@ -29,9 +30,7 @@ export function askVisitor<Choice extends string>(
       }),
     );
   };
-  const answer = last.then(show);
-  last = answer;
-  return answer;
+  return mutex.run(show);
 }
 
 export async function askName(text: string, action: string, value = ""): Promise<string | undefined> {

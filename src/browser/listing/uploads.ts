@@ -1,4 +1,5 @@
 import { countText, sizeText } from "../../core/listing/rows.ts";
+import { Mutex } from "../../core/net/mutex.ts";
 import { button, dock, make, numbered } from "./dom.ts";
 import type { Picked } from "./picked-files.ts";
 import { askVisitor, change } from "./questions.ts";
@@ -15,7 +16,7 @@ interface Batch {
   readonly base: string;
   readonly mayReplace: boolean;
   readonly folders: Map<string, Promise<unknown>>;
-  asking: Promise<unknown>;
+  readonly asking: Mutex;
   answerForAll: Answer | undefined;
 }
 
@@ -61,7 +62,7 @@ export class Uploads {
       this.stopping = new AbortController();
       this.list.replaceChildren();
     }
-    const batch: Batch = { base, mayReplace, folders: new Map(), asking: Promise.resolve(), answerForAll: undefined };
+    const batch: Batch = { base, mayReplace, folders: new Map(), asking: new Mutex(), answerForAll: undefined };
     for (const each of picked.filter(({ file }) => file?.name !== ".DS_Store")) {
       this.waiting.push({ ...each, batch, sent: 0 });
       this.tally.files += each.file === undefined ? 0 : 1;
@@ -141,7 +142,7 @@ export class Uploads {
   }
 
   private askAbout(name: string, batch: Batch): Promise<Answer> {
-    const asked = batch.asking.then(async (): Promise<Answer> => {
+    return batch.asking.run(async (): Promise<Answer> => {
       if (batch.answerForAll !== undefined) return batch.answerForAll;
       const forAll = make("input", { type: "checkbox" });
       const fields = this.tally.files > 1 ? [make("label", {}, forAll, " Do the same for the others")] : [];
@@ -150,8 +151,6 @@ export class Uploads {
       if (forAll.checked) batch.answerForAll = answer;
       return answer;
     });
-    batch.asking = asked;
-    return asked;
   }
 
   private report(): void {

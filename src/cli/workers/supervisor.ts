@@ -1,5 +1,6 @@
 import { clock } from "../../adapters/node/clock.ts";
 import { errorText } from "../../core/errors.ts";
+import { Mutex } from "../../core/net/mutex.ts";
 import type { Log } from "../../core/platform/log.ts";
 import type { Network } from "../../core/platform/sockets.ts";
 import { resolvePorts } from "../../core/server/listen.ts";
@@ -25,8 +26,8 @@ export class Supervisor implements Serving {
   private readonly log: Log;
   private readonly workers = new Set<WorkerProcess>();
   private readonly serving = new Set<WorkerProcess>();
-  /** Starts and reloads take turns, so that no worker can miss a reload. */
-  private turn: Promise<unknown> = Promise.resolve();
+  /** Serializes starts and reloads, so that no worker can miss a reload. */
+  private readonly mutex = new Mutex();
   private readonly tables = new TableHolder(clock);
   private stopping = false;
 
@@ -55,7 +56,7 @@ export class Supervisor implements Serving {
 
   /** Every worker takes the new configuration, or none does. */
   reload(wanted: Settings): Promise<void> {
-    return this.inTurn(async () => {
+    return this.mutex.run(async () => {
       const settings = await resolvePorts(this.network, wanted, this.settings, true);
       // Node's workers share one socket, which holds its address until the last of them lets go.
       await this.askAll(({ channel }) => channel.call("vacate", settings));
@@ -80,12 +81,6 @@ export class Supervisor implements Serving {
     const late = setTimeout(killAll, (stopSecondsOf(this.settings) + 5) * 1000);
     await Promise.all([...this.workers].map((worker) => worker.stop()));
     clearTimeout(late);
-  }
-
-  private inTurn(task: () => Promise<void>): Promise<void> {
-    const result = this.turn.then(task);
-    this.turn = result.catch(() => {});
-    return result;
   }
 
   private askAll<Result>(ask: (worker: WorkerProcess) => Promise<Result>): Promise<PromiseSettledResult<Result>[]> {
@@ -133,7 +128,7 @@ export class Supervisor implements Serving {
     const relaunch = async (): Promise<void> =>
       this.stopping ? undefined : this.launch(Math.min(delayMs * 2, MAX_RETRY_MS));
     setTimeout(
-      () => this.inTurn(relaunch).catch((error: unknown) => this.log.message("error", errorText(error))),
+      () => this.mutex.run(relaunch).catch((error: unknown) => this.log.message("error", errorText(error))),
       delayMs,
     );
   }

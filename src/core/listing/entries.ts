@@ -2,6 +2,7 @@ import { isAmbiguous, isTextType, registeredTypeOf } from "../files/media-types.
 import { isText } from "../files/sniffing.ts";
 import type { Found } from "../files/web-root.ts";
 import { namesOf } from "../glob/paths.ts";
+import { Mutex } from "../net/mutex.ts";
 import { encodePath } from "../net/url-path.ts";
 import type { Files } from "../platform/files.ts";
 import { utf8Bytes, utf8Text } from "../text/bytes.ts";
@@ -54,7 +55,7 @@ export async function describeItems(
 ): Promise<EntryJson[]> {
   const { clock } = context.platform;
   const countUntil = clock.elapsed() + COUNTING_MS;
-  let counting: Promise<unknown> = Promise.resolve();
+  const counting = new Mutex();
   const entries = await new Pacer(clock).map(items, async (item): Promise<EntryJson[]> => {
     const names = namesOf(item.path);
     const found = await context.root.find([...folder.names, ...names]);
@@ -71,8 +72,7 @@ export async function describeItems(
     };
     if (!details || !isFolder)
       return [details ? { ...entry, kind: await kindOf(context.platform.files, name, found) } : entry];
-    const count = counting.then(() => (clock.elapsed() < countUntil ? countItems(context, found) : undefined));
-    counting = count;
+    const count = counting.run(() => (clock.elapsed() < countUntil ? countItems(context, found) : undefined));
     return [{ ...entry, kind: "folder", items: await count }];
   });
   return entries.flat();

@@ -1,6 +1,7 @@
 // PHP has few processes, and each serves one request at a time. So bodies wait here in both directions, and a slow client
 // holds no process.
 
+import { Mutex } from "../net/mutex.ts";
 import type { WritableFile } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
 import { PRIVATE_FILE } from "../storage/data-folder.ts";
@@ -27,7 +28,7 @@ export class Spool {
   private path = "";
   private written = 0;
   private position = 0;
-  private last: Promise<unknown> = Promise.resolve();
+  private readonly mutex = new Mutex();
 
   constructor(context: SpoolContext) {
     this.context = context;
@@ -35,7 +36,7 @@ export class Spool {
 
   /** Always takes the bytes. False means that a bound is reached or the disk takes no more, so add none until it is empty. */
   add(bytes: Uint8Array): Promise<boolean> {
-    return this.inOrder(async () => {
+    return this.mutex.run(async () => {
       const { tail } = this;
       const { spooled } = this.context;
       tail.add(bytes);
@@ -56,7 +57,7 @@ export class Spool {
 
   /** The oldest bytes; none if it is empty. */
   take(): Promise<Uint8Array> {
-    return this.inOrder(async () => {
+    return this.mutex.run(async () => {
       const { file, position, written } = this;
       if (file === undefined) return this.tail.take();
       const bytes = await file.read(position, Math.min(IN_MEMORY_BYTES, written - position));
@@ -68,7 +69,7 @@ export class Spool {
   }
 
   close(): void {
-    void this.inOrder(() => this.dropFile());
+    void this.mutex.run(() => this.dropFile());
   }
 
   private async open(): Promise<WritableFile> {
@@ -89,11 +90,5 @@ export class Spool {
       ?.close()
       .then(() => context.platform.files.remove(this.path))
       .catch(() => {});
-  }
-
-  private inOrder<Result>(step: () => Promise<Result>): Promise<Result> {
-    const result = this.last.then(step);
-    this.last = result.catch(() => {});
-    return result;
   }
 }
