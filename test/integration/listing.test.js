@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import path from "node:path";
 import { it } from "node:test";
-import { onEachRuntime, sharedSite, startSite, writeTree } from "../support/index.js";
+import { BROWSER, onEachRuntime, sharedSite, startSite, writeTree } from "../support/index.js";
 
 const numbered = (folder, count) =>
   Object.fromEntries(Array.from({ length: count }, (_, n) => [`${folder}/f${n}`, ""]));
@@ -164,6 +164,28 @@ onEachRuntime("listing settings", (runtime) => {
       assert.match((await site.request(`/?q=f&format=${format}`)).text, /limits\.search_entries/);
     await assert.rejects(site.request("/?format=zip"), { code: "ECONNRESET" });
     assert.equal((await site.request("/a/?format=json")).json.truncated, undefined);
+  });
+
+  it("marks the directory page with Portico-Page, and no copy of it", async (t) => {
+    const routes = { "site.test": { root: "www", files: { write: true } }, "static.test": { root: "static" } };
+    const site = await startSite(t, runtime, { config: { routes }, files: { "up/": "" }, beside: { "static/": "" } });
+    const page = await site.request("/", { headers: BROWSER });
+    assert.equal(page.headers["portico-page"], "listing");
+    await site.request("/up/index.html", { method: "PUT", body: page.text });
+    writeTree(`${site.folder}/static`, { "index.html": page.text });
+    for (const [what, target, options] of [
+      ["an uploaded copy", "/up/", { headers: BROWSER }],
+      ["a static copy", "/", { headers: BROWSER, host: "static.test" }],
+      ["the listing for programs", "/", {}],
+      ["JSON", "/?format=json", { headers: BROWSER }],
+    ]) {
+      const { status, headers, text } = await site.request(target, options);
+      assert.deepEqual(
+        [status, headers["portico-page"], text === page.text],
+        [200, undefined, /copy/.test(what)],
+        what,
+      );
+    }
   });
 
   it("files.listing: false turns every format off, and leaves the files", async (t) => {

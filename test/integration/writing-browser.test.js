@@ -7,6 +7,7 @@ import { it } from "node:test";
 import { hashSync } from "bcryptjs";
 import { mountImage, needsImage } from "../support/disks.js";
 import {
+  BROWSER,
   closePreview,
   listen,
   needsBrowser,
@@ -217,6 +218,18 @@ it("writing and viewing in Chromium", needs, async (t) => {
     assert.equal(await page.locator("#readme :is(img, [href^=javascript])").count(), 0);
     await page.goBack();
     await page.locator("a[title='song.wav']").waitFor();
+  });
+
+  await t.test("loads an uploaded copy of the directory page as a document of its own", async () => {
+    const { text } = await site.request("/media/", { headers: BROWSER });
+    const body = text.replace("<main>", "<main><h2>A copy</h2>").replace(/<script.*?<\/script>/s, "");
+    await site.request("/media/notes/index.html", { method: "PUT", body });
+    await page.goto(`${origin}/media/`);
+    await page.click("a[title='song.wav']");
+    await page.locator("audio").waitFor();
+    await page.click("a[title=notes]");
+    await page.getByRole("heading", { name: "A copy" }).waitFor();
+    assert.equal(await page.locator("audio").count(), 0, "the first document, with its player, is gone");
   });
 
   assert.deepEqual([faults, requests.filter((url) => !url.startsWith(origin) && !url.startsWith("data:"))], [[], []]);

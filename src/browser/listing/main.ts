@@ -1,3 +1,4 @@
+import { PAGE_HEADER } from "../../core/listing/rows.ts";
 import { isPlainClick } from "./dom.ts";
 import { FolderPage } from "./folder-page.ts";
 import { Player } from "./player.ts";
@@ -14,11 +15,8 @@ let moves = 0;
 async function moveTo(url: string, pushes: boolean): Promise<boolean> {
   const move = ++moves;
   const response = await fetch(url, { headers: AS_A_PAGE, cache: "no-store" }).catch(() => undefined);
-  // Only our own page has this policy. An index.html that looks like it must not be put into this one.
-  const isOurs =
-    response?.ok &&
-    /^default-src 'none'; script-src 'nonce-(?!.*sandbox)/.test(response.headers.get("content-security-policy") ?? "");
-  if (!isOurs) return false;
+  // An uploaded index.html can copy the page's markup, but can't set a response header.
+  if (!response?.ok || response.headers.get(PAGE_HEADER) !== "listing") return false;
   const next = new DOMParser().parseFromString(await response.text(), "text/html");
   if (next.querySelector("table[data-base]") === null) return false;
   if (move !== moves) return true;

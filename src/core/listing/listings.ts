@@ -16,7 +16,7 @@ import { Pacer } from "./pacer.ts";
 import { linkWith, listingPage } from "./page.ts";
 import { plainPage } from "./plain-page.ts";
 import { BadParameter, type Query, readQuery } from "./query.ts";
-import type { PageJson } from "./rows.ts";
+import { PAGE_HEADER, type PageJson } from "./rows.ts";
 import { type ListingContext, permittedItems, Scan } from "./scan.ts";
 import type { ListingShares } from "./shares.ts";
 import { Watchers } from "./watchers.ts";
@@ -134,7 +134,7 @@ export class Listings implements FolderPages {
       first,
       nonce,
     );
-    return this.encoder.sendPage(exchange, HTML, html, { ...HEADERS, ...pagePolicy(nonce) });
+    return this.encoder.sendPage(exchange, HTML, html, { ...HEADERS, ...pagePolicy(nonce), [PAGE_HEADER]: "listing" });
   }
 
   /** Entries as they are found, then one line that says whether a bound cut them short. */

@@ -3,6 +3,9 @@
 import { hasThumbnail } from "../text/file-names.ts";
 import { escapeHtml } from "../text/html.ts";
 
+/** Only the directory page carries this response header, so its script can tell it from an index.html. */
+export const PAGE_HEADER = "Portico-Page";
+
 /** A folder's count stops here. */
 export const MAX_COUNTED = 1000;
 
