@@ -19,7 +19,7 @@ async function start(settings: Settings, options: ServeOptions, log: ConsoleLog)
   // Outside Linux, SO_REUSEPORT gives every connection to one listener, and only Node has another way.
   const canShare = process.platform === "linux" || !("Bun" in globalThis || "Deno" in globalThis);
   if (workers > 1 && canShare) {
-    const { startWorkers } = await import("./workers/start-workers.ts");
+    const { startWorkers } = await import("./workers/supervisor.ts");
     return startWorkers({ settings, dataFolder, log: options.log }, workers, log);
   }
   if (workers > 1) log.message("warn", `Processes can't share a port on ${process.platform}; running one worker.`);

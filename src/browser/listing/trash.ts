@@ -1,5 +1,5 @@
 import { countText, sizeText } from "../../core/listing/rows.ts";
-import type { TrashJson } from "../../core/writing/trash-json.ts";
+import type { TrashJson } from "../../core/writing/methods.ts";
 import { button, dates, dock, make, numbered } from "./dom.ts";
 import { askVisitor, change } from "./questions.ts";
 

@@ -1,4 +1,6 @@
 import { clock } from "../../adapters/node/clock.ts";
+import { createPlatform } from "../../adapters/platform.ts";
+import { Certificates } from "../../core/certificates/certificates.ts";
 import { errorText } from "../../core/errors.ts";
 import { Mutex } from "../../core/net/mutex.ts";
 import type { Log } from "../../core/platform/log.ts";
@@ -132,4 +134,18 @@ export class Supervisor implements Serving {
       delayMs,
     );
   }
+}
+
+export async function startWorkers(
+  assignment: Assignment,
+  count: number,
+  log: Log,
+): Promise<[Serving, rootPath: string]> {
+  const platform = await createPlatform(log);
+  // The root is made here, before there is anyone to race with.
+  const certificates = await Certificates.open({ ...platform, log, folder: assignment.dataFolder });
+  await certificates.close();
+  const supervisor = new Supervisor(assignment, platform.network, log);
+  await supervisor.start(count);
+  return [supervisor, certificates.rootPath];
 }

@@ -1,8 +1,9 @@
+import { parseDate } from "../http/dates.ts";
 import type { Exchange } from "../http/exchange.ts";
+import type { Fields } from "../http/fields.ts";
 import { sendStatus } from "../http/pages.ts";
 import { ResponseHead } from "../http/response.ts";
 import { latin1Bytes } from "../text/bytes.ts";
-import { checkConditions, rangeApplies } from "./conditions.ts";
 import { type ByteRange, parseRanges } from "./ranges.ts";
 import type { Representation } from "./representation.ts";
 
@@ -78,4 +79,36 @@ function beginPartial(exchange: Exchange, file: Representation, ranges: ByteRang
   const length = parts.reduce((total, part) => total + lengthOf(part), 0);
   exchange.respond(ResponseHead.sized(206, file.fields(`multipart/byteranges; boundary=${boundary}`), length));
   return parts;
+}
+
+interface Validators {
+  readonly etag: string;
+  readonly modifiedMs: number;
+}
+
+const ENTITY_TAG = /(?:W\/)?"[^"]*"/g;
+
+function lists(header: string, etag: string, weakToo: boolean): boolean {
+  if (header === "*") return true;
+  return header.match(ENTITY_TAG)?.some((tag) => tag === etag || (weakToo && tag === `W/${etag}`)) === true;
+}
+
+/** The status that a GET's preconditions call for (RFC 9110 section 13.2.2), or 200 to go on. */
+function checkConditions(fields: Fields, { etag, modifiedMs }: Validators, now: number): 200 | 304 | 412 {
+  const match = fields.get("if-match");
+  const holds =
+    match === undefined ? !(modifiedMs > parseDate(fields.get("if-unmodified-since"), now)) : lists(match, etag, false);
+  if (!holds) return 412;
+  const noneMatch = fields.get("if-none-match");
+  const current =
+    noneMatch === undefined
+      ? modifiedMs <= parseDate(fields.get("if-modified-since"), now)
+      : lists(noneMatch, etag, true);
+  return current ? 304 : 200;
+}
+
+/** RFC 9110 section 13.1.5. */
+function rangeApplies(fields: Fields, { etag, modifiedMs }: Validators, now: number): boolean {
+  const condition = fields.get("if-range");
+  return condition === undefined || condition === etag || parseDate(condition, now) === modifiedMs;
 }

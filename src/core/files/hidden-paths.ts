@@ -1,5 +1,5 @@
-import type { Exclusions } from "../glob/exclusions.ts";
 import { Plan } from "../glob/plan.ts";
+import type { Exclusions } from "../glob/position.ts";
 import { foldName } from "../text/file-names.ts";
 
 /** `files.hide`. As in .gitignore, a pattern with no inner slash holds at any depth, and a folder takes its contents with it. */

@@ -1,9 +1,16 @@
 // What a request leads to under a web root. It sends nothing, so that serving and `check --explain` can both ask it.
 
+import type { Fields } from "../http/fields.ts";
 import type { RequestHead } from "../http/request.ts";
-import type { UrlPath } from "../net/url-path.ts";
-import { canonicalPath, decodePath, encodePath, removeDotSegments, splitTarget } from "../net/url-path.ts";
-import { asksForPage } from "./fallback.ts";
+import {
+  canonicalPath,
+  decodePath,
+  encodePath,
+  removeDotSegments,
+  splitTarget,
+  type UrlPath,
+} from "../net/url-path.ts";
+import { registeredTypeOf } from "./media-types.ts";
 import type { Found, Refused, WebRoot } from "./web-root.ts";
 
 export const INDEXES = ["index.html", "index.htm"];
@@ -188,4 +195,15 @@ export function slashRedirect({ target }: RequestHead, url: UrlPath): string | u
   const path = removeDotSegments(asked.path);
   // Two leading slashes would name another host.
   return path.endsWith("/") ? undefined : `${canonicalPath(path).replace(/^\/+/, "/")}/${asked.query}`;
+}
+
+/** Whether a request for something that is not there asks for a page of an app, and not for one of its assets. */
+function asksForPage(names: readonly string[], fields: Fields): boolean {
+  const name = names.at(-1) ?? "";
+  const accept = fields.get("accept") ?? "*/*";
+  const type = registeredTypeOf(name);
+  if (names.some((each) => each.startsWith(".")) || (type !== undefined && type !== "text/html" && !name.includes("@")))
+    return false;
+  if (!/^(?:document|i?frame|empty)$/.test(fields.get("sec-fetch-dest") ?? "document")) return false;
+  return accept.includes("text/html") || (accept === "*/*" && !name.includes("."));
 }

@@ -1,5 +1,4 @@
 import { GLOBSTAR } from "minimatch";
-import { Exclusions } from "./exclusions.ts";
 import type { GlobOptions, IgnoreLike, Patterns } from "./options.ts";
 import { namesOf, parentOf, rootOf, withSlash } from "./paths.ts";
 import {
@@ -12,9 +11,10 @@ import {
   parse,
   type Row,
   type Step,
+  withoutParents,
+  withoutTrailing,
 } from "./pattern.ts";
-import { type Position, Positions } from "./position.ts";
-import { withoutParents, withoutTrailing } from "./rows.ts";
+import { Exclusions, type Position, Positions } from "./position.ts";
 
 /** Options with `cwd` and `root` made absolute, as paths.ts describes, and the platform known. */
 export type Settings = Omit<GlobOptions, "cwd"> & {

@@ -1,13 +1,11 @@
 import { codedError, errorCode } from "../errors.ts";
 import type { Batch, Disk, Listed, Outcome } from "../platform/disk.ts";
 import { Agenda, type Order, type Waiting } from "./agenda.ts";
-import { lookUp, settle, settleAll, type Work } from "./disk.ts";
-import type { Exclusions } from "./exclusions.ts";
+import { lookUp, settle, settleAll, sortedBatch, type Work } from "./disk.ts";
 import { parentOf, relativePath, withoutSlash, withSlash } from "./paths.ts";
 import type { Plan, Settings } from "./plan.ts";
-import type { Position } from "./position.ts";
+import type { Exclusions, Position } from "./position.ts";
 import { type Found, locate, type Place, placeOf, Results } from "./results.ts";
-import { sortedBatch } from "./sorting.ts";
 
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EINVAL", "ERR_INVALID_ARG_VALUE"]);
 const FORBIDDEN = new Set(["EACCES", "EPERM"]);

@@ -13,9 +13,8 @@ import type { Socket, SocketHandler } from "../platform/sockets.ts";
 import type { App } from "../proxy/app.ts";
 import { fileToSend, relayedHead } from "../proxy/forwarding.ts";
 import { MAX_CONTENT_BYTES, RECORD, RecordReader, recordHeader } from "./fastcgi.ts";
-import type { ScriptBody } from "./script-body.ts";
 import { ScriptOutput } from "./script-output.ts";
-import type { SpoolContext } from "./spool.ts";
+import type { ScriptBody, SpoolContext } from "./spool.ts";
 
 /** One request on its way to php-fpm and back, on a connection of its own so that it holds no PHP process afterwards. */
 export class ScriptCall implements Responder, SocketHandler, Timed {

@@ -4,15 +4,13 @@ import type { WebRoot } from "../files/web-root.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { sendStatus } from "../http/pages.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
-import type { UrlPath } from "../net/url-path.ts";
-import { decodePath } from "../net/url-path.ts";
+import { decodePath, type UrlPath } from "../net/url-path.ts";
 import type { App } from "../proxy/app.ts";
 import { latin1Text } from "../text/bytes.ts";
 import { nameToBytes } from "../text/file-names.ts";
 import { requestStart } from "./fastcgi.ts";
-import { receiveBody } from "./script-body.ts";
 import { ScriptCall } from "./script-call.ts";
-import type { SpoolContext } from "./spool.ts";
+import { receiveBody, type SpoolContext } from "./spool.ts";
 
 /** PHP's libraries obey HTTP_PROXY (CVE-2016-5385). The body's own headers have variables without the prefix. */
 const WITHHELD = /^(?:proxy|content-length|content-type|expect)$/;

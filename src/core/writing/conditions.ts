@@ -1,16 +1,50 @@
 import { spellingOnDisk } from "../files/lookup.ts";
 import { parseDate } from "../http/dates.ts";
 import type { Fields } from "../http/fields.ts";
-import type { FileInfo } from "../platform/files.ts";
-import { versionTag } from "../platform/files.ts";
+import { type FileInfo, versionTag } from "../platform/files.ts";
 import type { WriteRequest, WritingContext } from "./context.ts";
-import type { IfCondition, IfList } from "./if-header.ts";
-import { parseIf } from "./if-header.ts";
-import type { Lock } from "./lock-table.ts";
-import { appliesTo, keyOf } from "./lock-table.ts";
-import type { Place } from "./places.ts";
-import { placeKey } from "./places.ts";
+import { appliesTo, keyOf, type Lock } from "./lock-table.ts";
+import { type Place, placeKey } from "./places.ts";
 import { Refusal } from "./refusal.ts";
+
+// RFC 4918 section 10.4.
+
+interface IfCondition {
+  readonly negated: boolean;
+  readonly kind: "token" | "etag";
+  readonly value: string;
+}
+
+/** It holds if all its conditions do. The header holds if any list does. */
+interface IfList {
+  /** Undefined for the request's own target. */
+  readonly url: string | undefined;
+  readonly conditions: readonly IfCondition[];
+}
+
+const MAX_LISTS = 64;
+const LIST = /\s*(?:<([^>]*)>\s*)?\(((?:\s*(?:not\s*)?(?:<[^>]*>|\[[^\]]*\]))+)\s*\)\s*,?/iy;
+const CONDITION = /(not\s*)?(?:<([^>]*)>|\[([^\]]*)\])/gi;
+
+/** Throws `Refusal`. */
+function parseIf(header: string): IfList[] {
+  const lists: IfList[] = [];
+  for (let at = 0; at < header.length; at = LIST.lastIndex) {
+    LIST.lastIndex = at;
+    const match = LIST.exec(header);
+    if (match === null || lists.length === MAX_LISTS)
+      throw new Refusal(400, "The If header is malformed, or too long.");
+    const conditions = [...(match[2] ?? "").matchAll(CONDITION)].map(
+      ([, not, token, etag = ""]): IfCondition => ({
+        negated: not !== undefined,
+        kind: token === undefined ? "etag" : "token",
+        value: token ?? etag,
+      }),
+    );
+    lists.push({ url: match[1] ?? lists.at(-1)?.url, conditions });
+  }
+  return lists;
+}
 
 /** What a write touches, as keys of the lock table. */
 export interface Touched {

@@ -1,8 +1,7 @@
 // What a web root takes besides GET. It is asked before the rest of this folder is loaded.
 
 import type { FileSettings } from "../settings/handlers.ts";
-import type { Limits } from "../settings/limits.ts";
-import { NO_BOUND } from "../settings/limits.ts";
+import { type Limits, NO_BOUND } from "../settings/limits.ts";
 
 export const CHANGING_METHODS = [
   "PUT",
@@ -44,4 +43,19 @@ export function featureHeaders(files: FileSettings, { uploadBytes }: Limits): Re
   };
   const webDav = { DAV: files.write === true ? "1, 2" : "1", "MS-Author-Via": "DAV" };
   return { ...(speaksWebDav(files) && webDav), ...(files.write && tus) };
+}
+
+/** The answer to `FOLDER/?trash`, as both the server and the page know it. */
+export interface TrashJson {
+  /** The newest first. */
+  readonly entries: readonly {
+    readonly id: string;
+    /** Where it was, below the folder. */
+    readonly path: string;
+    readonly type: "file" | "directory";
+    readonly size: number;
+    readonly deleted: string;
+  }[];
+  /** Older ones were left out. */
+  readonly more: boolean;
 }

@@ -5,15 +5,13 @@ import type { Found } from "../files/web-root.ts";
 import { JSON_TYPE, sendEmpty, sendText } from "../http/pages.ts";
 import { decodeSegment } from "../net/url-path.ts";
 import type { Conditions } from "./conditions.ts";
-import type { Address, WriteRequest } from "./context.ts";
-import { hrefOf } from "./context.ts";
+import { type Address, hrefOf, type WriteRequest } from "./context.ts";
 import { keyOf } from "./lock-table.ts";
+import type { TrashJson } from "./methods.ts";
 import { planned } from "./places.ts";
 import { Refusal } from "./refusal.ts";
-import type { Store } from "./store.ts";
-import { touchedByRemoving, touchedByWriting } from "./store.ts";
+import { type Store, touchedByRemoving, touchedByWriting } from "./store.ts";
 import type { TrashEntry } from "./trash.ts";
-import type { TrashJson } from "./trash-json.ts";
 import { authorize, type Member } from "./trees.ts";
 
 const MAX_LISTED = 1000;

@@ -11,10 +11,9 @@ import type { Clock } from "../../platform/clock.ts";
 import type { Answer } from "../../proxy/ask.ts";
 import type { AccountBinding, AcmeSettings } from "../../settings/tls.ts";
 import { utf8Bytes } from "../../text/bytes.ts";
-import { checked, locationOf, problemOf } from "./answers.ts";
+import { ACCOUNT, checked, locationOf, problemOf, readObject } from "./answers.ts";
 import { type Directory, NEEDS_BINDING } from "./directory.ts";
 import { AcmeFailure } from "./failure.ts";
-import { ACCOUNT, readObject } from "./objects.ts";
 import type { Send } from "./transport.ts";
 
 const BAD_NONCE = "urn:ietf:params:acme:error:badNonce";

@@ -1,8 +1,7 @@
 import type * as v from "valibot";
 import type { Clock } from "../../platform/clock.ts";
 import type { AcmeSettings } from "../../settings/tls.ts";
-import { checked } from "./answers.ts";
-import { DIRECTORY, readObject } from "./objects.ts";
+import { checked, DIRECTORY, readObject } from "./answers.ts";
 import type { Send } from "./transport.ts";
 
 const MAX_PROFILES_TEXT = 300;

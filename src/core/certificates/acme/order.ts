@@ -1,4 +1,5 @@
 // The libraries behind this module are slow to load, so it is only ever imported dynamically.
+
 import { base64url } from "jose";
 import type * as v from "valibot";
 import { errorText } from "../../errors.ts";
@@ -8,11 +9,10 @@ import type { Chain } from "../../settings/tls.ts";
 import { utf8Text } from "../../text/bytes.ts";
 import { ChainFault, readChain } from "../chain.ts";
 import { newKey, signingRequest } from "../issue.ts";
-import { locationOf, retryAfterMs } from "./answers.ts";
+import { AUTHORIZATION, describeProblem, locationOf, ORDER, readObject, retryAfterMs } from "./answers.ts";
 import { AcmeClient } from "./client.ts";
 import { readDirectory, whyNoProfile } from "./directory.ts";
 import { AcmeFailure } from "./failure.ts";
-import { AUTHORIZATION, describeProblem, ORDER, readObject } from "./objects.ts";
 import type { OrderContext } from "./order-context.ts";
 import { type Solver, solverFor } from "./solvers.ts";
 import { isToken } from "./store.ts";

@@ -1,9 +1,8 @@
 import { errorText } from "../../errors.ts";
 import type { Clock } from "../../platform/clock.ts";
-import { checked, retryAfterMs } from "./answers.ts";
+import { checked, RENEWAL_INFO, readObject, retryAfterMs } from "./answers.ts";
 import { readDirectory } from "./directory.ts";
 import { AcmeFailure } from "./failure.ts";
-import { RENEWAL_INFO, readObject } from "./objects.ts";
 import type { OrderContext } from "./order-context.ts";
 import { afterSilence, afterSuggestion, type Schedule, type Suggestion } from "./schedule.ts";
 import { type Send, transport } from "./transport.ts";
