@@ -1,5 +1,8 @@
 import { connect, type Link } from "./client/index.ts";
 
+/** The back-off for reopening a feed. */
+const RETRY_MS = { first: 250, max: 10_000 };
+
 let link: Promise<Link | undefined> | undefined;
 
 /** Goes over the page's one socket, or over HTTP where something in between won't pass a WebSocket. */
@@ -7,7 +10,7 @@ export async function ask(url: string, signal?: AbortSignal): Promise<Response> 
   link ??= connect("/_portico/socket").catch(() => undefined);
   const { pathname, search } = new URL(url, location.href);
   const carried = await (await link)?.fetch(pathname + search, { signal, redirect: "manual" });
-  // A browser gives the socket no credentials that it holds for one path only.
+  // Browsers don't send path-scoped credentials with the socket, so retry over HTTP.
   const needsSignIn = carried !== undefined && /^(?:3..|40[13])$/.test(String(carried.status));
   if (needsSignIn) void carried.body?.cancel();
   const response = carried === undefined || needsSignIn ? await fetch(pathname + search, { signal }) : carried;
@@ -33,7 +36,7 @@ export async function follow<Line>(
   onLines: (lines: Line[]) => void,
   { onLost, signal }: { onLost?: () => void; signal?: AbortSignal },
 ): Promise<void> {
-  for (let pause = 250; !signal?.aborted; pause = Math.min(pause * 2, 10_000)) {
+  for (let pause = RETRY_MS.first; !signal?.aborted; pause = Math.min(pause * 2, RETRY_MS.max)) {
     while (document.hidden)
       await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
     const watching = new AbortController();
@@ -42,7 +45,7 @@ export async function follow<Line>(
     try {
       signal?.throwIfAborted();
       for await (const lines of jsonLines<Line>(await ask(url, watching.signal))) {
-        pause = 250;
+        pause = RETRY_MS.first;
         onLines(lines);
       }
     } catch {

@@ -63,7 +63,7 @@ export async function run(args: string[]): Promise<number> {
   const wanted = values.constrain && parseConstraints(values.constrain);
   const config = await findConfig(values.config);
   for (const warning of config?.warnings ?? []) WARNINGS_ONLY.message("warn", warning);
-  // A root is for good, so none is made that the configuration can't use.
+  // A root is permanent, so don't make one that the configuration can't use.
   for (const server of config?.settings.servers ?? []) checkConstraints(server, wanted);
   const certificates = await openAuthority(dataFolder(values.data), wanted);
   const { rootPath, constraints } = certificates;

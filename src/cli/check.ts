@@ -30,7 +30,7 @@ async function checkAgainstRoot({ servers }: Settings, folder: string): Promise<
   for (const server of servers) checkConstraints(server, constraints, files.resolve(folder, ROOT_CERTIFICATE));
 }
 
-/** `portico check`: validates the configuration, and prints the routing table or the way of one request. */
+/** `portico check`: validates the configuration, and prints the routing table or one request's route. */
 export async function run(args: string[]): Promise<number> {
   const { values } = readArguments(args, FLAGS);
   const url = values.explain === undefined ? undefined : readUrl(values.explain);

@@ -5,7 +5,7 @@ import { errorCode } from "../core/errors.ts";
 const BATCH_MS = 20;
 /** What may wait for a reader that has stalled; lines beyond it are counted and dropped. */
 const MAX_QUEUED_BYTES = 8 * 1024 * 1024;
-/** Lines are turned into bytes at this size, so that they die young. */
+/** Text is encoded at this size, so that its strings are collected in the young generation. */
 const SEAL_CHARACTERS = 16 * 1024;
 /** The largest write to a pipe that is never interleaved with another. */
 const PIPE_BUF = 4096;
@@ -39,7 +39,7 @@ export class LogOutput {
     this.writing ??= this.drain();
   }
 
-  /** Resolves when all is written, or when waiting has stopped being worth it. */
+  /** Resolves when all is written, or after `FLUSH_MS`. */
   async flush(): Promise<void> {
     if (this.writing !== undefined) await Promise.race([this.writing, pause(FLUSH_MS)]);
   }

@@ -59,7 +59,7 @@ function stopRequested(onHangUp: () => void): Promise<void> {
       if (performance.now() - askedAt > REPEAT_MS) process.exit(1);
       resolve();
     };
-    // SIGHUP also comes when the terminal is closed, which is no reason to serve on unseen.
+    // SIGHUP also comes when the terminal closes, and then it means stop.
     process
       .on("SIGINT", stop)
       .on("SIGTERM", stop)

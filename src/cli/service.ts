@@ -35,7 +35,7 @@ function distinct(needs: readonly Need[]): Need[] {
   return [...new Map(needs.map((need) => [`${need.use} ${need.path}`, need])).values()];
 }
 
-/** `portico service`: prints what has a service manager run this Portico with this configuration. */
+/** `portico service`: prints a systemd unit or launchd job for this configuration. */
 export async function run(args: string[]): Promise<number> {
   const { values } = readArguments(args, FLAGS);
   if (values.systemd && values.launchd) throw new UsageError("Give --systemd or --launchd, not both");

@@ -5,7 +5,7 @@ import { Server } from "../core/server/server.ts";
 import type { ServerOptions } from "../core/server/services.ts";
 import type { Settings } from "../core/settings/settings.ts";
 
-/** Starts serving in this process, which from then on outlives any one request's fault. */
+/** Starts serving in this process. From then on, uncaught errors are logged and don't end it. */
 export async function startServer(settings: Settings, options: Omit<ServerOptions, "platform">): Promise<Server> {
   const { log } = options;
   const server = await Server.start(settings, { ...options, platform: await createPlatform(log) });

@@ -2,7 +2,7 @@
 const PEEK_BYTES = 8 << 20;
 const PEEK_MS = 100;
 
-/** A blob has a length and can be sent again after a redirect; a stream has and can neither. */
+/** A blob has a length and can be resent after a redirect, unlike a stream. */
 export type Body = Blob | ReadableStream<Uint8Array> | undefined;
 
 /** A `Request` does not tell whether it was made from a stream, which may be endless. */
@@ -26,7 +26,7 @@ async function peek(stream: ReadableStream<Uint8Array>): Promise<Body> {
   } finally {
     clearTimeout(timer);
   }
-  // A failure is reported when its turn comes, and is not unhandled until then.
+  // `pull` reports a failure later; this prevents an unhandled rejection until then.
   reading.catch(() => {});
   return new ReadableStream<Uint8Array>({
     start(controller) {

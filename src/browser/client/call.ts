@@ -11,7 +11,7 @@ import {
 import type { SocketCalls, Stream } from "./socket-calls.ts";
 
 const MAX_DATA_BYTES = 64 * 1024;
-/** A body that is being read gets a wider window, to fill a long path. */
+/** A body that is being read gets a larger window, to keep a high-latency link busy. */
 const READING_WINDOW = 4 * INITIAL_WINDOW;
 
 interface Reader {
@@ -35,7 +35,7 @@ export class Call implements Stream {
   private controller!: ReadableStreamDefaultController<Uint8Array>;
   private resolve!: (answer: Answer) => void;
   private reject!: (error: unknown) => void;
-  private state: "flying" | "ended" | "over" = "flying";
+  private state: "open" | "ended" | "over" = "open";
   private wanted = false;
   private consumed = 0;
   private granted = INITIAL_WINDOW;
@@ -80,7 +80,7 @@ export class Call implements Stream {
     else if (type === Type.end) {
       // This does nothing once the response has come.
       this.reject(new TypeError("The server ended the request without a response"));
-      this.land();
+      this.finish();
     } else if (type === Type.cancel) this.onDrop(new TypeError("The server cut the request"));
     else if (type === Type.credit) {
       this.sendWindow += readUint32(payload, 0);
@@ -91,7 +91,7 @@ export class Call implements Stream {
 
   onDrop(error: unknown): void {
     if (this.state === "over") return;
-    this.land();
+    this.finish();
     this.state = "over";
     this.chunks.length = 0;
     this.signal.removeEventListener("abort", this.onAbort);
@@ -102,13 +102,13 @@ export class Call implements Stream {
   private readonly onAbort = (): void => this.fail(this.signal.reason);
 
   private fail(error: unknown): void {
-    if (this.state === "flying") this.session.send(Type.cancel, this.id);
+    if (this.state === "open") this.session.send(Type.cancel, this.id);
     this.onDrop(error);
   }
 
-  /** The server has no more to do with this request. */
-  private land(): void {
-    if (this.state !== "flying") return;
+  /** Frees the request's slot, once the server is done with it. */
+  private finish(): void {
+    if (this.state !== "open") return;
     this.state = "ended";
     this.upload?.cancel().catch(() => {});
     this.onCredit?.();
@@ -132,7 +132,7 @@ export class Call implements Stream {
 
   private grant(): void {
     const credit = this.consumed + READING_WINDOW - this.granted;
-    if (this.state !== "flying" || credit < INITIAL_WINDOW) return;
+    if (this.state !== "open" || credit < INITIAL_WINDOW) return;
     this.granted += credit;
     this.session.send(Type.credit, this.id, latin1Bytes(uint32Text(credit)));
   }
@@ -142,7 +142,7 @@ export class Call implements Stream {
     for (let next = await reader.read(); !next.done; next = await reader.read()) {
       if (!ArrayBuffer.isView(next.value)) throw new TypeError("A request's body must be a stream of bytes");
       const { buffer, byteOffset, byteLength } = next.value;
-      for (let rest = new Uint8Array(buffer, byteOffset, byteLength); rest.length > 0 && this.state === "flying"; ) {
+      for (let rest = new Uint8Array(buffer, byteOffset, byteLength); rest.length > 0 && this.state === "open"; ) {
         const count = Math.min(rest.length, this.sendWindow, most);
         if (count > 0) this.session.send(Type.data, this.id, rest.subarray(0, count));
         else {
@@ -154,6 +154,6 @@ export class Call implements Stream {
         rest = rest.subarray(count);
       }
     }
-    if (this.state === "flying") this.session.send(Type.end, this.id);
+    if (this.state === "open") this.session.send(Type.end, this.id);
   }
 }

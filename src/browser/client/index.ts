@@ -7,7 +7,7 @@ import { SocketCalls, type SocketLike } from "./socket-calls.ts";
 const FIRST_RETRY_MS = 100;
 const MAX_RETRY_MS = 5000;
 /** How long a connection may take to open, and how long requests wait for one after a drop. */
-const PATIENCE_MS = 15_000;
+const TIMEOUT_MS = 15_000;
 
 export interface ConnectOptions {
   /** Makes each WebSocket, for a runtime that has none or to send headers with the handshake. */
@@ -39,7 +39,7 @@ class Line {
 
   async open(): Promise<void> {
     const session = new SocketCalls(this.dial(), () => this.startWaiting());
-    const timer = setTimeout(() => session.drop("The socket did not open in time"), PATIENCE_MS);
+    const timer = setTimeout(() => session.drop("The socket did not open in time"), TIMEOUT_MS);
     this.session = session;
     await session.ready.finally(() => clearTimeout(timer));
     void session.ended.then(() => this.reconnect(FIRST_RETRY_MS, Date.now()));
@@ -51,19 +51,19 @@ class Line {
       signal.throwIfAborted();
       if (this.closed) throw new TypeError("The link is closed");
       const leave = (): void => {
-        this.waiting.delete(turn);
+        this.waiting.delete(entry);
         signal.removeEventListener("abort", onAbort);
       };
-      const onAbort = (): void => turn.fail(signal.reason);
-      const turn = {
+      const onAbort = (): void => entry.fail(signal.reason);
+      const entry = {
         start(session: SocketCalls): void {
           try {
-            // A signal that several requests share frees one's place before it has told the others.
+            // With a shared signal, one request's abort frees a slot before the others' listeners have run.
             signal.throwIfAborted();
             leave();
             resolve(new Call(session, request, body, signal).answer);
           } catch (error) {
-            turn.fail(error);
+            entry.fail(error);
           }
         },
         fail(error: unknown): void {
@@ -73,7 +73,7 @@ class Line {
         },
       };
       signal.addEventListener("abort", onAbort);
-      this.waiting.add(turn);
+      this.waiting.add(entry);
       this.startWaiting();
     });
 
@@ -85,21 +85,21 @@ class Line {
   }
 
   private startWaiting(): void {
-    for (const turn of this.waiting) {
+    for (const entry of this.waiting) {
       if (!this.session?.hasRoom) return;
-      turn.start(this.session);
+      entry.start(this.session);
     }
   }
 
   private failWaiting(error: unknown): void {
-    for (const turn of this.waiting) turn.fail(error);
+    for (const entry of this.waiting) entry.fail(error);
   }
 
   private reconnect(delayMs: number, droppedAt: number): void {
     if (this.closed) return;
     const attempt = (): Promise<void> =>
       this.open().catch((error: unknown) => {
-        if (Date.now() - droppedAt > PATIENCE_MS) this.failWaiting(error);
+        if (Date.now() - droppedAt > TIMEOUT_MS) this.failWaiting(error);
         this.reconnect(Math.min(delayMs * 2, MAX_RETRY_MS), droppedAt);
       });
     // The jitter keeps a restarted server's clients from coming back all at once.

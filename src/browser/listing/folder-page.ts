@@ -56,7 +56,7 @@ export class FolderPage {
     clearTimeout(this.typing);
   }
 
-  /** A folder that changes all the time is reloaded one load after another, never over one. */
+  /** Reloads the listing, or queues one reload if a load is in progress. */
   refresh(): void {
     if (this.lifetime.signal.aborted) return;
     if (this.busy === undefined) void this.show(false);

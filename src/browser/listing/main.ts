@@ -4,11 +4,11 @@ import { FolderPage } from "./folder-page.ts";
 import { Player } from "./player.ts";
 import { Uploads } from "./uploads.ts";
 
-/** What the server takes for a browser that opens a page. */
+/** The headers by which the server recognizes a browser navigation. */
 const AS_A_PAGE = { Accept: "text/html", "Upgrade-Insecure-Requests": "1" };
 
-const lasting = { player: new Player(), uploads: new Uploads(() => page.refresh()) };
-let page: FolderPage = new FolderPage(lasting);
+const shared = { player: new Player(), uploads: new Uploads(() => page.refresh()) };
+let page: FolderPage = new FolderPage(shared);
 let moves = 0;
 
 /** Shows another folder without leaving the document, so that audio and uploads go on. False if it is no listing. */
@@ -25,13 +25,13 @@ async function moveTo(url: string, pushes: boolean): Promise<boolean> {
   document.title = next.title;
   for (const tag of ["header", "main"]) document.querySelector(tag)?.replaceWith(next.querySelector(tag) ?? "");
   scrollTo(0, 0);
-  page = new FolderPage(lasting);
+  page = new FolderPage(shared);
   return true;
 }
 
 document.addEventListener("click", async (event) => {
   const link = (event.target as Element).closest<HTMLAnchorElement>("nav a, th a, #view, a[data-kind=folder]");
-  if (link === null || !isPlainClick(event) || !(lasting.player.open || lasting.uploads.busy)) return;
+  if (link === null || !isPlainClick(event) || !(shared.player.open || shared.uploads.busy)) return;
   event.preventDefault();
   if (!(await moveTo(link.href, true))) location.assign(link.href);
 });

@@ -12,14 +12,14 @@ export function askVisitor<Choice extends string>(
 ): Promise<Choice | undefined> {
   const show = (): Promise<Choice | undefined> => {
     const buttons = choices.map((value) => make("button", { value }, value));
-    const hasWayOut = choices.some((choice) => choice === "Skip");
+    const canSkip = choices.some((choice) => choice === "Skip");
     const cancel = button(choices.length === 0 ? "Close" : "Cancel", () => dialog.close());
     const form = make(
       "form",
       { method: "dialog" },
       make("p", {}, text),
       ...fields,
-      make("div", {}, ...buttons, ...(hasWayOut ? [] : [cancel])),
+      make("div", {}, ...buttons, ...(canSkip ? [] : [cancel])),
     );
     const dialog = document.body.appendChild(make("dialog", { className: "question", ariaLabel: text }, form));
     dialog.showModal();
@@ -47,7 +47,7 @@ export async function askName(text: string, action: string, value = ""): Promise
   return (await askVisitor(text, [action], input)) && input.value.trim();
 }
 
-/** Our refusals are a status line, then a sentence. A lock's is XML. */
+/** Portico's error bodies are a status line, then a sentence, except for a lock's, which is XML. */
 export function reasonIn(status: number, body: string): string {
   if (status === 423) return "Another program has locked it.";
   return (
@@ -56,16 +56,16 @@ export function reasonIn(status: number, body: string): string {
   );
 }
 
-/** Throws an error whose message is for the visitor. `fine` is a status that is no failure here. */
+/** Throws an error whose message is for the visitor. `allowed` is a status that is no failure here. */
 export async function change(
   method: string,
   url: string,
   headers: Record<string, string> = {},
-  fine = 0,
+  allowed = 0,
 ): Promise<Response> {
   const response = await fetch(url, { method, headers: { ...headers, [TRASH_HEADER]: "1" } }).catch(() => undefined);
   const status = response?.status ?? 0;
-  if (response === undefined || !(response.ok || status === fine))
+  if (response === undefined || !(response.ok || status === allowed))
     throw new Error(reasonIn(status, (await response?.text()) ?? ""));
   return response;
 }

@@ -8,7 +8,7 @@ const PIECE_BYTES = 64 << 20;
 /** About ten minutes of tries, counted afresh after any progress. */
 const RETRY_MS = [0, 500, 1000, 2000, 3000, ...Array<number>(120).fill(5000)];
 /** A connection that a phone has lost can stay silent for minutes before it fails. */
-const SILENCE_MS = 30_000;
+const IDLE_MS = 30_000;
 
 export interface Sending {
   readonly folder: string;
@@ -34,14 +34,14 @@ export async function sendFile(file: File, sending: Sending): Promise<"sent" | "
   const { Upload } = await loadLibrary<typeof import("./tus-library.ts")>("tus");
   const { folder, name, replaces, signal } = sending;
   const over = new AbortController();
-  let silence: number | undefined;
+  let timer: number | undefined;
   return new Promise<"sent" | "name taken">((resolve, reject) => {
-    const heard = (): void => {
-      clearTimeout(silence);
-      silence = setTimeout(() => void upload.abort().then(start), SILENCE_MS);
+    const resetTimer = (): void => {
+      clearTimeout(timer);
+      timer = setTimeout(() => void upload.abort().then(start), IDLE_MS);
     };
     const start = (): void => {
-      heard();
+      resetTimer();
       if (!signal.aborted) upload.start();
     };
     const upload = new Upload(file, {
@@ -58,12 +58,12 @@ export async function sendFile(file: File, sending: Sending): Promise<"sent" | "
       removeFingerprintOnSuccess: true,
       onShouldRetry(error) {
         const status = statusOf(error);
-        const isPassing = status === 0 || /^50[234]$/.test(String(status)) || isAtAnotherOffset(error);
-        if (isPassing) sending.onWaiting();
-        return isPassing;
+        const isTransient = status === 0 || /^50[234]$/.test(String(status)) || isAtAnotherOffset(error);
+        if (isTransient) sending.onWaiting();
+        return isTransient;
       },
       onProgress(bytes) {
-        heard();
+        resetTimer();
         sending.onProgress(bytes);
       },
       onSuccess: () => resolve("sent"),
@@ -90,6 +90,6 @@ export async function sendFile(file: File, sending: Sending): Promise<"sent" | "
       .catch(reject);
   }).finally(() => {
     over.abort();
-    clearTimeout(silence);
+    clearTimeout(timer);
   });
 }

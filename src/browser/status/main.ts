@@ -16,7 +16,7 @@ function say(text: string): void {
 function show(id: string, html: string): void {
   const section = document.getElementById(id);
   const selection = getSelection();
-  // Someone who is copying from a section must not have it pulled away.
+  // Don't replace a section while text in it is selected.
   if (
     section === null ||
     shown.get(id) === html ||

@@ -9,6 +9,9 @@ import { hasRawBytes, nameToBytes } from "../../core/text/file-names.ts";
 import { UsageError } from "../arguments.ts";
 import type { Flags } from "./flags.ts";
 
+/** As in a shell. From `notRunnable` up, the remaining batches are skipped. */
+const STATUS = { notRunnable: 126, notFound: 127, signalBase: 128 };
+
 // Windows takes 32,767 characters. Elsewhere this is near the default of xargs, and leaves room for the environment.
 const MAX_BYTES = process.platform === "win32" ? 30_000 : 120_000;
 /** A pointer and a terminator, or quotes and a space. */
@@ -95,7 +98,7 @@ export function commandOf({ cmd, shell, "cmd-arg": leading = [] }: Flags, cwd: s
 function cannotRun(program: string, error: unknown): Ending {
   const missing = errorCode(error) === "ENOENT";
   console.error(`portico: can't run ${JSON.stringify(program)}: ${missing ? "command not found" : errorText(error)}`);
-  return { status: missing ? 127 : 126, final: true };
+  return { status: missing ? STATUS.notFound : STATUS.notRunnable, final: true };
 }
 
 async function runOnce([program = "", ...args]: readonly string[], cwd: string): Promise<Ending> {
@@ -114,8 +117,8 @@ async function runOnce([program = "", ...args]: readonly string[], cwd: string):
       }
       const child = spawn(program, args, { cwd, stdio: "inherit" });
       child.on("error", reject).on("exit", (code, signal) => {
-        const status = signal ? 128 + os.constants.signals[signal] : (code ?? 1);
-        resolve({ status, final: interrupted || status > 125 });
+        const status = signal ? STATUS.signalBase + os.constants.signals[signal] : (code ?? 1);
+        resolve({ status, final: interrupted || status >= STATUS.notRunnable });
       });
     });
   } catch (error) {

@@ -29,7 +29,7 @@ export function realPathOf(path: string): string {
   }
 }
 
-/** What doesn't exist refuses nobody. */
+/** False for a path that doesn't exist. */
 function refuses({ uid, groups }: Account, path: string, rights: number): boolean {
   if (!fs.existsSync(path)) return false;
   const stats = fs.statSync(path);

@@ -1,5 +1,5 @@
 import { escapeHtml } from "../../core/text/html.ts";
-import type { ServicePlan } from "./plan.ts";
+import { type ServicePlan, STOP_MARGIN_SECONDS } from "./plan.ts";
 
 const OPEN_FILES = "<dict><key>NumberOfFiles</key><integer>65536</integer></dict>";
 
@@ -14,7 +14,7 @@ export function launchdJob({ command, user, data, stopSeconds }: ServicePlan & {
     ...(user !== undefined && { UserName: text(user) }),
     RunAtLoad: "<true/>",
     KeepAlive: "<dict><key>SuccessfulExit</key><false/></dict>",
-    ExitTimeOut: `<integer>${Math.ceil(stopSeconds) + 10}</integer>`,
+    ExitTimeOut: `<integer>${Math.ceil(stopSeconds) + STOP_MARGIN_SECONDS}</integer>`,
     SoftResourceLimits: OPEN_FILES,
     HardResourceLimits: OPEN_FILES,
     StandardOutPath: text(`${data}/access.log`),

@@ -1,5 +1,8 @@
 import type { Need } from "./needs.ts";
 
+/** Added to `stopSeconds`, so that Portico's own timeouts fire before the manager kills it. */
+export const STOP_MARGIN_SECONDS = 10;
+
 /** What a service manager has to know, whichever it is. */
 export interface ServicePlan {
   /** The program and its arguments, without `--data`. */

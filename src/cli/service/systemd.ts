@@ -1,5 +1,5 @@
 import { realPathOf } from "./access.ts";
-import type { ServicePlan } from "./plan.ts";
+import { type ServicePlan, STOP_MARGIN_SECONDS } from "./plan.ts";
 
 const STATE = "/var/lib/portico";
 /** systemd makes this user up, unless the machine has one of that name. */
@@ -55,7 +55,7 @@ export function systemdUnit({ command, user, data, needs, stopSeconds }: Service
     "Restart=on-failure",
     "RestartSec=2",
     "KillMode=mixed",
-    `TimeoutStopSec=${Math.ceil(stopSeconds) + 10}`,
+    `TimeoutStopSec=${Math.ceil(stopSeconds) + STOP_MARGIN_SECONDS}`,
     "LimitNOFILE=131072",
     ...(user === undefined ? [`User=${OWN_USER}`, "DynamicUser=yes"] : [`User=${user.replaceAll("%", "%%")}`]),
     ...(data === undefined ? ["StateDirectory=portico", "StateDirectoryMode=0700"] : []),

@@ -42,7 +42,7 @@ function fixFor({ path, use }: Need, obstacle: string, user: string): string {
   return "Change its mode, or add that user to its group.";
 }
 
-/** `account` is undefined while systemd would make the user up. */
+/** `account` is undefined when systemd would use a dynamic user. */
 export function unitWarnings({ user, needs }: ServicePlan, account: Account | undefined): string[] {
   const name = user ?? OWN_USER;
   const warnings: string[] = [];
@@ -50,7 +50,7 @@ export function unitWarnings({ user, needs }: ServicePlan, account: Account | un
   for (const need of needs) {
     const { path, use } = need;
     const obstacle = obstacleTo(account ?? DYNAMIC_ACCOUNT, path, RIGHTS[use]);
-    // Files that a made-up user leaves would pass to whichever service gets its number next.
+    // A dynamic user's files would pass to the next service that gets its uid.
     needsOwner ||= use === "write" || obstacle === path;
     if (user === undefined && isTemporary(path))
       warnings.push(`The service will not see ${path}, as DynamicUser hides /tmp and /var/tmp. Move it elsewhere.`);

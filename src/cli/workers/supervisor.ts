@@ -14,9 +14,11 @@ import type { Serving } from "../serving.ts";
 import type { Assignment } from "./messages.ts";
 import { WorkerProcess } from "./worker-process.ts";
 
+/** Time for a worker to flush its log and exit, after its own stop timeout. */
+const EXIT_SECONDS = 5;
 const FIRST_RETRY_MS = 100;
 const MAX_RETRY_MS = 10_000;
-/** A worker that lasted this long did not die of starting. */
+/** A worker that ran this long started properly, so its restart delay is reset. */
 const HEALTHY_MS = 10_000;
 /** A worker that takes longer than this to answer is stuck, and is replaced. */
 const STUCK_MS = 30_000;
@@ -64,7 +66,7 @@ export class Supervisor implements Serving {
       await this.askAll(({ channel }) => channel.call("vacate", settings));
       const asked = [...this.serving];
       const prepared = await this.askAll(({ channel }) => channel.call("prepare", settings));
-      // A worker that died has no say if others have: its replacement starts with whatever is decided.
+      // Ignore dead workers unless all are dead: a replacement starts with whatever is decided.
       const votes = prepared.filter((_, at) => asked[at]?.alive);
       const failure = (votes.length > 0 ? votes : prepared).find((result) => result.status === "rejected");
       if (failure === undefined) this.assignment = { ...this.assignment, settings };
@@ -80,7 +82,7 @@ export class Supervisor implements Serving {
     const killAll = (): void => {
       for (const { child } of this.workers) child.kill("SIGKILL");
     };
-    const late = setTimeout(killAll, (stopSecondsOf(this.settings) + 5) * 1000);
+    const late = setTimeout(killAll, (stopSecondsOf(this.settings) + EXIT_SECONDS) * 1000);
     await Promise.all([...this.workers].map((worker) => worker.stop()));
     clearTimeout(late);
   }
@@ -142,7 +144,7 @@ export async function startWorkers(
   log: Log,
 ): Promise<[Serving, rootPath: string]> {
   const platform = await createPlatform(log);
-  // The root is made here, before there is anyone to race with.
+  // Create the root now, so that the workers don't race to.
   const certificates = await Certificates.open({ ...platform, log, folder: assignment.dataFolder });
   await certificates.close();
   const supervisor = new Supervisor(assignment, platform.network, log);

@@ -14,7 +14,7 @@ import type { CertificateState } from "./state.ts";
 import { TRANSIENT_LIMITS, TransientLeaves } from "./transient-leaves.ts";
 import { dayOf, isFreshAt, isValidAt, leafValidity } from "./validity.ts";
 
-/** Leaves room in the runtime's thread pool, which has four threads, and turns of the event loop for serving. */
+/** Leaves half of the runtime's four pool threads free for serving. */
 const ISSUED_AT_ONCE = 2;
 const RENEWAL_RETRY_MS = 60_000;
 
@@ -160,7 +160,7 @@ export class Certificates {
     }
   }
 
-  /** The folder comes first even for a renewal, which another instance may have done. */
+  /** Tries the data folder first, as another instance may have renewed it. */
   private async loadOrIssue(name: string): Promise<Leaf> {
     const stored = await this.store.load(name);
     if (stored !== undefined && isFreshAt(stored, this.clock.now())) return stored;

@@ -13,7 +13,7 @@ const POLL_MS = 500;
 interface Entry {
   readonly paths: OwnFiles;
   chain: Chain;
-  /** The files' versions at the last look, and when they were last read. */
+  /** The files' versions at the last poll, and at the last read. */
   seen: string;
   read: string;
   /** Why what is in the files is not in use. */
@@ -54,7 +54,7 @@ export class OwnCertificates {
   start(): void {
     if (this.closed || this.entries.length === 0) return;
     this.stopTimer = this.context.platform.clock.after(POLL_MS, async () => {
-      for (const entry of this.entries) await this.look(entry);
+      for (const entry of this.entries) await this.poll(entry);
       this.start();
     });
   }
@@ -70,11 +70,11 @@ export class OwnCertificates {
       for (const name of chain.names) this.byName.set(name, [...(this.byName.get(name) ?? []), chain]);
   }
 
-  private async look(entry: Entry): Promise<void> {
+  private async poll(entry: Entry): Promise<void> {
     const { files, clock } = this.context.platform;
     const { cert, key } = entry.paths;
     const version = String(await Promise.all([cert, key].map((path) => files.stat(path).then(versionTag, () => "-"))));
-    // Renewal tools write one file and then the other, so both must have held still.
+    // Renewal tools write one file and then the other, so both must be unchanged for one poll.
     if (version === entry.seen && version !== entry.read) {
       entry.read = version;
       await this.reread(entry);

@@ -7,7 +7,7 @@ import { dayOf } from "./validity.ts";
 
 const MAX_PEM_BYTES = 1 << 20;
 
-/** Unlike other faults, it can pass while the file stays as it is. */
+/** Unlike other faults, it can clear without the file changing. */
 export class UnreadableFile extends ChainFault {}
 
 /** Throws `ChainFault`. */

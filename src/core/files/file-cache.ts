@@ -8,13 +8,13 @@ const MAX_CACHE_BYTES = 48 * 1024 * 1024;
 const ADMITTED_WHEN_FULL = 1 / 16;
 /** Roughly what an entry's head and objects take. */
 const ENTRY_OVERHEAD_BYTES = 1536;
-/** A file is served without a look at the disk for a thousandth of its age, up to this long. */
+/** A file is served without a `stat` for a thousandth of its age, up to this long. */
 const MAX_TRUST_MS = 25;
-/** Within this time of the last look the kernel still has the inode, so a blocking `stat` is quick. */
+/** This soon after the last `stat` the kernel still caches the inode, so a blocking one is quick. */
 const WARM_MS = 30_000;
 /** How often a cached file goes through the whole visibility rule again. */
 const REFIND_MS = 60_000;
-/** A file this fresh could change again without its timestamps showing it. */
+/** Timestamps are coarse, so anything changed this recently could change again undetected. */
 const SETTLE_MS = { fine: 20, coarse: 2100 };
 
 export interface KnownFile {
@@ -123,7 +123,7 @@ export class RootCache {
     });
   }
 
-  /** Takes no more files: a read that ends after a reload would leave one that nothing can find or remove. */
+  /** Stops caching: a read that ends after a reload would add an entry that nothing can reach. */
   close(): void {
     this.closed = true;
     for (const entry of this.entries.values()) this.cache.remove(entry);

@@ -9,8 +9,8 @@ import type { Representation } from "./representation.ts";
 
 /** What one stalled download can hold in memory. */
 const READ_BYTES = 256 * 1024;
-/** What one download may send before other connections get a turn. */
-const TURN_BYTES = 4 * 1024 * 1024;
+/** What one download may send before it yields to the event loop. */
+const SLICE_BYTES = 4 * 1024 * 1024;
 
 type PumpPlatform = Pick<Platform, "files" | "clock">;
 
@@ -25,9 +25,9 @@ export class FilePump implements Responder {
   private readonly platform: PumpPlatform;
   /** The file was read a moment ago, so sending it from the event loop waits for no disk. */
   private isWarm: boolean;
-  /** A transfer that ended early is followed by an ordinary read, which finds out why. */
+  /** After a short transfer, ordinary reads go on up to this offset, and surface any error. */
   private transferFrom = 0;
-  /** A read or a pause between turns is under way, and will call `pump` itself. */
+  /** A read or a yield is pending, and will call `pump` itself. */
   private busy = false;
   private buffer: Uint8Array | undefined = undefined;
 
@@ -65,7 +65,7 @@ export class FilePump implements Responder {
   private pump(): void {
     const { exchange, parts } = this;
     this.busy = false;
-    for (let budget = TURN_BYTES; !exchange.done && parts.length > 0; ) {
+    for (let budget = SLICE_BYTES; !exchange.done && parts.length > 0; ) {
       if (exchange.congested) return;
       const part = parts[0] as Part;
       if (part instanceof Uint8Array) {
@@ -91,7 +91,7 @@ export class FilePump implements Responder {
     if (end - start < MIN_TRANSFER_BYTES || this.exchange.bytesSent < this.transferFrom) return false;
     const onOver = (count: number): void => {
       this.advance(range, count);
-      this.transferFrom = count === end - start ? 0 : this.exchange.bytesSent + TURN_BYTES;
+      this.transferFrom = count === end - start ? 0 : this.exchange.bytesSent + SLICE_BYTES;
     };
     return (
       this.exchange.transfer({ descriptor: this.file.descriptor, position: start }, end - start, onOver) !== undefined

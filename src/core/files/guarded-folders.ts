@@ -1,7 +1,7 @@
 import type { Files } from "../platform/files.ts";
 import { foldName } from "../text/file-names.ts";
 
-/** The other names under which one page is served. */
+/** The suffixes by which a clean URL or a precompressed file reaches the same page. */
 const VARIANT = /(?:\.html)?(?:\.(?:br|zst|gz))?$/;
 /** With the copies that editors and compressors leave beside it. */
 const PHP_SOURCE = /\.php[^.]*$|\.(?:php\d*|phtml|phar|phps|pht|inc)(?:$|[^a-z\d])/;
@@ -14,7 +14,7 @@ export interface DiskPlace {
 /** What one route's visitors must not reach, because it belongs to other routes. */
 export interface FolderGuards {
   readonly guardedFolders: readonly (DiskPlace & { readonly holdsPhp: boolean })[];
-  /** The folder that the route was itself given. A fence around all of it does not count. */
+  /** The route's own folder. Guarded folders that contain it don't apply to this route. */
   readonly claim: DiskPlace;
 }
 
@@ -22,7 +22,7 @@ export function isPhpSource(name: string): boolean {
   return PHP_SOURCE.test(foldName(name));
 }
 
-/** GuardedFolders by their real paths, at one moment. Paths are compared folded, as some file systems ignore case. */
+/** A snapshot of the guarded folders' real paths, case-folded as some file systems ignore case. */
 export class KnownGuardedFolders {
   /** Whether the route's own path is a folder on disk. */
   readonly claimsFolder: boolean;
@@ -48,25 +48,25 @@ export class KnownGuardedFolders {
   static async read(files: Files, { guardedFolders, claim }: FolderGuards): Promise<KnownGuardedFolders> {
     const { separator } = files;
     const real = (path: string): Promise<string> => files.realPath(path).catch(() => path);
-    // The first form holds before the folder exists, and the second if it is a link.
+    // The first path matches before the folder exists, and the second if it is a link.
     const pathsOf = async ({ root, names }: DiskPlace): Promise<string[]> => {
       const path = files.resolve(await real(root), ...names);
       return [path, await real(path)].map((each) => foldName(each.endsWith(separator) ? each.slice(0, -1) : each));
     };
     const known = new Map<string, boolean>();
-    for (const fence of guardedFolders)
-      for (const path of await pathsOf(fence)) known.set(path, fence.holdsPhp || known.get(path) === true);
+    for (const folder of guardedFolders)
+      for (const path of await pathsOf(folder)) known.set(path, folder.holdsPhp || known.get(path) === true);
     const claimed = await files.stat(files.resolve(claim.root, ...claim.names)).catch(() => undefined);
     return new KnownGuardedFolders(separator, known, await pathsOf(claim), claimed?.kind === "directory");
   }
 
-  /** Whether a child of this name, in a folder that is not fenced, may be. */
+  /** Whether a child of an unguarded folder may be guarded, judging by its name. */
   mayBe(name: string): boolean {
     const folded = foldName(name);
     return this.names.has(folded) || this.names.has(folded.replace(VARIANT, "")) || isPhpSource(name);
   }
 
-  /** GuardedFolders at or above `ignored` do not count. */
+  /** Why this path is off limits, if it is. Guarded folders at or above `ignored` don't count. */
   whyGuarded(
     realPath: string,
     { runsPhp, ignored }: { runsPhp: boolean; ignored?: string | undefined },
@@ -77,13 +77,13 @@ export class KnownGuardedFolders {
     const claimable = this.claimsFolder ? [path] : forms;
     const claims = this.claims.filter((claim) => claimable.some((form) => this.holds(claim, form)));
     const above = [...path.matchAll(this.separator === "/" ? /\//g : /\\/g)].map(({ index }) => path.slice(0, index));
-    for (const fence of [...above, ...forms]) {
-      const holdsPhp = this.guardedFolders.get(fence);
+    for (const folder of [...above, ...forms]) {
+      const holdsPhp = this.guardedFolders.get(folder);
       if (holdsPhp === undefined) continue;
       if (holdsPhp && !runsPhp && isPhpSource(path.slice(path.lastIndexOf(this.separator) + 1)))
         return "PHP source is never sent";
-      if (ignored !== undefined && this.holds(fence, foldName(ignored))) continue;
-      if (!claims.some((claim) => this.holds(fence, claim))) return "it belongs to a route with other rules";
+      if (ignored !== undefined && this.holds(folder, foldName(ignored))) continue;
+      if (!claims.some((claim) => this.holds(folder, claim))) return "it belongs to a route with other rules";
     }
     return undefined;
   }

@@ -3,6 +3,8 @@ import { sameVersion } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { KnownFile } from "./file-cache.ts";
 
+/** Leaves nearly all descriptors for connections. */
+const DESCRIPTOR_SHARE = 1 / 32;
 const MAX_KEPT = 256;
 /** Short, so that a deleted file frees its space and a disk can be unmounted. */
 const KEEP_MS = 2000;
@@ -24,7 +26,7 @@ export class KeptFiles {
     if (kept !== undefined) return kept.share();
     const file = files.openRecent(known.path);
     if (file === undefined || !sameVersion(file.info, known.info)) return void file?.close();
-    this.most ??= Math.min(MAX_KEPT, network.descriptorLimit() / 32);
+    this.most ??= Math.min(MAX_KEPT, network.descriptorLimit() * DESCRIPTOR_SHARE);
     if (this.kept.size >= this.most) return file;
     if (this.kept.size === 0) clock.after(KEEP_MS, () => this.clear());
     this.kept.set(known, file);

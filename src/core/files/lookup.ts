@@ -98,7 +98,7 @@ export async function spellingOnDisk(root: WebRoot, names: readonly string[]): P
   return spelt;
 }
 
-/** The URL path of the file that a request reaches under another name: its other Unicode form, or a clean URL. */
+/** The real URL path of a file that was requested by its other Unicode form or by a clean URL. */
 export async function pathOnDisk(root: WebRoot, url: UrlPath): Promise<string | undefined> {
   const asked = decodePath(url.path) ?? [];
   const { mount, write, cleanUrls = !write } = root.settings;
@@ -140,7 +140,7 @@ async function lookUpFolder(root: WebRoot, url: UrlPath, request: RequestHead, f
   const { runsPhp, write, listing = !runsPhp } = root.settings;
   const location = slashRedirect(request, url);
   if (location !== undefined) return { kind: "redirect", location };
-  // An uploaded index.html must not take away the page that could remove it, or that others upload by.
+  // An uploaded index.html must not replace the page used to upload or delete files.
   if (listing && (write === "add" || (write && /[?&]format=/.test(url.query)))) return { kind: "listing", folder };
   const script = runsPhp ? await root.find([...names, PHP_INDEX], "script") : NOTHING_THERE;
   if (isScript(script)) return { kind: "script", found: script, pathInfo: "" };

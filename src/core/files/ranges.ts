@@ -1,6 +1,6 @@
 import { splitTokens } from "../http/fields.ts";
 
-/** More than this is not a player or a PDF viewer; such a request gets the whole file. */
+/** Players and PDF viewers ask for fewer. A request with more gets the whole file. */
 const MAX_RANGES = 64;
 
 export interface ByteRange {

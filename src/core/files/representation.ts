@@ -48,7 +48,7 @@ export class Representation {
     return new Representation(type, size, `"${versionTag({ ...info, size })}${hash}"`, modifiedMs);
   }
 
-  /** The same content in other bytes, which need a tag of their own (RFC 9110 section 8.8.3.3). */
+  /** A compressed variant, which needs its own ETag (RFC 9110 section 8.8.3.3). */
   encoded(coding: string, size: number, source = ""): Representation {
     return new Representation(
       { type: this.type },
@@ -59,7 +59,7 @@ export class Representation {
     );
   }
 
-  /** Go's client undoes a stored coding unasked, and rclone then rejects the file for its size. They get the bare bytes. */
+  /** Go's client decodes gzip unasked, and rclone then rejects the size. So they get no Content-Encoding. */
   forClient(fields: Fields): Representation {
     if (!this.stored || !/^(?:rclone|Go-http-client)\//.test(fields.get("user-agent") ?? "")) return this;
     return new Representation(

@@ -8,7 +8,7 @@ import { foldName } from "../text/file-names.ts";
 const COPIES = ["", "~", ".bak", ".old", ".orig", ".save", ".tmp"];
 /** Only these are walked, since `--data` may name a folder that holds much else. */
 const DATA_SUBFOLDERS = ["ca", "certificates", "acme", "client-ca", "sessions"];
-/** A folder this fresh could change again without its timestamps showing it. */
+/** Timestamps are coarse, so anything changed this recently could change again undetected. */
 const SETTLE_MS = 2100;
 const DATA_NOTE = "the data folder is never served";
 
@@ -62,7 +62,7 @@ export class KnownSecrets {
     return this.secrets.find((secret) => folded.startsWith(secret.folded + this.files.separator))?.note;
   }
 
-  /** Why this is a secret, if it is one: by what it is, by its name, or by another spelling of that. */
+  /** Why this is a secret, if it is: matched by inode, by path, or by another spelling of the path. */
   async whySecret(realPath: string, info: FileInfo): Promise<string | undefined> {
     const member = this.members.get(identityOf(info));
     if (member !== undefined) return member.note;
@@ -117,7 +117,7 @@ export class Secrets {
     const data = await real(this.dataFolder);
     const notes = new Map([[data, DATA_NOTE]]);
     for (const [file, note] of this.secretFiles) {
-      // The second form holds while an editor has the file moved away.
+      // `inFolder` still matches while an editor has moved the file away.
       const inFolder = files.resolve(await real(files.resolve(file, "..")), file.split(files.separator).pop() ?? "");
       for (const path of [await real(file), inFolder]) for (const ending of COPIES) notes.set(path + ending, note);
     }

@@ -8,7 +8,7 @@ import { isPhpSource, KnownGuardedFolders } from "./guarded-folders.ts";
 import type { HiddenPaths } from "./hidden-paths.ts";
 import type { KnownSecrets, Secrets } from "./secrets.ts";
 
-/** How long the real paths of the root and of the secrets are taken as known. */
+/** How long the real paths of the root and of the secrets are cached. */
 const BOUNDS_MS = 1000;
 const RECHECK_MS = 1;
 const ABSENT = new Set(["ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG", "EINVAL", "EILSEQ"]);
@@ -84,11 +84,11 @@ export class WebRoot {
     try {
       const realPath = await this.files.realPath(path);
       const found = { names, path, realPath, info: await this.files.stat(realPath) };
-      // A deploy may just have moved the root's link, or a secret's old inode been reused, so a refusal gets a second look.
+      // Recheck a refusal with fresh paths: a deploy may have moved the root's link, or an inode been reused.
       const note =
         ((await this.whyOutOfBounds(found, BOUNDS_MS)) && (await this.whyOutOfBounds(found, RECHECK_MS))) ??
         (await this.whyNameIsRefused(found)) ??
-        (await this.whyForOthers(found, purpose));
+        (await this.whyGuarded(found, purpose));
       if (note !== undefined) return { status: 404, note };
       return found.info.kind === "other" ? { status: 404, note: undefined } : found;
     } catch (error) {
@@ -131,7 +131,7 @@ export class WebRoot {
       secrets.whyReserved(planned.realPath) ??
       (await this.whyOutOfBounds(planned, BOUNDS_MS)) ??
       (await this.whyInHideList(planned)) ??
-      (await this.whyForOthers(planned, "send"))
+      (await this.whyGuarded(planned, "send"))
     );
   }
 
@@ -152,7 +152,7 @@ export class WebRoot {
     const real = this.namesBelow(root, realPath);
     const note = (await secrets.whySecret(realPath, info)) ?? this.whyHidden(real ?? []);
     if (note !== undefined || real !== undefined) return note;
-    if (this.settings.followSymlinks) return realPath.split(this.files.separator).map(whyOurs).find(Boolean);
+    if (this.settings.followSymlinks) return realPath.split(this.files.separator).map(whyInternal).find(Boolean);
     return "a link leaves the web root; files.follow_symlinks allows that";
   }
 
@@ -172,7 +172,7 @@ export class WebRoot {
     return isHidden(names) || isHidden(real) ? "it is in files.hide" : undefined;
   }
 
-  private async whyForOthers({ names, realPath, info }: Found, purpose: Purpose): Promise<string | undefined> {
+  private async whyGuarded({ names, realPath, info }: Found, purpose: Purpose): Promise<string | undefined> {
     const { runsPhp, followSymlinks } = this.settings;
     const { separator } = this.files;
     const spellings = [names.at(-1) ?? "", realPath.slice(realPath.lastIndexOf(separator) + 1)];
@@ -180,11 +180,11 @@ export class WebRoot {
       return "PHP source is never sent";
     const { guardedFolders, root } = await this.currentBounds(BOUNDS_MS);
     if (guardedFolders === undefined) return undefined;
-    // A route such as /webhook can only mean the app's own path. One that opens a real folder means just those files.
+    // A route with no folder, such as /webhook, may run the front controller. One with a folder may not.
     const ignored = purpose === "front" && !guardedFolders.claimsFolder ? root : undefined;
     const note = guardedFolders.whyGuarded(realPath, { runsPhp, ignored });
     if (note !== undefined || !followSymlinks || this.namesBelow(root, realPath) !== undefined) return note;
-    // The way out of the root may have led through a fenced folder, which then lends its fence to what it links to.
+    // A link inside a guarded folder guards its target too, so check each step of the path.
     for (let count = 0; count < names.length; count++) {
       const written = [this.folder, ...names.slice(0, count)].join(separator);
       const folder = await this.files.realPath(written).catch(() => written);
@@ -218,7 +218,7 @@ export class WebRoot {
       }
       const dotted = name.startsWith(".") || (name.charCodeAt(0) > 0x7f && foldName(name).startsWith("."));
       if (!dotted) continue;
-      const why = whyOurs(name) ?? (name === ".well-known" || this.settings.dotfiles ? undefined : DOTFILE);
+      const why = whyInternal(name) ?? (name === ".well-known" || this.settings.dotfiles ? undefined : DOTFILE);
       if (why !== undefined) return why;
     }
     return undefined;
@@ -248,7 +248,7 @@ export class WebRoot {
   }
 }
 
-function whyOurs(name: string): string | undefined {
+function whyInternal(name: string): string | undefined {
   return isDraftName(name) ? "an unfinished upload" : isTrashName(name) ? "the trash is never served" : undefined;
 }
 

@@ -1,6 +1,6 @@
 import type { Batch, Disk, Kinded, Listed, Outcome, Stats } from "../platform/disk.ts";
 
-/** Logic that may have to wait. Yielding undefined offers the driver the results so far. */
+/** A coroutine: it yields a promise to wait for it, or undefined to let the driver take the results so far. */
 export type Work<Value> = Generator<Promise<unknown> | undefined, Value, unknown>;
 
 export function* settle<Value>(outcome: Outcome<Value>): Work<Value | Error> {

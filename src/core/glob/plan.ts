@@ -20,7 +20,7 @@ import { Exclusions, type Position, Positions } from "./position.ts";
 export type Settings = Omit<GlobOptions, "cwd"> & {
   readonly cwd: string;
   readonly platform: string;
-  /** `walk` lists what is in its folder, never the folder, and takes no failure to read for an empty folder. */
+  /** Set by `walk`: the start folder is not a result, and an unreadable folder is an error. */
   readonly listing?: boolean;
   /** Names match in either Unicode form. The patterns must be composed (NFC). */
   readonly anyForm?: boolean;
@@ -115,7 +115,7 @@ export class Plan {
     return climbs;
   }
 
-  /** Exclusions are spelt from the root, so that they hold wherever a walk starts or turns. */
+  /** Exclusions are made absolute, so that they apply wherever a walk starts or climbs. */
   private rowsFromRoot(pattern: string): Row[] {
     return parse(pattern, { ...this.settings, dot: true, matchBase: false }).map((row) => {
       const { start, rest } = this.anchor(row);

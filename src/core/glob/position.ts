@@ -40,7 +40,7 @@ export class Positions {
   }
 }
 
-/** Where every pattern stands at one folder. All patterns advance together, so a tree is read once. */
+/** The match state of all patterns at one folder. They advance together, so a tree is read once. */
 export class Position {
   readonly key: string;
   /** The last rule that the folder itself matches. */
@@ -139,7 +139,7 @@ export class Position {
 
 const NONE = -1;
 
-/** Where the excluding patterns stand at one folder. */
+/** The match state of the excluding patterns at one folder. */
 export class Exclusions {
   /** The order of the last pattern that excludes this folder with all that is in it, or -1. */
   readonly cut: number;

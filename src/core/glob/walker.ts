@@ -27,7 +27,7 @@ function isOnTrail(trail: Trail | undefined, real: string): boolean {
   return false;
 }
 
-/** One walk. It holds the folders that wait their turn, and nothing of those behind it. */
+/** One walk. It keeps only the folders still to be read. */
 export class Walker {
   private readonly plan: Plan;
   private readonly settings: Settings;
@@ -66,7 +66,7 @@ export class Walker {
         if (folder?.batch instanceof Promise) yield folder.batch;
         const links = folder && this.read(folder);
         if (folder === undefined && !(yield* this.arrive())) return;
-        if (folder !== undefined && links !== undefined) yield* this.meetLinks(folder, links);
+        if (folder !== undefined && links !== undefined) yield* this.visitLinks(folder, links);
         if (results.pending) yield* results.settle(this.disk, (error, path) => this.report(error, path));
         agenda.readAhead();
         yield;
@@ -83,7 +83,7 @@ export class Walker {
     }
   }
 
-  /** Takes up a folder that no listing led to: a start, or the parent after a `..`. */
+  /** Visits a folder that no listing led to: a start, or the parent after a `..`. */
   private *arrive(): Work<boolean> {
     const arrival = this.arrivals.pop();
     if (arrival === undefined) return false;
@@ -150,29 +150,29 @@ export class Walker {
     let links: Listed[] | undefined;
     for (let at = 0; at < entries.length; at++) {
       const entry = entries[at] as Listed;
-      if (entry.isFile()) this.meetFile(folder, entry);
-      else if (entry.isDirectory()) this.meetFolder(folder, entry, undefined);
+      if (entry.isFile()) this.visitFile(folder, entry);
+      else if (entry.isDirectory()) this.visitFolder(folder, entry, undefined);
       else if (entry.isSymbolicLink() && folder.position.enter(entry.name, !this.settings.follow)) {
         links ??= [];
         links.push(entry);
-      } else this.meetFile(folder, entry);
+      } else this.visitFile(folder, entry);
     }
     return links;
   }
 
-  private *meetLinks(folder: Folder, links: readonly Listed[]): Work<void> {
+  private *visitLinks(folder: Folder, links: readonly Listed[]): Work<void> {
     const targets = yield* settleAll(links.map(({ name }) => this.disk.stat(folder.path + name)));
     for (const [at, link] of links.entries()) {
       const target = targets[at];
-      if (target instanceof Error || !target?.isDirectory()) this.meetFile(folder, link);
+      if (target instanceof Error || !target?.isDirectory()) this.visitFile(folder, link);
       else {
         const real = this.settings.follow ? yield* settle(this.disk.realPath(folder.path + link.name)) : undefined;
-        this.meetFolder(folder, link, typeof real === "string" ? withSlash(real) : "");
+        this.visitFolder(folder, link, typeof real === "string" ? withSlash(real) : "");
       }
     }
   }
 
-  private meetFile(folder: Folder, entry: Listed): void {
+  private visitFile(folder: Folder, entry: Listed): void {
     const { name } = entry;
     const rule = folder.position.match(name);
     if (rule !== undefined && (folder.exclusions === undefined || rule.order > folder.exclusions.ofFile(name))) {
@@ -181,7 +181,7 @@ export class Walker {
   }
 
   /** `target` is defined for a link. */
-  private meetFolder(parent: Folder, entry: Listed, target: string | undefined): void {
+  private visitFolder(parent: Folder, entry: Listed, target: string | undefined): void {
     const { settings, plan } = this;
     const { name } = entry;
     const followed =

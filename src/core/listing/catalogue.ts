@@ -11,7 +11,7 @@ import { type ListingContext, needsStats, Scan } from "./scan.ts";
 
 /** A large result is kept a little while, so that its later pages need no walk. */
 const SNAPSHOT = { minItems: 2000, count: 2, ms: 30_000 };
-/** As for cached files: a folder this fresh could change again without its timestamps showing it. */
+/** Timestamps are coarse, so a folder changed this recently could change again undetected. */
 const SETTLE_MS = 2100;
 /** Up to this many from the top are picked out without sorting the rest. */
 const MAX_LEADING = 1000;

@@ -13,6 +13,8 @@ import { type EntryJson, type Kind, MAX_COUNTED } from "./rows.ts";
 import type { ListingContext } from "./scan.ts";
 import { VisibleDisk } from "./visible-disk.ts";
 
+/** The range of `Date`. */
+const MAX_DATE_MS = 8.64e15;
 /** Counting what is in each subfolder stops after this long, so that it can't hold up the page. */
 const COUNTING_MS = 250;
 const ARCHIVE = /\.(?:zip|tar|t?gz|bz2|xz|zst|7z|rar|iso|dmg|deb|rpm)$/i;
@@ -68,7 +70,9 @@ export async function describeItems(
     const entry: EntryJson = {
       ...{ name, path, href: encodePath(raw) + (isFolder ? "/" : ""), type: isFolder ? "directory" : "file" },
       size: isFolder ? 0 : found.info.size,
-      modified: new Date(Math.max(-8.64e15, Math.min(8.64e15, Math.floor(found.info.modifiedMs)))).toISOString(),
+      modified: new Date(
+        Math.max(-MAX_DATE_MS, Math.min(MAX_DATE_MS, Math.floor(found.info.modifiedMs))),
+      ).toISOString(),
     };
     if (!details || !isFolder)
       return [details ? { ...entry, kind: await kindOf(context.platform.files, name, found) } : entry];

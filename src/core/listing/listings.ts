@@ -142,7 +142,7 @@ export class Listings implements FolderPages {
     const { limits, platform } = this.context;
     const scan = new Scan(this.context, folder, selection);
     const writer = new BodyWriter(exchange);
-    // A reader that stalls must not keep its place at the gate.
+    // A stalled reader must not hold a search slot, so it gets twice the search's time.
     const stopTimer = platform.clock.after(limits.searchSeconds * 2000, () =>
       exchange.cancel("the search's reader stalled"),
     );

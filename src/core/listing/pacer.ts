@@ -1,8 +1,10 @@
 import type { Clock } from "../platform/clock.ts";
 
+/** Few enough that other requests' reads don't queue behind them. */
+const AT_ONCE = 64;
 const SLICE_MS = 4;
 
-/** Cuts long work into slices, between which other requests get their turn. */
+/** Cuts long work into slices, and yields to the event loop between them. */
 export class Pacer {
   private readonly clock: Clock;
   private sliceStart: number;
@@ -18,11 +20,11 @@ export class Pacer {
     this.sliceStart = this.clock.elapsed();
   }
 
-  /** As `Promise.all` over a map, with few enough under way that other requests' reads don't queue behind them. */
+  /** As `Promise.all` over a map, in batches. */
   async map<From, To>(items: readonly From[], convert: (item: From) => Promise<To>): Promise<To[]> {
     const results: To[] = [];
-    for (let at = 0; at < items.length; at += 64) {
-      results.push(...(await Promise.all(items.slice(at, at + 64).map(convert))));
+    for (let at = 0; at < items.length; at += AT_ONCE) {
+      results.push(...(await Promise.all(items.slice(at, at + AT_ONCE).map(convert))));
     }
     return results;
   }

@@ -3,6 +3,8 @@ import type { Fields } from "../http/fields.ts";
 import { isBrowserNavigation } from "../http/pages.ts";
 import { decodeSegment } from "../net/url-path.ts";
 
+/** A negation tries every substring of a name, and nested ones would multiply that. */
+const NEGATION_WEIGHT = 16;
 const FORMATS = ["html", "json", "ndjson", "events", "zip"] as const;
 export const SORTS = ["name", "type", "size", "date"] as const;
 export type Sort = (typeof SORTS)[number];
@@ -16,7 +18,7 @@ const ROWS = {
   json: { usual: 1000, most: 10_000 },
   // A browser's page is built in one go.
   html: { usual: 250, most: 1000 },
-  // A program takes what it sees for all there is, and a mirror would delete the rest.
+  // Programs don't page, and a sync client would delete the entries left out.
   plain: { usual: Number.POSITIVE_INFINITY, most: Number.POSITIVE_INFINITY },
 };
 const ISO_DATE = /^\d{4}-\d\d-\d\d(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+ -]\d\d:?\d\d)?)?$/;
@@ -121,8 +123,7 @@ function weigh(name: string, pattern: string): number {
     const expanded = expand(pattern, {}, Math.min(MAX_EXPANSIONS, MAX_GLOB_WEIGHT)).join("");
     const { length } = expanded;
     const negations = count("!(", pattern);
-    // A negation tries every stretch of a name, and each one inside it would multiply that.
-    const weight = negations === 0 ? length : length * 16;
+    const weight = negations === 0 ? length : length * NEGATION_WEIGHT;
     if (weight > MAX_GLOB_WEIGHT || negations > 1 || count("[", expanded) > MAX_BRACKETS) throw tooCostly();
     if (parse(pattern, {}).some((row) => row[0] === "" || row.includes("..")))
       throw new BadParameter(name, "must stay inside this folder");

@@ -71,11 +71,11 @@ export class Scan {
     const { pattern, nocase, depth, weight } = this.selection;
     const disk = new VisibleDisk(root, this.context.disk, Math.min(512, Math.ceil(1024 / weight)));
     const cwd = ["", ...this.folder.names].join("/") || "/";
-    // A subfolder that Portico's user may not read is an empty one. Any other failure would leave a gap that looks whole.
+    // An unreadable subfolder counts as empty. Other errors are thrown, or the result would be silently incomplete.
     const onError = (error: Error, path: string): void => {
       if (path === cwd || !/^(?:EACCES|EPERM)$/.test(errorCode(error))) throw error;
     };
-    // The disk has hidden what is to be hidden.
+    // `dot` is safe, as `VisibleDisk` has already left out hidden names.
     const settings = {
       cwd,
       platform: "linux",

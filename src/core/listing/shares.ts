@@ -4,10 +4,10 @@ import type { Limits } from "../settings/limits.ts";
 
 /** What the listings of all of a server's roots share, so that its limits hold for them together. */
 export interface ListingShares {
-  /** Apart, so that searches can't keep anyone from browsing. */
+  /** Separate limits, so that searches can't block browsing. */
   readonly gates: Readonly<Record<"listing" | "search" | "zip", Gate>>;
   watchers: number;
-  /** The way to drop each large result that is kept, the oldest first. */
+  /** A function to drop each cached large result, oldest first. */
   readonly snapshots: Set<Cancel>;
 }
 

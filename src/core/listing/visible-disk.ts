@@ -19,8 +19,8 @@ function describe(name: string, { info }: Found): Listed & Stats {
 }
 
 /**
- * The web root as a visitor may see it, with "/" for its top: nothing that a GET would refuse,
- * and links in the guise of their targets. A walk over it can't show or reach anything else.
+ * The web root as a visitor may see it, with "/" for its top. It omits what a GET would refuse, and shows links as
+ * their targets, so a walk over it can't reach anything else.
  */
 export class VisibleDisk implements Disk {
   readonly lookahead = 4;

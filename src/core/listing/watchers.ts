@@ -5,9 +5,9 @@ import { Busy } from "../net/gate.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { ListingContext } from "./scan.ts";
 
-/** Changes that come together are told once. */
-const GATHER_MS = 150;
-/** With this many changed at once, they are told without being looked up. */
+/** Changes within this time are sent as one event. */
+const DEBOUNCE_MS = 150;
+/** With this many changes, the event is sent without checking that any is visible. */
 const MAX_NAMES = 64;
 const ITSELF = "";
 
@@ -16,7 +16,7 @@ interface Watch {
   readonly folder: Found;
   readonly shows: ChildRule;
   readonly viewers: Set<Exchange>;
-  /** What has changed and is not told yet. */
+  /** Changed names not yet announced. */
   readonly names: Set<string>;
   stop: Cancel;
 }
@@ -68,25 +68,25 @@ export class Watchers {
     const { files, clock } = this.context.platform;
     const { key, folder, shows } = watch;
     const onChange = (name: string | undefined): void => {
-      // The folder's own removal is told under its own name.
+      // The OS reports the folder's own removal under the folder's name.
       const isOwn = name === undefined || folder.realPath.endsWith(files.separator + name);
       if (!isOwn && shows(name, false) === false && shows(name, true) === false) return;
-      if (watch.names.size === 0) clock.after(GATHER_MS, () => void this.tell(watch).catch(() => this.end(key)));
+      if (watch.names.size === 0) clock.after(DEBOUNCE_MS, () => void this.flush(watch).catch(() => this.end(key)));
       if (isOwn || watch.names.size < MAX_NAMES) watch.names.add(isOwn ? ITSELF : name);
     };
     watch.stop = files.watch(folder.realPath, onChange, () => this.end(key));
   }
 
-  private async tell(watch: Watch): Promise<void> {
+  private async flush(watch: Watch): Promise<void> {
     const names = [...watch.names];
     watch.names.clear();
     if (names.includes(ITSELF)) return this.renew(watch);
     const found = await Promise.all(names.map((name) => this.context.root.find([...watch.folder.names, name])));
-    // Even the moment at which a hidden file changes is not for visitors to know.
+    // Visitors must not learn even when a hidden file changes.
     if (names.length >= MAX_NAMES || found.some((each) => "info" in each || each.note === undefined)) announce(watch);
   }
 
-  /** A watch dies with its folder, and the one that takes its place may even have the same inode. */
+  /** Restarts the watch, which ends when its folder is replaced, even by one with the same inode. */
   private async renew(watch: Watch): Promise<void> {
     const folder = await this.context.root.find(watch.folder.names);
     if (watch.viewers.size === 0) return;
@@ -95,8 +95,8 @@ export class Watchers {
       return this.end(watch.key);
     }
     watch.stop();
-    // Deno lets go of a path a moment later, and would take the new watch with the old.
-    watch.stop = this.context.platform.clock.after(GATHER_MS, () => {
+    // Deno unwatches a path asynchronously, which would also cancel an immediate new watch.
+    watch.stop = this.context.platform.clock.after(DEBOUNCE_MS, () => {
       try {
         this.arm(watch);
         announce(watch);

@@ -42,7 +42,8 @@ export class ZipDownload {
     const allowed = await permittedItems(this.context, exchange, folder, named);
     if (!chosen.every((each) => "info" in each) || allowed.length < chosen.length)
       return sendStatus(exchange, 404, "One of the chosen entries is not there.");
-    // The answers are kept, and asking first lets too large a folder be refused in words.
+    // Ask the sign-in service before the head is sent, so that too large a folder gets an error page. Answers are
+    // cached.
     for (const each of permitsOf(exchange) === undefined ? [] : only.length === 0 ? [folder] : chosen)
       if (each.info.kind === "directory")
         for await (const _ of this.itemsIn(new Scan(this.context, each, selection), each));

@@ -80,7 +80,7 @@ export class ScriptCall implements Responder, SocketHandler, Timed {
     this.awaitApp(true);
   }
 
-  /** Comes from both sides, so each flow is looked at. */
+  /** Called when either the client or PHP's socket drains, so both directions are resumed. */
   onDrain(): void {
     const { socket, body } = this;
     this.output.onDrain();

@@ -80,7 +80,7 @@ export class Spool {
     if (this.file !== undefined) return this.file;
     this.path = files.resolve(this.context.dataFolder, `body-${crypto.randomUUID()}.tmp`);
     this.file = await files.createFile(this.path, PRIVATE_FILE);
-    // Where an open file can lose its name, not even a crash leaves it behind.
+    // Unlink it while open, where the OS allows, so that a crash leaves nothing behind.
     await files.remove(this.path).catch(() => {});
     return this.file;
   }
@@ -104,7 +104,7 @@ export interface ScriptBody {
   close(): void;
 }
 
-/** What does not fit in the spool follows as it arrives. PHP must be told the length first, so without one that is undefined. */
+/** What doesn't fit in the spool is streamed. Undefined if such a body has no length, which PHP needs first. */
 export async function receiveBody(context: SpoolContext, exchange: Exchange): Promise<ScriptBody | undefined> {
   const { bodyLength } = exchange.request;
   const [reader, spool] = [new BodyReader(exchange), new Spool(context)];
@@ -125,7 +125,7 @@ export async function receiveBody(context: SpoolContext, exchange: Exchange): Pr
   const read = async (): Promise<Uint8Array> => {
     const piece = await spool.take();
     if (piece.length > 0 || state === "ended") return piece;
-    // The reader takes the exchange's events at its first call, but they belong to the script's call by now.
+    // `read` installs itself as the responder, so put the script call back.
     const { responder } = exchange;
     const next = reader.read();
     exchange.responder = responder;

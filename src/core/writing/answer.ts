@@ -1,4 +1,4 @@
-// The way into this folder, which loads on the first request that needs it.
+// This folder's entry point, loaded on the first request that needs it.
 
 import type { Exchange } from "../http/exchange.ts";
 import { sendFault, sendStatus, sendText } from "../http/pages.ts";
@@ -9,7 +9,7 @@ import { asRefusal, Refusal } from "./refusal.ts";
 import { Store } from "./store.ts";
 import { TrashRequest } from "./trash-request.ts";
 import { TusRequest } from "./tus.ts";
-import { dropFinderLitter, METHODS } from "./webdav/methods.ts";
+import { dropFinderFile, METHODS } from "./webdav/methods.ts";
 import { dav, davDocument, XML_TYPE, xmlText } from "./webdav/xml.ts";
 
 export async function answerWrite(context: WritingContext, request: WriteRequest): Promise<void> {
@@ -29,8 +29,7 @@ export async function answerWrite(context: WritingContext, request: WriteRequest
       return await new TusRequest(store, request).answer();
     if (method === "LOCK" && root.settings.write !== true)
       throw new Refusal(403, "Files can only be added here, so there are no locks.");
-    if (!(await dropFinderLitter(request)))
-      await METHODS.get(method)?.(store, request, new Conditions(context, request));
+    if (!(await dropFinderFile(request))) await METHODS.get(method)?.(store, request, new Conditions(context, request));
   } catch (error) {
     const refusal = asRefusal(error);
     if (refusal === undefined || exchange.committed) return sendFault(exchange, error);

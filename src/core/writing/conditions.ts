@@ -48,9 +48,9 @@ function parseIf(header: string): IfList[] {
 
 /** What a write touches, as keys of the lock table. */
 export interface Touched {
-  /** Each is changed, or has a member added or taken away. */
+  /** Resources that are modified, or gain or lose a member. */
   readonly keys: readonly string[];
-  /** Each is taken away with all that it holds. */
+  /** Resources that are removed recursively. */
   readonly trees?: readonly string[];
 }
 
@@ -121,7 +121,7 @@ export class Conditions {
     const { root } = address;
     const names = await spellingOnDisk(root, address.names);
     const found = await root.find(names);
-    // What is not there yet lies under its folder's locks.
+    // A missing resource is covered by its folder's locks.
     const nearest = "info" in found ? found : await root.find(names.slice(0, -1));
     if ("status" in nearest) return [undefined, []];
     const key = keyOf(nearest.realPath);

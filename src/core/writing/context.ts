@@ -37,7 +37,7 @@ export interface Address {
 export interface WriteRequest extends Address {
   readonly exchange: Exchange;
   readonly url: UrlPath;
-  /** Where a URL leads under the configuration now in force, if that is a web root on this host which this client may use. */
+  /** Routes a URL under the current configuration. Undefined unless it is in a web root open to this client. */
   resolve(url: string): Address | undefined;
 }
 

@@ -1,5 +1,5 @@
-// A write happens under a hidden name beside its goal. A note in the data folder names each such draft, so that one left by
-// a crash can be found again.
+// A write goes to a draft: a hidden file beside its destination. A note in the data folder records each draft, so that
+// the sweep finds those left by a crash.
 
 import { errorText } from "../errors.ts";
 import type { Cancel } from "../platform/clock.ts";
@@ -26,13 +26,13 @@ export interface Note {
 /** A hidden name that is in use. */
 export interface Lease {
   readonly draft: string;
-  /** Removes whatever has the name. It does not fail: what is left is the sweep's. */
+  /** Removes the draft. Never rejects: the sweep removes any leftovers. */
   end(): Promise<void>;
   /** Leaves it to the sweep. */
   abandon(): void;
 }
 
-/** The name of a user's file while a change that may yet fail has it out of the way. The sweep never removes it. */
+/** Where a user's file is kept while a change may still be rolled back. The sweep never deletes it. */
 export function asideOf(draft: string): string {
   return `${draft}-old`;
 }
@@ -73,7 +73,7 @@ export class Drafts {
     return { draft, end, abandon };
   }
 
-  /** Lends `use` a name in the folder. Whatever has that name afterwards is removed. */
+  /** Calls `use` with a new draft path, and removes what is there afterwards. */
   async withDraft<Result>(folder: string, use: (draft: string) => Promise<Result>): Promise<Result> {
     const { draft, end } = await this.lease(folder);
     return use(draft).finally(end);
@@ -83,7 +83,7 @@ export class Drafts {
     return this.context.platform.changes.writeNote(this.pathOf(id, kind), JSON.stringify(note));
   }
 
-  /** Undefined if there is none, or it has run out. */
+  /** Undefined if it is missing or expired. */
   async read<Read extends Note>(id: string, kind: NoteKind): Promise<Read | undefined> {
     return (await this.hasExpired(id, kind)) ? undefined : this.parse(id, kind);
   }
@@ -97,7 +97,7 @@ export class Drafts {
     return this.context.platform.files.remove(this.pathOf(id, kind)).catch(() => {});
   }
 
-  /** Clears up after the notes that have run out. */
+  /** Removes expired notes and their drafts. */
   async sweep(): Promise<void> {
     for (const name of await this.context.platform.files.list(this.folder).catch(() => [])) {
       const kind = NOTE_NAME.exec(name)?.[1] as NoteKind | undefined;

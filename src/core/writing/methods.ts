@@ -1,4 +1,4 @@
-// What a web root takes besides GET. It is asked before the rest of this folder is loaded.
+// The methods that a web root accepts. Routing imports this without loading the rest of this folder.
 
 import type { FileSettings } from "../settings/handlers.ts";
 import { type Limits, NO_BOUND } from "../settings/limits.ts";

@@ -29,7 +29,7 @@ export class Mounts {
     return found;
   }
 
-  /** A key that is the same by whichever mount the path is reached. */
+  /** A key that is the same whichever mount the path is reached through. */
   originOf(path: string): string {
     const mount = this.of(path);
     return mount === undefined ? keyOf(path) : keyOf(mount.origin) + keyOf(path).slice(keyOf(mount.point).length);
@@ -52,7 +52,7 @@ export async function holds({ files }: Platform, outer: string, inner: string): 
   // A FUSE file system may give each spelling an inode of its own.
   if (first === undefined || second === undefined || !sameVersion(first, { ...second, inode: first.inode }))
     return false;
-  // Two things that were made in the same instant look alike too, but then their folder lists both.
+  // Two files created at the same instant also match, but then their folder lists both names.
   const [outerNames, innerNames] = [outerKey.split("/"), spelt.split("/")];
   const at = outerNames.findIndex((name, index) => name !== innerNames[index]);
   const listed = await files.list(`${outerNames.slice(0, at).join("/")}/`);

@@ -9,8 +9,8 @@ interface Ticket {
 }
 
 /**
- * Lets one writer at a time check its conditions and act on them. A key is a path that ends in a slash, and it excludes
- * the keys above and below it. There is no time limit, as a slow disk must not let a second writer in.
+ * Lets one writer at a time check and act. A key is a path ending in a slash, and conflicts with its ancestors and
+ * descendants. There is no timeout, as a slow disk must not let a second writer in.
  */
 export class PathMutex {
   private readonly tickets = new Map<number, Ticket>();
@@ -33,7 +33,7 @@ export class PathMutex {
     for (const { blockers, grant } of this.tickets.values()) if (blockers.delete(id) && blockers.size === 0) grant();
   }
 
-  /** For a worker that has ended. */
+  /** Releases what an exited worker held. */
   abandon(worker: unknown): void {
     for (const [id, ticket] of this.tickets) if (ticket.worker === worker) this.release(id);
   }

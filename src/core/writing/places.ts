@@ -10,7 +10,7 @@ import { keyOf } from "./lock-table.ts";
 import { Refusal } from "./refusal.ts";
 
 /** Finder leaves these in every folder that it opens or copies. */
-export const FINDER_LITTER = /^(?:\._.*|\.DS_Store)$/s;
+export const FINDER_FILE = /^(?:\._.*|\.DS_Store)$/s;
 const UNFIT_NAME = /[\0-\x1f\x7f]/;
 
 /** A name in a folder that exists. */
@@ -37,7 +37,7 @@ export function placeKey({ found, path }: Pick<Place, "found" | "path">): string
   return keyOf(found?.realPath ?? path);
 }
 
-/** What `find` would give for a name in a folder, if there were such a thing and it were no link. */
+/** What `find` would return if this name existed and were not a link. */
 export function planned(
   context: WritingContext,
   parent: Found,

@@ -28,7 +28,7 @@ export class Properties {
   async read(realPath: string): Promise<PropertySet> {
     const path = await this.mirrorOf(realPath, FILE_NAME);
     const bytes = await this.context.platform.files.read(path, 2 * MAX_PROPERTY_BYTES).catch((error: unknown) => {
-      // Taking a passing failure for "none" would have the next PROPPATCH drop them all.
+      // Treating a transient error as "no properties" would make the next PROPPATCH drop them all.
       if (errorCode(error) !== "ENOENT" && errorCode(error) !== "ENOTDIR") throw error;
     });
     return bytes === undefined ? {} : JSON.parse(utf8Text(bytes));

@@ -4,7 +4,7 @@ import { TooManyQuestions } from "../http/permission.ts";
 /** Why a write is not done. The message is for the client. */
 export class Refusal extends Error {
   readonly status: number;
-  /** For the log alone, as it may tell of what is hidden. */
+  /** For the log only, as it may reveal hidden files. */
   readonly note: string;
   /** The name of a WebDAV precondition (RFC 4918 section 16), and the URL that it is about. */
   readonly condition: { readonly name: string; readonly href?: string } | undefined;

@@ -5,7 +5,7 @@ import { type FileChanges, type Inspected, type Rights, SETGID, STICKY } from ".
 import { foldName } from "../text/file-names.ts";
 import { type Address, joinPath } from "./context.ts";
 import { holds, Mounts } from "./mounts.ts";
-import { FINDER_LITTER, type Occupied, type Place, planned } from "./places.ts";
+import { FINDER_FILE, type Occupied, type Place, planned } from "./places.ts";
 import { BAD_NAME, Refusal, unfitName } from "./refusal.ts";
 import { type Check, contentPath, refuseInDropBox, type Store, touchedByRemoving } from "./store.ts";
 import type { Transaction } from "./transaction.ts";
@@ -24,7 +24,7 @@ export interface RelocationOrder {
 
 type Source = Pick<Occupied, "root" | "names" | "path" | "found">;
 
-/** A text that changes if a file among them does, or a name comes or goes. */
+/** A fingerprint that changes when a member is added, removed or modified. */
 function versionOf(members: readonly Member[]): string {
   const marksOf = ({ below, info }: Member) =>
     JSON.stringify([below, info.kind === "directory" || [info.size, info.modifiedMs, info.changedMs]]);
@@ -35,7 +35,7 @@ function versionOf(members: readonly Member[]): string {
     .join();
 }
 
-/** One copy or move. Each returns whether the goal's name was free. */
+/** One COPY or MOVE. Both return true if the destination did not exist. */
 export class Relocation {
   private readonly store: Store;
   private readonly order: RelocationOrder;
@@ -90,7 +90,7 @@ export class Relocation {
       if (!isInPlace && source.parent.info.device === goal.parent.info.device)
         return await store.transact([source.path, goal.path], (transaction) => this.rename(transaction));
     } catch (error) {
-      // Two mounts of one disk, or the branches of a union.
+      // A rename can't cross two mounts of one disk, or the branches of a union mount.
       if (errorCode(error) !== "EXDEV") throw error;
     }
     return this.moveByCopying(source, goal);
@@ -102,7 +102,7 @@ export class Relocation {
     const members = await this.membersOf("move", source, goal);
     await store.admit(goal, goal.path);
     let from = source.path;
-    // Linux does nothing for two spellings of one name, on a disk that ignores case, or for two hard links to one file.
+    // On Linux, renaming between two spellings of one name, or two hard links to one file, is a no-op.
     const { kind, links } = source.found.info;
     if (foldName(from) === foldName(goal.path) || (goal.found !== undefined && kind === "file" && links > 1)) {
       from = await transaction.aside(source.path);
@@ -123,7 +123,7 @@ export class Relocation {
         const [source, goal] = await this.planMove(transaction);
         if (versionOf(await this.membersOf("remove", source, goal)) !== versionOf(copied))
           throw new Refusal(409, "This changed while it was being copied to the other disk, so it was not moved.");
-        // The source goes first. If the goal is the same thing by another way, such as a union mount, what follows fails.
+        // Move the source aside first: if the destination is the same file by another mount, the rest fails.
         await transaction.rename(source.path, await transaction.aside(source.path));
         const { modifiedMs } = source.found.info;
         await store.install(transaction, draft, goal, { isDraft: true, isUndoable: true, modifiedMs });
@@ -135,7 +135,7 @@ export class Relocation {
     );
   }
 
-  /** Lends `use` a finished copy beside the goal. */
+  /** Copies to a draft beside the destination, and calls `use` with it. */
   private async withCopy(
     source: Source,
     goal: Place,
@@ -147,7 +147,7 @@ export class Relocation {
     const members = all.filter(({ own }) => own === undefined);
     const folder = await store.admit(goal, goal.path);
     const { found } = goal;
-    // It is asked again at the end, but a long copy should not be in vain.
+    // Checked again at commit; checking now avoids a long copy that is bound to fail.
     if (found !== undefined && (found.info.kind !== "file" || source.found.info.kind !== "file"))
       await store.removable({ ...goal, found });
     return store.drafts.withDraft(folder, async (draft) => {
@@ -200,14 +200,11 @@ export class Relocation {
     return goal;
   }
 
-  /**
-   * RFC 4918 has a file replace a folder, but a client that names one mostly means "into it", as `mv` would take it.
-   * So only an empty folder gives way.
-   */
+  /** RFC 4918 lets a file replace a folder, but clients usually mean "into it". So only an empty one is replaced. */
   private async checkGoalOfFile(found: Found | undefined): Promise<void> {
     const isFolder = found?.info.kind === "directory";
     const inside = isFolder ? await this.store.context.platform.files.list(found.realPath) : [];
-    if (isFolder ? inside.some((name) => !FINDER_LITTER.test(name)) : this.order.to.target.endsWith("/"))
+    if (isFolder ? inside.some((name) => !FINDER_FILE.test(name)) : this.order.to.target.endsWith("/"))
       throw new Refusal(403, "The destination names a folder. To put a file into it, add the file's name.");
   }
 

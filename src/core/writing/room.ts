@@ -1,4 +1,4 @@
-// Free space: what writes under way have claimed counts as taken, and what the trash holds counts as free.
+// Disk space accounting: space reserved by writes in progress counts as used, and the trash counts as free.
 
 import { codedError, errorCode } from "../errors.ts";
 import { subscriberOf } from "../net/addresses.ts";
@@ -59,7 +59,7 @@ export class Room {
     }
   }
 
-  /** Runs `write` again for as long as the disk is full and its trash can give way. */
+  /** Retries `write` while the disk is full, evicting trash before each retry. */
   async evicting<Result>(folder: string, bytes: number, write: () => Promise<Result>): Promise<Result> {
     for (;;) {
       try {
@@ -72,7 +72,7 @@ export class Room {
     }
   }
 
-  /** The same file, whose writes make room for themselves. */
+  /** Wraps a file so that its writes evict trash when the disk is full. */
   evictingFile(draft: string, file: WritableFile): WritableFile {
     const folder = this.folderOf(draft);
     return { ...file, write: (bytes, at) => this.evicting(folder, bytes.length, () => file.write(bytes, at)) };

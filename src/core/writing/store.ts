@@ -27,9 +27,9 @@ import { authorize, sizeOf, Trees } from "./trees.ts";
 
 /** Every disk takes these, except for the names of DOS devices. */
 const PLAIN_NAME = /^(?!(?:con|prn|aux|nul|com\d|lpt\d)(?:[ .]|$))[\w ()+,.=@~#&'!-]{0,100}[\w)]$/i;
-/** They vouch for the old content. */
+/** These extended attributes apply only to the old content. */
 const NOT_INHERITED = /^security\.(?:capability|ima|evm)$/;
-/** For the mutex, a mount that was made a moment ago need not be known. */
+/** How stale the mount table may be when it is only used for mutex keys. */
 const MOUNTS_MS = 1000;
 
 /** Throws `Refusal` unless the write may go on. It is asked again under the mutex, just before the change. */
@@ -98,7 +98,7 @@ export class Store {
     throw new Refusal(403, "The server's configuration has changed, and no longer allows this. Nothing was written.");
   }
 
-  /** Asks all that can be asked before a file's bytes are sent, except for room. Gives the folder for its draft. */
+  /** Runs every check that needs no body, except for free space. Gives the folder for the draft. */
   async admitFile(address: Address, size: number, check: Check): Promise<{ place: Place; folder: string }> {
     const place = await this.filePlace(address, check);
     this.checkSize(size);
@@ -135,7 +135,7 @@ export class Store {
     return this.room.evictingFile(draft, await this.room.evicting(files.resolve(draft, ".."), 0, create));
   }
 
-  /** Gives a finished draft its name. */
+  /** Moves a finished draft to its final name. */
   async publish(draft: string, address: Address, check: Check, modifiedMs: number | undefined): Promise<Outcome> {
     const { changes, files } = this.context.platform;
     const hasTime = modifiedMs !== undefined && (await changes.setModified(draft, modifiedMs));
@@ -189,7 +189,7 @@ export class Store {
     });
   }
 
-  /** All that would go with this. Throws `Refusal` unless it all may. */
+  /** Everything that removing `place` would delete. Throws `Refusal` unless all of it may be. */
   async removable(place: Occupied): Promise<Member[]> {
     refuseInDropBox(place);
     const members = await this.trees.members({ use: "remove", path: place.path, from: place });
@@ -228,7 +228,7 @@ export class Store {
     const inherit = (file: string): Promise<void> =>
       this.setRights(file, { ...old, mode: old.mode & 0o777 }, new Map(attributes));
     if (how.isDraft) await inherit(from);
-    // The other names of a file with hard links must keep their rights.
+    // Changing the rights of a hard-linked file would change them for its other names too.
     else if (incoming.links === 1) transaction.onCommit(() => inherit(path));
     const kept = slot ?? (how.isUndoable ? await transaction.aside(path) : undefined);
     // With a second link in place of a rename, readers never find the name missing. Not every disk has links.
@@ -240,7 +240,7 @@ export class Store {
     await transaction.rename(from, path);
   }
 
-  /** Whether a rename over this file is impossible, or would take it from a group that has rights of its own to it. */
+  /** Whether renaming over this file is impossible, or would cost its group their access. */
   async needsWriteInPlace(path: string): Promise<boolean> {
     const { changes, files } = this.context.platform;
     const [file, folder] = await Promise.all([path, files.resolve(path, "..")].map((each) => changes.inspect(each)));
@@ -250,7 +250,7 @@ export class Store {
     return (await this.trees.whyStuck(path)) !== undefined;
   }
 
-  /** Attributes come first, as setting them takes the right to write. Setting a mode changes an ACL, so that comes again. */
+  /** Attributes come first, as they need write access. chmod alters the ACL, so that is written again afterwards. */
   async setRights(path: string, rights: Rights, attributes: Attributes): Promise<void> {
     const { changes } = this.context.platform;
     await changes.writeAttributes(path, attributes);
@@ -261,7 +261,7 @@ export class Store {
     );
   }
 
-  /** Does the bookkeeping for something that has left `from`, for `to` or for good. */
+  /** Updates locks, properties, drafts and trash after `from` was moved to `to`, or deleted. */
   follow(transaction: Transaction, from: string, to: string | undefined, members: readonly Member[]): void {
     const { tables, platform } = this.context;
     transaction.onCommit(() => tables.locks.removeWithin(keyOf(from)));
@@ -276,7 +276,7 @@ export class Store {
     }
   }
 
-  /** No other request, in any worker or by any root, changes these paths meanwhile, or anything above or below them. */
+  /** Runs `work` holding the mutex for these paths, their ancestors and descendants, across all workers. */
   async transact<Result>(
     paths: readonly string[],
     work: (transaction: Transaction) => Promise<Result>,
@@ -344,7 +344,7 @@ export class Store {
     if (modifiedMs !== undefined) transaction.onCommit(() => changes.setModified(path, modifiedMs));
   }
 
-  /** Only the disk knows which names it takes, and some say ENOENT for one that they don't. So an unusual name is tried. */
+  /** Tests an unusual name by creating it, as only the file system knows which names it accepts. */
   private async checkName(folder: string, name: string): Promise<void> {
     const { changes, files } = this.context.platform;
     if (PLAIN_NAME.test(name)) return;

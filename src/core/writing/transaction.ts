@@ -7,7 +7,7 @@ import { CHANGED_MEANWHILE, Refusal } from "./refusal.ts";
 
 type Step = () => Promise<unknown>;
 
-/** The steps of one change. If one fails, those before it are undone. Once all have succeeded, nothing fails the change. */
+/** The steps of one change. A failure rolls back the earlier steps; errors after the commit are only logged. */
 export class Transaction {
   private readonly context: WritingContext;
   private readonly drafts: Drafts;
@@ -45,12 +45,12 @@ export class Transaction {
     this.finishing.push(step);
   }
 
-  /** Has the folder that holds this name synced before the client is answered. */
+  /** Schedules an fsync of the parent folder before the response. */
   changed(path: string): void {
     this.unsynced.add(this.context.platform.files.resolve(path, ".."));
   }
 
-  /** What had the name `to` is lost, so it must have been set aside, or this must be the last step. */
+  /** Overwrites `to` irreversibly, so set that aside first, or make this the last step. */
   async rename(from: string, to: string): Promise<void> {
     const { changes } = this.context.platform;
     await changes.rename(from, to);
@@ -75,7 +75,7 @@ export class Transaction {
     this.abandoning.push(abandon);
     this.afterCommit(async () => {
       const kind = (await changes.inspect(aside))?.kind;
-      // Half a folder must not be put back.
+      // Rename first, so that crash recovery never restores a half-deleted folder.
       if (kind === "directory") await changes.rename(aside, draft);
       else if (kind !== undefined) await changes.removeAll(aside);
       await end();
@@ -99,7 +99,7 @@ export class Transaction {
     }
   }
 
-  /** It stops at a failure, since an earlier step's undoing would remove what could not be put back. */
+  /** Stops at the first failure, as undoing earlier steps could delete what could not be restored. */
   private async undo(): Promise<void> {
     try {
       for (const step of this.undoing.reverse()) await step();

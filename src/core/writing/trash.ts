@@ -16,12 +16,14 @@ import { Mounts } from "./mounts.ts";
 import { digestOf, Properties } from "./properties.ts";
 
 const KEPT_MS = 30 * 24 * 3_600_000;
+/** A missing trash folder stays in the index this long, as its drive may only be unplugged. */
+const NOTE_KEPT_MS = 12 * KEPT_MS;
 /** A disk is nearly full below both of these. */
 const NEARLY_FULL = { share: 0.05, bytes: 1 << 30 };
 /** Even then, an entry stays long enough for Undo, unless an upload needs its room. */
 const UNDO_MS = 10 * 60_000;
 const ENTRY_NAME = /^(\d{4})(\d\d)(\d\d)-(\d\d)(\d\d)(\d\d)(\d{3})-[\da-f]{12}-(\d+)-(\d+)$/;
-/** Marks an entry whose removal has begun, so that it is never restored in part. */
+/** Marks an entry being purged, so that it is never partly restored. */
 const GONE = ".gone";
 
 export interface TrashEntry {
@@ -150,7 +152,7 @@ export class Trash {
       await new Properties(this.context).removeWithin(path);
       await platform.changes.removeIfEmpty(this.folderIn(entry.base));
     } catch (error) {
-      // Once it has been renamed, the entry is gone for all but the sweep.
+      // Once renamed, the entry is invisible, and the sweep finishes the job.
       if (doomed === path) throw error;
       this.warn(entry, error);
     }
@@ -168,9 +170,8 @@ export class Trash {
     for (const base of await this.bases()) {
       const folder = this.folderIn(base);
       if ((await this.stateOf(base)) !== "ours") {
-        // Its drive may only be unplugged, so the note outlasts its entries.
         const note = files.resolve(this.index, await digestOf(base));
-        if (clock.now() - ((await changes.inspect(note))?.modifiedMs ?? 0) > 12 * KEPT_MS) await files.remove(note);
+        if (clock.now() - ((await changes.inspect(note))?.modifiedMs ?? 0) > NOTE_KEPT_MS) await files.remove(note);
         continue;
       }
       for (const name of await this.list(folder)) {
@@ -210,7 +211,7 @@ export class Trash {
     });
   }
 
-  /** In a sticky folder such as /tmp, any user could have planted one, to read what is deleted. */
+  /** In a sticky folder such as /tmp, another user could create the trash folder to read what is deleted. */
   private async stateOf(base: string): Promise<"absent" | "ours" | "foreign"> {
     const { changes } = this.context.platform;
     const info = await changes.inspect(this.folderIn(base)).catch((error: unknown) => {

@@ -1,5 +1,5 @@
-// What a folder holds, and whether a visitor and the system allow all of it to be removed, moved or copied.
-// It is all asked beforehand, since a removal that stops halfway can't be undone.
+// Walks a folder to check that the visitor and the OS allow all of it to be removed, moved or copied. This comes first,
+// since a removal that stops halfway can't be undone.
 
 import type { Found, WebRoot } from "../files/web-root.ts";
 import { DOTFILE } from "../files/web-root.ts";
@@ -10,21 +10,21 @@ import { isDraftName, isTrashName } from "../text/file-names.ts";
 import type { Address, WritingContext } from "./context.ts";
 import { hrefOf, joinPath } from "./context.ts";
 import { Mounts } from "./mounts.ts";
-import { FINDER_LITTER, planned } from "./places.ts";
+import { FINDER_FILE, planned } from "./places.ts";
 import { Refusal, writeProtected } from "./refusal.ts";
 
 const AT_ONCE = 64;
 
-/** A thing or something inside it, by its names below that. */
+/** An entry of a tree. `below` is its path from the top, and empty for the top itself. */
 export interface Member {
   readonly below: readonly string[];
-  /** For a copy, that of what a link leads to. */
+  /** For a copy, a link's target is described. */
   readonly info: Inspected;
-  /** Set for Portico's own, which are not looked into. */
+  /** Set for Portico's own folders, which are not walked. */
   readonly own?: "draft" | "trash";
 }
 
-/** Something, present or planned, under the rules of a root. */
+/** An existing or planned file, with the root whose rules apply. */
 export interface Located {
   readonly root: WebRoot;
   readonly found: Found;
@@ -93,10 +93,10 @@ export class Trees {
     const point = await (await Mounts.read(platform)).within(path);
     if (point !== undefined) return mounted(point, point.length === path.length);
     if (info.kind === "directory" && info.device !== parent.device) return mounted(path, true);
-    return writeProtected("folder", await platform.changes.whyProtected(folder)) ?? this.whyKept(path, info, parent);
+    return writeProtected("folder", await platform.changes.whyProtected(folder)) ?? this.whyPinned(path, info, parent);
   }
 
-  /** The thing itself and all inside it, parents first. Throws `Refusal` unless all of it may go, and may be at `to`. */
+  /** The whole tree, parents first. Throws `Refusal` unless each member may leave `from` and be put at `to`. */
   async members({ use, path, from, to }: Survey): Promise<Member[]> {
     const { files, changes } = this.context.platform;
     const stuck = use === "copy" || from === undefined ? undefined : await this.whyStuck(path);
@@ -112,9 +112,9 @@ export class Trees {
         throw new Refusal(403, "This holds a folder that Portico's user may not write to.", {
           note: `${real} is read-only`,
         });
-      const judge = await this.judgeOf(use, real, member, sides);
+      const check = await this.checkerFor(use, real, member, sides);
       for (let at = 0; at < names.length; at += AT_ONCE) {
-        for (const child of await Promise.all(names.slice(at, at + AT_ONCE).map(judge)))
+        for (const child of await Promise.all(names.slice(at, at + AT_ONCE).map(check)))
           if (child !== undefined) await visit(child.member, child.real, child.sides, [...trail, real]);
       }
     };
@@ -123,7 +123,7 @@ export class Trees {
   }
 
   /** The check for each name in one folder. It gives undefined for one that has gone meanwhile. */
-  private async judgeOf(use: Survey["use"], folder: string, parent: Member, [from, to]: (Located | undefined)[]) {
+  private async checkerFor(use: Survey["use"], folder: string, parent: Member, [from, to]: (Located | undefined)[]) {
     const { context } = this;
     const [shows, takes] = await Promise.all([from, to].map((side) => side?.root.childRule(side.found)));
     return async (name: string) => {
@@ -136,17 +136,17 @@ export class Trees {
       const own = isDraftName(name) ? "draft" : isTrashName(name) ? "trash" : undefined;
       if (own !== undefined) return { member: { below, info, own } satisfies Member, real, sides: [] };
       if (use !== "copy" && info.kind === "directory" && info.device !== parent.info.device) throw mounted(real, false);
-      const kept = use === "remove" ? await this.whyKept(real, info, parent.info) : undefined;
+      const kept = use === "remove" ? await this.whyPinned(real, info, parent.info) : undefined;
       if (kept !== undefined) throw kept;
       if (info.kind === "other") throw offLimits(undefined);
       // Finder's files go wherever their folder goes, even where they are not shown.
-      const isLitter = info.kind === "file" && FINDER_LITTER.test(name);
+      const isFinders = info.kind === "file" && FINDER_FILE.test(name);
       const isPlain = (side: Located, rule: typeof shows): boolean =>
-        (isLitter && !side.root.settings.dotfiles) ||
+        (isFinders && !side.root.settings.dotfiles) ||
         (rule?.(name, info?.kind === "directory") === true && side.root.settings.readOnly.length === 0);
       let here = from && planned(context, from.found, name, info);
       if (from !== undefined && here !== undefined && (info.kind === "link" || !isPlain(from, shows))) {
-        here = await this.judge(use, from.root, here, to !== undefined);
+        here = await this.check(use, from.root, here, to !== undefined);
         if (use === "copy") [real, info] = [here.realPath, await this.inspect(here.realPath)];
       }
       const there = to && planned(context, to.found, name, info.kind === "directory" ? "directory" : "file");
@@ -158,7 +158,7 @@ export class Trees {
   }
 
   /** Applies a root's rules to one member, and gives what it leads to. */
-  private async judge(use: Survey["use"], root: WebRoot, member: Found, isMoved: boolean): Promise<Found> {
+  private async check(use: Survey["use"], root: WebRoot, member: Found, isMoved: boolean): Promise<Found> {
     const isLink = member.info.kind === "link";
     const found = await root.find(member.names);
     const isBroken = isLink && "status" in found && found.note === undefined;
@@ -170,8 +170,8 @@ export class Trees {
     return member;
   }
 
-  /** What keeps a name in its folder even for a user who may write to that folder. */
-  private async whyKept(path: string, info: Inspected, parent: Inspected): Promise<Refusal | undefined> {
+  /** A sticky folder or an immutable file prevents removal even with write access to the folder. */
+  private async whyPinned(path: string, info: Inspected, parent: Inspected): Promise<Refusal | undefined> {
     const { changes } = this.context.platform;
     const isForeign = changes.user !== info.owner && changes.user !== parent.owner;
     if ((parent.mode & STICKY) !== 0 && isForeign && !(await changes.overridesSticky()))

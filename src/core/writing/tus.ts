@@ -69,7 +69,7 @@ export class TusRequest {
     }
     if (method === "POST") return this.create();
     const id = /^\?upload=([\da-f]{32})$/.exec(url.query)?.[1] ?? "none";
-    const [upload, offset] = await this.alone(id, () => this.find(id));
+    const [upload, offset] = await this.locked(id, () => this.find(id));
     if (method === "HEAD") {
       const about = { "Upload-Length": String(upload.length), "Upload-Metadata": upload.metadata };
       // A crash, or a lock, may have come between the last byte and the rename.
@@ -138,7 +138,7 @@ export class TusRequest {
   private async append(id: string, upload: Upload, start: number): Promise<void> {
     const { store, fields } = this;
     const { exchange } = this.request;
-    // The header tells this 409, after which a client should go on, from one that is about the folder.
+    // Upload-Offset marks this 409 as resumable, unlike a conflict in the folder.
     const moved = (offset = 0): Refusal => {
       exchange.addHeaders(Fields.of({ "Upload-Offset": String(offset) }));
       return new Refusal(409, "The upload is at another offset. Ask for it with HEAD.");
@@ -153,8 +153,8 @@ export class TusRequest {
       const { draft } = upload;
       const file = store.room.evictingFile(draft, await store.context.platform.changes.openForWriting(draft));
       const write: typeof file.write = (bytes, position) =>
-        this.alone(id, async () => {
-          // A connection that seemed dead may wake after its client has gone on with another.
+        this.locked(id, async () => {
+          // A stalled connection may deliver bytes after its client has resumed on another.
           const size = await this.sizeOf(upload);
           if (size !== position) throw moved(size);
           await store.drafts.touch(id, "upload");
@@ -166,7 +166,7 @@ export class TusRequest {
       })
         .finally(() => store.context.tables.uploads.pause(draft))
         .catch(async (error: unknown) => {
-          // What does not fit must not go on filling the disk.
+          // An upload that can't fit is discarded, to free its space.
           if (/^E(?:NOSPC|DQUOT|FBIG)$/.test(errorCode(error))) await this.discard(id, draft);
           throw error;
         });
@@ -178,7 +178,7 @@ export class TusRequest {
   /** A client that asks again while the file is being synced waits for that, and publishes nothing twice. */
   private finish(id: string, upload: Upload): Promise<void> {
     const { store } = this;
-    return this.alone(id, async () => {
+    return this.locked(id, async () => {
       if ((await store.drafts.read(id, "finished")) !== undefined) return;
       const address = { ...this.request, names: upload.names };
       try {
@@ -199,8 +199,8 @@ export class TusRequest {
     });
   }
 
-  /** No other request works on this upload meanwhile. */
-  private async alone<Result>(id: string, work: () => Promise<Result>): Promise<Result> {
+  /** Runs `work` holding this upload's mutex. */
+  private async locked<Result>(id: string, work: () => Promise<Result>): Promise<Result> {
     const release = await this.store.acquire([`upload ${id}`]);
     return work().finally(release);
   }

@@ -6,7 +6,7 @@ const MAX_UNFINISHED = 1000;
 const PAUSE_MS = 60_000;
 export const UPLOAD_LIFETIME_MS = 24 * 3_600_000;
 
-/** A write that has said how much room it will take. */
+/** A reservation of disk space for one write. */
 export interface Claim {
   readonly draft: string;
   readonly length: number;
@@ -82,7 +82,7 @@ export class UploadTable {
     this.entries.delete(draft);
   }
 
-  /** For a worker that has ended. */
+  /** Pauses the uploads of a worker that has exited. */
   abandon(worker: unknown): void {
     for (const entry of this.entries.values())
       if (entry.worker === worker && entry.state === "receiving") this.pause(entry.draft);

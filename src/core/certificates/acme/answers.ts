@@ -99,7 +99,7 @@ export function checked(answer: Answer, clock: Clock): Answer {
   const { status } = answer;
   const waitMs = retryAfterMs(answer, clock);
   throw new AcmeFailure(`the authority answered ${status}${problem ? `: ${describeProblem(problem)}` : ""}`, {
-    // An authority that names a time knows best.
+    // With Retry-After, that wait applies in place of our longer back-off.
     costly: problem !== undefined && status < 500 && waitMs === 0,
     // Let's Encrypt reads from replicas, which may not yet have what it has just made.
     passing: status >= 500 || status === 429 || status === 404,

@@ -1,8 +1,8 @@
 /** Why an order failed, and what that means for the next. */
 export class AcmeFailure extends Error {
-  /** It counts against the authority's limits, so the next order is in no hurry. */
+  /** It counts against the authority's rate limits, so the back-off is longer. */
   readonly costly: boolean;
-  /** The same request may well succeed in a moment. */
+  /** Transient: a retry may succeed. */
   readonly passing: boolean;
   /** From `Retry-After`, or 0. */
   readonly waitMs: number;
@@ -25,7 +25,7 @@ export interface Setback {
   readonly counts: Readonly<Record<keyof typeof WAITS, number>>;
   readonly at: number;
   readonly retryAt: number;
-  /** The authority asked us to stay away until then. */
+  /** When the authority's `Retry-After` ends. */
   readonly barredUntil: number;
 }
 
@@ -50,7 +50,7 @@ export function retryTime({ at, retryAt, barredUntil, problem }: Setback, starte
   return /is still (?:pending|processing)$/.test(problem) ? 0 : barredUntil;
 }
 
-/** Undefined for one that was noted before the clock went back, as its times mean nothing now. */
+/** Undefined if the clock has been set back since, which makes its times meaningless. */
 export function credible(setback: Setback | undefined, now: number): Setback | undefined {
   return setback !== undefined && setback.at <= now + HOUR ? setback : undefined;
 }

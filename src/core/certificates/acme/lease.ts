@@ -3,7 +3,7 @@ import { type DataFolder, PRIVATE_FILE } from "../../storage/data-folder.ts";
 
 const FILE = "acme/lease";
 const BEAT_MS = 2000;
-/** A lease that has not changed for this long has lost its holder. */
+/** A lease unchanged for this long counts as abandoned. */
 const ABANDONED_MS = 12_000;
 /** Long enough for anyone who also found it abandoned to have written to it. */
 const CONTEST_MS = 1000;

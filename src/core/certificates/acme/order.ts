@@ -21,7 +21,7 @@ import { transport } from "./transport.ts";
 const FIRST_POLL_MS = 200;
 const LONGEST_POLL_MS = 5000;
 /** How long the authority may take over a challenge, and over an order. Other names wait meanwhile. */
-const PATIENCE_MS = { challenge: 2 * 60_000, order: 10 * 60_000 };
+const TIMEOUT_MS = { challenge: 2 * 60_000, order: 10 * 60_000 };
 /** After this, the log says what is being waited for. */
 const QUIET_MS = 15_000;
 /** A longer `Retry-After` on a success is no advice about this order: ZeroSSL says a day, and is done in seconds. */
@@ -29,10 +29,10 @@ const LONGEST_ADVISED_POLL_MS = 60_000;
 /** The pauses between tries at reading one thing, unless `Retry-After` asks for longer. */
 const REREAD_PAUSES_MS = [250, 1000, 4000, 15_000];
 const LONGEST_REREAD_PAUSE_MS = 60_000;
-/** The tries that follow a first refusal within a quarter of an hour or so. */
+/** How many retries fall within about a quarter of an hour of the first refusal. */
 const QUICK_RETRIES = 3;
 
-export interface Wish {
+export interface Wanted {
   readonly name: string;
   /** The identifier of the certificate that the new one replaces. */
   readonly replaces: string | undefined;
@@ -40,9 +40,9 @@ export interface Wish {
   readonly refusals: number;
 }
 
-/** The authority was not convinced. */
-class Unproven extends AcmeFailure {
-  /** The other ways that it offered. */
+/** A challenge failed validation. */
+class ChallengeFailed extends AcmeFailure {
+  /** Solvers for the other challenge types on offer. */
   readonly others: readonly Solver[];
 
   constructor(message: string, others: readonly Solver[]) {
@@ -51,18 +51,18 @@ class Unproven extends AcmeFailure {
   }
 }
 
-export async function orderCertificate(context: OrderContext, wish: Wish): Promise<Chain> {
+export async function orderCertificate(context: OrderContext, wanted: Wanted): Promise<Chain> {
   const client = await signIn(context);
-  const solvers = context.settings.challenges.map((type) => solverFor(context, type, wish.name));
-  // Let's Encrypt allows a name five failed validations an hour. So while tries are minutes apart, the ways take turns.
-  const takesTurns = wish.refusals > 0 && wish.refusals <= QUICK_RETRIES;
-  if (takesTurns && wish.refusals % 2 === 0) solvers.reverse();
+  const solvers = context.settings.challenges.map((type) => solverFor(context, type, wanted.name));
+  // Let's Encrypt allows a name five failed validations an hour, so quick retries alternate challenge types.
+  const alternates = wanted.refusals > 0 && wanted.refusals <= QUICK_RETRIES;
+  if (alternates && wanted.refusals % 2 === 0) solvers.reverse();
   try {
-    return await new Order(context, client, wish, solvers).run();
+    return await new Order(context, client, wanted, solvers).run();
   } catch (first) {
-    if (!(first instanceof Unproven) || first.others.length === 0 || takesTurns) throw first;
+    if (!(first instanceof ChallengeFailed) || first.others.length === 0 || alternates) throw first;
     // A failed challenge spoils its order (RFC 8555 section 7.1.6), so the other way needs a new one.
-    return new Order(context, client, wish, first.others).run().catch((second: unknown) => {
+    return new Order(context, client, wanted, first.others).run().catch((second: unknown) => {
       const waitMs = second instanceof AcmeFailure ? second.waitMs : 0;
       throw new AcmeFailure(`${first.message}. Then ${errorText(second)}`, { costly: true, waitMs });
     });
@@ -95,7 +95,7 @@ class Order {
   private readonly solvers: readonly Solver[];
 
   /** It uses the first of `solvers` that the authority offers. */
-  constructor(context: OrderContext, client: AcmeClient, { name, replaces }: Wish, solvers: readonly Solver[]) {
+  constructor(context: OrderContext, client: AcmeClient, { name, replaces }: Wanted, solvers: readonly Solver[]) {
     this.context = context;
     this.client = client;
     this.name = name;
@@ -174,11 +174,11 @@ class Order {
           (each) =>
             each.type === solver.type && (each.status === "invalid" || (each.error && each.status !== "processing")),
         );
-      const result = await this.poll(AUTHORIZATION, "an authorization", url, isPending, PATIENCE_MS.challenge);
+      const result = await this.poll(AUTHORIZATION, "an authorization", url, isPending, TIMEOUT_MS.challenge);
       if (result.status === "valid") return;
       const error = result.challenges.find((each) => each.type === solver.type)?.error;
       const cause = error ? describeProblem(error) : `the authorization is ${result.status}`;
-      throw new Unproven(`${solver.type} failed: ${cause}. ${solver.advice}`, others);
+      throw new ChallengeFailed(`${solver.type} failed: ${cause}. ${solver.advice}`, others);
     } finally {
       await solver.cleanUp(proof);
     }
@@ -190,40 +190,33 @@ class Order {
     wanted: string,
     latest?: Answer,
   ): Promise<v.InferOutput<typeof ORDER>> {
-    const order = await this.poll(
-      ORDER,
-      "an order",
-      url,
-      ({ status }) => status === interim,
-      PATIENCE_MS.order,
-      latest,
-    );
+    const order = await this.poll(ORDER, "an order", url, ({ status }) => status === interim, TIMEOUT_MS.order, latest);
     if (order.status === wanted) return order;
     const cause = order.error ? `: ${describeProblem(order.error)}` : "";
     throw new AcmeFailure(`the order is ${order.status}${cause}`, { costly: true });
   }
 
-  /** Gives the object once it no longer `isPending`, or as it is when the patience has run out. */
+  /** Gives the object once it no longer `isPending`, or as it is on timeout. */
   private async poll<Schema extends v.GenericSchema<unknown, { status: string }>>(
     schema: Schema,
     what: string,
     url: string,
     isPending: (object: v.InferOutput<Schema>) => boolean,
-    patienceMs: number,
+    timeoutMs: number,
     latest?: Answer,
   ): Promise<v.InferOutput<Schema>> {
     const { platform, log } = this.context.services;
     const { clock } = platform;
     const start = clock.elapsed();
-    let hasSaid = false;
+    let logged = false;
     let answer = latest ?? (await this.read(url));
     for (let pause = FIRST_POLL_MS; ; pause = Math.min(2 * pause, LONGEST_POLL_MS)) {
       const object = readObject(schema, what, answer);
       const waited = clock.elapsed() - start;
-      if (!isPending(object) || waited > patienceMs) return object;
-      if (waited > QUIET_MS && !hasSaid)
+      if (!isPending(object) || waited > timeoutMs) return object;
+      if (waited > QUIET_MS && !logged)
         log.message("info", `For ${this.name}, ${what} is still ${object.status} at the authority.`);
-      hasSaid ||= waited > QUIET_MS;
+      logged ||= waited > QUIET_MS;
       const advised = retryAfterMs(answer, clock);
       await sleep(clock, advised > LONGEST_ADVISED_POLL_MS ? pause : Math.max(pause, advised), this.context.signal);
       answer = await this.read(url);

@@ -14,17 +14,17 @@ import { askWhenToRenew } from "./renewal-info.ts";
 import { askTime, dueTime, firstSchedule, hurriedAfter, isNewer, type Schedule } from "./schedule.ts";
 import { AcmeStore, isToken } from "./store.ts";
 
-/** Timers stand still while a machine sleeps, so the date is looked at this often. */
+/** Timers pause while a machine sleeps, so the date is checked this often. */
 const LONGEST_SLEEP_MS = 60_000;
 const LEASE_POLL_MS = 300;
 /** Another worker may get the certificate first. */
 const WAITING_POLL_MS = 1000;
 
-/** After this, an order is tried without the tunnel, as the names may point at home's own ports. */
-const TUNNEL_PATIENCE_MS = 10 * 60_000;
+/** After this, an order is tried without the tunnel, as the names may point straight at this machine. */
+const TUNNEL_WAIT_MS = 10 * 60_000;
 
 export interface RenewalContext extends CertificateContext {
-  /** Those that run, each with its end. */
+  /** The running renewers, each with a promise of its end. */
   readonly renewers: Map<Renewer, Promise<void>>;
 }
 
@@ -38,8 +38,8 @@ interface Name {
 }
 
 /**
- * For a certificate that came after `earlier`. Their dates don't show that: the replacement for a revoked one may have
- * the same dates, or a shorter life. So it is refused only if it is due itself, and no better.
+ * Whether a new certificate should replace `earlier`. One that replaces a revoked certificate may have the same dates
+ * or a shorter life, so it is refused only if it is due itself and renews no later.
  */
 function supersedes(chain: Chain, earlier: Chain | undefined, now: number): boolean {
   return earlier === undefined || renewalTime(chain) > Math.min(now, renewalTime(earlier));
@@ -53,7 +53,7 @@ export class Renewer {
   private readonly lease: Lease;
   private readonly names: ReadonlyMap<string, Name>;
   private readonly elapsedAtStart: number;
-  /** Each with the way to tell whether an authority could reach it now. */
+  /** The servers that use it, each with a test of whether an authority could reach it now. */
   private readonly users = new Map<object, () => boolean>();
   private readonly stopping = new AbortController();
 
@@ -117,14 +117,14 @@ export class Renewer {
     });
   }
 
-  /** By the clock as it reads now, which may have been set since. */
+  /** The start time by the current wall clock, which may have been set since. */
   private get startedAt(): number {
     const { clock } = this.services.platform;
     return clock.now() - (clock.elapsed() - this.elapsedAtStart);
   }
 
   private get waitsForTunnel(): boolean {
-    const isEarly = this.services.platform.clock.elapsed() - this.elapsedAtStart < TUNNEL_PATIENCE_MS;
+    const isEarly = this.services.platform.clock.elapsed() - this.elapsedAtStart < TUNNEL_WAIT_MS;
     return (
       isEarly &&
       this.settings.dnsCommand === undefined &&
@@ -139,16 +139,16 @@ export class Renewer {
   private async run(): Promise<void> {
     const { clock } = this.services.platform;
     const { signal } = this.stopping;
-    for (const entry of this.names.values()) this.explainBar(entry);
+    for (const entry of this.names.values()) this.logWait(entry);
     while (!signal.aborted) {
       let pause = LONGEST_SLEEP_MS;
-      for (const entry of this.names.values()) if (!signal.aborted) pause = Math.min(pause, await this.tend(entry));
+      for (const entry of this.names.values()) if (!signal.aborted) pause = Math.min(pause, await this.maintain(entry));
       await sleep(clock, pause, signal);
     }
   }
 
-  /** A wait that the authority asked for outlasts a restart, which would otherwise seem to do nothing. */
-  private explainBar(entry: Name): void {
+  /** Logs a `Retry-After` from before the restart, as nothing would otherwise explain the wait. */
+  private logWait(entry: Name): void {
     const { name, setback } = entry;
     if (setback === undefined || !this.isDue(entry) || this.timeLeft(entry) <= 0) return;
     const until = new Date(retryTime(setback, this.startedAt)).toISOString();
@@ -159,7 +159,7 @@ export class Renewer {
   }
 
   /** Does what is due for one name, and returns how long that name can be left alone. */
-  private async tend(entry: Name): Promise<number> {
+  private async maintain(entry: Name): Promise<number> {
     if (this.timeToAsk(entry) <= 0) await this.askIfDue(entry);
     const pause = await this.renewIfDue(entry);
     const timeToAsk = this.timeToAsk(entry);
@@ -189,7 +189,7 @@ export class Renewer {
 
   private async renewIfDue(entry: Name): Promise<number> {
     const renew = async (): Promise<void> => {
-      // The last holder of the lease may have seen to it.
+      // The previous holder of the lease may have renewed it.
       await this.catchUp(entry);
       if (this.timeLeft(entry) <= 0) await this.order(entry).catch((error: unknown) => this.fail(entry, error));
     };
@@ -243,7 +243,7 @@ export class Renewer {
       throw new AcmeFailure("the authority sent one that is no newer than the last", { costly: true });
     entry.chain = chain;
     entry.schedule = firstSchedule(chain, now, earlier && schedule && hurriedAfter(earlier, schedule, now));
-    // The schedule goes first, so that nobody finds the certificate without its guard against a loop.
+    // Save the schedule first: it holds the back-off that keeps other processes from renewing in a loop.
     if (entry.schedule !== undefined) await store.saveSchedule(name, entry.schedule);
     try {
       await store.saveChain(name, chain);

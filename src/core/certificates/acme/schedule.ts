@@ -6,6 +6,8 @@ import { type Bytes, fromPem } from "../encoding.ts";
 import { readContents, type Validity } from "../inspect.ts";
 import { renewalTime } from "../validity.ts";
 
+/** Whatever the authority says, the last tenth of a lifetime is left for retries. */
+const RESERVE_DIVISOR = 10;
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
 /** The bounds on `Retry-After` (section 4.3.2). */
@@ -13,7 +15,7 @@ const [SHORTEST_INTERVAL, LONGEST_INTERVAL] = [MINUTE, 24 * HOUR];
 /** After a long-term error, and after the last of the pauses that follow temporary ones (section 4.3.3). */
 const USUAL_INTERVAL = 6 * HOUR;
 const OUTAGE_PAUSES = [MINUTE, 2 * MINUTE, 4 * MINUTE];
-/** With these, an authority that always says "now" gets five orders in a week, which Let's Encrypt allows a name. */
+/** Back-off for an authority that always says "renew now": five orders a week, Let's Encrypt's limit. */
 const [FIRST_HOLD, HOLD_GROWTH] = [HOUR, 8];
 
 /** What is known of one certificate's renewal, as workers and instances share it. Times are since 1970. */
@@ -66,8 +68,7 @@ export function dueTime(validity: Validity, schedule: Schedule | undefined): num
   if (schedule?.window === undefined) return usual;
   const { window, obtainedAt, hurried } = schedule;
   const earliest = hurried === 0 ? 0 : Math.min(usual, obtainedAt + FIRST_HOLD * HOLD_GROWTH ** (hurried - 1));
-  // Whatever the authority says, time must be left for an order that fails at first.
-  const latest = validity.notAfter - (validity.notAfter - validity.notBefore) / 10;
+  const latest = validity.notAfter - (validity.notAfter - validity.notBefore) / RESERVE_DIVISOR;
   return Math.max(earliest, Math.min(window.picked, latest));
 }
 
@@ -84,7 +85,7 @@ export function isNewer(stored: Schedule, ours: Schedule | undefined, now: numbe
   return stored.askedAt >= ours.askedAt && !isFromFuture(stored, now);
 }
 
-/** It was noted before the clock went back. */
+/** True if the clock has been set back since it was recorded. */
 function isFromFuture({ askedAt }: Schedule, now: number): boolean {
   return askedAt > now + HOUR;
 }

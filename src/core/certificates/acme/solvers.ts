@@ -18,7 +18,7 @@ const MAX_OUTPUT_LINES = 40;
 interface Step {
   readonly action: string;
   readonly seconds: number;
-  /** What is left to it once the order is called off. */
+  /** Its time limit once the order is cancelled. */
   readonly stoppingSeconds: number;
 }
 
@@ -31,7 +31,7 @@ export interface Proof {
 /** One way to show that a name is ours. */
 export interface Solver {
   readonly type: ChallengeType;
-  /** What to look at when the authority is not convinced. */
+  /** What the user should check when validation fails. */
   readonly advice: string;
   present(proof: Proof): Promise<void>;
   /** Never rejects. */
@@ -123,7 +123,7 @@ function runCommand(
           for (const cancel of timers) cancel();
           signal.removeEventListener("abort", hurry);
           errors.end();
-          // Many scripts print a provider's refusal there.
+          // Many scripts print the DNS provider's error on standard output.
           if (failure !== undefined)
             for (const line of utf8Text(output)
               .match(/[^\r\n]+/g)

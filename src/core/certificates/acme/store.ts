@@ -17,7 +17,7 @@ const SETBACK = v.object({
   barredUntil: v.number(),
 });
 
-/** A token names a file, and comes from the network. */
+/** Tokens come from the network and become file names, so they are checked. */
 export function isToken(text: string): boolean {
   return /^[\w-]{16,200}$/.test(text);
 }
@@ -79,7 +79,7 @@ export class AcmeStore {
     return this.saveNote(name, "renewal", schedule);
   }
 
-  /** The authority's request may reach any worker or instance, so the answer waits here. */
+  /** Stored on disk, as the authority's request may reach any worker or instance. */
   saveProof(token: string, text: string): Promise<void> {
     return this.data.replace(proofFile(token), text, PRIVATE_FILE);
   }
@@ -93,7 +93,7 @@ export class AcmeStore {
     return this.data.discard(proofFile(token));
   }
 
-  /** The certificate that answers TLS-ALPN-01 for a name. It waits here for the same reason as a proof. */
+  /** The certificate that answers TLS-ALPN-01 for a name. Stored on disk, like a proof. */
   async saveChallengeIdentity(name: string, { cert, key }: Identity): Promise<void> {
     await this.data.replace(await this.fileOf(name, "challenge"), cert + key, PRIVATE_FILE);
   }

@@ -19,7 +19,7 @@ const SUFFIXES = { br: ".br", zstd: ".zst", gzip: ".gz" };
 /** Larger files are compressed as they are sent, and not kept. */
 const MAX_KEPT_BYTES = 8 * 1024 * 1024;
 const READ_BYTES = 256 * 1024;
-/** How long the choice among a file's variants stands before we look beside it again. */
+/** How long a choice of variant is reused before checking for precompressed files again. */
 const CHOICE_MS = 50;
 
 export interface EncodingContext {
@@ -58,7 +58,7 @@ export class EncodedFiles {
     return variant === undefined ? this.choose(exchange, file, header) : sendVariant(exchange, variant);
   }
 
-  /** Whether the variant that was just sent found no place in the cache, so that the file must be read for the next. */
+  /** Whether the variant just sent was not cached, so that the next request must read the file. */
   wasDropped({ representation }: KnownFile): boolean {
     const key = this.choices.get(representation)?.key;
     return key !== undefined && this.context.encoder.cached(key) === undefined;
@@ -78,7 +78,7 @@ export class EncodedFiles {
       return variant !== undefined && sendVariant(exchange, variant);
     };
     // Among uploads, `a.gz` is somebody's own file, and must not stand in for `a`.
-    const beside = this.root.holdsUploads(file.path) ? undefined : await this.freshBeside(file, codings);
+    const beside = this.root.holdsUploads(file.path) ? undefined : await this.precompressed(file, codings);
     if (beside !== undefined) {
       const { coding, found } = beside;
       const encoded = representation.encoded(coding, found.info.size, versionTag(found.info));
@@ -101,13 +101,13 @@ export class EncodedFiles {
     );
   }
 
-  private async freshBeside(
+  private async precompressed(
     { names, info }: KnownFile,
     codings: Coding[],
   ): Promise<{ coding: Coding; found: Found } | undefined> {
     for (const coding of codings) {
       const found = await this.root.find([...names.slice(0, -1), `${names.at(-1)}${SUFFIXES[coding]}`]);
-      // No coding gives an empty file, but a compressor that failed leaves one.
+      // Compressed output is never empty, so an empty file is from a failed compressor.
       if ("status" in found || found.info.kind !== "file" || found.info.size === 0) continue;
       // Compressors copy the original's time to their output, some of them in whole seconds.
       const { modifiedMs } = found.info;

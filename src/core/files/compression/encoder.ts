@@ -15,7 +15,7 @@ import { acceptedCodings, MIN_COMPRESSED_BYTES } from "./negotiate.ts";
 const MAX_CACHE_BYTES = 32 * 1024 * 1024;
 /** A result up to this size is quick to make again. */
 const CHEAP_BYTES = 64 * 1024;
-/** Beyond this, a cheap result has to be asked for often to get a place. The heap grows to a few times what it holds. */
+/** Above this total, cheap results are cached only at random, as the heap grows to a few times the cache. */
 const OPEN_TO_ALL_BYTES = 4 * 1024 * 1024;
 const ENTRY_OVERHEAD_BYTES = 1536;
 /** Half of Node's thread pool stays free for reading files. */
@@ -78,7 +78,7 @@ export class Encoder {
   async compress(coding: Coding, bytes: Uint8Array): Promise<Uint8Array> {
     const stream = this.compression.open(coding, bytes.length);
     const pieces = await stream.push(bytes, true).finally(() => stream.close());
-    // A copy lets go of the compressor's larger buffer.
+    // Copying frees the compressor's larger buffer.
     return pieces.length === 1 ? new Uint8Array(pieces[0] as Uint8Array) : joinBytes(pieces);
   }
 

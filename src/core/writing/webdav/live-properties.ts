@@ -8,6 +8,9 @@ import type { Lock } from "../lock-table.ts";
 import { appliesTo, keyOf } from "../lock-table.ts";
 import { dav, xmlText } from "./xml.ts";
 
+/** The end of the year 9999, as HTTP dates have four digits for it. */
+const MAX_DATE_MS = 253402300799000;
+
 /** What a property's value is worked out from. */
 export interface Subject {
   readonly found: Found;
@@ -36,7 +39,7 @@ const LOCK_KINDS = ["exclusive", "shared"]
   .join("");
 
 function dateOf({ info }: Found): Date {
-  return new Date(Math.max(0, Math.min(253402300799000, info.modifiedMs)));
+  return new Date(Math.max(0, Math.min(MAX_DATE_MS, info.modifiedMs)));
 }
 
 function ofFile(value: (found: Found) => string): (subject: Subject) => string | undefined {

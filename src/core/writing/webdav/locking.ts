@@ -50,7 +50,7 @@ export function sendLock(exchange: Exchange, status: number, lock: Lock): void {
 }
 
 async function locksOn(store: Store, request: WriteRequest): Promise<Lock[]> {
-  // A lock outlives a file that was removed behind our back.
+  // The file may be gone, as a lock outlives a removal by another program.
   const key =
     request.names.length === 0
       ? keyOf((await findChangeable(store, request)).realPath)

@@ -7,7 +7,7 @@ import { versionTag } from "../../platform/files.ts";
 import type { Conditions } from "../conditions.ts";
 import type { WriteRequest } from "../context.ts";
 import { hrefOf } from "../context.ts";
-import { FINDER_LITTER, forbidden } from "../places.ts";
+import { FINDER_FILE, forbidden } from "../places.ts";
 import { receive, timeFromSeconds } from "../receive.ts";
 import { Refusal } from "../refusal.ts";
 import { Relocation } from "../relocation.ts";
@@ -101,13 +101,13 @@ export const METHODS: ReadonlyMap<string, Method> = new Map([
 ]);
 
 /** Finder abandons a whole copy if its own dotfiles are refused, so they are accepted and dropped. False for anything else. */
-export async function dropFinderLitter(request: WriteRequest): Promise<boolean> {
+export async function dropFinderFile(request: WriteRequest): Promise<boolean> {
   const { exchange, root, names } = request;
   const { method } = exchange.request;
-  if (root.settings.dotfiles || !FINDER_LITTER.test(names.at(-1) ?? "") || method === "PROPFIND") return false;
-  // Finder gives its own file the same kind of name. Any other name would be promised a file that is not there.
+  if (root.settings.dotfiles || !FINDER_FILE.test(names.at(-1) ?? "") || method === "PROPFIND") return false;
+  // Finder only renames these to similar names. Success for any other would promise a file that doesn't exist.
   const goal = request.resolve(exchange.request.fields.get("destination") ?? "");
-  const isDroppedThere = goal?.root.settings.dotfiles === false && FINDER_LITTER.test(goal.names.at(-1) ?? "");
+  const isDroppedThere = goal?.root.settings.dotfiles === false && FINDER_FILE.test(goal.names.at(-1) ?? "");
   if ((method === "MOVE" || method === "COPY") && !isDroppedThere) throw forbidden(DOTFILE);
   if (method === "LOCK") sendLock(exchange, 200, newLock(request, await readXml(exchange, "lockinfo"), "", false));
   else if (method === "PROPPATCH")

@@ -29,16 +29,16 @@ import {
 } from "./xml.ts";
 
 const AT_ONCE = 64;
-/** Each is repeated for every entry of a folder. */
+/** Bounds the requested property names, as the response repeats them for every entry. */
 const MAX_ASKED_BYTES = 16 * 1024;
 
-interface Question {
+interface Query {
   /** Undefined for all. */
   readonly asked: readonly XmlName[] | undefined;
   readonly namesOnly: boolean;
 }
 
-function readQuestion(body: XmlElement | undefined): Question {
+function readQuery(body: XmlElement | undefined): Query {
   const [prop, namesOnly] = [davChild(body, "prop"), davChild(body, "propname") !== undefined];
   if (body !== undefined && [prop, namesOnly, davChild(body, "allprop")].filter(Boolean).length !== 1)
     throw new Refusal(400, "A propfind needs one of prop, propname and allprop.");
@@ -48,7 +48,7 @@ function readQuestion(body: XmlElement | undefined): Question {
   return { asked, namesOnly };
 }
 
-function describe(href: string, subject: Subject, stored: PropertySet, { asked, namesOnly }: Question): string {
+function describe(href: string, subject: Subject, stored: PropertySet, { asked, namesOnly }: Query): string {
   const all = (): XmlName[] => {
     const live = [...LIVE_PROPERTIES.keys()].map((name) => idOf({ namespace: DAV, name }));
     return [...new Set([...live, ...Object.keys(stored)])].map(nameOfId);
@@ -105,7 +105,7 @@ async function* childrenOf(store: Store, root: WebRoot, folder: Found): AsyncGen
   const names: string[] = [];
   let count = 0;
   for await (const { name } of entriesOf(await store.context.platform.openDisk(), folder)) {
-    // A mirror would delete what a shortened answer leaves out.
+    // Fail rather than truncate: a sync client would delete the entries left out.
     if (++count > store.limits.searchEntries)
       throw new Error("the folder has too many entries (limits.search_entries)");
     if (names.push(name) === AT_ONCE) yield findAll(names.splice(0));
@@ -118,7 +118,7 @@ export async function propfind(store: Store, request: WriteRequest): Promise<voi
   const { platform, tables, encoder } = store.context;
   const depth = exchange.request.fields.get("depth")?.toLowerCase() ?? "infinity";
   if (!/^(?:0|1|infinity)$/.test(depth)) throw new Refusal(400, "Depth must be 0 or 1.");
-  const question = readQuestion(await readXml(exchange, "propfind"));
+  const query = readQuery(await readXml(exchange, "propfind"));
   const found = await root.find(await spellingOnDisk(root, request.names));
   if ("status" in found)
     throw new Refusal(found.status, "There is nothing at this address.", { note: found.note ?? "" });
@@ -128,7 +128,7 @@ export async function propfind(store: Store, request: WriteRequest): Promise<voi
   if (lists && !(await mayList(root, found.names)))
     throw new Refusal(403, "This folder is not listed.", { note: "it has an index.html, or files.listing is off" });
   const canLock = root.settings.write === true;
-  const wantsSpace = root.settings.write && question.asked?.some(({ name }) => name.startsWith("quota-"));
+  const wantsSpace = root.settings.write && query.asked?.some(({ name }) => name.startsWith("quota-"));
   const common = {
     canLock,
     locks: canLock ? await tables.locks.near([keyOf(found.realPath)]) : [],
@@ -145,7 +145,7 @@ export async function propfind(store: Store, request: WriteRequest): Promise<voi
       href,
       { ...common, found: each },
       hasStored ? await store.properties.read(each.realPath) : {},
-      question,
+      query,
     );
   };
   if (!lists) return sendText(exchange, 207, XML_TYPE, davDocument("multistatus", await answerFor(found)));

@@ -83,7 +83,7 @@ export async function proppatch(store: Store, request: WriteRequest, conditions:
     if (timed !== undefined) {
       if (await disk.setModified(found.realPath, timeIn(timed, clock.now()) ?? 0))
         transaction.onFailure(() => disk.setModified(found.realPath, found.info.modifiedMs));
-      // Explorer would give up its whole copy, and its property is stored in any case.
+      // A failure would make Explorer abort its copy, so only rclone's property is refused.
       else if (idOf(timed.property) === OWNCLOUD_TIME) refused.add(OWNCLOUD_TIME);
     }
     if (refused.size === 0 && !isTooLarge && JSON.stringify(properties) !== JSON.stringify(before))
