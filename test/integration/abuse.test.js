@@ -15,6 +15,7 @@ import {
   until,
   webApp,
 } from "../support/index.js";
+import { tally } from "../support/statuses.js";
 import { basic, NAVIGATION, reconfigure, SCRIPT, Visitor } from "../support/visitor.js";
 
 const app = await webApp();
@@ -48,7 +49,7 @@ onEachRuntime("rates and bans", (runtime) => {
 
   it("hold one address to a route's rate in all workers, however it spells the path", async () => {
     const statuses = await Promise.all(Array.from({ length: 10 }, () => statusOf(site, "/api/x", from(2))));
-    assert.deepEqual(statuses.sort(), [200, 200, 200, ...Array(7).fill(429)]);
+    assert.deepEqual(tally(statuses), { 200: 3, 429: 7 });
     const seconds = Number((await site.request("/api", from(2))).headers["retry-after"]);
     assert.ok(seconds > 500 && seconds <= 600);
     for (const target of ["/API/x", "//api", "/%61pi", "/api/free/../x"])
@@ -76,8 +77,12 @@ onEachRuntime("rates and bans", (runtime) => {
     assert.match((await site.request("/_portico/metrics")).text, /^portico_bans\{.*\} 1$/m);
     const lift = (way) => statusOf(site, "/_portico/bans?lift=127.0.0.5", { method: "POST", ...way });
     assert.deepEqual(
-      [await lift(behind("192.0.2.1")), await lift({ headers: { Origin: "https://evil.test" } }), await lift()],
-      [403, 403, 200],
+      {
+        throughProxy: await lift(behind("192.0.2.1")),
+        fromOtherOrigin: await lift({ headers: { Origin: "https://evil.test" } }),
+        direct: await lift(),
+      },
+      { throughProxy: 403, fromOtherOrigin: 403, direct: 200 },
     );
     await until("the end of the ban", async () => (await statusOf(site, "/", from(5))) === 200);
   });

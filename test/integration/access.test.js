@@ -19,6 +19,7 @@ import {
   tempFolder,
   webApp,
 } from "../support/index.js";
+import { assertInOrder } from "../support/statuses.js";
 
 const [app, echo, dead] = [await webApp(), await echoApp(), await freePort()];
 const counter = await listen(
@@ -88,9 +89,8 @@ onEachRuntime("access", (runtime) => {
   const from = (localAddress, login) => status({ localAddress, headers: { Authorization: basic(login) } });
 
   it("guesses at a name slow down that address alone", async () => {
-    const statuses = [];
-    for (let count = 0; count < 9; count++) statuses.push(await from("127.6.0.1", `ann:${count}`));
-    assert.deepEqual(statuses, [...Array(8).fill(401), 429]);
+    for (let count = 0; count < 9; count++)
+      assert.equal(await from("127.6.0.1", `ann:${count}`), count < 8 ? 401 : 429, `guess ${count + 1}`);
     assert.deepEqual(
       [await from("127.6.0.1", "ann:pä ss:word"), await from("127.6.0.2", "ann:pä ss:word")],
       [429, 200],
@@ -171,9 +171,9 @@ onEachRuntime("access", (runtime) => {
     const refusals = [ask(counter.port), ask(echo.port, login), ask(dead, login)].map((text) =>
       site.wire().send(text).closes(),
     );
-    assert.deepEqual(
+    assertInOrder(
       (await Promise.all(refusals)).flatMap((wire) => wire.statuses),
-      [407, 403, 502],
+      { "no login": 407, "target not allowed": 403, "target down": 502 },
     );
     await site
       .wire({ allowHalfOpen: true })

@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import { it } from "node:test";
 import { head, onEachRuntime, sharedSite, sleep, startSite, until, untilSteady } from "../support/index.js";
+import { assertStatuses } from "../support/statuses.js";
 
 const isAlive = (pid) => {
   try {
@@ -109,8 +110,16 @@ onEachRuntime("commands", (runtime) => {
 
   it("run for their own origin and named ones only", async () => {
     const from = async (headers) => (await run("true", { headers })).status;
-    const origins = ["http://site.test", "http://friend.test", "https://site.test", "http://site.test:81", "null"];
-    assert.deepEqual(await Promise.all(origins.map((origin) => from({ origin }))), [200, 200, 403, 403, 403]);
+    await assertStatuses(
+      {
+        "http://site.test": 200,
+        "http://friend.test": 200,
+        "https://site.test": 403,
+        "http://site.test:81": 403,
+        null: 403,
+      },
+      (origin) => from({ origin }),
+    );
     assert.equal(await from({ "Sec-Fetch-Site": "cross-site" }), 403);
   });
 

@@ -235,16 +235,21 @@ onEachRuntime("faults", (runtime) => {
       early.send(head(line, `Host: ${host}`));
       return until(`an answer to ${line}`, () => early.statuses[count]);
     };
-    const askAll = async (file) => [await ask(`GET ${file}`), await ask("POST /"), await ask("GET /", "app.test")];
+    const askAll = async (file) => ({
+      file: await ask(`GET ${file}`),
+      command: await ask("POST /"),
+      app: await ask("GET /", "app.test"),
+    });
     await ask("GET /");
     const crowd = Array.from({ length: 250 }, () => own.wire());
     await own.logs("ulimit -n");
-    assert.deepEqual(await askAll("/cold"), [200, 200, 200]);
+    assert.deepEqual(await askAll("/cold"), { file: 200, command: 200, app: 200 });
 
     // Each of these needs a second descriptor.
     for (const wire of crowd) wire.send(head(`GET ${silent}`, "Host: app.test"));
     await until("some to fail", () => crowd.some(({ statuses }) => statuses.length > 0));
-    for (const status of await askAll("/colder")) assert.ok([200, 500, 502, 503].includes(status), String(status));
+    for (const [what, status] of Object.entries(await askAll("/colder")))
+      assert.ok([200, 500, 502, 503].includes(status), `${what}: ${status}`);
     for (const { socket, closed } of crowd) socket[closed ? "destroy" : "resetAndDestroy"]();
     const answers = (target, options) =>
       own.request(target, options).then(

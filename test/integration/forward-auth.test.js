@@ -4,6 +4,7 @@ import fs from "node:fs";
 import http from "node:http";
 import { it } from "node:test";
 import { listen, onEachRuntime, sharedSite, webApp } from "../support/index.js";
+import { assertStatuses } from "../support/statuses.js";
 import { davClient } from "../support/webdav.js";
 
 const app = await webApp();
@@ -46,7 +47,7 @@ onEachRuntime("forward auth", (runtime) => {
   it("is asked about the host that was routed, whatever a trusted proxy passes on", async () => {
     const headers = { "X-Forwarded-For": "192.0.2.1", "X-Forwarded-Host": "public.test" };
     const statusAt = async (host) => (await site.request("/", { host, headers, localAddress: "127.0.0.5" })).status;
-    assert.deepEqual(await Promise.all(["admin.test", "ADMIN.test.", "public.test"].map(statusAt)), [403, 403, 200]);
+    await assertStatuses({ "admin.test": 403, "ADMIN.test.": 403, "public.test": 200 }, statusAt);
   });
 
   it("signs nobody in whom it does not name", async () => {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { it } from "node:test";
 import { head, onEachRuntime, sharedSite, sleep, startSite, webApp } from "../support/index.js";
+import { assertInOrder } from "../support/statuses.js";
 
 const app = await webApp();
 const get = (target, ...fields) => head(`GET ${target}`, "Host: site.test", ...fields);
@@ -84,7 +85,13 @@ onEachRuntime("framing", (runtime) => {
   it("answers a pipeline in order, however slow each handler is", async () => {
     const slow = app.route((_, response) => setTimeout(() => response.end("<slow>"), 50));
     const wire = await exchange(head(`GET ${slow}`, "Host: app.test") + get("/large") + get("/a") + get("/no") + LAST);
-    assert.deepEqual(wire.statuses, [200, 200, 200, 404, 200]);
+    assertInOrder(wire.statuses, {
+      "slow app": 200,
+      "large file": 200,
+      "small file": 200,
+      "missing file": 404,
+      last: 200,
+    });
     assert.deepEqual(wire.text.match(/<(slow|A|B)>/g), ["<slow>", "<A>", "<B>"]);
   });
 

@@ -20,6 +20,7 @@ import {
   untilSteady,
   webApp,
 } from "../support/index.js";
+import { assertInOrder } from "../support/statuses.js";
 
 const [app, raw] = [await webApp(), await rawApp()];
 const sockets = await webApp();
@@ -121,9 +122,15 @@ onEachRuntime("HTTP/2", (runtime) => {
       answer("200 OK\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nKeep-Alive: 1\r\nTE: x\r\nX-Sum: 7\r\n\r\n"),
       answer("302 OK\r\nLocation: /a\r\nLocation: /a\r\nContent-Length: 0\r\n\r\n"),
     ]);
-    assert.deepEqual(
+    assertInOrder(
       responses.map(({ status, reset }) => (reset ? "reset" : status)),
-      [204, 205, 304, 200, 302],
+      {
+        "204 with a length": 204,
+        "205 with a body": 205,
+        "304 after a 103": 304,
+        "200 with hop-by-hop trailers": 200,
+        "302 with two locations": 302,
+      },
     );
     assert.deepEqual([Object.keys(responses[3].trailers), responses[4].headers.location], [["x-sum"], "/a"]);
   });

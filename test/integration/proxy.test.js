@@ -16,6 +16,7 @@ import {
   untilSteady,
   webApp,
 } from "../support/index.js";
+import { assertInOrder } from "../support/statuses.js";
 
 const [app, raw, echo] = [await webApp(), await rawApp(), await echoApp()];
 const socketPath = `${tempFolder()}/app.sock`;
@@ -181,7 +182,7 @@ onEachRuntime("proxy", (runtime) => {
       .wire()
       .send(lines.map((line) => head(line, "Host: app.test")).join(""))
       .sees('"/last"');
-    assert.deepEqual(wire.statuses, [200, 204, 304, 200]);
+    assertInOrder(wire.statuses, { HEAD: 200, "no content": 204, "not modified": 304, "request after them": 200 });
     assert.match(wire.text.split("\r\n\r\n")[0], /^content-length: 5$/im);
   });
 

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { it } from "node:test";
 import { hashSync } from "bcryptjs";
 import { freePort, onEachRuntime, request, sharedSite, webApp } from "../support/index.js";
+import { assertStatuses } from "../support/statuses.js";
 
 const app = await webApp();
 const auth = { users: { ann: hashSync("secret", 4) } };
@@ -41,35 +42,38 @@ onEachRuntime("layers of routes", (runtime) => {
     files: { "top.key": "", "a[1]/b/c.key": "", "a[1]/d.sql": "", "a[1]/e": "", "unlisted/f": "", "assets/g": "" },
     beside: { "guarded/public.html": "", "guarded/public/a": "", "php/index.php": "", "php/assets/a.css": "" },
   }));
-  const statuses = (host, ...targets) =>
-    Promise.all(targets.map(async (target) => (await site.request(target, { host })).status));
+  const statusAt = (host) => async (target) => (await site.request(target, { host })).status;
 
   it("keeps a wildcard's guards for a host with its own app, and that host's guard too", async () => {
-    assert.deepEqual(await statuses("a.w.test", "/", "/closed", "/admin", "/public"), [200, 403, 401, 200]);
-    assert.deepEqual(await statuses("g.w.test", "/public"), [401]);
+    await assertStatuses({ "/": 200, "/closed": 403, "/admin": 401, "/public": 200 }, statusAt("a.w.test"));
+    await assertStatuses({ "/public": 401 }, statusAt("g.w.test"));
   });
 
   it("opens a folder, and neither the page beside it nor the front controller", async () => {
-    assert.deepEqual(await statuses("g.test", "/public/a", "/public", "/public.html"), [200, 301, 401]);
+    await assertStatuses({ "/public/a": 200, "/public": 301, "/public.html": 401 }, statusAt("g.test"));
     // 502 shows that PHP was asked.
-    assert.deepEqual(
-      await statuses("php.test", "/assets/a.css", "/assets/", "/assets/x", "/webhook"),
-      [200, 404, 404, 502],
+    await assertStatuses(
+      { "/assets/a.css": 200, "/assets/": 404, "/assets/x": 404, "/webhook": 502 },
+      statusAt("php.test"),
     );
   });
 
-  it("fences guarded folders and PHP from other servers", async () => {
+  it("hides guarded folders and PHP from other servers", async () => {
     const at = async (target) => (await request(target, { port: other.open, host: "outer.test" })).status;
     assert.deepEqual(
-      [await at("/www/top.key"), await at("/guarded/public.html"), await at("/php/index.php")],
-      [200, 404, 404],
+      {
+        unguarded: await at("/www/top.key"),
+        guardedPage: await at("/guarded/public.html"),
+        phpSource: await at("/php/index.php"),
+      },
+      { unguarded: 200, guardedPage: 404, phpSource: 404 },
     );
   });
 
   it("adds to what is hidden, and hides it from a walk that starts outside", async () => {
-    assert.deepEqual(
-      await statuses("site.test", "/a[1]/e", "/a[1]/b/c.key", "/a[1]/d.sql", "/unlisted/f"),
-      [200, 404, 404, 200],
+    await assertStatuses(
+      { "/a[1]/e": 200, "/a[1]/b/c.key": 404, "/a[1]/d.sql": 404, "/unlisted/f": 200 },
+      statusAt("site.test"),
     );
     const zip = (await site.request("/?format=zip")).body.toString("latin1");
     const inZip = ["top.key", "a[1]/e", "c.key", "d.sql", "unlisted/f"].filter((name) => zip.includes(name));

@@ -16,6 +16,7 @@ import {
   until,
   webApp,
 } from "../support/index.js";
+import { assertInOrder } from "../support/statuses.js";
 import { basic, NAVIGATION, reconfigure, SCRIPT, SIGN_IN, SIGN_OUT, Visitor } from "../support/visitor.js";
 
 const [app, echo] = [await webApp(), await echoApp()];
@@ -94,13 +95,13 @@ onEachRuntime("the sign-in page", (runtime) => {
   it("opens only the guards that would admit its user, on its own host", async () => {
     const [asAnn, asBo] = [await signedIn(site, "ann", "pä ss"), await signedIn(site, "bo", "bo's")];
     assert.deepEqual(
-      [
-        await asAnn.statusAt("/admin"),
-        await asAnn.statusAt("/other"),
-        await asBo.statusAt("/admin"),
-        await asBo.statusAt("/%61dmin"),
-      ],
-      [200, 401, 401, 400],
+      {
+        annAtHerRoute: await asAnn.statusAt("/admin"),
+        annAtOtherGuard: await asAnn.statusAt("/other"),
+        boAtAnnsRoute: await asBo.statusAt("/admin"),
+        boByEscapedPath: await asBo.statusAt("/%61dmin"),
+      },
+      { annAtHerRoute: 200, annAtOtherGuard: 401, boAtAnnsRoute: 401, boByEscapedPath: 400 },
     );
     assert.equal((await asBo.request("/", { host: "twin.test" })).status, 401);
     assert.equal((await asBo.request("/", { secure: false })).status, 401);
@@ -272,7 +273,7 @@ onEachRuntime("the sign-in page", (runtime) => {
         await fetch(signOut, { method: "POST" });
         return [...before, (await socket.fetch("/")).status];
       }, SIGN_OUT);
-      assert.deepEqual(carried, [200, 403, 401]);
+      assertInOrder(carried, { signedIn: 200, signOutOverSocket: 403, afterSignOut: 401 });
     },
   );
 });

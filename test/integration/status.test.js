@@ -30,10 +30,17 @@ onEachRuntime("status", (runtime) => {
   it("is for direct loopback clients and signed-in users", async () => {
     const relayed = { "X-Forwarded-For": "127.0.0.1" };
     for (const target of ["/_portico/", "/_portico/metrics"]) {
-      const refused = await Promise.all(
-        [relayed, { Via: "1.1 x" }, { Origin: "http://other.test" }].map((headers) => status(target, { headers })),
+      const statusWith = (headers) => status(target, { headers });
+      assert.deepEqual(
+        {
+          target,
+          direct: await status(target),
+          forwarded: await statusWith(relayed),
+          via: await statusWith({ Via: "1.1 x" }),
+          otherOrigin: await statusWith({ Origin: "http://other.test" }),
+        },
+        { target, direct: 200, forwarded: 403, via: 403, otherOrigin: 403 },
       );
-      assert.deepEqual([await status(target), ...refused], [200, 403, 403, 403], target);
       const signedIn = { host: "private.test", headers: { ...relayed, Authorization: `Basic ${btoa("ann:a")}` } };
       assert.deepEqual(
         [await status(target, { host: "private.test" }), await status(target, signedIn)],

@@ -88,8 +88,12 @@ onEachRuntime("the tunnel", (runtime) => {
         });
       assert.equal((await from(7)).json.headers["x-forwarded-for"], "127.0.0.7");
       assert.deepEqual(
-        [(await from(9, "/local")).status, (await from(7, "/local")).status, (await from(1, "/local")).status],
-        [403, 403, 403],
+        {
+          forwardedAddress: (await from(9, "/local")).status,
+          otherAddress: (await from(7, "/local")).status,
+          loopback: (await from(1, "/local")).status,
+        },
+        { forwardedAddress: 403, otherAddress: 403, loopback: 403 },
       );
       assert.notEqual(await from(66).then(({ status }) => status, String), 200);
       assert.equal((await relay.request("/_portico/metrics", way("files", secure))).status, 403);
@@ -137,8 +141,12 @@ onEachRuntime("the tunnel", (runtime) => {
     t.after(() => session.destroy());
     const statusOf = async (host) => (await once(session.request({ ":authority": host }), "response"))[0][":status"];
     assert.deepEqual(
-      [await statusOf("files.home.test"), await statusOf("lan.test"), await statusOf("localhost")],
-      [200, 421, 421],
+      {
+        tunnelledHost: await statusOf("files.home.test"),
+        lanHost: await statusOf("lan.test"),
+        localhost: await statusOf("localhost"),
+      },
+      { tunnelledHost: 200, lanHost: 421, localhost: 421 },
     );
   });
 
@@ -146,7 +154,10 @@ onEachRuntime("the tunnel", (runtime) => {
     const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
     t.after(() => agent.destroy());
     const at = async (host) => (await relay.request("/", { headers: { Host: `${host}.home.test` }, agent })).status;
-    assert.deepEqual([await at("files"), await at("app"), await at("files")], [200, 200, 200]);
+    assert.deepEqual(
+      { first: await at("files"), otherHost: await at("app"), firstHostAgain: await at("files") },
+      { first: 200, otherHost: 200, firstHostAgain: 200 },
+    );
   });
 
   it("counts a private address as home's own only with trust_private, and never the machine's", async (t) => {

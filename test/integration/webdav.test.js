@@ -5,6 +5,7 @@ import { it } from "node:test";
 import { hashSync } from "bcryptjs";
 import { Upload } from "tus-js-client";
 import { needsTool, onEachRuntime, runTool, sharedSite, sleep, startSite, tempFolder } from "../support/index.js";
+import { assertInOrder } from "../support/statuses.js";
 
 const LOCK = '<lockinfo xmlns="DAV:"><lockscope><exclusive/></lockscope><locktype><write/></locktype></lockinfo>';
 const users = { ann: hashSync("a", 4), bob: hashSync("b", 4) };
@@ -118,7 +119,7 @@ onEachRuntime("WebDAV and tus", (runtime) => {
     const statuses = await Promise.all(
       bodies.map(async (body) => (await dav("PROPFIND", "/", { Depth: "0" }, body)).status),
     );
-    assert.deepEqual(statuses, [400, 400, 413]);
+    assertInOrder(statuses, { entity: 400, "too deep": 400, "too large": 413 });
   });
 
   it("resumes an upload of tus-js-client after a kill", async (t) => {
@@ -169,8 +170,12 @@ onEachRuntime("WebDAV and tus", (runtime) => {
         )
       ).status;
     assert.deepEqual(
-      [await patch(ended, 1, "a"), await patch(ended, 0, "abcde"), await patch(ended, 0, "ab")],
-      [409, 413, 204],
+      {
+        wrongOffset: await patch(ended, 1, "a"),
+        tooLong: await patch(ended, 0, "abcde"),
+        fits: await patch(ended, 0, "ab"),
+      },
+      { wrongOffset: 409, tooLong: 413, fits: 204 },
     );
     assert.equal((await dav("HEAD", ended, TUS, undefined, { host: "site.test", auth: "bob:b" })).status, 404);
     assert.equal((await dav("DELETE", ended, TUS)).status, 204);

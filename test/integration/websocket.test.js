@@ -22,6 +22,7 @@ import {
   TEXT,
 } from "../fixtures/websocket/peer.js";
 import { needsBrowser, onEachRuntime, openBrowser } from "../support/index.js";
+import { assertStatuses } from "../support/statuses.js";
 
 const OPEN = { fin: false };
 const DEFLATED = { rsv: 4 };
@@ -60,8 +61,16 @@ onEachRuntime("the WebSocket protocol", (runtime) => {
   });
 
   it("refuses other origins unless cors lists them", async () => {
-    const origins = ["http://site.test", "http://friend.test", "http://other.test", "http://site.test:81", "null"];
-    assert.deepEqual(await each(origins, async (Origin) => (await open({ Origin })).status), [101, 101, 403, 403, 403]);
+    await assertStatuses(
+      {
+        "http://site.test": 101,
+        "http://friend.test": 101,
+        "http://other.test": 403,
+        "http://site.test:81": 403,
+        null: 403,
+      },
+      async (Origin) => (await open({ Origin })).status,
+    );
   });
 
   it("agrees on the client's first known subprotocol, and describes the request", async () => {

@@ -19,6 +19,7 @@ import {
   tempFolder,
   until,
 } from "../support/index.js";
+import { assertInOrder, tally } from "../support/statuses.js";
 
 const auth = { users: { ann: hashSync("secret", 4) } };
 const draftsIn = (folder) => fs.readdirSync(folder).filter((name) => name.startsWith(".portico-"));
@@ -79,12 +80,9 @@ onEachRuntime("writing", (runtime) => {
 
   it("lets one of many racing writers win a condition", async () => {
     const race = async (headers) =>
-      (await Promise.all([..."abcdefgh"].map((text) => put("/race", text, { headers })))).sort();
-    assert.deepEqual(await race({ "If-None-Match": "*" }), [201, ...Array(7).fill(412)]);
-    assert.deepEqual(await race({ "If-Match": (await site.request("/race")).headers.etag }), [
-      204,
-      ...Array(7).fill(412),
-    ]);
+      tally(await Promise.all([..."abcdefgh"].map((text) => put("/race", text, { headers }))));
+    assert.deepEqual(await race({ "If-None-Match": "*" }), { 201: 1, 412: 7 });
+    assert.deepEqual(await race({ "If-Match": (await site.request("/race")).headers.etag }), { 204: 1, 412: 7 });
     assert.equal(await put("/race", "", { headers: { "If-Unmodified-Since": new Date(0).toUTCString() } }), 412);
   });
 
@@ -113,8 +111,12 @@ onEachRuntime("writing", (runtime) => {
 
   it("leaves a folder alone that holds such a thing, or would put one in place", async () => {
     for (const folder of ["/outer", "/keys", "/dotted", "/linked", "/keep"]) {
-      const results = [await send("DELETE", folder), await move(folder, "/elsewhere"), await move("/old.txt", folder)];
-      assert.deepEqual(results, [403, 403, 403], folder);
+      const results = {
+        deleted: await send("DELETE", folder),
+        moved: await move(folder, "/elsewhere"),
+        replaced: await move("/old.txt", folder),
+      };
+      assert.deepEqual({ folder, ...results }, { folder, deleted: 403, moved: 403, replaced: 403 });
       if (folder !== "/keep") assert.equal(await move(folder, "/elsewhere", "COPY"), 403, folder);
     }
     assert.deepEqual([await move("/planted", "/unborn"), await move("/planted2", "/goal", "COPY")], [403, 403]);
@@ -138,7 +140,7 @@ onEachRuntime("writing", (runtime) => {
       move("/new", "/taken", "COPY", drop),
       send("LOCK", "/taken", drop),
     ];
-    assert.deepEqual(await Promise.all(refused), Array(5).fill(403));
+    assertInOrder(await Promise.all(refused), { replace: 403, delete: 403, move: 403, copyOnto: 403, lock: 403 });
     assert.match((await site.request("/", { ...drop, headers: BROWSER })).text, /data-write="add"/);
   });
 

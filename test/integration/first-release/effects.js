@@ -106,7 +106,10 @@ export const EFFECTS = {
   },
   async "auth.*.users.*"(site) {
     const as = (auth) => status(site, "/", { host: "users.test", auth, headers: BROWSER });
-    assert.deepEqual([await as(undefined), await as("ann:b"), await as("ann:a")], [401, 401, 200]);
+    assert.deepEqual(
+      { noLogin: await as(undefined), wrongPassword: await as("ann:b"), rightPassword: await as("ann:a") },
+      { noLogin: 401, wrongPassword: 401, rightPassword: 200 },
+    );
   },
   async "auth.*.forward"(site) {
     assert.equal(await status(site, "/", { host: "forward.test" }), 401);
