@@ -16,7 +16,7 @@ import {
   webApp,
 } from "../support/index.js";
 import { tally } from "../support/statuses.js";
-import { basic, NAVIGATION, reconfigure, SCRIPT, Visitor } from "../support/visitor.js";
+import { basic, NAVIGATION, SCRIPT, Visitor } from "../support/visitor.js";
 
 const app = await webApp();
 const users = { ann: hashSync("right", 4) };
@@ -68,7 +68,7 @@ onEachRuntime("rates and bans", (runtime) => {
     await guess(site, 0, from(5));
     for (const count of [1, 2]) await new Visitor(site, "site.test", from(5)).signIn("ann", `guess ${count}`, "/form");
     await site.logs(/Banned 127\.0\.0\.5 for 600 s; its last failure was a wrong password/);
-    await reconfigure(site, (config) => Object.assign(config, { server_name: "Renamed" }));
+    await site.reconfigure({ server_name: "Renamed" });
     const statuses = await Promise.all(
       Array.from({ length: 8 }, (_, at) => statusOf(site, "/", { ...from(5), secure: at % 2 === 0 })),
     );

@@ -17,7 +17,7 @@ import {
   until,
   webApp,
 } from "../support/index.js";
-import { reconfigure, Visitor } from "../support/visitor.js";
+import { Visitor } from "../support/visitor.js";
 
 const needsOpenssl = needsTool("openssl", "apt-get install openssl");
 const [app, echo] = [await webApp(), await echoApp()];
@@ -162,7 +162,7 @@ describe("with OpenSSL's certificates", needsOpenssl, () =>
         .wire({ secure: true, host: "app.test", ...as("ann") })
         .send(head("GET /echo", "Host: app.test", "Connection: Upgrade", "Upgrade: echo"))
         .sees("hello;");
-      await reconfigure(own, ({ routes }) =>
+      await own.reconfigure(({ routes }) =>
         Object.assign(routes["app.test"].auth, { client_ca: "data/client-ca/root.crt" }),
       );
       await until("the end of the socket", () => socket.socket.destroyed);

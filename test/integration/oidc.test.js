@@ -11,7 +11,7 @@ import {
   webApp,
 } from "../support/index.js";
 import { CLIENT, identity, mockProvider, realProvider } from "../support/providers.js";
-import { reconfigure, SIGN_OUT, Visitor } from "../support/visitor.js";
+import { SIGN_OUT, Visitor } from "../support/visitor.js";
 
 const [app, provider, second] = [await webApp(), await mockProvider(), await mockProvider()];
 const ANN = { email: "Ann@Example.test", email_verified: true, preferred_username: "änn" };
@@ -187,7 +187,7 @@ onEachRuntime("oidc", (runtime) => {
     assert.deepEqual([page.status, /provider is down/.test(page.text), await visitor.statusAt("/")], [502, true, 200]);
     await own.logs(/502 .*auth\.oidc: /);
     assert.match(await probe(), /auth\.oidc of app\.test: .*Start the provider/);
-    await reconfigure(own, ({ routes }) => routes["app.test"].auth.oidc.allow.emails.shift());
+    await own.reconfigure(({ routes }) => routes["app.test"].auth.oidc.allow.emails.shift());
     assert.equal(await visitor.statusAt("/"), 401);
   });
 

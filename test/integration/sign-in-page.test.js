@@ -17,7 +17,7 @@ import {
   webApp,
 } from "../support/index.js";
 import { assertInOrder } from "../support/statuses.js";
-import { basic, NAVIGATION, reconfigure, SCRIPT, SIGN_IN, SIGN_OUT, Visitor } from "../support/visitor.js";
+import { basic, NAVIGATION, SCRIPT, SIGN_IN, SIGN_OUT, Visitor } from "../support/visitor.js";
 
 const [app, echo] = [await webApp(), await echoApp()];
 const [ann, bo] = [hashSync("pä ss", 4), hashSync("bo's", 4)];
@@ -212,11 +212,11 @@ onEachRuntime("the sign-in page", (runtime) => {
         .send(head("GET /echo", "Host: app.test", "Connection: Upgrade", "Upgrade: echo", `Cookie: ${cookie}`))
         .sees("hello;");
     const [annsSocket, bosSocket] = [await upgrade(asAnn), await upgrade(asBo)];
-    await reconfigure(own, ({ routes }) => delete routes["app.test"].auth.users.bo);
+    await own.reconfigure(({ routes }) => delete routes["app.test"].auth.users.bo);
     await until("the end of the removed user's socket", () => bosSocket.socket.destroyed);
     await annsSocket.send("still").sees("still");
     assert.deepEqual([await asAnn.statusAt("/"), await asBo.statusAt("/")], [200, 401]);
-    await reconfigure(own, ({ routes }) => Object.assign(routes["app.test"].auth.users, { ann: hashSync("new", 4) }));
+    await own.reconfigure(({ routes }) => Object.assign(routes["app.test"].auth.users, { ann: hashSync("new", 4) }));
     assert.equal(await asAnn.statusAt("/"), 401);
   });
 

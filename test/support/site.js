@@ -108,13 +108,15 @@ class Site {
     return certificate;
   }
 
-  /** Changes the server's keys in the file, and waits until that is in force. */
+  /** Rewrites the server's configuration and waits for the reload. Takes keys to replace, or a function that edits it. */
   async reconfigure(changes) {
     const file = path.join(this.folder, "config.json");
     const config = JSON.parse(fs.readFileSync(file, "utf8"));
     const reloads = () => this.program.output.match(/Reloaded/g)?.length ?? 0;
     const before = reloads();
-    fs.writeFileSync(file, JSON.stringify({ ...config, site: { ...config.site, ...changes } }));
+    if (typeof changes === "function") changes(config.site);
+    else Object.assign(config.site, changes);
+    fs.writeFileSync(file, JSON.stringify(config));
     await until(
       () => `a reload:\n${this.program.output.slice(-2000)}`,
       () => reloads() > before,

@@ -1,6 +1,4 @@
-import fs from "node:fs";
 import { BROWSER } from "./client.js";
-import { until } from "./waiting.js";
 
 export const SIGN_IN = "/_portico/auth/sign-in";
 export const SIGN_OUT = "/_portico/auth/sign-out";
@@ -8,20 +6,6 @@ export const NAVIGATION = { ...BROWSER, "Sec-Fetch-Mode": "navigate", "Sec-Fetch
 export const SCRIPT = { Accept: "*/*", "Sec-Fetch-Mode": "cors", "Sec-Fetch-Dest": "empty" };
 
 export const basic = (login) => `Basic ${Buffer.from(login).toString("base64")}`;
-
-/** Changes a running site's configuration, and waits for the reload. */
-export async function reconfigure(site, change) {
-  const file = `${site.folder}/config.json`;
-  const config = JSON.parse(fs.readFileSync(file, "utf8"));
-  const reloads = () => `${site.program.stdout}${site.program.stderr}`.match(/Reloaded/g)?.length ?? 0;
-  const before = reloads();
-  change(config.site);
-  fs.writeFileSync(file, JSON.stringify(config));
-  await until(
-    () => `a reload:\n${site.program.stderr}`,
-    () => reloads() > before,
-  );
-}
 
 /** As much of a browser as keeps one host's cookies. `options` go with each request. */
 export class Visitor {
