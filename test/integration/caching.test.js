@@ -20,10 +20,10 @@ onEachRuntime("the file cache and the page cache", (runtime) => {
   });
 
   for (const secure of [false, true]) {
-    const door = secure ? "TLS" : "TCP";
+    const transport = secure ? "TLS" : "TCP";
 
     it(
-      `a file that must come from the disk arrives whole over ${door}`,
+      `a file that must come from the disk arrives whole over ${transport}`,
       needsTool("dd", "apt-get install coreutils"),
       async () => {
         const evict = [`of=${site.root}/large`, "oflag=nocache", "conv=notrunc,fdatasync", "count=0"];
@@ -32,7 +32,7 @@ onEachRuntime("the file cache and the page cache", (runtime) => {
       },
     );
 
-    it(`a download goes on after the reader has paused, over ${door}`, async () => {
+    it(`a download goes on after the reader has paused, over ${transport}`, async () => {
       const response = await site.stream("/large", { secure });
       await sleep(150);
       assert.ok(Buffer.concat(await response.toArray()).equals(LARGE));

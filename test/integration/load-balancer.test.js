@@ -43,26 +43,26 @@ onEachRuntime("two instances behind HAProxy", (runtime) => {
       t.after(() => haproxy.child.kill());
 
       const ca = fs.readFileSync(`${data}/ca/root.crt`);
-      const doors = [{ port: open }, { port: secure, ca }];
+      const endpoints = [{ port: open }, { port: secure, ca }];
       const get = (options) => request("/", { host: "www.test", localAddress: "127.5.5.5", ...options });
       await until(
         () => `HAProxy: ${haproxy.output}`,
-        () => get(doors[0]).catch(() => {}),
+        () => get(endpoints[0]).catch(() => {}),
       );
-      for (const door of doors) {
-        assert.deepEqual([(await get(door)).text, (await get(door)).text].sort(), ["a", "b"]);
-        assert.notEqual((await get({ ...door, localAddress: "127.9.0.1" }).catch(() => ({}))).status, 200);
+      for (const endpoint of endpoints) {
+        assert.deepEqual([(await get(endpoint)).text, (await get(endpoint)).text].sort(), ["a", "b"]);
+        assert.notEqual((await get({ ...endpoint, localAddress: "127.9.0.1" }).catch(() => ({}))).status, 200);
       }
       await Promise.all([a.logs("127.5.5.5 - https www.test"), b.logs("127.5.5.5 - http www.test")]);
 
       const answers = [];
       let loading = true;
-      const load = async (door) => {
-        const agent = new (door.ca ? https : http).Agent({ keepAlive: true });
-        while (loading) answers.push(await get({ ...door, agent }).then(({ text }) => text, String));
+      const load = async (endpoint) => {
+        const agent = new (endpoint.ca ? https : http).Agent({ keepAlive: true });
+        while (loading) answers.push(await get({ ...endpoint, agent }).then(({ text }) => text, String));
         agent.destroy();
       };
-      const loads = Promise.all([...doors, ...doors, ...doors, ...doors].map(load));
+      const loads = Promise.all([...endpoints, ...endpoints, ...endpoints, ...endpoints].map(load));
       try {
         await until("some load", () => answers.length > 400);
         assert.equal((await a.stop("SIGTERM")).status, 0);

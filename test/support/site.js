@@ -79,8 +79,8 @@ class Site {
 
   /** Options as for `stream` in client.js; `secure` uses the TLS port and verifies against the root. */
   stream(target, { secure = false, ...options } = {}) {
-    const door = secure ? { port: this.ports.secure, ca: this.ca } : { port: this.ports.open };
-    return stream(target, { host: HOST, address: this.address, ...door, ...options });
+    const endpoint = secure ? { port: this.ports.secure, ca: this.ca } : { port: this.ports.open };
+    return stream(target, { host: HOST, address: this.address, ...endpoint, ...options });
   }
 
   /** `{ status, headers, rawHeaders, trailers, body, text, json }` */
