@@ -12,7 +12,7 @@ const CALLS =
 const TREE = { a: "a", b: "b", "docs/c": "c", "docs/sub/d": "d", "docs/link": { link: "c" }, "other/e": "e" };
 const KEEP = { "Portico-Trash": "1" };
 
-/** The calls of the request under way, and which of them fails. */
+/** The calls of the request under way, which of them fails, and what happens `after` each. */
 let watch;
 
 function intercept(owner, name, label, describe = (args) => args) {
@@ -21,6 +21,7 @@ function intercept(owner, name, label, describe = (args) => args) {
     if (watch !== undefined && watch.calls.push([label, ...describe(args)]) === watch.failing)
       throw Object.assign(new Error(`${watch.code}: on purpose, ${label}`), { code: watch.code });
     const result = await original(...args);
+    watch?.after?.(label);
     if (name === "open")
       for (const each of ["write", "writeFile", "sync", "truncate"]) intercept(result, each, each, () => [args[0]]);
     return result;
@@ -138,6 +139,15 @@ it("removes the source of a move only once its copy is synced", needsMounts, asy
   const order = steps((await attempt(t, REQUESTS["a file's move to another disk"], 0)).calls);
   const wanted = ["sync /disk/DRAFT", "rename /disk/DRAFT", "sync /disk", "unlink /DRAFT-old"];
   assert.deepEqual([...new Set(order.filter((step) => wanted.includes(step)))], wanted);
+});
+
+it("refuses a move to another disk if the source changes while it is copied", needsMounts, async (t) => {
+  const top = writeTree(`${root}/changing`, { "docs/a": "a" });
+  mount(t, `${top}/disk`);
+  watch = { calls: [], after: (call) => call === "copyFile" && fs.writeFileSync(`${top}/docs/late`, "late") };
+  const { status } = await dav.move("/changing/docs", "/changing/disk/docs");
+  watch = undefined;
+  assert.deepEqual([status, Object.keys(snapshot(top))], [409, ["disk", "docs", "docs/a", "docs/late"]]);
 });
 
 it("makes the draft of an existing file private from its first byte", async (t) => {
