@@ -16,7 +16,8 @@ import {
   until,
   webApp,
 } from "../support/index.js";
-import { basic, NAVIGATION, reconfigure, SCRIPT, SIGN_IN, SIGN_OUT, Visitor } from "../support/visitor.js";
+import { assertInOrder } from "../support/statuses.js";
+import { basic, NAVIGATION, SCRIPT, SIGN_IN, SIGN_OUT, Visitor } from "../support/visitor.js";
 
 const [app, echo] = [await webApp(), await echoApp()];
 const [ann, bo] = [hashSync("pä ss", 4), hashSync("bo's", 4)];
@@ -94,13 +95,13 @@ onEachRuntime("the sign-in page", (runtime) => {
   it("opens only the guards that would admit its user, on its own host", async () => {
     const [asAnn, asBo] = [await signedIn(site, "ann", "pä ss"), await signedIn(site, "bo", "bo's")];
     assert.deepEqual(
-      [
-        await asAnn.statusAt("/admin"),
-        await asAnn.statusAt("/other"),
-        await asBo.statusAt("/admin"),
-        await asBo.statusAt("/%61dmin"),
-      ],
-      [200, 401, 401, 400],
+      {
+        annAtHerRoute: await asAnn.statusAt("/admin"),
+        annAtOtherGuard: await asAnn.statusAt("/other"),
+        boAtAnnsRoute: await asBo.statusAt("/admin"),
+        boByEscapedPath: await asBo.statusAt("/%61dmin"),
+      },
+      { annAtHerRoute: 200, annAtOtherGuard: 401, boAtAnnsRoute: 401, boByEscapedPath: 400 },
     );
     assert.equal((await asBo.request("/", { host: "twin.test" })).status, 401);
     assert.equal((await asBo.request("/", { secure: false })).status, 401);
@@ -211,11 +212,11 @@ onEachRuntime("the sign-in page", (runtime) => {
         .send(head("GET /echo", "Host: app.test", "Connection: Upgrade", "Upgrade: echo", `Cookie: ${cookie}`))
         .sees("hello;");
     const [annsSocket, bosSocket] = [await upgrade(asAnn), await upgrade(asBo)];
-    await reconfigure(own, ({ routes }) => delete routes["app.test"].auth.users.bo);
+    await own.reconfigure(({ routes }) => delete routes["app.test"].auth.users.bo);
     await until("the end of the removed user's socket", () => bosSocket.socket.destroyed);
     await annsSocket.send("still").sees("still");
     assert.deepEqual([await asAnn.statusAt("/"), await asBo.statusAt("/")], [200, 401]);
-    await reconfigure(own, ({ routes }) => Object.assign(routes["app.test"].auth.users, { ann: hashSync("new", 4) }));
+    await own.reconfigure(({ routes }) => Object.assign(routes["app.test"].auth.users, { ann: hashSync("new", 4) }));
     assert.equal(await asAnn.statusAt("/"), 401);
   });
 
@@ -272,7 +273,7 @@ onEachRuntime("the sign-in page", (runtime) => {
         await fetch(signOut, { method: "POST" });
         return [...before, (await socket.fetch("/")).status];
       }, SIGN_OUT);
-      assert.deepEqual(carried, [200, 403, 401]);
+      assertInOrder(carried, { signedIn: 200, signOutOverSocket: 403, afterSignOut: 401 });
     },
   );
 });

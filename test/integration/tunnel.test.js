@@ -76,9 +76,9 @@ onEachRuntime("the tunnel", (runtime) => {
   const way = (host, secure) => ({ host: `${host}.home.test`, secure, ca: secure ? home.ca : undefined });
 
   for (const secure of [false, true]) {
-    const door = secure ? "TLS" : "plain HTTP";
+    const transport = secure ? "TLS" : "plain HTTP";
 
-    it(`gives home the visitor's own address, over ${door}`, async () => {
+    it(`gives home the visitor's own address, over ${transport}`, async () => {
       await answers(relay);
       const from = (last, target = "/") =>
         relay.request(target, {
@@ -88,14 +88,18 @@ onEachRuntime("the tunnel", (runtime) => {
         });
       assert.equal((await from(7)).json.headers["x-forwarded-for"], "127.0.0.7");
       assert.deepEqual(
-        [(await from(9, "/local")).status, (await from(7, "/local")).status, (await from(1, "/local")).status],
-        [403, 403, 403],
+        {
+          forwardedAddress: (await from(9, "/local")).status,
+          otherAddress: (await from(7, "/local")).status,
+          loopback: (await from(1, "/local")).status,
+        },
+        { forwardedAddress: 403, otherAddress: 403, loopback: 403 },
       );
       assert.notEqual(await from(66).then(({ status }) => status, String), 200);
       assert.equal((await relay.request("/_portico/metrics", way("files", secure))).status, 403);
     });
 
-    it(`carries bulk both ways beside a visitor that reads nothing, over ${door}`, async () => {
+    it(`carries bulk both ways beside a visitor that reads nothing, over ${transport}`, async () => {
       const stalled = await relay.stream("/large", way("files", secure));
       assert.ok((await relay.request("/large", way("files", secure))).body.equals(LARGE));
       assert.equal(
@@ -105,7 +109,7 @@ onEachRuntime("the tunnel", (runtime) => {
       assert.ok((await collect(stalled)).body.equals(LARGE));
     });
 
-    it(`keeps a half-close, and mixes no bytes of visitors that leave, over ${door}`, async () => {
+    it(`keeps a half-close, and mixes no bytes of visitors that leave, over ${transport}`, async () => {
       const wire = relay
         .wire({ ...way("echo", secure), allowHalfOpen: true })
         .send(head("GET /", "Host: echo.home.test", "Connection: Upgrade", "Upgrade: echo"));
@@ -117,7 +121,7 @@ onEachRuntime("the tunnel", (runtime) => {
     });
 
     const count = secure || runtime !== "binary" ? 200 : 1000;
-    it(`serves a burst of ${count} visitors, over ${door}`, async () => {
+    it(`serves a burst of ${count} visitors, over ${transport}`, async () => {
       const waiting = [];
       const target = app.route(
         (_, response) => waiting.push(response) === count && waiting.map((each) => each.end("all")),
@@ -137,8 +141,12 @@ onEachRuntime("the tunnel", (runtime) => {
     t.after(() => session.destroy());
     const statusOf = async (host) => (await once(session.request({ ":authority": host }), "response"))[0][":status"];
     assert.deepEqual(
-      [await statusOf("files.home.test"), await statusOf("lan.test"), await statusOf("localhost")],
-      [200, 421, 421],
+      {
+        tunnelledHost: await statusOf("files.home.test"),
+        lanHost: await statusOf("lan.test"),
+        localhost: await statusOf("localhost"),
+      },
+      { tunnelledHost: 200, lanHost: 421, localhost: 421 },
     );
   });
 
@@ -146,7 +154,10 @@ onEachRuntime("the tunnel", (runtime) => {
     const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
     t.after(() => agent.destroy());
     const at = async (host) => (await relay.request("/", { headers: { Host: `${host}.home.test` }, agent })).status;
-    assert.deepEqual([await at("files"), await at("app"), await at("files")], [200, 200, 200]);
+    assert.deepEqual(
+      { first: await at("files"), otherHost: await at("app"), firstHostAgain: await at("files") },
+      { first: 200, otherHost: 200, firstHostAgain: 200 },
+    );
   });
 
   it("counts a private address as home's own only with trust_private, and never the machine's", async (t) => {

@@ -79,8 +79,8 @@ class Site {
 
   /** Options as for `stream` in client.js; `secure` uses the TLS port and verifies against the root. */
   stream(target, { secure = false, ...options } = {}) {
-    const door = secure ? { port: this.ports.secure, ca: this.ca } : { port: this.ports.open };
-    return stream(target, { host: HOST, address: this.address, ...door, ...options });
+    const endpoint = secure ? { port: this.ports.secure, ca: this.ca } : { port: this.ports.open };
+    return stream(target, { host: HOST, address: this.address, ...endpoint, ...options });
   }
 
   /** `{ status, headers, rawHeaders, trailers, body, text, json }` */
@@ -108,13 +108,15 @@ class Site {
     return certificate;
   }
 
-  /** Changes the server's keys in the file, and waits until that is in force. */
+  /** Rewrites the server's configuration and waits for the reload. Takes keys to replace, or a function that edits it. */
   async reconfigure(changes) {
     const file = path.join(this.folder, "config.json");
     const config = JSON.parse(fs.readFileSync(file, "utf8"));
     const reloads = () => this.program.output.match(/Reloaded/g)?.length ?? 0;
     const before = reloads();
-    fs.writeFileSync(file, JSON.stringify({ ...config, site: { ...config.site, ...changes } }));
+    if (typeof changes === "function") changes(config.site);
+    else Object.assign(config.site, changes);
+    fs.writeFileSync(file, JSON.stringify(config));
     await until(
       () => `a reload:\n${this.program.output.slice(-2000)}`,
       () => reloads() > before,

@@ -1,12 +1,59 @@
+import { Buffer } from "node:buffer";
 import { spawn } from "node:child_process";
 import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
 import process from "node:process";
 import { errorCode, errorText } from "../../core/errors.ts";
+import { hasRawBytes, nameToBytes } from "../../core/text/file-names.ts";
 import { UsageError } from "../arguments.ts";
-import { batchesOf, withBytesRestored } from "./argument-lists.ts";
 import type { Flags } from "./flags.ts";
+
+/** As in a shell. From `notRunnable` up, the remaining batches are skipped. */
+const STATUS = { notRunnable: 126, notFound: 127, signalBase: 128 };
+
+// Windows takes 32,767 characters. Elsewhere this is near the default of xargs, and leaves room for the environment.
+const MAX_BYTES = process.platform === "win32" ? 30_000 : 120_000;
+/** A pointer and a terminator, or quotes and a space. */
+const OVERHEAD = 12;
+/** What `withBytesRestored` adds to its script for one name. */
+const RESTORING_OVERHEAD = 64;
+
+function octal(word: string): string {
+  return Array.from(nameToBytes(word), (byte) => `\\0${byte.toString(8).padStart(3, "0")}`).join("");
+}
+
+function sizeOf(word: string): number {
+  return hasRawBytes(word) ? octal(word).length + RESTORING_OVERHEAD : Buffer.byteLength(word) + OVERHEAD;
+}
+
+/** Command lines that fit the system's limit, each starting with `words`. There is always at least one. */
+function* batchesOf(words: readonly string[], operands: readonly string[]): Generator<string[]> {
+  const fixed = words.reduce((sum, word) => sum + sizeOf(word), 0);
+  let [batch, used] = [[...words], fixed];
+  for (const operand of operands) {
+    const size = sizeOf(operand);
+    if (used + size > MAX_BYTES && batch.length > words.length) {
+      yield batch;
+      [batch, used] = [[...words], fixed];
+    }
+    batch.push(operand);
+    used += size;
+  }
+  yield batch;
+}
+
+/**
+ * `spawn` can only pass UTF-8, so other names travel in octal and `sh` turns them back. The script holds nothing but
+ * parameter numbers. Its `x` keeps a name's final newline from being trimmed.
+ */
+function withBytesRestored(words: readonly string[]): readonly string[] {
+  if (process.platform === "win32" || !words.some(hasRawBytes)) return words;
+  const decode = words.map((word, at) => (hasRawBytes(word) ? `_${at}=$(printf %bx "\${${at + 1}}");` : ""));
+  const uses = words.map((word, at) => (hasRawBytes(word) ? `"\${_${at}%x}"` : `"\${${at + 1}}"`));
+  const encoded = words.map((word) => (hasRawBytes(word) ? octal(word) : word));
+  return ["/bin/sh", "-c", `${decode.join("")}exec ${uses.join(" ")}`, "portico", ...encoded];
+}
 
 export interface Command {
   /** The program, and the arguments that go before the matches. */
@@ -51,7 +98,7 @@ export function commandOf({ cmd, shell, "cmd-arg": leading = [] }: Flags, cwd: s
 function cannotRun(program: string, error: unknown): Ending {
   const missing = errorCode(error) === "ENOENT";
   console.error(`portico: can't run ${JSON.stringify(program)}: ${missing ? "command not found" : errorText(error)}`);
-  return { status: missing ? 127 : 126, final: true };
+  return { status: missing ? STATUS.notFound : STATUS.notRunnable, final: true };
 }
 
 async function runOnce([program = "", ...args]: readonly string[], cwd: string): Promise<Ending> {
@@ -70,8 +117,8 @@ async function runOnce([program = "", ...args]: readonly string[], cwd: string):
       }
       const child = spawn(program, args, { cwd, stdio: "inherit" });
       child.on("error", reject).on("exit", (code, signal) => {
-        const status = signal ? 128 + os.constants.signals[signal] : (code ?? 1);
-        resolve({ status, final: interrupted || status > 125 });
+        const status = signal ? STATUS.signalBase + os.constants.signals[signal] : (code ?? 1);
+        resolve({ status, final: interrupted || status >= STATUS.notRunnable });
       });
     });
   } catch (error) {

@@ -1,5 +1,8 @@
 import { clock } from "../../adapters/node/clock.ts";
+import { createPlatform } from "../../adapters/platform.ts";
+import { Certificates } from "../../core/certificates/certificates.ts";
 import { errorText } from "../../core/errors.ts";
+import { Mutex } from "../../core/net/mutex.ts";
 import type { Log } from "../../core/platform/log.ts";
 import type { Network } from "../../core/platform/sockets.ts";
 import { resolvePorts } from "../../core/server/listen.ts";
@@ -11,9 +14,11 @@ import type { Serving } from "../serving.ts";
 import type { Assignment } from "./messages.ts";
 import { WorkerProcess } from "./worker-process.ts";
 
+/** Time for a worker to flush its log and exit, after its own stop timeout. */
+const EXIT_SECONDS = 5;
 const FIRST_RETRY_MS = 100;
 const MAX_RETRY_MS = 10_000;
-/** A worker that lasted this long did not die of starting. */
+/** A worker that ran this long started properly, so its restart delay is reset. */
 const HEALTHY_MS = 10_000;
 /** A worker that takes longer than this to answer is stuck, and is replaced. */
 const STUCK_MS = 30_000;
@@ -25,8 +30,8 @@ export class Supervisor implements Serving {
   private readonly log: Log;
   private readonly workers = new Set<WorkerProcess>();
   private readonly serving = new Set<WorkerProcess>();
-  /** Starts and reloads take turns, so that no worker can miss a reload. */
-  private turn: Promise<unknown> = Promise.resolve();
+  /** Serializes starts and reloads, so that no worker can miss a reload. */
+  private readonly mutex = new Mutex();
   private readonly tables = new TableHolder(clock);
   private stopping = false;
 
@@ -55,13 +60,13 @@ export class Supervisor implements Serving {
 
   /** Every worker takes the new configuration, or none does. */
   reload(wanted: Settings): Promise<void> {
-    return this.inTurn(async () => {
+    return this.mutex.run(async () => {
       const settings = await resolvePorts(this.network, wanted, this.settings, true);
       // Node's workers share one socket, which holds its address until the last of them lets go.
       await this.askAll(({ channel }) => channel.call("vacate", settings));
       const asked = [...this.serving];
       const prepared = await this.askAll(({ channel }) => channel.call("prepare", settings));
-      // A worker that died has no say if others have: its replacement starts with whatever is decided.
+      // Ignore dead workers unless all are dead: a replacement starts with whatever is decided.
       const votes = prepared.filter((_, at) => asked[at]?.alive);
       const failure = (votes.length > 0 ? votes : prepared).find((result) => result.status === "rejected");
       if (failure === undefined) this.assignment = { ...this.assignment, settings };
@@ -77,15 +82,9 @@ export class Supervisor implements Serving {
     const killAll = (): void => {
       for (const { child } of this.workers) child.kill("SIGKILL");
     };
-    const late = setTimeout(killAll, (stopSecondsOf(this.settings) + 5) * 1000);
+    const late = setTimeout(killAll, (stopSecondsOf(this.settings) + EXIT_SECONDS) * 1000);
     await Promise.all([...this.workers].map((worker) => worker.stop()));
     clearTimeout(late);
-  }
-
-  private inTurn(task: () => Promise<void>): Promise<void> {
-    const result = this.turn.then(task);
-    this.turn = result.catch(() => {});
-    return result;
   }
 
   private askAll<Result>(ask: (worker: WorkerProcess) => Promise<Result>): Promise<PromiseSettledResult<Result>[]> {
@@ -133,8 +132,22 @@ export class Supervisor implements Serving {
     const relaunch = async (): Promise<void> =>
       this.stopping ? undefined : this.launch(Math.min(delayMs * 2, MAX_RETRY_MS));
     setTimeout(
-      () => this.inTurn(relaunch).catch((error: unknown) => this.log.message("error", errorText(error))),
+      () => this.mutex.run(relaunch).catch((error: unknown) => this.log.message("error", errorText(error))),
       delayMs,
     );
   }
+}
+
+export async function startWorkers(
+  assignment: Assignment,
+  count: number,
+  log: Log,
+): Promise<[Serving, rootPath: string]> {
+  const platform = await createPlatform(log);
+  // Create the root now, so that the workers don't race to.
+  const certificates = await Certificates.open({ ...platform, log, folder: assignment.dataFolder });
+  await certificates.close();
+  const supervisor = new Supervisor(assignment, platform.network, log);
+  await supervisor.start(count);
+  return [supervisor, certificates.rootPath];
 }

@@ -1,9 +1,16 @@
 // What a request leads to under a web root. It sends nothing, so that serving and `check --explain` can both ask it.
 
+import type { Fields } from "../http/fields.ts";
 import type { RequestHead } from "../http/request.ts";
-import type { UrlPath } from "../net/url-path.ts";
-import { canonicalPath, decodePath, encodePath, removeDotSegments, splitTarget } from "../net/url-path.ts";
-import { asksForPage } from "./fallback.ts";
+import {
+  canonicalPath,
+  decodePath,
+  encodePath,
+  removeDotSegments,
+  splitTarget,
+  type UrlPath,
+} from "../net/url-path.ts";
+import { registeredTypeOf } from "./media-types.ts";
 import type { Found, Refused, WebRoot } from "./web-root.ts";
 
 export const INDEXES = ["index.html", "index.htm"];
@@ -91,7 +98,7 @@ export async function spellingOnDisk(root: WebRoot, names: readonly string[]): P
   return spelt;
 }
 
-/** The URL path of the file that a request reaches under another name: its other Unicode form, or a clean URL. */
+/** The real URL path of a file that was requested by its other Unicode form or by a clean URL. */
 export async function pathOnDisk(root: WebRoot, url: UrlPath): Promise<string | undefined> {
   const asked = decodePath(url.path) ?? [];
   const { mount, write, cleanUrls = !write } = root.settings;
@@ -133,7 +140,7 @@ async function lookUpFolder(root: WebRoot, url: UrlPath, request: RequestHead, f
   const { runsPhp, write, listing = !runsPhp } = root.settings;
   const location = slashRedirect(request, url);
   if (location !== undefined) return { kind: "redirect", location };
-  // An uploaded index.html must not take away the page that could remove it, or that others upload by.
+  // An uploaded index.html must not replace the page used to upload or delete files.
   if (listing && (write === "add" || (write && /[?&]format=/.test(url.query)))) return { kind: "listing", folder };
   const script = runsPhp ? await root.find([...names, PHP_INDEX], "script") : NOTHING_THERE;
   if (isScript(script)) return { kind: "script", found: script, pathInfo: "" };
@@ -188,4 +195,15 @@ export function slashRedirect({ target }: RequestHead, url: UrlPath): string | u
   const path = removeDotSegments(asked.path);
   // Two leading slashes would name another host.
   return path.endsWith("/") ? undefined : `${canonicalPath(path).replace(/^\/+/, "/")}/${asked.query}`;
+}
+
+/** Whether a request for something that is not there asks for a page of an app, and not for one of its assets. */
+function asksForPage(names: readonly string[], fields: Fields): boolean {
+  const name = names.at(-1) ?? "";
+  const accept = fields.get("accept") ?? "*/*";
+  const type = registeredTypeOf(name);
+  if (names.some((each) => each.startsWith(".")) || (type !== undefined && type !== "text/html" && !name.includes("@")))
+    return false;
+  if (!/^(?:document|i?frame|empty)$/.test(fields.get("sec-fetch-dest") ?? "document")) return false;
+  return accept.includes("text/html") || (accept === "*/*" && !name.includes("."));
 }

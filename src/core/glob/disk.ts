@@ -1,6 +1,6 @@
 import type { Batch, Disk, Kinded, Listed, Outcome, Stats } from "../platform/disk.ts";
 
-/** Logic that may have to wait. Yielding undefined offers the driver the results so far. */
+/** A coroutine: it yields a promise to wait for it, or undefined to let the driver take the results so far. */
 export type Work<Value> = Generator<Promise<unknown> | undefined, Value, unknown>;
 
 export function* settle<Value>(outcome: Outcome<Value>): Work<Value | Error> {
@@ -35,4 +35,18 @@ function listed(name: string, kind: Kinded): Listed {
     isDirectory: () => kind.isDirectory(),
     isSymbolicLink: () => kind.isSymbolicLink(),
   };
+}
+
+const MAX_BATCH = 1024;
+
+/** Sorts a whole folder, and ends a batch after each entry that may be a folder, so that its contents come next. */
+export function sortedBatch(entries: readonly Listed[], reverse: boolean): Batch {
+  const sorted = entries.toSorted((first, second) => (first.name < second.name !== reverse ? -1 : 1));
+  const from = (start: number): Batch => {
+    let end = start;
+    while (end < sorted.length && end - start < MAX_BATCH && sorted[end++]?.isFile());
+    const rest = end < sorted.length ? { read: () => from(end), close() {} } : undefined;
+    return { entries: sorted.slice(start, end), rest };
+  };
+  return from(0);
 }

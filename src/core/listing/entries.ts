@@ -2,6 +2,7 @@ import { isAmbiguous, isTextType, registeredTypeOf } from "../files/media-types.
 import { isText } from "../files/sniffing.ts";
 import type { Found } from "../files/web-root.ts";
 import { namesOf } from "../glob/paths.ts";
+import { Mutex } from "../net/mutex.ts";
 import { encodePath } from "../net/url-path.ts";
 import type { Files } from "../platform/files.ts";
 import { utf8Bytes, utf8Text } from "../text/bytes.ts";
@@ -12,6 +13,8 @@ import { type EntryJson, type Kind, MAX_COUNTED } from "./rows.ts";
 import type { ListingContext } from "./scan.ts";
 import { VisibleDisk } from "./visible-disk.ts";
 
+/** The range of `Date`. */
+const MAX_DATE_MS = 8.64e15;
 /** Counting what is in each subfolder stops after this long, so that it can't hold up the page. */
 const COUNTING_MS = 250;
 const ARCHIVE = /\.(?:zip|tar|t?gz|bz2|xz|zst|7z|rar|iso|dmg|deb|rpm)$/i;
@@ -54,7 +57,7 @@ export async function describeItems(
 ): Promise<EntryJson[]> {
   const { clock } = context.platform;
   const countUntil = clock.elapsed() + COUNTING_MS;
-  let counting: Promise<unknown> = Promise.resolve();
+  const counting = new Mutex();
   const entries = await new Pacer(clock).map(items, async (item): Promise<EntryJson[]> => {
     const names = namesOf(item.path);
     const found = await context.root.find([...folder.names, ...names]);
@@ -67,12 +70,13 @@ export async function describeItems(
     const entry: EntryJson = {
       ...{ name, path, href: encodePath(raw) + (isFolder ? "/" : ""), type: isFolder ? "directory" : "file" },
       size: isFolder ? 0 : found.info.size,
-      modified: new Date(Math.max(-8.64e15, Math.min(8.64e15, Math.floor(found.info.modifiedMs)))).toISOString(),
+      modified: new Date(
+        Math.max(-MAX_DATE_MS, Math.min(MAX_DATE_MS, Math.floor(found.info.modifiedMs))),
+      ).toISOString(),
     };
     if (!details || !isFolder)
       return [details ? { ...entry, kind: await kindOf(context.platform.files, name, found) } : entry];
-    const count = counting.then(() => (clock.elapsed() < countUntil ? countItems(context, found) : undefined));
-    counting = count;
+    const count = counting.run(() => (clock.elapsed() < countUntil ? countItems(context, found) : undefined));
     return [{ ...entry, kind: "folder", items: await count }];
   });
   return entries.flat();

@@ -17,7 +17,7 @@ import { Pacer } from "./pacer.ts";
 import { linkWith, listingPage } from "./page.ts";
 import { plainPage } from "./plain-page.ts";
 import { BadParameter, type Query, readQuery } from "./query.ts";
-import type { PageJson } from "./rows.ts";
+import { PAGE_HEADER, type PageJson } from "./rows.ts";
 import { type ListingContext, permittedItems, Scan } from "./scan.ts";
 import type { ListingShares } from "./shares.ts";
 import { Watchers } from "./watchers.ts";
@@ -135,7 +135,7 @@ export class Listings implements FolderPages {
       first,
       nonce,
     );
-    return this.encoder.sendPage(exchange, HTML, html, { ...HEADERS, ...pagePolicy(nonce) });
+    return this.encoder.sendPage(exchange, HTML, html, { ...HEADERS, ...pagePolicy(nonce), [PAGE_HEADER]: "listing" });
   }
 
   /** Entries as they are found, then one line that says whether a bound cut them short. */
@@ -143,7 +143,7 @@ export class Listings implements FolderPages {
     const { limits, platform } = this.context;
     const scan = new Scan(this.context, folder, selection);
     const writer = new BodyWriter(exchange);
-    // A reader that stalls must not keep its place at the gate.
+    // A stalled reader must not hold a search slot, so it gets twice the search's time.
     const stopTimer = platform.clock.after(limits.searchSeconds * 2000, () =>
       exchange.cancel("the search's reader stalled"),
     );

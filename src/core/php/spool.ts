@@ -1,10 +1,14 @@
 // PHP has few processes, and each serves one request at a time. So bodies wait here in both directions, and a slow client
 // holds no process.
 
+import { BodyReader } from "../http/body-reader.ts";
+import type { Exchange } from "../http/exchange.ts";
+import { UNKNOWN_LENGTH } from "../http/framing.ts";
+import { Mutex } from "../net/mutex.ts";
 import type { WritableFile } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
 import { PRIVATE_FILE } from "../storage/data-folder.ts";
-import { ByteCollector } from "../text/bytes.ts";
+import { ByteCollector, NO_BYTES } from "../text/bytes.ts";
 
 const IN_MEMORY_BYTES = 256 * 1024;
 /** For one body, and for all of one process. Anyone may cause one, and it takes room on the data folder's disk. */
@@ -27,7 +31,7 @@ export class Spool {
   private path = "";
   private written = 0;
   private position = 0;
-  private last: Promise<unknown> = Promise.resolve();
+  private readonly mutex = new Mutex();
 
   constructor(context: SpoolContext) {
     this.context = context;
@@ -35,7 +39,7 @@ export class Spool {
 
   /** Always takes the bytes. False means that a bound is reached or the disk takes no more, so add none until it is empty. */
   add(bytes: Uint8Array): Promise<boolean> {
-    return this.inOrder(async () => {
+    return this.mutex.run(async () => {
       const { tail } = this;
       const { spooled } = this.context;
       tail.add(bytes);
@@ -56,7 +60,7 @@ export class Spool {
 
   /** The oldest bytes; none if it is empty. */
   take(): Promise<Uint8Array> {
-    return this.inOrder(async () => {
+    return this.mutex.run(async () => {
       const { file, position, written } = this;
       if (file === undefined) return this.tail.take();
       const bytes = await file.read(position, Math.min(IN_MEMORY_BYTES, written - position));
@@ -68,7 +72,7 @@ export class Spool {
   }
 
   close(): void {
-    void this.inOrder(() => this.dropFile());
+    void this.mutex.run(() => this.dropFile());
   }
 
   private async open(): Promise<WritableFile> {
@@ -76,7 +80,7 @@ export class Spool {
     if (this.file !== undefined) return this.file;
     this.path = files.resolve(this.context.dataFolder, `body-${crypto.randomUUID()}.tmp`);
     this.file = await files.createFile(this.path, PRIVATE_FILE);
-    // Where an open file can lose its name, not even a crash leaves it behind.
+    // Unlink it while open, where the OS allows, so that a crash leaves nothing behind.
     await files.remove(this.path).catch(() => {});
     return this.file;
   }
@@ -90,10 +94,46 @@ export class Spool {
       .then(() => context.platform.files.remove(this.path))
       .catch(() => {});
   }
+}
 
-  private inOrder<Result>(step: () => Promise<Result>): Promise<Result> {
-    const result = this.last.then(step);
-    this.last = result.catch(() => {});
-    return result;
+/** A request's body, received before PHP is given the request. */
+export interface ScriptBody {
+  readonly length: number;
+  /** The next piece; empty at the end. */
+  read(): Promise<Uint8Array>;
+  close(): void;
+}
+
+/** What doesn't fit in the spool is streamed. Undefined if such a body has no length, which PHP needs first. */
+export async function receiveBody(context: SpoolContext, exchange: Exchange): Promise<ScriptBody | undefined> {
+  const { bodyLength } = exchange.request;
+  const [reader, spool] = [new BodyReader(exchange), new Spool(context)];
+  let length = 0;
+  let state: "spooling" | "full" | "ended" = bodyLength > MAX_SPOOLED_BYTES ? "full" : "spooling";
+  try {
+    while (state === "spooling") {
+      const piece = await reader.read();
+      length += piece?.length ?? 0;
+      if (piece === undefined) state = "ended";
+      else if (!(await spool.add(piece))) state = "full";
+    }
+  } catch (error) {
+    spool.close();
+    throw error;
   }
+  if (state === "full" && bodyLength === UNKNOWN_LENGTH) return void spool.close();
+  const read = async (): Promise<Uint8Array> => {
+    const piece = await spool.take();
+    if (piece.length > 0 || state === "ended") return piece;
+    // `read` installs itself as the responder, so put the script call back.
+    const { responder } = exchange;
+    const next = reader.read();
+    exchange.responder = responder;
+    return (await next) ?? NO_BYTES;
+  };
+  const close = (): void => {
+    spool.close();
+    reader.onCancel();
+  };
+  return { length: state === "ended" ? length : bodyLength, read, close };
 }

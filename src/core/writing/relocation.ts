@@ -1,20 +1,15 @@
 import { errorCode } from "../errors.ts";
 import { spellingOnDisk } from "../files/lookup.ts";
 import type { Found } from "../files/web-root.ts";
-import type { FileChanges } from "../platform/file-changes.ts";
+import { type FileChanges, type Inspected, type Rights, SETGID, STICKY } from "../platform/file-changes.ts";
 import { foldName } from "../text/file-names.ts";
-import type { Address } from "./context.ts";
-import { joinPath } from "./context.ts";
-import { copyMembers } from "./copy.ts";
+import { type Address, joinPath } from "./context.ts";
 import { holds, Mounts } from "./mounts.ts";
-import type { Occupied, Place } from "./places.ts";
-import { FINDER_LITTER, planned } from "./places.ts";
-import { Refusal } from "./refusal.ts";
-import type { Check, Store } from "./store.ts";
-import { contentPath, refuseInDropBox, touchedByRemoving } from "./store.ts";
+import { FINDER_FILE, type Occupied, type Place, planned } from "./places.ts";
+import { BAD_NAME, Refusal, unfitName } from "./refusal.ts";
+import { type Check, contentPath, refuseInDropBox, type Store, touchedByRemoving } from "./store.ts";
 import type { Transaction } from "./transaction.ts";
-import type { Member, Survey } from "./trees.ts";
-import { authorize, sizeOf } from "./trees.ts";
+import { authorize, type Member, type Survey, sizeOf } from "./trees.ts";
 
 export interface RelocationOrder {
   readonly from: Address;
@@ -29,7 +24,7 @@ export interface RelocationOrder {
 
 type Source = Pick<Occupied, "root" | "names" | "path" | "found">;
 
-/** A text that changes if a file among them does, or a name comes or goes. */
+/** A fingerprint that changes when a member is added, removed or modified. */
 function versionOf(members: readonly Member[]): string {
   const marksOf = ({ below, info }: Member) =>
     JSON.stringify([below, info.kind === "directory" || [info.size, info.modifiedMs, info.changedMs]]);
@@ -40,7 +35,7 @@ function versionOf(members: readonly Member[]): string {
     .join();
 }
 
-/** One copy or move. Each returns whether the goal's name was free. */
+/** One COPY or MOVE. Both return true if the destination did not exist. */
 export class Relocation {
   private readonly store: Store;
   private readonly order: RelocationOrder;
@@ -95,7 +90,7 @@ export class Relocation {
       if (!isInPlace && source.parent.info.device === goal.parent.info.device)
         return await store.transact([source.path, goal.path], (transaction) => this.rename(transaction));
     } catch (error) {
-      // Two mounts of one disk, or the branches of a union.
+      // A rename can't cross two mounts of one disk, or the branches of a union mount.
       if (errorCode(error) !== "EXDEV") throw error;
     }
     return this.moveByCopying(source, goal);
@@ -107,7 +102,7 @@ export class Relocation {
     const members = await this.membersOf("move", source, goal);
     await store.admit(goal, goal.path);
     let from = source.path;
-    // Linux does nothing for two spellings of one name, on a disk that ignores case, or for two hard links to one file.
+    // On Linux, renaming between two spellings of one name, or two hard links to one file, is a no-op.
     const { kind, links } = source.found.info;
     if (foldName(from) === foldName(goal.path) || (goal.found !== undefined && kind === "file" && links > 1)) {
       from = await transaction.aside(source.path);
@@ -128,7 +123,7 @@ export class Relocation {
         const [source, goal] = await this.planMove(transaction);
         if (versionOf(await this.membersOf("remove", source, goal)) !== versionOf(copied))
           throw new Refusal(409, "This changed while it was being copied to the other disk, so it was not moved.");
-        // The source goes first. If the goal is the same thing by another way, such as a union mount, what follows fails.
+        // Move the source aside first: if the destination is the same file by another mount, the rest fails.
         await transaction.rename(source.path, await transaction.aside(source.path));
         const { modifiedMs } = source.found.info;
         await store.install(transaction, draft, goal, { isDraft: true, isUndoable: true, modifiedMs });
@@ -140,7 +135,7 @@ export class Relocation {
     );
   }
 
-  /** Lends `use` a finished copy beside the goal. */
+  /** Copies to a draft beside the destination, and calls `use` with it. */
   private async withCopy(
     source: Source,
     goal: Place,
@@ -152,7 +147,7 @@ export class Relocation {
     const members = all.filter(({ own }) => own === undefined);
     const folder = await store.admit(goal, goal.path);
     const { found } = goal;
-    // It is asked again at the end, but a long copy should not be in vain.
+    // Checked again at commit; checking now avoids a long copy that is bound to fail.
     if (found !== undefined && (found.info.kind !== "file" || source.found.info.kind !== "file"))
       await store.removable({ ...goal, found });
     return store.drafts.withDraft(folder, async (draft) => {
@@ -205,14 +200,11 @@ export class Relocation {
     return goal;
   }
 
-  /**
-   * RFC 4918 has a file replace a folder, but a client that names one mostly means "into it", as `mv` would take it.
-   * So only an empty folder gives way.
-   */
+  /** RFC 4918 lets a file replace a folder, but clients usually mean "into it". So only an empty one is replaced. */
   private async checkGoalOfFile(found: Found | undefined): Promise<void> {
     const isFolder = found?.info.kind === "directory";
     const inside = isFolder ? await this.store.context.platform.files.list(found.realPath) : [];
-    if (isFolder ? inside.some((name) => !FINDER_LITTER.test(name)) : this.order.to.target.endsWith("/"))
+    if (isFolder ? inside.some((name) => !FINDER_FILE.test(name)) : this.order.to.target.endsWith("/"))
       throw new Refusal(403, "The destination names a folder. To put a file into it, add the file's name.");
   }
 
@@ -229,5 +221,72 @@ export class Relocation {
     await properties.removeWithin(to);
     for (const { below } of (await properties.existWithin(from)) ? members : [])
       await properties.write(joinPath(context, to, below), await properties.read(joinPath(context, from, below)));
+  }
+}
+
+/** As `cp` gives them: no setuid, and the group of a setgid folder. */
+function rightsOfCopy(info: Inspected, folder: Inspected | undefined): Rights {
+  const isFolder = info.kind === "directory";
+  const mode = info.mode & (isFolder ? SETGID | STICKY | 0o777 : 0o777);
+  if (folder === undefined || (folder.mode & SETGID) === 0) return { ...info, mode };
+  return { owner: info.owner, group: folder.group, mode: isFolder ? mode | SETGID : mode };
+}
+
+/** Names the member that the other disk can't hold. */
+function explain(error: unknown, { below, info }: Member): unknown {
+  const [code, name] = [errorCode(error), below.join("/")];
+  if (info.kind === "link" && code === "ENOTSUP")
+    return new Refusal(403, `The other disk can't hold links, and “${name}” is one. Nothing was moved.`);
+  if (name !== "" && code === "EEXIST")
+    return new Refusal(403, `The other disk ignores case, so “${name}” would replace another name in its folder.`);
+  return name !== "" && BAD_NAME.test(code) ? unfitName(name) : error;
+}
+
+/**
+ * Copies the members of `from` to `draft`, and syncs them. For a move they also keep their times, extended attributes,
+ * and the hard links among them.
+ */
+async function copyMembers(
+  store: Store,
+  from: string,
+  draft: string,
+  members: readonly Member[],
+  isMove: boolean,
+): Promise<void> {
+  const { context } = store;
+  const { changes, files } = context.platform;
+  const folder = files.resolve(draft, "..");
+  const linked = new Map<string, string>();
+  const copy = async ({ below, info }: Member): Promise<void> => {
+    const [source, target] = [joinPath(context, from, below), joinPath(context, draft, below)];
+    if (info.kind === "directory") return changes.makeFolder(target, (info.mode & 0o777) | 0o700);
+    if (info.kind === "link") return changes.copyLink(source, target);
+    const identity = isMove && info.links > 1 && Number.isSafeInteger(info.inode) ? `${info.device} ${info.inode}` : "";
+    const first = linked.get(identity);
+    const copyFile = (): Promise<void> =>
+      changes.copyFile(source, target).catch(async (error: unknown) => {
+        if (errorCode(error) !== "EEXIST") await changes.removeAll(target).catch(() => {});
+        throw error;
+      });
+    // Not every disk has hard links.
+    await (first === undefined ? copyFile() : changes.hardLink(first, target).catch(copyFile));
+    if (identity !== "") linked.set(identity, target);
+  };
+  for (const member of members)
+    await store.room
+      .evicting(folder, member.info.size, () => copy(member))
+      .catch(async (error: unknown) => {
+        const isGone = (await changes.inspect(joinPath(context, from, member.below))) === undefined;
+        throw isGone ? error : explain(error, member);
+      });
+  const parent = await changes.inspect(folder);
+  // Children first, as a folder may be read-only, and writing in it would change its time.
+  for (const { below, info } of members.toReversed()) {
+    const target = joinPath(context, draft, below);
+    const attributes = isMove ? await changes.readAttributes(joinPath(context, from, below)) : new Map();
+    if (attributes.size > 0 && (info.mode & 0o200) === 0) await changes.setRights(target, { ...info, mode: 0o700 });
+    if (isMove) await changes.setModified(target, info.modifiedMs);
+    await store.setRights(target, isMove ? info : rightsOfCopy(info, parent), attributes);
+    if (info.kind !== "link") await changes.sync(target);
   }
 }
