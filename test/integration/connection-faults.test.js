@@ -146,6 +146,8 @@ onEachRuntime("faults", (runtime) => {
       const { text } = await site.request("/_portico/metrics");
       return /^portico_connections\S* 1$/m.test(text) && /^portico_commands\S* 0$/m.test(text);
     };
+    // Long downloads start the threads that carry them, and each of those keeps two descriptors.
+    await Promise.all(Array.from({ length: 4 }, () => site.request("/large")));
     await resetAtEveryStage(200);
     await until("every connection and command to end", idle);
     const before = site.program.descriptors;

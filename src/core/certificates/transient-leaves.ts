@@ -3,7 +3,7 @@ import type { Leaf } from "./leaf-store.ts";
 
 export const TRANSIENT_LIMITS = Object.freeze({ kept: 1000, burst: 200, perSecond: 5 });
 
-/** Leaves for names under a wildcard. Clients choose those names, so both their count and their rate are bounded. */
+/** Leaves for names under a wildcard. Clients choose those names, so how many are kept, and how fast they are issued, is bounded. */
 export class TransientLeaves {
   /** Least recently used first. */
   private readonly leaves = new Map<string, Leaf>();
@@ -30,7 +30,7 @@ export class TransientLeaves {
     this.leaves.delete(oldest);
   }
 
-  /** Counts one issue, or returns false if the rate is used up. */
+  /** Counts one issue, or returns false if too many were issued lately. */
   admit(): boolean {
     const now = this.clock.elapsed();
     const earned = ((now - this.refilledAt) / 1000) * TRANSIENT_LIMITS.perSecond;
