@@ -4,7 +4,7 @@ import { hostOfAuthority } from "../net/hosts.ts";
 
 export const TUNNEL_PROTOCOL = "portico-tunnel.1";
 export const AGENT_HEADER = "Portico-Agent";
-export const SESSION_HEADER = "Portico-AgentLink";
+export const SESSION_HEADER = "Portico-Session";
 export const ROLE_HEADER = "Portico-Role";
 
 /** Who has come to the relay, and for what. */
