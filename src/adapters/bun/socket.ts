@@ -30,14 +30,16 @@ export class BunSocket implements NetworkSocket, Sender {
   private readonly context: SocketContext;
   private raw: RawSocket;
   private queue: Uint8Array[] | undefined = undefined;
+  /**
+   * open → ending (`end`: shuts down once the queue is empty) → closed, which can follow any state.
+   * open → corked (`endAndClose`: the posted bytes will share a packet with the FIN) → ending or closed.
+   */
+  private state: "open" | "corked" | "ending" | "closed" = "open";
   private encrypted: boolean;
   /** Some of what was written is still in the outbox. */
   private posted = false;
   private paused = false;
-  private ending = false;
-  private closesWhenSent = false;
   private peerEnded = false;
-  private closed = false;
   /** The transfers that write to this socket, and that read from it. */
   private outgoing: Transfer | undefined = undefined;
   private incoming: Transfer | undefined = undefined;
@@ -68,7 +70,7 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   writeFramed(before: string, bytes?: Uint8Array, after = ""): boolean {
-    if (this.ending) return false;
+    if (!this.writable) return false;
     const length = before.length + (bytes?.length ?? 0) + after.length;
     if (length > MAX_POSTED_BYTES) this.writeLarge(before, bytes, after, length);
     else if (length > 0) {
@@ -80,7 +82,7 @@ export class BunSocket implements NetworkSocket, Sender {
 
   writeAll(parts: readonly (string | Uint8Array)[], length: number): boolean {
     const { scratch } = this.context;
-    if (this.ending) return false;
+    if (!this.writable) return false;
     this.flush();
     const whole = length > scratch.length ? Buffer.allocUnsafe(length) : scratch;
     gather(parts, whole);
@@ -90,7 +92,7 @@ export class BunSocket implements NetworkSocket, Sender {
 
   sendPosted(store: Uint8Array, start: number, end: number): void {
     this.posted = false;
-    const libc = this.closesWhenSent && !this.congested ? loadLibc() : undefined;
+    const libc = this.state === "corked" && !this.congested ? loadLibc() : undefined;
     const from = start + (libc?.sendAhead(this.raw.fd, store.subarray(start, end)) ?? 0);
     if (from < end) this.send(store, from, end, "borrowed");
   }
@@ -145,16 +147,15 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   end(): void {
-    if (this.ending) return;
+    if (!this.writable) return;
     this.flush();
-    this.ending = true;
+    if (!this.closed) this.state = "ending";
     if (!this.congested) this.raw.shutdown();
   }
 
   endAndClose(): void {
     if (!this.posted || !this.takesDirectWrites) return this.end();
-    // The last bytes wait for the end of the connection, and share its packet.
-    this.closesWhenSent = true;
+    this.state = "corked";
     this.context.outbox.afterTurn(() => (this.congested ? this.end() : this.destroy()));
   }
 
@@ -226,14 +227,15 @@ export class BunSocket implements NetworkSocket, Sender {
     }
     this.queue = undefined;
     this.congested = false;
-    if (this.ending) this.raw.shutdown();
+    if (!this.writable) this.raw.shutdown();
     this.handler.onDrain();
   }
 
   /** Bun reports a close from inside the call that caused it, where handlers don't expect one. */
   onClose(error: Error | undefined): void {
     if (this.closed) return;
-    this.closed = this.ending = this.congested = true;
+    this.state = "closed";
+    this.congested = true;
     this.queue = undefined;
     this.outgoing?.stop();
     this.incoming?.stop();
@@ -256,8 +258,16 @@ export class BunSocket implements NetworkSocket, Sender {
     this.raw.terminate();
   }
 
+  private get closed(): boolean {
+    return this.state === "closed";
+  }
+
+  private get writable(): boolean {
+    return this.state === "open" || this.state === "corked";
+  }
+
   private get takesDirectWrites(): boolean {
-    return !this.encrypted && !this.congested && !this.ending;
+    return !this.encrypted && !this.congested && this.writable;
   }
 
   /** A socket tells of a reset once. If one of our own calls heard it, Bun never will. */

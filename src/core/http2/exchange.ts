@@ -149,13 +149,13 @@ export class Http2Exchange extends Exchange implements StreamHandler {
     trailers: Fields | undefined,
   ): boolean {
     const { stream } = this;
-    const ending = !last ? undefined : trailers === undefined || this.bodyless ? "" : encodeFields(trailers);
+    const trailerBlock = !last || trailers === undefined || this.bodyless ? "" : encodeFields(trailers);
     if (head !== undefined) {
-      const ends = ending === "" && bytes === undefined;
+      const ends = last && trailerBlock === "" && bytes === undefined;
       stream.sendHead(head.dated ? blockOf(head) : blockOf(head) + this.protocol.dateField(), ends);
       if (ends) return true;
     }
-    return stream.write(bytes, ending);
+    return last ? stream.end(bytes, trailerBlock) : stream.write(bytes);
   }
 
   protected cut(): void {

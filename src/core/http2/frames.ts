@@ -28,6 +28,10 @@ export const HEADER_BYTES = 9;
 /** The default, which we keep in both directions: larger frames would only delay other streams. */
 export const MAX_PAYLOAD_BYTES = 16384;
 export const FIRST_WINDOW = 65535;
+/** The receive window that each stream starts with, and so the most that is buffered of a body that nobody reads. */
+export const STREAM_WINDOW = 256 * 1024;
+/** The streams' own windows bound memory, so this one is replenished as data arrives, read or not. */
+export const CONNECTION_WINDOW = 32 << 20;
 /** The largest window, and the largest stream id. */
 export const MAX_NUMBER = 2 ** 31 - 1;
 
@@ -49,12 +53,23 @@ export function frameText(type: number, flags: number, id: number, payload: stri
   return frameHeader(type, flags, id, payload.length) + payload;
 }
 
-export function settingsFrame(settings: readonly (readonly [id: number, value: number])[]): string {
-  return frameText(
-    FRAME.settings,
-    0,
-    0,
-    settings.map(([id, value]) => `\0${String.fromCharCode(id)}${uint32Text(value)}`).join(""),
+export function resetFrame(id: number, code: number): string {
+  return frameText(FRAME.reset, 0, id, uint32Text(code));
+}
+
+export function windowFrame(id: number, increment: number): string {
+  return frameText(FRAME.window, 0, id, uint32Text(increment));
+}
+
+/** What we open a connection with: our SETTINGS, and the rest of the connection's window. */
+export function openingFrames(isServer: boolean, streams: number, maxBlockBytes: number, webSockets: boolean): string {
+  const setting = (id: number, value: number): string => `\0${String.fromCharCode(id)}${uint32Text(value)}`;
+  const own = isServer
+    ? setting(SETTING.streams, streams) + setting(SETTING.connectProtocol, Number(webSockets))
+    : setting(SETTING.enablePush, 0);
+  const all = own + setting(SETTING.window, STREAM_WINDOW) + setting(SETTING.headerListSize, maxBlockBytes);
+  return (
+    (isServer ? "" : PREFACE) + frameText(FRAME.settings, 0, 0, all) + windowFrame(0, CONNECTION_WINDOW - FIRST_WINDOW)
   );
 }
 

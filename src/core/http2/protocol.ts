@@ -225,7 +225,7 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, St
       stream.beginBody(UNKNOWN_LENGTH, ends);
       stream.resume();
       stream.sendHead(encodeStatus(status) + encodeField("content-type", PLAIN_TEXT), false);
-      stream.write(latin1Bytes(`The request was refused: ${message}.\n`), "");
+      stream.end(latin1Bytes(`The request was refused: ${message}.\n`));
     }
     session.refuse(stream, status === 400 ? ERROR.protocol : stream.localEnded ? ERROR.none : ERROR.cancel, message);
   }

@@ -3,28 +3,27 @@ import type { Limits } from "../settings/limits.ts";
 import { uint32Text } from "../text/bytes.ts";
 import { Budget } from "./budget.ts";
 import { ERROR, Http2Error } from "./errors.ts";
-import type { FrameEvents } from "./frame-reader.ts";
-import { FrameReader } from "./frame-reader.ts";
+import { type FrameEvents, FrameReader } from "./frame-reader.ts";
 import {
+  CONNECTION_WINDOW,
   FIRST_WINDOW,
   FLAG,
   FRAME,
   frameText,
   headersFrames,
   MAX_NUMBER,
-  PREFACE,
+  openingFrames,
+  resetFrame,
   SETTING,
-  settingsFrame,
+  windowFrame,
 } from "./frames.ts";
 import { HpackDecoder, TABLE_BYTES } from "./hpack/decoder.ts";
 import { NO_TABLE } from "./hpack/encoder.ts";
 import type { HeaderField } from "./hpack/field.ts";
 import type { Output } from "./output.ts";
-import type { StreamHost } from "./stream.ts";
-import { STREAM_WINDOW, Stream } from "./stream.ts";
+import { Stream, type StreamHost } from "./stream.ts";
 
-/** Streams are bounded one by one, so the connection's window is given back as soon as it is used. */
-const CONNECTION_WINDOW = 32 << 20;
+/** How far the streams' receive windows may grow beyond `STREAM_WINDOW`, in total. */
 const SPARE_WINDOW = 16 << 20;
 /** What one stream sends in its turn. */
 const TURN_BYTES = 64 * 1024;
@@ -113,18 +112,7 @@ export class Http2Session implements FrameEvents, StreamHost {
     // An app is ours, and may turn down as many requests as it likes.
     this.resets = new Budget(time, this.isServer ? 1000 : Number.POSITIVE_INFINITY, 100, "too many streams were reset");
     this.overhead = new Budget(time, 1000, 100, "too many frames that carry no request or body");
-    const common = [
-      [SETTING.window, STREAM_WINDOW],
-      [SETTING.headerListSize, 2 * limits.headBytes],
-    ] as const;
-    const own = this.isServer
-      ? ([
-          [SETTING.streams, limits.streams],
-          [SETTING.connectProtocol, Number(carriesWebSockets)],
-        ] as const)
-      : ([[SETTING.enablePush, 0]] as const);
-    output.add((this.isServer ? "" : PREFACE) + settingsFrame([...own, ...common]));
-    output.add(frameText(FRAME.window, 0, 0, uint32Text(CONNECTION_WINDOW - FIRST_WINDOW)));
+    output.add(openingFrames(this.isServer, limits.streams, 2 * limits.headBytes, carriesWebSockets));
   }
 
   get hasQueue(): boolean {
@@ -276,7 +264,7 @@ export class Http2Session implements FrameEvents, StreamHost {
       this.overhead.earn(8);
       return this.events.onStream(this.add(id), fields, ends);
     }
-    this.output.add(frameText(FRAME.reset, 0, id, uint32Text(ERROR.refusedStream)));
+    this.output.add(resetFrame(id, ERROR.refusedStream));
     if (!ends) this.remember(id, "us");
     // Until it has seen our SETTINGS, a client can't know the limit.
     this.resets.spend(this.acknowledged ? 1 : 0.1);
@@ -286,7 +274,7 @@ export class Http2Session implements FrameEvents, StreamHost {
     const stream = this.find(id);
     this.received += counted;
     if (this.received >= CONNECTION_WINDOW / 4) {
-      this.output.add(frameText(FRAME.window, 0, 0, uint32Text(this.received)));
+      this.output.add(windowFrame(0, this.received));
       this.received = 0;
     }
     if (content.length === 0 && (!ends || stream === undefined)) this.overhead.spend();
@@ -396,7 +384,7 @@ export class Http2Session implements FrameEvents, StreamHost {
       throw new Http2Error(code, "a frame came on a stream that had ended");
     if (resetBy === "peer") {
       // A peer's threads can race here, so it costs only the stream, and is said once.
-      this.output.add(frameText(FRAME.reset, 0, id, uint32Text(ERROR.streamClosed)));
+      this.output.add(resetFrame(id, ERROR.streamClosed));
       this.abandoned.set(id, "us");
       this.resets.spend();
     }

@@ -62,7 +62,7 @@ export class StreamSocket implements Socket, StreamHandler {
   }
 
   end(): void {
-    this.stream.write(undefined, "");
+    this.stream.end();
   }
 
   destroy(): void {

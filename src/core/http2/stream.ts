@@ -1,14 +1,12 @@
 import { Fields } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { trailersOnly } from "../http/header-roles.ts";
-import { ByteCollector, uint32Text } from "../text/bytes.ts";
+import { ByteCollector } from "../text/bytes.ts";
 import { ERROR } from "./errors.ts";
-import { FLAG, FRAME, frameHeader, frameText, MAX_PAYLOAD_BYTES } from "./frames.ts";
+import { FLAG, FRAME, frameHeader, MAX_PAYLOAD_BYTES, resetFrame, STREAM_WINDOW, windowFrame } from "./frames.ts";
 import type { HeaderField } from "./hpack/field.ts";
 import type { Output } from "./output.ts";
 
-/** What every stream may be sent before its body is wanted. */
-export const STREAM_WINDOW = 256 * 1024;
 /** A stream that is being read grows to this, which keeps a gigabit link with 50 ms of delay full. */
 const MAX_STREAM_WINDOW = 8 << 20;
 /** A frame that a window cut to less than this is not progress. */
@@ -51,8 +49,7 @@ export class Stream {
   handler: StreamHandler | undefined = undefined;
   sendWindow: number;
   hasSentData = false;
-  localEnded = false;
-  remoteEnded = false;
+  /** A reset can come in any state, and both states are still read afterwards. */
   closed = false;
   /** True between a write that returned false and `onDrain`. */
   blocked = false;
@@ -60,16 +57,19 @@ export class Stream {
   progress = 0;
   /** Bytes that were written and have not been framed yet. */
   buffered = 0;
+  /** Whether the handler takes body bytes now. */
   flowing = false;
   private readonly host: StreamHost;
+  /** open → ending (`end` was called) → ended (END_STREAM is framed). `sendHead` and `stopSending` may skip a step. */
+  private sendState: "open" | "ending" | "ended" = "open";
+  /** head → body (`beginBody`) → ended (END_STREAM came) → delivered (`onBodyEnd`). */
+  private receiveState: "head" | "body" | "ended" | "delivered" = "head";
   private queue: Uint8Array[] | undefined = undefined;
-  /** Set once the end has been written: the trailers' block, or "". */
-  private ending: string | undefined = undefined;
-  /** Undefined until the head has come. Then what Content-Length still promises, or `Infinity`. */
-  private owed: number | undefined = undefined;
+  private trailerBlock = "";
+  /** What Content-Length still promises, or `Infinity`. */
+  private owed = 0;
   private incoming: ByteCollector | undefined = undefined;
   private trailers: Fields | undefined = undefined;
-  private delivered = false;
   private windowSize = STREAM_WINDOW;
   private receiveWindow = STREAM_WINDOW;
 
@@ -77,6 +77,14 @@ export class Stream {
     this.host = host;
     this.id = id;
     this.sendWindow = sendWindow;
+  }
+
+  get localEnded(): boolean {
+    return this.sendState === "ended";
+  }
+
+  get remoteEnded(): boolean {
+    return this.receiveState === "ended" || this.receiveState === "delivered";
   }
 
   get hasOutput(): boolean {
@@ -88,19 +96,27 @@ export class Stream {
   }
 
   sendHead(block: string, ends: boolean): void {
-    if (this.closed || this.ending !== undefined) return;
+    if (this.closed || this.sendState !== "open") return;
     this.host.sendHeaders(this.id, block, ends);
-    if (!ends) return;
-    this.ending = "";
-    this.endLocally();
+    if (ends) this.endLocally();
   }
 
-  /** With `ending`, this is the last write: it holds the trailers' block, or "". False means: wait for `onDrain`. */
-  write(bytes: Uint8Array | undefined, ending?: string): boolean {
+  /** False means: wait for `onDrain`. */
+  write(bytes: Uint8Array | undefined): boolean {
+    return !this.closed && this.sendState === "open" && this.push(bytes);
+  }
+
+  /** The last write. `trailerBlock` holds the encoded trailers, if there are any. */
+  end(bytes?: Uint8Array, trailerBlock = ""): boolean {
+    if (this.closed || this.sendState !== "open") return false;
+    this.sendState = "ending";
+    this.trailerBlock = trailerBlock;
+    return this.push(bytes);
+  }
+
+  private push(bytes: Uint8Array | undefined): boolean {
     const { host } = this;
-    if (this.closed || this.ending !== undefined) return false;
     const waits = this.queue !== undefined;
-    this.ending = ending;
     if (bytes !== undefined && bytes.length > 0) {
       this.buffered += bytes.length;
       if (this.queue === undefined) this.queue = [bytes];
@@ -108,7 +124,7 @@ export class Stream {
     }
     // One frame may pass those that wait, as it delays them by little. More has to take turns with them.
     if (!waits) this.send(host.hasQueue && this.buffered > MAX_PAYLOAD_BYTES ? 0 : Number.POSITIVE_INFINITY);
-    if (this.queue === undefined && !(host.output.congested && ending === undefined)) return true;
+    if (this.queue === undefined && !(host.output.congested && this.sendState === "open")) return true;
     this.blocked = true;
     host.enqueue(this);
     return false;
@@ -124,7 +140,7 @@ export class Stream {
       if (count < piece.length) this.queue[0] = piece.subarray(count);
       else if (this.queue.length === 1) this.queue = undefined;
       else this.queue.shift();
-      const ends = this.queue === undefined && this.ending === "";
+      const ends = this.queue === undefined && this.sendState === "ending" && this.trailerBlock === "";
       const isDribble = count < piece.length && count < DRIBBLE_BYTES;
       room -= count;
       this.buffered -= count;
@@ -139,14 +155,15 @@ export class Stream {
       this.hasSentData = true;
       if (ends) return this.endLocally();
     }
-    if (this.ending === undefined || this.localEnded) return;
-    if (this.ending === "") host.output.add(frameHeader(FRAME.data, FLAG.endStream, id, 0));
-    else host.sendHeaders(id, this.ending, true);
+    if (this.sendState !== "ending") return;
+    if (this.trailerBlock === "") host.output.add(frameHeader(FRAME.data, FLAG.endStream, id, 0));
+    else host.sendHeaders(id, this.trailerBlock, true);
     this.endLocally();
   }
 
   /** The head has come. `length` is what it promises, or `UNKNOWN_LENGTH`. */
   beginBody(length: number, ends: boolean): void {
+    this.receiveState = "body";
     this.owed = length === UNKNOWN_LENGTH ? Number.POSITIVE_INFINITY : length;
     if (ends) this.endRemotely();
   }
@@ -161,7 +178,7 @@ export class Stream {
 
   reset(code: number, fault: string): void {
     if (this.closed) return;
-    this.host.output.add(frameText(FRAME.reset, 0, this.id, uint32Text(code)));
+    this.host.output.add(resetFrame(this.id, code));
     this.close(fault, "us");
   }
 
@@ -179,13 +196,12 @@ export class Stream {
   stopSending(): void {
     this.queue = undefined;
     this.buffered = 0;
-    this.ending = "";
     this.endLocally();
   }
 
   onHeaders(fields: HeaderField[] | undefined, ends: boolean): void {
     if (this.remoteEnded) return this.host.refuse(this, ERROR.streamClosed, "HEADERS came after the end of a stream");
-    if (this.owed === undefined) return this.handler?.onHead(fields, ends);
+    if (this.receiveState === "head") return this.handler?.onHead(fields, ends);
     if (!ends || fields === undefined || fields.some(({ isValid, name }) => !isValid || name.isPseudo))
       return this.host.refuse(this, ERROR.protocol, "the trailers are malformed");
     this.trailers = trailersOnly(fields.reduce((all, { key, line }) => all.addLine(key, line), new Fields()));
@@ -195,7 +211,7 @@ export class Stream {
   onData(content: Uint8Array, counted: number, ends: boolean): void {
     const { host, owed } = this;
     if (this.remoteEnded) return host.refuse(this, ERROR.streamClosed, "DATA came after the end of a stream");
-    if (owed === undefined) return host.refuse(this, ERROR.protocol, "DATA came before the head");
+    if (this.receiveState === "head") return host.refuse(this, ERROR.protocol, "DATA came before the head");
     if (counted > this.receiveWindow) return host.refuse(this, ERROR.flowControl, "DATA came beyond the window");
     // An app must never be sent more than we told it to expect.
     if (content.length > owed) return host.refuse(this, ERROR.protocol, "the body is longer than its Content-Length");
@@ -217,22 +233,22 @@ export class Stream {
   }
 
   private endRemotely(): void {
-    const { owed = 0 } = this;
+    const { owed } = this;
     if (this.closed) return;
     if (owed > 0 && Number.isFinite(owed)) return this.host.refuse(this, ERROR.protocol, "the body was cut short");
-    this.remoteEnded = true;
+    this.receiveState = "ended";
     this.afterDelivery();
   }
 
   private endLocally(): void {
-    this.localEnded = true;
-    if (this.delivered) this.close(undefined, undefined);
+    this.sendState = "ended";
+    if (this.receiveState === "delivered") this.close(undefined, undefined);
   }
 
   private afterDelivery(): void {
-    if (this.closed || !this.flowing || this.delivered) return;
+    if (this.closed || !this.flowing || this.receiveState === "delivered") return;
     if (!this.remoteEnded) return this.grant();
-    this.delivered = true;
+    this.receiveState = "delivered";
     this.handler?.onBodyEnd(this.trailers);
     if (this.localEnded) this.close(undefined, undefined);
   }
@@ -248,6 +264,6 @@ export class Stream {
     host.spareWindow -= growth;
     this.windowSize += growth;
     this.receiveWindow = this.windowSize;
-    host.output.add(frameText(FRAME.window, 0, this.id, uint32Text(used + growth)));
+    host.output.add(windowFrame(this.id, used + growth));
   }
 }

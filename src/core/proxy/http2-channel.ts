@@ -90,7 +90,7 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   endBody(trailers: Fields | undefined): void {
     this.requestSent = true;
     this.awaitApp(true);
-    this.stream?.write(undefined, trailers === undefined ? "" : encodeFields(trailers));
+    this.stream?.end(undefined, trailers && encodeFields(trailers));
   }
 
   pause(): void {
@@ -138,7 +138,7 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
     const { reader } = this;
     this.reader = undefined;
     // A call is over with its answer, and many resets would look like a flood. Any other body must not look whole.
-    if (this.isGrpc && !this.isSized && !this.stream?.hasOutput) this.stream?.write(undefined, "");
+    if (this.isGrpc && !this.isSized && !this.stream?.hasOutput) this.stream?.end();
     if (!this.stream?.localEnded) this.close();
     reader?.onComplete(undefined, trailers);
   }

@@ -40,19 +40,18 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   readonly tlsName: string | undefined;
   deadline = Number.POSITIVE_INFINITY;
   idleSince = 0;
-  /** Without it, the connection is not used again. */
-  requestSent = false;
   owner: Client | undefined = undefined;
   private readonly pool: ConnectionPool;
   private readonly ticker: Ticker;
   private readonly heads = new HeadReader("lenient");
   private reader: ResponseReader | undefined = undefined;
   private body: BodyDecoder | undefined = undefined;
+  /** unsent → sized or chunked (`begin` sent the head) → sent (`endBody`) → unsent (`reserve`, for the next request). */
+  private requestState: "unsent" | "sized" | "chunked" | "sent" = "unsent";
+  /** awaited → head (its first byte came) → body, or "last body" if the app won't keep the connection → awaited. */
+  private responseState: "awaited" | "head" | "body" | "last body" = "awaited";
   private asksForHead = false;
-  private sendsChunks = false;
   private reused = false;
-  private heard = false;
-  private persistent = false;
   private interim = 0;
   /** A transfer that ended early is followed by an ordinary read, which finds out why. */
   private mayTransfer = false;
@@ -70,10 +69,14 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
     return normalAddress(this.socket.remoteAddress);
   }
 
+  get requestSent(): boolean {
+    return this.requestState === "sent";
+  }
+
   reserve(reader: ResponseReader): void {
     this.reader = reader;
-    this.requestSent = false;
-    this.heard = false;
+    this.requestState = "unsent";
+    if (this.body === undefined) this.responseState = "awaited";
     this.interim = 0;
     this.deadline = Number.POSITIVE_INFINITY;
   }
@@ -81,17 +84,18 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   begin(head: OutgoingHead, reader: ResponseReader): void {
     this.reserve(reader);
     this.asksForHead = head.method === "HEAD";
-    this.sendsChunks = head.bodyLength === UNKNOWN_LENGTH;
+    this.requestState = head.bodyLength === UNKNOWN_LENGTH ? "chunked" : "sized";
     let text = `${head.method} ${head.target} HTTP/1.1\r\n${head.lines()}`;
-    if (this.sendsChunks) text += "Transfer-Encoding: chunked\r\n";
+    if (this.requestState === "chunked") text += "Transfer-Encoding: chunked\r\n";
     if (head.upgrade !== undefined) text += `Connection: Upgrade\r\nUpgrade: ${head.upgrade}\r\n`;
     this.socket.writeFramed(text, undefined, "\r\n");
   }
 
   sendBody(bytes: Uint8Array): boolean {
-    const flowing = this.sendsChunks
-      ? this.socket.writeFramed(chunkStart(bytes.length), bytes, "\r\n")
-      : this.socket.write(bytes);
+    const flowing =
+      this.requestState === "chunked"
+        ? this.socket.writeFramed(chunkStart(bytes.length), bytes, "\r\n")
+        : this.socket.write(bytes);
     this.awaitApp(!flowing);
     return flowing;
   }
@@ -104,8 +108,8 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   }
 
   endBody(trailers: Fields | undefined): void {
-    if (this.sendsChunks) this.socket.writeFramed(lastChunk(trailers));
-    this.requestSent = true;
+    if (this.requestState === "chunked") this.socket.writeFramed(lastChunk(trailers));
+    this.requestState = "sent";
     this.awaitApp(true);
   }
 
@@ -146,7 +150,7 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   onData(bytes: Uint8Array): void {
     // Bytes that nobody asked for would be taken for the next client's response.
     if (this.reader === undefined) return this.close();
-    this.heard = true;
+    if (this.responseState === "awaited") this.responseState = "head";
     try {
       this.read(this.reader, bytes);
     } catch (error) {
@@ -203,7 +207,7 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   private beginBody(reader: ResponseReader, response: ParsedResponse): void {
     const { length, chunked, status } = response;
     const empty = this.asksForHead || !statusAllowsBody(status);
-    this.persistent = response.persistent;
+    this.responseState = response.persistent ? "body" : "last body";
     this.deadline = Number.POSITIVE_INFINITY;
     if (chunked && !empty) this.body = new ChunkedDecoder(true);
     else this.body = new LengthDecoder(empty ? 0 : length === UNKNOWN_LENGTH ? Number.POSITIVE_INFINITY : length);
@@ -233,7 +237,7 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
     const trailers = this.body?.trailers;
     this.body = undefined;
     this.reader = undefined;
-    if (clean && this.persistent && this.requestSent) {
+    if (clean && this.responseState === "body" && this.requestSent) {
       this.reused = true;
       this.idleSince = this.ticker.now;
       this.deadline = this.ticker.deadlineIn(IDLE_SECONDS);
@@ -252,7 +256,7 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   private fail(cause: string, timedOut = false): void {
     const { reader } = this;
     this.close();
-    const stale = this.reused && !this.heard && !timedOut;
+    const stale = this.reused && this.responseState === "awaited" && !timedOut;
     reader?.onBroken({ phase: "response", timedOut, note: `${this.pool.label}: ${cause}` }, stale);
   }
 }

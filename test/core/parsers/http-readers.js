@@ -71,7 +71,7 @@ export function ourResponse(text, sizes, { keep = nothing, seen = nothing } = {}
       ...{ onInterim: nothing, onCaughtUp: nothing, onSwitch: stop, onBroken: stop },
       onResponse(response) {
         message = `${response.status} `;
-        connection.requestSent = true;
+        connection.endBody(undefined);
         seen(response);
       },
       onContent: (bytes) => (message += textOf(bytes)),

@@ -101,7 +101,7 @@ function play(text, sizes) {
     told.push(["stream", stream.id, list && pairsOf(list), ends]);
     stream.handler = {
       onBody: (bytes) => stream.write(bytes.slice()) || true,
-      onBodyEnd: () => stream.write(undefined, ""),
+      onBodyEnd: () => stream.end(),
       onDrain() {},
       onClose: (fault) => told.push(["closed", stream.id, fault]),
     };
