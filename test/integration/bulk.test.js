@@ -114,7 +114,7 @@ onEachRuntime("bulk transfers", (runtime) => {
     );
   });
 
-  it("sends a medium file again and again, at every door, and notices a new one", async () => {
+  it("sends a medium file again and again, over every protocol, and notices a new one", async () => {
     for (const secure of [false, false, false, true, true, false])
       assert.ok((await site.request("/medium", { secure })).body.equals(MEDIUM));
     fs.writeFileSync(`${site.root}/next`, LARGE.subarray(0, MEDIUM.length));

@@ -101,8 +101,8 @@ onEachRuntime("faults", (runtime) => {
     },
   });
 
-  async function resetAfter(ms, door, send) {
-    const socket = net.connect(site.ports[door], "127.0.0.1").on("error", () => {});
+  async function resetAfter(ms, side, send) {
+    const socket = net.connect(site.ports[side], "127.0.0.1").on("error", () => {});
     await once(socket, "connect");
     await send(socket);
     if (ms > 0) await sleep(ms);

@@ -76,9 +76,9 @@ onEachRuntime("the tunnel", (runtime) => {
   const way = (host, secure) => ({ host: `${host}.home.test`, secure, ca: secure ? home.ca : undefined });
 
   for (const secure of [false, true]) {
-    const door = secure ? "TLS" : "plain HTTP";
+    const transport = secure ? "TLS" : "plain HTTP";
 
-    it(`gives home the visitor's own address, over ${door}`, async () => {
+    it(`gives home the visitor's own address, over ${transport}`, async () => {
       await answers(relay);
       const from = (last, target = "/") =>
         relay.request(target, {
@@ -95,7 +95,7 @@ onEachRuntime("the tunnel", (runtime) => {
       assert.equal((await relay.request("/_portico/metrics", way("files", secure))).status, 403);
     });
 
-    it(`carries bulk both ways beside a visitor that reads nothing, over ${door}`, async () => {
+    it(`carries bulk both ways beside a visitor that reads nothing, over ${transport}`, async () => {
       const stalled = await relay.stream("/large", way("files", secure));
       assert.ok((await relay.request("/large", way("files", secure))).body.equals(LARGE));
       assert.equal(
@@ -105,7 +105,7 @@ onEachRuntime("the tunnel", (runtime) => {
       assert.ok((await collect(stalled)).body.equals(LARGE));
     });
 
-    it(`keeps a half-close, and mixes no bytes of visitors that leave, over ${door}`, async () => {
+    it(`keeps a half-close, and mixes no bytes of visitors that leave, over ${transport}`, async () => {
       const wire = relay
         .wire({ ...way("echo", secure), allowHalfOpen: true })
         .send(head("GET /", "Host: echo.home.test", "Connection: Upgrade", "Upgrade: echo"));
@@ -117,7 +117,7 @@ onEachRuntime("the tunnel", (runtime) => {
     });
 
     const count = secure || runtime !== "binary" ? 200 : 1000;
-    it(`serves a burst of ${count} visitors, over ${door}`, async () => {
+    it(`serves a burst of ${count} visitors, over ${transport}`, async () => {
       const waiting = [];
       const target = app.route(
         (_, response) => waiting.push(response) === count && waiting.map((each) => each.end("all")),

@@ -13,7 +13,7 @@ import type { Stream, StreamHandler } from "./stream.ts";
 import { StreamSocket } from "./stream-socket.ts";
 
 /** What an exchange needs from its connection. */
-export interface StreamProtocol {
+export interface ExchangeHost {
   readonly gateway: Gateway;
   readonly output: Output;
   /** The Date header, encoded. */
@@ -37,18 +37,18 @@ export class Http2Exchange extends Exchange implements StreamHandler {
   /** When the stream last moved, and its `progress` then. */
   movedAt: number;
   progressSeen = 0;
-  private readonly protocol: StreamProtocol;
+  private readonly host: ExchangeHost;
   private readonly stream: Stream;
   private readonly opensWebSocket: boolean;
   private sink: BodySink | undefined = undefined;
   private invited = false;
 
-  constructor(protocol: StreamProtocol, stream: Stream, { head, opensWebSocket }: StreamRequest, client: Client) {
-    super(protocol.gateway, head, client);
-    this.protocol = protocol;
+  constructor(host: ExchangeHost, stream: Stream, { head, opensWebSocket }: StreamRequest, client: Client) {
+    super(host.gateway, head, client);
+    this.host = host;
     this.stream = stream;
     this.opensWebSocket = opensWebSocket;
-    this.movedAt = protocol.gateway.ticker.now;
+    this.movedAt = host.gateway.ticker.now;
     stream.handler = this;
   }
 
@@ -57,7 +57,7 @@ export class Http2Exchange extends Exchange implements StreamHandler {
   }
 
   override releaseWrites(): boolean {
-    this.protocol.output.flush();
+    this.host.output.flush();
     return !this.stream.hasOutput;
   }
 
@@ -112,7 +112,7 @@ export class Http2Exchange extends Exchange implements StreamHandler {
       socket,
       start: (handler) => {
         socket.start(handler);
-        this.protocol.onUpgrade(socket);
+        this.host.onUpgrade(socket);
       },
     };
   }
@@ -152,7 +152,7 @@ export class Http2Exchange extends Exchange implements StreamHandler {
     const trailerBlock = !last || trailers === undefined || this.bodyless ? "" : encodeFields(trailers);
     if (head !== undefined) {
       const ends = last && trailerBlock === "" && bytes === undefined;
-      stream.sendHead(head.dated ? blockOf(head) : blockOf(head) + this.protocol.dateField(), ends);
+      stream.sendHead(head.dated ? blockOf(head) : blockOf(head) + this.host.dateField(), ends);
       if (ends) return true;
     }
     return last ? stream.end(bytes, trailerBlock) : stream.write(bytes);

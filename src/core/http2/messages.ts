@@ -9,7 +9,7 @@ import type { HeaderField } from "./hpack/field.ts";
 
 export interface StreamRequest {
   readonly head: RequestHead;
-  /** What the stream must carry. For a tunnel, the head itself has no body. */
+  /** The stream's body length. For CONNECT it is unknown, while the head's own is 0. */
   readonly length: number;
   /** An extended CONNECT, in the guise of an upgrade (RFC 8441). */
   readonly opensWebSocket: boolean;

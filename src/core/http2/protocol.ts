@@ -8,7 +8,7 @@ import { RequestChecker } from "../http/request.ts";
 import type { SocketHandler } from "../platform/sockets.ts";
 import { detached, latin1Bytes } from "../text/bytes.ts";
 import { ERROR } from "./errors.ts";
-import type { StreamProtocol } from "./exchange.ts";
+import type { ExchangeHost } from "./exchange.ts";
 import { Http2Exchange } from "./exchange.ts";
 import { encodeField, encodeStatus } from "./hpack/encoder.ts";
 import type { HeaderField } from "./hpack/field.ts";
@@ -33,7 +33,7 @@ const MAX_UNSENT_BYTES = 1 << 20;
 const LEAST_PROGRESS = 1024;
 
 /** HTTP/2 on one client's connection: each stream becomes an exchange. */
-export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, StreamProtocol {
+export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, ExchangeHost {
   readonly gateway: Gateway;
   readonly output: Output;
   private readonly connection: Connection;
@@ -192,7 +192,7 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, St
     }
   }
 
-  /** A tunnel's owner keeps its own time. */
+  /** Resets a stream that has stalled. An upgraded socket's owner has its own timeouts. */
   private checkProgress(stream: Stream): void {
     const { handler } = stream;
     const { ticker, limits } = this.gateway;

@@ -36,7 +36,7 @@ export function describeProxied(target: HostAndPort, proxy: OutboundProxy): stri
 }
 
 /**
- * TLS to a target, inside a proxy's CONNECT tunnel (RFC 9110 section 9.3.6). Reports one event, never from inside the
+ * TLS to a target, through a proxy by CONNECT (RFC 9110 section 9.3.6). Reports one event, never from inside the
  * constructor. The caller limits the time that it takes.
  */
 export class ProxiedDial {
@@ -110,7 +110,7 @@ export class ProxiedDial {
    * The runtimes start a client's TLS only on a connection that they open, so it takes one hop through loopback. The
    * port takes a single connection. Another program that got there first would see no password, and none of our data.
    */
-  private async bridge(tunnel: Socket): Promise<void> {
+  private async bridge(toProxy: Socket): Promise<void> {
     const { platform, ticker } = this.context;
     const { tls, limits } = this.options;
     let isTaken = false;
@@ -118,7 +118,7 @@ export class ProxiedDial {
       near.handler = IGNORE;
       if (isTaken || this.over) return near.destroy();
       isTaken = true;
-      near.handler = splice(near, tunnel, { ticker, limits });
+      near.handler = splice(near, toProxy, { ticker, limits });
       this.undo.push(() => near.destroy());
     });
     if (this.over) return listener.close();

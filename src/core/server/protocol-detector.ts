@@ -133,10 +133,10 @@ export class ProtocolDetector implements SocketHandler, Protocol {
     if (this.state === "closed") return;
     const { socket } = this.connection;
     if (this.peerEnded) return socket.destroy();
-    const protocol = Http2 !== undefined ? "h2" : hello.protocols.find((name) => name === "http/1.1");
+    const alpn = Http2 !== undefined ? "h2" : hello.protocols.find((name) => name === "http/1.1");
     this.open(Http2 ?? Http1Connection);
     socket.resume();
-    socket.startTls({ ...offer, protocol }, this.received.take());
+    socket.startTls({ ...offer, protocol: alpn }, this.received.take());
   }
 
   private passThrough(app: App, host: string): void {

@@ -2,16 +2,16 @@ import type { Ticker, Timed } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
 import type { DialEvents } from "../proxy/dial.ts";
-import type { LaneEvents } from "./data-connection.ts";
-import { Lane } from "./data-connection.ts";
+import type { DataConnectionEvents } from "./data-connection.ts";
+import { DataConnection } from "./data-connection.ts";
 import type { LinkEvents } from "./link.ts";
 import { Link } from "./link.ts";
 import type { Arrival } from "./wire.ts";
 
-/** Lanes that are kept open ahead of need: as many as a browser opens at once. */
-const SPARE_LANES = 8;
-const MAX_FREE_LANES = 256;
-/** A free lane beyond the spare ones is closed after this long. */
+/** Data connections that are kept open ahead of need: as many as a browser opens at once. */
+const SPARE_CONNECTIONS = 8;
+const MAX_FREE_CONNECTIONS = 256;
+/** A free one beyond the spare ones is closed after this long. */
 const SURPLUS_MS = 60_000;
 const REVIEW_SECONDS = 1;
 
@@ -21,8 +21,8 @@ interface Waiter {
   readonly deadline: number;
 }
 
-/** The relay's side of one home's link: its control connection, its lanes, and the visitors that wait for one. */
-export class AgentLink implements LinkEvents, LaneEvents, Timed {
+/** The relay's side of one home's link: its control and data connections, and the visitors that wait. */
+export class AgentLink implements LinkEvents, DataConnectionEvents, Timed {
   readonly id: string;
   readonly name: string;
   readonly address: string;
@@ -30,13 +30,13 @@ export class AgentLink implements LinkEvents, LaneEvents, Timed {
   deadline: number;
   private readonly ticker: Ticker;
   private readonly onChange: (fault: string | undefined) => void;
-  private readonly lanes = new Set<Lane>();
+  private readonly dataConnections = new Set<DataConnection>();
   /** The most recently used last. */
-  private free: { readonly lane: Lane; readonly since: number }[] = [];
+  private free: { readonly dataConnection: DataConnection; readonly since: number }[] = [];
   private readonly waiting = new Set<Waiter>();
   private asking = false;
 
-  /** `onChange` comes when the control connection ends, and again when the last lane does. */
+  /** `onChange` comes when the control connection ends, and again when the last data connection does. */
   constructor(
     who: Pick<AgentLink, "id" | "name" | "address">,
     socket: Socket,
@@ -51,17 +51,17 @@ export class AgentLink implements LinkEvents, LaneEvents, Timed {
     this.control = new Link(socket, "relay", ticker, this);
     this.deadline = ticker.deadlineIn(REVIEW_SECONDS);
     ticker.watch(this);
-    this.askForLanes();
+    this.askForDataConnections();
   }
 
   get isFinished(): boolean {
-    return this.control.isOver && this.lanes.size === 0;
+    return this.control.isOver && this.dataConnections.size === 0;
   }
 
-  addLane(socket: Socket): Lane {
-    const lane = new Lane(socket, "relay", this.ticker, this);
-    this.lanes.add(lane);
-    return lane;
+  addDataConnection(socket: Socket): DataConnection {
+    const dataConnection = new DataConnection(socket, "relay", this.ticker, this);
+    this.dataConnections.add(dataConnection);
+    return dataConnection;
   }
 
   /** Reports one event, never from inside this call. */
@@ -75,7 +75,7 @@ export class AgentLink implements LinkEvents, LaneEvents, Timed {
   /** Ends it with every visitor that it has. */
   cut(fault: string): void {
     this.control.fail(fault);
-    for (const { link } of this.lanes) link.fail(fault);
+    for (const { link } of this.dataConnections) link.fail(fault);
   }
 
   onMessage(): void {}
@@ -84,45 +84,46 @@ export class AgentLink implements LinkEvents, LaneEvents, Timed {
 
   onDrain(): void {}
 
-  /** Visitors that have a lane keep it. Each lane notices for itself if home is gone. */
+  /** Visitors that have a data connection keep it. Each data connection notices for itself if home is gone. */
   onLost(fault: string | undefined): void {
     this.ticker.forget(this);
-    // First, as the last lane's end would report the loss without its reason.
+    // First, as the last data connection's end would report the loss without its reason.
     this.onChange(fault);
-    for (const { lane } of this.free.splice(0)) lane.link.close();
+    for (const { dataConnection } of this.free.splice(0)) dataConnection.link.close();
     for (const waiter of this.waiting) this.turnAway(waiter, "it has disconnected", false);
   }
 
-  onFree(lane: Lane): void {
-    if (this.control.isOver || this.free.length >= MAX_FREE_LANES) return lane.link.close();
-    this.free.push({ lane, since: this.ticker.now });
+  onFree(dataConnection: DataConnection): void {
+    if (this.control.isOver || this.free.length >= MAX_FREE_CONNECTIONS) return dataConnection.link.close();
+    this.free.push({ dataConnection, since: this.ticker.now });
     this.serve();
   }
 
-  onGone(lane: Lane): void {
-    this.lanes.delete(lane);
-    if (!lane.isBusy) this.free = this.free.filter((each) => each.lane !== lane);
+  onGone(dataConnection: DataConnection): void {
+    this.dataConnections.delete(dataConnection);
+    if (!dataConnection.isBusy) this.free = this.free.filter((each) => each.dataConnection !== dataConnection);
     if (this.isFinished) this.onChange(undefined);
   }
 
   onDeadline(): void {
     const { now } = this.ticker;
     this.deadline = this.ticker.deadlineIn(REVIEW_SECONDS);
-    for (const { lane, since } of this.free.slice(0, -SPARE_LANES)) if (now - since > SURPLUS_MS) lane.link.close();
+    for (const { dataConnection, since } of this.free.slice(0, -SPARE_CONNECTIONS))
+      if (now - since > SURPLUS_MS) dataConnection.link.close();
     for (const waiter of this.waiting)
       if (waiter.deadline <= now)
         this.turnAway(waiter, "it opened no connection in time (limits.connect_seconds)", true);
-    this.askForLanes();
+    this.askForDataConnections();
   }
 
   private serve(): void {
     for (const waiter of this.waiting) {
-      const lane = this.free.pop()?.lane;
-      if (lane === undefined) break;
+      const dataConnection = this.free.pop()?.dataConnection;
+      if (dataConnection === undefined) break;
       this.waiting.delete(waiter);
-      waiter.events.onConnect(lane.begin(waiter.arrival));
+      waiter.events.onConnect(dataConnection.begin(waiter.arrival));
     }
-    if (this.free.length < SPARE_LANES) this.askForLanes();
+    if (this.free.length < SPARE_CONNECTIONS) this.askForDataConnections();
   }
 
   private turnAway(waiter: Waiter, cause: string, timedOut: boolean): void {
@@ -131,11 +132,11 @@ export class AgentLink implements LinkEvents, LaneEvents, Timed {
   }
 
   /** Says how many are missing now, so a lost or a repeated message does no harm. */
-  private askForLanes(): void {
+  private askForDataConnections(): void {
     if (this.asking) return;
     this.asking = true;
     this.ticker.clock.soon(() => {
-      const missing = this.waiting.size + SPARE_LANES - this.free.length;
+      const missing = this.waiting.size + SPARE_CONNECTIONS - this.free.length;
       this.asking = false;
       if (missing > 0 && !this.control.socket.congested) this.control.say(`want ${missing}`);
     });

@@ -6,8 +6,8 @@ import type { NetworkSocket, Socket } from "../platform/sockets.ts";
 import type { AskContext } from "../proxy/ask.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { LinkState, TunnelSettings } from "../settings/tunnel.ts";
-import type { LaneEvents } from "./data-connection.ts";
-import { Lane } from "./data-connection.ts";
+import type { DataConnectionEvents } from "./data-connection.ts";
+import { DataConnection } from "./data-connection.ts";
 import { dialRelay, RelayRefusal } from "./dial-relay.ts";
 import type { LinkEvents } from "./link.ts";
 import { Link } from "./link.ts";
@@ -29,12 +29,12 @@ export interface AgentHost {
   onVisit(socket: NetworkSocket, arrival: Arrival): void;
 }
 
-/** Home's side: keeps a link to the relay for ever, and opens lanes as the relay asks for them. */
-export class Agent implements LinkEvents, LaneEvents {
+/** Home's side: keeps a link to the relay for ever, and opens data connections as the relay asks for them. */
+export class Agent implements LinkEvents, DataConnectionEvents {
   readonly settings: TunnelSettings;
   private readonly context: AgentContext;
   private readonly host: AgentHost;
-  private readonly lanes = new Set<Lane>();
+  private readonly dataConnections = new Set<DataConnection>();
   private control: Link | undefined;
   private session = { id: "", dials: 0, over: new AbortController() };
   private problem: string | undefined;
@@ -55,30 +55,31 @@ export class Agent implements LinkEvents, LaneEvents {
     return { name: this.settings.name, peer: this.label, up: this.control !== undefined, problem: this.problem };
   }
 
-  /** Takes no more visitors. Those that have a lane keep it. */
+  /** Takes no more visitors. Those that have a data connection keep it. */
   stop(): void {
     this.stopped = true;
     this.stopRetry?.();
     this.session.over.abort();
     this.control?.close();
-    for (const lane of this.lanes) if (!lane.isBusy) lane.link.close();
+    for (const dataConnection of this.dataConnections) if (!dataConnection.isBusy) dataConnection.link.close();
   }
 
-  /** Gives what was written a moment to leave, and then ends every lane. */
+  /** Gives what was written a moment to leave, and then ends every data connection. */
   async close(ms: number): Promise<void> {
     const { clock } = this.context.platform;
     this.stop();
-    for (const end = clock.elapsed() + ms; this.lanes.size > 0 && clock.elapsed() < end; ) await sleep(clock, 20);
-    for (const { link } of this.lanes) link.fail("home is stopping");
+    for (const end = clock.elapsed() + ms; this.dataConnections.size > 0 && clock.elapsed() < end; )
+      await sleep(clock, 20);
+    for (const { link } of this.dataConnections) link.fail("home is stopping");
   }
 
   onMessage([word, count]: readonly string[]): void {
     if (word === "replaced") this.wasReplaced = true;
     if (word !== "want") return;
     const { session } = this;
-    const room = this.host.limits.connections - this.lanes.size;
+    const room = this.host.limits.connections - this.dataConnections.size;
     for (const wanted = Math.min(Number(count), MAX_DIALS, room); session.dials < wanted; session.dials++)
-      void this.openLane().then(() => session.dials--);
+      void this.openDataConnection().then(() => session.dials--);
   }
 
   onBytes(): void {}
@@ -88,7 +89,7 @@ export class Agent implements LinkEvents, LaneEvents {
   onLost(fault: string | undefined): void {
     this.control = undefined;
     this.session.over.abort();
-    for (const lane of this.lanes) if (!lane.isBusy) lane.link.close();
+    for (const dataConnection of this.dataConnections) if (!dataConnection.isBusy) dataConnection.link.close();
     if (this.context.ticker.now - this.connectedAt > HEALTHY_MS) this.retryMs = FIRST_RETRY_MS;
     if (this.wasReplaced) this.retryMs = MAX_RETRY_MS.refused;
     const problem = this.wasReplaced ? "another agent has connected under this name" : (fault ?? "the relay closed it");
@@ -99,12 +100,12 @@ export class Agent implements LinkEvents, LaneEvents {
     this.host.onVisit(socket, arrival);
   }
 
-  onFree(lane: Lane): void {
-    if (this.control === undefined) lane.link.close();
+  onFree(dataConnection: DataConnection): void {
+    if (this.control === undefined) dataConnection.link.close();
   }
 
-  onGone(lane: Lane): void {
-    this.lanes.delete(lane);
+  onGone(dataConnection: DataConnection): void {
+    this.dataConnections.delete(dataConnection);
   }
 
   private get label(): string {
@@ -144,14 +145,14 @@ export class Agent implements LinkEvents, LaneEvents {
   }
 
   /** One that fails is not tried again here, as the relay goes on saying what it lacks. */
-  private async openLane(): Promise<void> {
+  private async openDataConnection(): Promise<void> {
     const { context, settings, session } = this;
     // Each dial has a signal of its own, as runtimes warn of a leak when one has many listeners.
     const signal = AbortSignal.any([session.over.signal]);
     const take = (socket: Socket): Link => {
-      const lane = new Lane(socket, "home", context.ticker, this);
-      this.lanes.add(lane);
-      return lane.link;
+      const dataConnection = new DataConnection(socket, "home", context.ticker, this);
+      this.dataConnections.add(dataConnection);
+      return dataConnection.link;
     };
     await dialRelay(context, settings, { role: "lane", session: session.id, signal }, take).catch(() =>
       sleep(context.platform.clock, 500),

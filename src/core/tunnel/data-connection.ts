@@ -8,27 +8,27 @@ import { Link } from "./link.ts";
 import type { Arrival } from "./wire.ts";
 import { readVisit, visitMessage } from "./wire.ts";
 
-export interface LaneEvents {
+export interface DataConnectionEvents {
   /** At home. Must set the socket's handler before it returns. */
   onVisit?(socket: NetworkSocket, arrival: Arrival): void;
-  /** Both sides are done with a visitor, and the lane can take the next. */
-  onFree(lane: Lane): void;
-  onGone(lane: Lane): void;
+  /** Both sides are done with a visitor, and the data connection can take the next. */
+  onFree(dataConnection: DataConnection): void;
+  onGone(dataConnection: DataConnection): void;
 }
 
 /**
  * A link that carries one visitor at a time. So a slow visitor slows only its own TCP connection, and the next one needs no
  * new handshake.
  */
-export class Lane implements LinkEvents {
+export class DataConnection implements LinkEvents {
   readonly link: Link;
   /** Undefined once our side has said `close` or `reset`. */
   private visit: Visit | undefined = undefined;
   /** The peer has not said it yet. */
   private peerIsBusy = false;
-  private readonly events: LaneEvents;
+  private readonly events: DataConnectionEvents;
 
-  constructor(socket: Socket, side: "relay" | "home", ticker: Ticker, events: LaneEvents) {
+  constructor(socket: Socket, side: "relay" | "home", ticker: Ticker, events: DataConnectionEvents) {
     this.link = new Link(socket, side, ticker, this);
     this.events = events;
   }
@@ -37,7 +37,7 @@ export class Lane implements LinkEvents {
     return this.peerIsBusy;
   }
 
-  /** At the relay, on a free lane. */
+  /** At the relay, on a free data connection. */
   begin(arrival: Arrival): NetworkSocket {
     this.link.say(visitMessage(arrival));
     return this.open(arrival);
@@ -98,30 +98,30 @@ class Visit implements NetworkSocket {
   readonly localAddress = "";
   readonly isStream = true;
   readonly sendsFiles = false;
-  private readonly lane: Lane;
+  private readonly dataConnection: DataConnection;
   private ended = false;
   private peerEnded = false;
   private closed = false;
 
-  constructor(lane: Lane, address: string) {
-    this.lane = lane;
+  constructor(dataConnection: DataConnection, address: string) {
+    this.dataConnection = dataConnection;
     this.remoteAddress = address;
   }
 
   get congested(): boolean {
-    return this.closed || this.lane.link.socket.congested;
+    return this.closed || this.dataConnection.link.socket.congested;
   }
 
   get buffered(): number {
-    return this.closed ? 0 : this.lane.link.socket.buffered;
+    return this.closed ? 0 : this.dataConnection.link.socket.buffered;
   }
 
   write(bytes: Uint8Array): boolean {
-    return !this.ended && this.lane.link.write("", bytes);
+    return !this.ended && this.dataConnection.link.write("", bytes);
   }
 
   writeFramed(before: string, bytes?: Uint8Array, after = ""): boolean {
-    return !this.ended && this.lane.link.write(before, bytes, after);
+    return !this.ended && this.dataConnection.link.write(before, bytes, after);
   }
 
   writeAll(parts: readonly (string | Uint8Array)[]): boolean {
@@ -131,16 +131,16 @@ class Visit implements NetworkSocket {
   }
 
   pause(): void {
-    if (!this.closed) this.lane.link.pause();
+    if (!this.closed) this.dataConnection.link.pause();
   }
 
   resume(): void {
-    if (!this.closed) this.lane.link.resume();
+    if (!this.closed) this.dataConnection.link.resume();
   }
 
   end(): void {
     if (this.peerEnded) return this.finish("close");
-    if (!this.ended) this.lane.link.say("end");
+    if (!this.ended) this.dataConnection.link.say("end");
     this.ended = true;
   }
 
@@ -187,7 +187,7 @@ class Visit implements NetworkSocket {
   finish(how: "close" | "reset", error?: Error): void {
     if (this.closed) return;
     this.closed = this.ended = true;
-    this.lane.leave(how);
+    this.dataConnection.leave(how);
     queueMicrotask(() => {
       try {
         this.handler.onClose(error);
@@ -197,10 +197,10 @@ class Visit implements NetworkSocket {
     });
   }
 
-  /** A message would wait behind what the peer is not reading, so then the lane goes too. */
+  /** A message would wait behind what the peer is not reading, so then the data connection goes too. */
   private abort(how: "close" | "reset"): void {
     const isStuck = !this.closed && this.congested;
     this.finish(how);
-    if (isStuck) this.lane.link.fail("its visitor was cut off");
+    if (isStuck) this.dataConnection.link.fail("its visitor was cut off");
   }
 }

@@ -96,13 +96,13 @@ export class Relay implements AgentLinks {
     const tunnel = exchange.upgrade(new ResponseHead(101, fields.add("Sec-WebSocket-Protocol", TUNNEL_PROTOCOL), 0));
     if (tunnel === undefined) return;
     if (session === undefined || isControl) return this.beginSession({ id, name, address: client.address }, tunnel);
-    const lane = session.addLane(tunnel.socket);
-    // At a stop the control connection closes, and then each lane as it comes free.
-    tunnel.start(Object.assign(lane.link, { onRetire() {} }));
-    if (!lane.link.isOver) session.onFree(lane);
+    const dataConnection = session.addDataConnection(tunnel.socket);
+    // At a stop the control connection closes, and then each data connection as it comes free.
+    tunnel.start(Object.assign(dataConnection.link, { onRetire() {} }));
+    if (!dataConnection.link.isOver) session.onFree(dataConnection);
   }
 
-  /** A live session's id is a secret too, so a neighbour's wrong guesses can't hold up its lanes. */
+  /** A live session's id is a secret too, so a neighbour's wrong guesses can't hold up its data connections. */
   private admits(exchange: Exchange, hasToken: boolean, hasSession: boolean): boolean {
     const { throttle } = this.context;
     const { client, request } = exchange;

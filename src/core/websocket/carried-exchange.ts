@@ -113,7 +113,7 @@ export class CarriedExchange extends Exchange implements Timed {
     return this.pump(head === undefined ? "" : this.carrier.describe(this.id, head));
   }
 
-  // As at the other protocols, the reason goes to the log and not to the client.
+  // As in HTTP/1.1 and HTTP/2, the reason goes to the log and not to the client.
   protected cut(): void {
     this.outgoing.length = 0;
     this.carrier.cancel(this.id);

@@ -39,8 +39,8 @@ export function ourRequests(text, sizes) {
     });
   };
   const connection = { socket: socketThat(() => (result.stopped = true)), expireIn: nothing };
-  const door = new Http1Connection(connection, { limits, ticker, handle, finished: nothing, refused: nothing });
-  for (const piece of piecesOf(text, sizes)) door.onData(piece);
+  const http1 = new Http1Connection(connection, { limits, ticker, handle, finished: nothing, refused: nothing });
+  for (const piece of piecesOf(text, sizes)) http1.onData(piece);
   return result;
 }
 
