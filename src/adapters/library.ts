@@ -79,8 +79,8 @@ function socketHandlers(byPath: ServeOptions["websocket"] = {}): Map<string, Web
   );
 }
 
-/** A fault in the caller's logging is not allowed to become a request's. */
-function harmless<Arguments extends unknown[]>(
+/** Swallows errors from the caller's log callback, so that they can't fail a request. */
+function ignoringErrors<Arguments extends unknown[]>(
   callback: ((...args: Arguments) => void) | undefined,
 ): (...args: Arguments) => void {
   return (...args) => {
@@ -96,8 +96,8 @@ function harmless<Arguments extends unknown[]>(
 /** Starts the servers of `config`, the same object as config.json. Relative paths start at the working folder. */
 export async function serve(config: Config, options: ServeOptions = {}): Promise<RunningServer> {
   checkOptions(options);
-  const access = options.access && harmless(options.access);
-  const log: Log = { access: access && ((record) => access(record)), message: harmless(options.log) };
+  const access = options.access && ignoringErrors(options.access);
+  const log: Log = { access: access && ((record) => access(record)), message: ignoringErrors(options.log) };
   const platform = await createPlatform(log);
   const handlers = socketHandlers(options.websocket);
   const load = async (given: Config): Promise<Settings> => {

@@ -83,7 +83,7 @@ function clientOptions({ name, verify, ca, protocol }: ClientTls): Bun.TLSOption
   return {
     ...(protocol !== undefined && { ALPNProtocols: String.fromCharCode(protocol.length) + protocol }),
     ...ALGORITHMS,
-    // Left out, it would be the address, which RFC 6066 section 3 forbids.
+    // If omitted, Bun would send the address as SNI, which RFC 6066 section 3 forbids.
     serverName: isAddress(name) ? "" : name,
     ...(ca === undefined ? {} : { ca }),
     rejectUnauthorized: verify,

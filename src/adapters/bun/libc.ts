@@ -65,8 +65,8 @@ export class Libc {
     return this.calls.sendfile(socket, file, this.offset, length);
   }
 
-  /** The bytes wait to share a packet with those that follow. */
-  sendAhead(socket: number, bytes: Uint8Array): number {
+  /** Sends with MSG_MORE, so that the bytes share a packet with what follows. */
+  sendCorked(socket: number, bytes: Uint8Array): number {
     return Math.max(0, this.calls.send(socket, bytes, bytes.length, MSG_MORE));
   }
 

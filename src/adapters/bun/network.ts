@@ -66,7 +66,7 @@ export class BunNetwork implements Network, SocketContext {
     return (await Bun.dns.lookup(name, { backend: "system" })).map(({ address }) => address);
   }
 
-  /** `isServer`, `initialData` and `secureContext` are not in Bun's typings; the TLS tests keep watch on them. */
+  /** `isServer`, `initialData` and `secureContext` are not in Bun's typings; the TLS tests cover them. */
   secure(raw: RawSocket, owner: BunSocket, offer: TlsOffer, received: Uint8Array): RawSocket {
     const { identity, protocol, clientRoots } = offer;
     const asks = clientRoots !== undefined;

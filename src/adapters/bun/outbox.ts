@@ -43,7 +43,7 @@ export class Outbox {
     this.scheduled = true;
   }
 
-  /** For a sender that has posted in this turn. */
+  /** Runs `task` after this event-loop turn's flush. The caller must have posted in this turn. */
   afterTurn(task: () => void): void {
     this.tasks.push(task);
   }

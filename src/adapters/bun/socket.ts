@@ -1,8 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { FilePosition, Socket, Transfer } from "../../core/platform/sockets.ts";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
-import type { PeerCertificate } from "../node/client-certificates.ts";
-import { chainFrom } from "../node/client-certificates.ts";
+import { chainFrom, type PeerCertificate } from "../node/client-certificates.ts";
 import { gather } from "../node/gather.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "../node/shared-network.ts";
 import { loadLibc } from "./libc.ts";
@@ -15,7 +14,7 @@ export interface SocketContext {
   /** Shared by all sockets, and used only within one call. */
   readonly scratch: Buffer;
   readonly outbox: Outbox;
-  /** Starts their thread. */
+  /** The first use starts the transfer thread. */
   readonly transfers: Transfers | undefined;
   readonly onFault: OnFault;
   secure(raw: RawSocket, owner: BunSocket, offer: TlsOffer, received: Uint8Array): RawSocket;
@@ -43,8 +42,8 @@ export class BunSocket implements NetworkSocket, Sender {
   /** The transfers that write to this socket, and that read from it. */
   private outgoing: Transfer | undefined = undefined;
   private incoming: Transfer | undefined = undefined;
-  /** Bun has read past a transfer, as it does after a reset. What is left can't be put in order. */
-  private overtaken = false;
+  /** Bun read from the socket during a transfer, as it does after a reset, so further input is dropped. */
+  private outOfOrder = false;
 
   constructor(raw: RawSocket, context: SocketContext, encrypted: boolean) {
     this.raw = raw;
@@ -93,7 +92,7 @@ export class BunSocket implements NetworkSocket, Sender {
   sendPosted(store: Uint8Array, start: number, end: number): void {
     this.posted = false;
     const libc = this.state === "corked" && !this.congested ? loadLibc() : undefined;
-    const from = start + (libc?.sendAhead(this.raw.fd, store.subarray(start, end)) ?? 0);
+    const from = start + (libc?.sendCorked(this.raw.fd, store.subarray(start, end)) ?? 0);
     if (from < end) this.send(store, from, end, "borrowed");
   }
 
@@ -109,9 +108,9 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   transfer(source: FilePosition | Socket, length: number, onOver: (count: number) => void): Transfer | undefined {
-    const lender = source instanceof BunSocket && !source.encrypted && !source.closed ? source : undefined;
+    const sourceSocket = source instanceof BunSocket && !source.encrypted && !source.closed ? source : undefined;
     const file = "descriptor" in source ? source : undefined;
-    const from = lender?.raw.fd ?? file?.descriptor;
+    const from = sourceSocket?.raw.fd ?? file?.descriptor;
     if (from === undefined || this.encrypted) return undefined;
     this.flush();
     if (!this.takesDirectWrites) return undefined;
@@ -121,17 +120,17 @@ export class BunSocket implements NetworkSocket, Sender {
       position: file?.position,
       length,
       onOver: (sent, unsent) => {
-        const rest = lender?.overtaken ? undefined : unsent;
-        if (lender !== undefined) lender.incoming = undefined;
-        if (sent < length) this.closeAfterFlush();
+        const rest = sourceSocket?.outOfOrder ? undefined : unsent;
+        if (sourceSocket !== undefined) sourceSocket.incoming = undefined;
+        if (sent < length) this.readRestIfBroken();
         this.afterTransfer(rest, () => onOver(sent + (rest?.length ?? 0)));
       },
     });
     if (this.outgoing === undefined) return undefined;
     this.congested = true;
     this.queue = [];
-    lender?.pause();
-    if (lender !== undefined) lender.incoming = this.outgoing;
+    sourceSocket?.pause();
+    if (sourceSocket !== undefined) sourceSocket.incoming = this.outgoing;
     return this.outgoing;
   }
 
@@ -200,8 +199,8 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   onData(bytes: Uint8Array): void {
-    if (this.incoming !== undefined) this.overtaken = true;
-    if (!this.closed && !this.overtaken) this.handler.onData(bytes);
+    if (this.incoming !== undefined) this.outOfOrder = true;
+    if (!this.closed && !this.outOfOrder) this.handler.onData(bytes);
   }
 
   onEnd(): void {
@@ -249,9 +248,9 @@ export class BunSocket implements NetworkSocket, Sender {
     });
   }
 
-  /** A socket error, or an exception from a handler, which costs its connection and no more. */
+  /** A socket error, or an exception from a handler. Either closes only this connection. */
   onError(error: unknown): void {
-    // The runtime's complaints about our arguments carry a code too.
+    // Argument errors have a `code` too, but they are our bugs and must be logged.
     const misuse = error instanceof TypeError || error instanceof RangeError;
     if (misuse || !(error instanceof Error && "code" in error)) this.context.onFault(error);
     this.onClose(error instanceof Error ? error : new Error(String(error)));
@@ -270,13 +269,13 @@ export class BunSocket implements NetworkSocket, Sender {
     return !this.encrypted && !this.congested && this.writable;
   }
 
-  /** A socket tells of a reset once. If one of our own calls heard it, Bun never will. */
+  /** The kernel reports a reset once. If our own system call got that error, Bun never will. */
   private closeIfBroken(): void {
     if (!this.closed && loadLibc()?.hasHungUp(this.raw.fd)) this.reset();
   }
 
   /** A peer may answer and then reset, as an app does that refuses an upload (RFC 9112 section 9.6). */
-  private closeAfterFlush(): void {
+  private readRestIfBroken(): void {
     const libc = loadLibc();
     if (this.closed || !libc?.hasHungUp(this.raw.fd)) return;
     try {

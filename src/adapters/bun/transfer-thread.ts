@@ -1,5 +1,5 @@
-// The whole program of the thread that `transfers.ts` starts. It gives a transfer up at anything unusual, and the event
-// loop then meets the same error or end of file by itself.
+// The whole program of the thread that `transfers.ts` starts. On an error or end of file it hands the transfer back,
+// and the event loop's next read or write gets the same result.
 
 import { parentPort, workerData } from "node:worker_threads";
 import { EPOLL, Libc } from "./libc.ts";
@@ -38,6 +38,7 @@ function sendFromFile(slot: Slot): Next {
 function sendFromSocket(slot: Slot): Next {
   const { splice } = libc.calls;
   const from = slot.get(FIELD.from);
+  const to = slot.get(FIELD.to);
   for (let turn = 0; turn < TURN_BYTES; ) {
     if (slot.get(FIELD.piped) === 0) {
       const length = Math.min(slot.get(FIELD.left), PIPE_BYTES);
@@ -47,14 +48,7 @@ function sendFromSocket(slot: Slot): Next {
       // Bun reads a socket that was reset, even a paused one, so what we read after that may have a gap before it.
       if (libc.hasHungUp(from)) return "give up";
     }
-    const sent = splice(
-      slot.get(FIELD.pipeOut),
-      null,
-      slot.get(FIELD.to),
-      null,
-      slot.get(FIELD.piped),
-      SPLICE_NONBLOCK,
-    );
+    const sent = splice(slot.get(FIELD.pipeOut), null, to, null, slot.get(FIELD.piped), SPLICE_NONBLOCK);
     if (sent <= 0) return afterFailure(sent, "write");
     slot.add(FIELD.piped, -sent);
     count(slot, sent);

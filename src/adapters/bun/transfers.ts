@@ -8,9 +8,9 @@ import { FIELD, PIPE_BYTES, Slot, STATE, type ThreadData } from "./transfer-slot
 const MAX_TRANSFERS = 256;
 /** A user's pipes may hold 64 MiB in all before Linux makes new ones tiny. */
 const MAX_PIPES = 32;
-const LOOK_MS = 250;
-/** After this many looks without progress, a transfer goes back to the event loop, which keeps the time limits. */
-const IDLE_LOOKS = 3;
+const CHECK_MS = 250;
+/** After this many checks without progress, a transfer goes back to the event loop, which enforces timeouts. */
+const MAX_IDLE_CHECKS = 3;
 const O_CLOEXEC = 0o2000000;
 const O_NONBLOCK = 0o4000;
 const F_DUPFD_CLOEXEC = 1030;
@@ -30,8 +30,8 @@ export interface TransferOrder {
 class Job implements Transfer {
   readonly order: TransferOrder;
   readonly slot: Slot;
-  seen = -1;
-  idleLooks = 0;
+  lastSent = -1;
+  idleChecks = 0;
   /** Set once the slot is no longer this job's. */
   total: number | undefined = undefined;
   private readonly onTaken: (job: Job) => void;
@@ -64,7 +64,7 @@ export class Transfers {
   private readonly freeSlots: Slot[];
   private readonly jobs = new Map<number, Job>();
   private pipes = 0;
-  private looking: NodeJS.Timeout | undefined;
+  private checkTimer: NodeJS.Timeout | undefined;
   /** The job whose disk the thread is waiting for. */
   private stuck: Job | undefined;
   private broken = false;
@@ -91,7 +91,7 @@ export class Transfers {
     }
     const job = new Job(order, slot, this.finish);
     this.jobs.set(slot.index, job);
-    this.looking ??= setInterval(() => this.look(), LOOK_MS);
+    this.checkTimer ??= setInterval(() => this.checkProgress(), CHECK_MS);
     slot.enter(STATE.waiting);
     this.libc.watch(this.data.epoll, EPOLL.change, slot.get(FIELD.to), EPOLL.writable, slot.index);
     return job;
@@ -157,15 +157,15 @@ export class Transfers {
     this.freeSlots.push(slot);
   }
 
-  private look(): void {
+  private checkProgress(): void {
     for (const job of this.jobs.values()) {
-      job.idleLooks = job.sent === job.seen ? job.idleLooks + 1 : 0;
-      job.seen = job.sent;
-      if (job.idleLooks > 0 && (job.slot.is(STATE.busy) || job.slot.is(STATE.stopping))) this.stuck = job;
+      job.idleChecks = job.sent === job.lastSent ? job.idleChecks + 1 : 0;
+      job.lastSent = job.sent;
+      if (job.idleChecks > 0 && (job.slot.is(STATE.busy) || job.slot.is(STATE.stopping))) this.stuck = job;
     }
-    for (const job of this.jobs.values()) if (this.stuck !== undefined || job.idleLooks >= IDLE_LOOKS) job.stop();
+    for (const job of this.jobs.values()) if (this.stuck !== undefined || job.idleChecks >= MAX_IDLE_CHECKS) job.stop();
     if (this.jobs.size > 0) return;
-    clearInterval(this.looking);
-    this.looking = undefined;
+    clearInterval(this.checkTimer);
+    this.checkTimer = undefined;
   }
 }

@@ -20,7 +20,7 @@ function asError(failure: unknown): Error {
 export function callsOf(overrides: object | undefined, blocking: boolean): Calls {
   const own = (overrides ?? {}) as Functions;
   const promises = ((overrides as { promises?: object } | undefined)?.promises ?? {}) as Functions;
-  // A stand-in that knows lstat alone is not asked about the real disk.
+  // If a custom `fs` has lstat but no stat, stat is emulated, so that the real disk is never read.
   const standsInForStat =
     ["stat", "statSync"].some((name) => own[name] ?? promises[name]) || !(own.lstatSync ?? promises.lstat);
 

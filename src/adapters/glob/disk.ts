@@ -7,6 +7,7 @@ import { nativePath } from "../node/native-path.ts";
 import { type Calls, callsOf } from "./calls.ts";
 
 const BATCH = 1024;
+const SMALL_FOLDER_BYTES = 65536;
 const TYPED = { withFileTypes: true } as const;
 const DENO = (globalThis as { Deno?: { readDir(path: string): AsyncIterable<DenoEntry> } }).Deno;
 const REPLACEMENT = "\ufffd";
@@ -52,7 +53,7 @@ class NodeDisk implements Disk {
     if (!this.piecemeal) return this.listWhole(folder);
     // Most file systems give a folder a size that grows with its names.
     return then(this.stat(folder), ({ size }) => {
-      if (size > 0 && size <= 65536) return this.listWhole(folder);
+      if (size > 0 && size <= SMALL_FOLDER_BYTES) return this.listWhole(folder);
       if (DENO !== undefined && this.lookahead > 0) return denoCursor(DENO.readDir(folder)).read();
       return then(this.call<nodeFs.Dir>("opendir", nativePath(folder), { bufferSize: BATCH }), (dir) =>
         this.cursor(folder, dir).read(),

@@ -22,7 +22,7 @@ async function writeDurably(path: string, text: string, mode: number): Promise<v
   }
 }
 
-/** Lends `publish` an unused name beside `path`, and leaves no draft behind. */
+/** Gives `publish` a temporary name beside `path`, and removes whatever is left under it. */
 async function withDraft<Result>(path: string, publish: (draft: string) => Promise<Result>): Promise<Result> {
   const draft = `${path}.${crypto.randomUUID()}.tmp`;
   try {
@@ -73,7 +73,7 @@ export async function createAtomically(path: string, text: string, mode: number)
 
 /**
  * Renaming a folder onto one that is not empty fails, so `<path>.claim` holds
- * one finished file at a time. It is no lock: whoever finds a claim settles it.
+ * one finished file at a time. It can't go stale: any process that finds a claim completes it.
  */
 async function createByClaim(path: string, text: string, mode: number): Promise<boolean> {
   if (await exists(path)) return false;

@@ -2,7 +2,7 @@ import type { SecureContextOptions } from "node:tls";
 import type { TlsOffer } from "../../core/platform/sockets.ts";
 import { SERVER_TLS } from "./tls-choices.ts";
 
-/** The core gives the verdict, for each route. */
+/** The handshake accepts any certificate; the core verifies it for each route. */
 export const ASK_FOR_CERTIFICATE = { requestCert: true, rejectUnauthorized: false };
 
 export interface PeerCertificate {

@@ -33,7 +33,7 @@ function create(coding: Coding, size = Number.POSITIVE_INFINITY): Transform {
 
 let closedCount = 0;
 
-/** Bun puts off full collections, and the buffers of a crawl outlive the quick ones. They would double its memory. */
+/** Bun delays full GCs, and compressors' buffers survive the minor ones, which can double memory use. */
 function collectIfDue(): void {
   if (++closedCount % COLLECT_EVERY === 0 && typeof Bun !== "undefined") Bun.gc(true);
 }

@@ -20,7 +20,7 @@ import { NodeSocket, type SocketContext } from "./socket.ts";
 import { SERVER_TLS } from "./tls-choices.ts";
 
 const BACKLOG = 4096;
-const REVIVAL_MS = 1000;
+const RELISTEN_MS = 1000;
 
 export class NodeNetwork implements Network, SocketContext {
   readonly onFault: OnFault;
@@ -41,10 +41,10 @@ export class NodeNetwork implements Network, SocketContext {
         server.once("error", reject);
         server.listen({ host, port: options.port, backlog: BACKLOG, ...sharing(options) }, () => {
           server.off("error", reject).on("error", this.onFault);
-          const revival =
-            "Deno" in globalThis ? setInterval(() => resumeAccepting(server), REVIVAL_MS).unref() : undefined;
+          const relistenTimer =
+            "Deno" in globalThis ? setInterval(() => resumeAccepting(server), RELISTEN_MS).unref() : undefined;
           const close = (): void => {
-            clearInterval(revival);
+            clearInterval(relistenTimer);
             server.close();
           };
           resolve({ port: (server.address() as net.AddressInfo).port, close });
@@ -94,7 +94,7 @@ export class NodeNetwork implements Network, SocketContext {
         : { secureContext: tls.createSecureContext(askingOptions(offer)), ...ASK_FOR_CERTIFICATE }),
       ALPNProtocols: protocol ? [protocol] : undefined,
     });
-    // RFC 9113 section 9.2.1 forbids it, and Bun and Deno never allow it.
+    // RFC 9113 section 9.2.1 forbids renegotiation, and Bun and Deno never allow it.
     stream.disableRenegotiation();
     // Only a tls.Server turns this into a close.
     stream.on("_tlsError", () => stream.destroy());

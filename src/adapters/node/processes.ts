@@ -54,7 +54,7 @@ class ShellChild implements Child {
     this.child.stdout?.resume();
   }
 
-  // SIGKILL, since a command that caught a gentler signal could go on to take a cut upload for whole.
+  // SIGKILL, since a command that caught SIGTERM could go on to treat a truncated upload as complete.
   kill(): void {
     if (this.over) return;
     this.killGroup();

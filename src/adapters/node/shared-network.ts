@@ -12,7 +12,7 @@ export function ownAddresses(): string[] {
   try {
     return Object.values(os.networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);
   } catch {
-    // Some sandboxes forbid the question.
+    // Some sandboxes forbid listing interfaces.
     return [];
   }
 }

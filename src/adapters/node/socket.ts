@@ -166,7 +166,7 @@ export class NodeSocket implements NetworkSocket {
     return this;
   }
 
-  /** The rest of the client's handshake is read and dropped, as closing on it could cost the client our answer. */
+  /** Discards the rest of the client's handshake. Closing with it unread would send a reset, and could lose our reply. */
   private answerChallenge({ identity }: TlsOffer, received: Uint8Array): void {
     const { handler } = this;
     this.write(challengeHandshake(identity, CHALLENGE_PROTOCOL, received));
@@ -217,7 +217,7 @@ export class NodeSocket implements NetworkSocket {
     }
   }
 
-  /** A fault in a handler costs its connection, never the process. */
+  /** An exception in a handler closes its connection, and doesn't crash the process. */
   private guarded(listener: (bytes: Buffer) => unknown): (bytes: Buffer) => void {
     return (bytes) => {
       try {

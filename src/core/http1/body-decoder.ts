@@ -25,7 +25,7 @@ export class LengthDecoder implements BodyDecoder {
   offset = 0;
   readonly trailers = undefined;
   readonly irregular = false;
-  /** Whoever moves content past the decoder takes it off this. */
+  /** A transfer that bypasses the decoder subtracts its bytes from this. */
   remaining: number;
 
   constructor(length: number) {
@@ -142,7 +142,7 @@ export class ChunkedDecoder implements BodyDecoder {
   }
 }
 
-/** Throws for a fault in the chunks at hand, so that it earns a 400 even from a handler that reads no body. */
+/** Throws if the chunks received so far are malformed, so that the client gets a 400 even if no handler reads them. */
 export function checkChunks(bytes: Uint8Array, start: number): void {
   const decoder = new ChunkedDecoder();
   for (let at = start; at < bytes.length && !decoder.done; at = decoder.offset) decoder.read(bytes, at);

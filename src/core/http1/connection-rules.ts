@@ -7,9 +7,8 @@ export function checkChunked(encoding: string, length: string | undefined, legac
   if (legacy) throw new ProtocolError("HTTP/1.0 has no Transfer-Encoding");
   if (encoding.toLowerCase() === "chunked") return;
   const codings = splitTokens(encoding);
-  if (codings.length < 2 || codings.indexOf("chunked") !== codings.length - 1) {
+  if (codings.length < 2 || codings.indexOf("chunked") !== codings.length - 1)
     throw new ProtocolError("Transfer-Encoding must end in one chunked");
-  }
   throw new ProtocolError("the only transfer coding supported is chunked", 501);
 }
 

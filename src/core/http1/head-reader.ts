@@ -19,7 +19,7 @@ function slotOf(text: string, start: number, end: number): number {
   );
 }
 
-/** The usual spellings need neither checking nor lower-casing. One that loses its slot just takes the slow way. */
+/** Common names skip validation and lower-casing. After a hash collision, one just takes the slow path. */
 const COMMON = ((): readonly ({ readonly name: string; readonly key: string } | undefined)[] => {
   const slots = new Array(1024).fill(undefined);
   const keys = COMMON_NAMES.map((name) => interned(name.toLowerCase()));

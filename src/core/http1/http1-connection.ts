@@ -9,8 +9,7 @@ import type { NetworkSocket, SocketHandler, Transfer } from "../platform/sockets
 import { joinBytes, latin1Text, NO_BYTES } from "../text/bytes.ts";
 import { type BodyDecoder, ChunkedDecoder, checkChunks, isLongBody, LengthDecoder } from "./body-decoder.ts";
 import { HeadReader } from "./head-reader.ts";
-import type { ExchangeHost } from "./http1-exchange.ts";
-import { Http1Exchange } from "./http1-exchange.ts";
+import { type ExchangeHost, Http1Exchange } from "./http1-exchange.ts";
 import { parseRequest } from "./request-parser.ts";
 
 /** How much of an unwanted body we read to keep the connection. */
@@ -39,7 +38,7 @@ export class Http1Connection implements SocketHandler, Protocol, ExchangeHost {
   private bodyFlows = false;
   /** Set while the body is being read by another thread. */
   private upload: Transfer | undefined = undefined;
-  /** A transfer that ended early is followed by an ordinary read, which finds out why. */
+  /** False after a transfer until the next ordinary read, which reports any error that ended it. */
   private mayTransfer = false;
   private skipped = 0;
   private emptyLines = 0;
@@ -66,10 +65,7 @@ export class Http1Connection implements SocketHandler, Protocol, ExchangeHost {
   }
 
   onDrain(): void {
-    if (this.state === "closing") {
-      this.linger();
-      return;
-    }
+    if (this.state === "closing") return this.linger();
     this.exchange?.responder?.onDrain();
     this.advance();
   }
@@ -87,7 +83,7 @@ export class Http1Connection implements SocketHandler, Protocol, ExchangeHost {
   onDeadline(): void {
     const { exchange } = this;
     if (this.state === "closing") this.socket.destroy();
-    else if (this.upload ?? exchange?.transferring) this.watchReader();
+    else if (this.upload ?? exchange?.transferring) this.startStallTimer();
     else if (this.socket.congested) {
       exchange?.cancel("the client stopped reading (limits.stall_seconds)");
       this.socket.reset();
@@ -95,7 +91,7 @@ export class Http1Connection implements SocketHandler, Protocol, ExchangeHost {
       this.socket.checkPeer();
       this.connection.expireIn(CHECK_SECONDS);
     } else if (exchange !== undefined && this.body === undefined) {
-      // A silent response may last, but only the system's probes would notice a client that has vanished.
+      // A response may stay idle for any time, so only TCP keep-alive can detect a client that has vanished.
       if (!this.peerEnded) this.socket.keepAlive();
       else if (exchange.probe()) this.connection.expireIn(PROBE_SECONDS);
     } else if (exchange !== undefined) {
@@ -120,14 +116,14 @@ export class Http1Connection implements SocketHandler, Protocol, ExchangeHost {
     this.advance();
   }
 
-  watchReader(): void {
+  startStallTimer(): void {
     this.connection.expireIn(this.gateway.limits.stallSeconds);
   }
 
   canContinueAfter(exchange: Http1Exchange): boolean {
     if (this.retiring || exchange.request.method === "CONNECT") return false;
     if (this.body === undefined) return true;
-    // Whether a client that was never invited will send its body can't be known.
+    // A client that still waits for 100 Continue may or may not send its body.
     return (
       !exchange.awaitsContinue && (exchange.sink !== undefined || exchange.request.bodyLength <= MAX_SKIPPED_BYTES)
     );
@@ -302,7 +298,7 @@ export class Http1Connection implements SocketHandler, Protocol, ExchangeHost {
     this.linger();
   }
 
-  /** Input that meets a closed socket resets it, and loses what the client has yet to read (RFC 9112 section 9.6). */
+  /** Lets the client close first: input on a closed socket causes a reset, which loses output (RFC 9112 section 9.6). */
   private linger(): void {
     const { stallSeconds, idleSeconds } = this.gateway.limits;
     this.connection.expireIn(this.socket.congested ? stallSeconds : this.retiring ? SHORT_LINGER_SECONDS : idleSeconds);

@@ -13,8 +13,8 @@ const MAX_PROBES = 3;
 export interface ExchangeHost {
   readonly socket: NetworkSocket;
   resumeBody(): void;
-  /** Starts the time that the client has to read what is waiting. */
-  watchReader(): void;
+  /** Gives the client `limits.stall_seconds` to read the pending output. */
+  startStallTimer(): void;
   canContinueAfter(exchange: Http1Exchange): boolean;
   exchangeEnded(exchange: Http1Exchange): void;
   cut(how: "silent" | "short" | "reset"): void;
@@ -35,7 +35,7 @@ export class Http1Exchange extends Exchange {
   private chunked = false;
   private endsByClosing = false;
   private probes = 0;
-  /** How much of the next status line has left as probes. */
+  /** How many bytes of the next status line `probe` has already sent. */
   private sentAhead = 0;
   private zeroAhead = false;
   /** Set while the body is being sent by another thread. */
@@ -60,10 +60,7 @@ export class Http1Exchange extends Exchange {
 
   readBody(sink: BodySink): void {
     if (this.done) return;
-    if (this.request.bodyLength === 0) {
-      sink.onBodyEnd(undefined);
-      return;
-    }
+    if (this.request.bodyLength === 0) return sink.onBodyEnd(undefined);
     this.sink = sink;
     this.resumeBody();
   }
@@ -90,7 +87,7 @@ export class Http1Exchange extends Exchange {
     this.flush();
     const sent = this.done ? 0 : this.socket.sendFile(source, length);
     this.bytesSent += sent;
-    if (this.socket.congested) this.connection.watchReader();
+    if (this.socket.congested) this.connection.startStallTimer();
     return sent;
   }
 
@@ -105,7 +102,7 @@ export class Http1Exchange extends Exchange {
     this.transferring = this.socket.transfer?.(source, length, (count) => {
       this.transferring = undefined;
       if (!this.done) this.bytesSent += count;
-      this.connection.watchReader();
+      this.connection.startStallTimer();
       onOver(count);
     });
     return this.transferring;
@@ -154,14 +151,14 @@ export class Http1Exchange extends Exchange {
       if (last) after += lastChunk(trailers);
     }
     const flowing = this.socket.writeFramed(before, bytes, after);
-    if (!flowing) this.connection.watchReader();
+    if (!flowing) this.connection.startStallTimer();
     return flowing;
   }
 
   protected cut(): void {
     this.transferring?.stop();
     this.bytesSent += this.transferring?.sent ?? 0;
-    // Lax clients take a lone zero for the last chunk.
+    // `probe` has sent a "0", which lax clients would read as the last chunk. This makes it "01".
     if (this.zeroAhead) this.socket.writeFramed(chunkStart(1));
     this.persistent = false;
     this.connection.cut(!this.committed ? "silent" : this.endsByClosing ? "reset" : "short");

@@ -1,9 +1,9 @@
-// Apps and small devices send heads that a strict parser refuses. What has only one reading is put into regular form.
+// Apps and small devices send heads that a strict parser refuses. The unambiguous ones are normalised here.
 import { TOKEN, trimSpaces } from "../http/fields.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
 
 const LOOSE_STATUS_LINE = /^[ \t]*HTTP\/1\.(\d)[ \t]+([1-9]\d\d)(?!\d)(.*)$/is;
-/** Without the line, the message might end somewhere else than its sender meant. */
+/** A malformed field like these can't just be dropped, as that could change where the message ends. */
 const NAMES_FRAMING = /content\W*length|transfer\W*encoding/i;
 
 // RFC 9112 section 2.2, and RFC 9110 section 5.5.

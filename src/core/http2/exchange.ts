@@ -1,5 +1,4 @@
-import type { BodySink, Client, Gateway, UpgradedSocket } from "../http/exchange.ts";
-import { Exchange } from "../http/exchange.ts";
+import { type BodySink, type Client, Exchange, type Gateway, type UpgradedSocket } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { expectsContinue } from "../http/request.ts";
@@ -24,7 +23,7 @@ export interface ExchangeHost {
 /** A head is encoded once, however many responses it serves. */
 function blockOf(head: ResponseHead): string {
   if (head.http2Block === undefined) {
-    // A client takes a length that no body follows for a malformed response (RFC 9113 section 8.1.1).
+    // Clients reject a Content-Length that no body follows as malformed (RFC 9113 section 8.1.1).
     const isEmpty = head.status < 200 || head.status === 204 || head.status === 205;
     head.http2Block =
       encodeStatus(head.status) + encodeFields((isEmpty ? head.without("content-length") : head).fields);
@@ -34,14 +33,14 @@ function blockOf(head: ResponseHead): string {
 
 /** One request of an HTTP/2 connection. */
 export class Http2Exchange extends Exchange implements StreamHandler {
-  /** When the stream last moved, and its `progress` then. */
+  /** When the stream last made progress, and its `progress` then. */
   movedAt: number;
   progressSeen = 0;
   private readonly host: ExchangeHost;
   private readonly stream: Stream;
   private readonly opensWebSocket: boolean;
   private sink: BodySink | undefined = undefined;
-  private invited = false;
+  private sentContinue = false;
 
   constructor(host: ExchangeHost, stream: Stream, { head, opensWebSocket }: StreamRequest, client: Client) {
     super(host.gateway, head, client);
@@ -65,7 +64,7 @@ export class Http2Exchange extends Exchange implements StreamHandler {
     return Math.max(this.stream.window, MAX_PAYLOAD_BYTES);
   }
 
-  /** Whether the next move is the client's. Once both sides stream, as in gRPC, either may be silent for long. */
+  /** Whether we wait for the client to read or send. Once both sides stream, as in gRPC, either may idle for long. */
   get waitsForClient(): boolean {
     const { stream } = this;
     const isDuplex = this.committed && this.request.bodyLength === UNKNOWN_LENGTH;
@@ -96,8 +95,8 @@ export class Http2Exchange extends Exchange implements StreamHandler {
 
   inform(head: ResponseHead): void {
     if (this.done || this.committed) return;
-    if (head.status === 100 && (this.invited || !expectsContinue(this.request))) return;
-    this.invited ||= head.status === 100;
+    if (head.status === 100 && (this.sentContinue || !expectsContinue(this.request))) return;
+    this.sentContinue ||= head.status === 100;
     this.stream.sendHead(blockOf(head), false);
   }
 

@@ -14,7 +14,7 @@ export interface FrameEvents {
   onPing(payload: string): void;
   onGoAway(lastId: number, code: number): void;
   onWindowUpdate(id: number, increment: number): void;
-  /** A frame that cost work to read, and moves no request on. */
+  /** A frame that carries no request or body, and so counts towards the flood limit. */
   onOverhead(): void;
 }
 
@@ -31,7 +31,7 @@ const SHAPES: readonly ({ readonly length?: number; readonly onStream?: boolean 
   { length: 4 },
   { onStream: true },
 ];
-/** A sender that is not stalling fills its frames, but for the last. */
+/** Only a header block's last fragment has reason to be this small; others count as overhead. */
 const SMALL_FRAGMENT_BYTES = 128;
 
 function violation(message: string): Http2Error {

@@ -11,7 +11,7 @@ export interface StreamRequest {
   readonly head: RequestHead;
   /** The stream's body length. For CONNECT it is unknown, while the head's own is 0. */
   readonly length: number;
-  /** An extended CONNECT, in the guise of an upgrade (RFC 8441). */
+  /** An extended CONNECT (RFC 8441), which `head` presents as an HTTP/1.1 upgrade. */
   readonly opensWebSocket: boolean;
 }
 
@@ -92,7 +92,7 @@ function normalAuthority(authority: string): string {
   return authority.toLowerCase().replace(/:(?:443)?$/, "");
 }
 
-/** Handlers and apps know one kind of handshake, whose key has no use on a stream (RFC 8441 section 5). */
+/** Handlers and apps expect the HTTP/1.1 handshake, so this adds the key that HTTP/2 omits (RFC 8441 section 5). */
 function asUpgrade(fields: Fields): Fields {
   const key = btoa(latin1Text(crypto.getRandomValues(new Uint8Array(16))));
   fields.remove((other) => other === "content-length" || other === "expect");
@@ -115,9 +115,6 @@ export function readResponse(list: readonly HeaderField[] | undefined): {
     fields.addLine(field.key, field.line);
   }
   const declared = fields.get("content-length");
-  return {
-    status: Number(first.value),
-    fields,
-    length: declared === undefined ? UNKNOWN_LENGTH : parseLength(declared),
-  };
+  const length = declared === undefined ? UNKNOWN_LENGTH : parseLength(declared);
+  return { status: Number(first.value), fields, length };
 }

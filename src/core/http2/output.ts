@@ -1,7 +1,7 @@
 import type { Clock } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
 
-/** What leaves in one write at most. It is also what a small response can be made to wait behind. */
+/** Flush at this size, which bounds how long a small response waits behind a large one. */
 const BATCH_BYTES = 192 * 1024;
 
 /** Gathers a connection's frames, so that all that one read or one turn of the event loop produces leaves in one write. */

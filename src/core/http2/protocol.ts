@@ -1,5 +1,4 @@
-import type { Protocol } from "../http/connection.ts";
-import { type Connection, reviewAll } from "../http/connection.ts";
+import { type Connection, type Protocol, reviewAll } from "../http/connection.ts";
 import type { AccessRules, Gateway } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { PLAIN_TEXT } from "../http/pages.ts";
@@ -8,19 +7,16 @@ import { RequestChecker } from "../http/request.ts";
 import type { SocketHandler } from "../platform/sockets.ts";
 import { detached, latin1Bytes } from "../text/bytes.ts";
 import { ERROR } from "./errors.ts";
-import type { ExchangeHost } from "./exchange.ts";
-import { Http2Exchange } from "./exchange.ts";
+import { type ExchangeHost, Http2Exchange } from "./exchange.ts";
 import { encodeField, encodeStatus } from "./hpack/encoder.ts";
 import type { HeaderField } from "./hpack/field.ts";
-import type { StreamRequest } from "./messages.ts";
-import { readRequest } from "./messages.ts";
+import { readRequest, type StreamRequest } from "./messages.ts";
 import { Output } from "./output.ts";
-import type { SessionEvents } from "./session.ts";
-import { Http2Session } from "./session.ts";
+import { Http2Session, type SessionEvents } from "./session.ts";
 import type { Stream } from "./stream.ts";
 import { StreamSocket } from "./stream-socket.ts";
 
-/** How often open streams are looked at for a stall. */
+/** How often open streams are checked for a stall. */
 const CHECK_SECONDS = 0.5;
 /** Some clients lose an early response to a reset, so the rest of its request gets this long (RFC 9113 section 8.1). */
 const UNREAD_BODY_MS = 1000;
@@ -40,9 +36,10 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, Ex
   private readonly checker = new RequestChecker();
   /** Made with the first bytes, so that nothing is written during the TLS handshake. */
   private session: Http2Session | undefined = undefined;
+  /** At a stop: open → announced (first GOAWAY) → leaving (final GOAWAY). Any state → closing. */
   private state: "open" | "announced" | "leaving" | "closing" = "open";
   private retiredAt: number | undefined = undefined;
-  /** Since when the client has owed us something: a request, the rest of a header block, or reading. */
+  /** When we began to wait for the client: for a request, for the rest of a header block, and to read. */
   private idleSince: number;
   private blockSince: number | undefined = undefined;
   private congestedSince: number | undefined = undefined;
@@ -73,7 +70,7 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, Ex
     if (this.closing) return;
     this.blockSince = this.session.withinBlock ? (this.blockSince ?? gateway.ticker.now) : undefined;
     if (this.output.unsent > MAX_UNSENT_BYTES) connection.socket.pause();
-    // More bytes must not put off a look that is due.
+    // Incoming bytes don't postpone a timeout check that is already scheduled.
     connection.deadline = Math.min(connection.deadline, gateway.ticker.deadlineIn(CHECK_SECONDS));
   }
 
@@ -113,7 +110,7 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, Ex
 
   onIdle(): void {
     this.idleSince = this.gateway.ticker.now;
-    // This may be inside a write, which is no place to close from.
+    // This may run inside a write, so the close is left to the next tick.
     if (this.state === "leaving" || this.session?.peerIsLeaving) this.connection.expireIn(0);
   }
 
@@ -200,14 +197,14 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, Ex
       if (stream.localEnded && this.state === "leaving") stream.reset(ERROR.none, "");
       return;
     }
-    const halfStallMs = limits.stallSeconds * 500;
+    const halfStallMs = (limits.stallSeconds * 1000) / 2;
     const isAnswered = stream.localEnded && !stream.remoteEnded;
     const hasMoved = isAnswered
       ? handler.progressSeen >= 0
       : !handler.waitsForClient ||
         (handler.mayIdle && this.session?.isAlive(halfStallMs, halfStallMs)) ||
         stream.progress - handler.progressSeen >= LEAST_PROGRESS;
-    // While the socket is full, the connection as a whole is watched.
+    // While the socket is congested, the connection's stall timeout applies instead.
     if (hasMoved || this.congestedSince !== undefined) {
       handler.movedAt = ticker.now;
       handler.progressSeen = isAnswered ? -1 : stream.progress;
@@ -217,7 +214,7 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, Ex
       stream.reset(ERROR.cancel, "the client neither read nor sent (limits.stall_seconds)");
   }
 
-  // A malformed request is a stream error (RFC 9113 section 8.1.1). One that is merely unwelcome gets its status.
+  // A malformed request is a stream error (RFC 9113 section 8.1.1). Other refusals get an HTTP status.
   private refuse(stream: Stream, ends: boolean, { status, message }: ProtocolError): void {
     const session = this.session as Http2Session;
     this.gateway.refused(this.connection.client, status === 400 ? 0 : status, message);
@@ -240,12 +237,12 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, Ex
     this.linger();
   }
 
-  /** Input that meets a closed socket resets it, and loses what the client has yet to read. */
+  /** Lets the client close first: input on a closed socket causes a reset, which loses output. */
   private linger(): void {
     const { stallSeconds, idleSeconds } = this.gateway.limits;
-    const isSuspect = this.retiredAt !== undefined || this.session?.hasFailed;
+    const closesSoon = this.retiredAt !== undefined || this.session?.hasFailed;
     this.connection.expireIn(
-      this.connection.socket.congested ? stallSeconds : isSuspect ? LINGER_SECONDS : idleSeconds,
+      this.connection.socket.congested ? stallSeconds : closesSoon ? LINGER_SECONDS : idleSeconds,
     );
   }
 }

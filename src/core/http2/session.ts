@@ -1,7 +1,7 @@
 import { MAX_FIELDS } from "../http/fields.ts";
 import type { Limits } from "../settings/limits.ts";
 import { uint32Text } from "../text/bytes.ts";
-import { Budget } from "./budget.ts";
+import { Budget, OVERHEAD_COST, OVERHEAD_CREDIT, RESET_COST } from "./budget.ts";
 import { ERROR, Http2Error } from "./errors.ts";
 import { type FrameEvents, FrameReader } from "./frame-reader.ts";
 import {
@@ -30,14 +30,15 @@ const TURN_BYTES = 64 * 1024;
 /** A peer need not end a stream that was reset, so only the latest are remembered. */
 const MAX_REMEMBERED = 1024;
 
-/** Apps take about a thousand resets for a flood, and then end every call on the connection. */
+/** Apps treat about 1,000 resets as a flood and close the connection, so we stop using it before that. */
 const MAX_RESETS_SENT = 500;
 const MAX_UNSENT_BYTES = 1 << 20;
 /** A client may return its window in steps as small as this, for the stream and for the connection, at no cost. */
 const WINDOW_STEP_BYTES = 64;
+const MAX_PSEUDO_HEADERS = 5;
+/** The size of both flood budgets, and what they regain each second. */
+const [BURST, PER_SECOND] = [1000, 100];
 const PING = frameText(FRAME.ping, 0, 0, "portico?");
-/** Decoding a head that is too large costs as much as this many resets. */
-const OVERSIZE_COST = 10;
 
 export interface SessionEvents {
   /** A client has opened a stream. `fields` is undefined if its head was too large. */
@@ -64,7 +65,7 @@ export class Http2Session implements FrameEvents, StreamHost {
   readonly streams = new Map<number, Stream>();
   sendWindow = FIRST_WINDOW;
   spareWindow = SPARE_WINDOW;
-  /** How many streams the peer takes at once; 0 until it has said. */
+  /** The peer's limit on concurrent streams; 0 until its SETTINGS arrive. */
   peerStreams = 0;
   /** The peer takes no new streams. */
   peerIsLeaving = false;
@@ -91,27 +92,28 @@ export class Http2Session implements FrameEvents, StreamHost {
   private resetsSent = 0;
   private blockPrefix = "";
   private hasPeerSettings = false;
-  private acknowledged = false;
+  private settingsAcked = false;
   private pumping = false;
-  /** The WINDOW_UPDATEs that what we have sent entitles the peer to. They may come long after, so they don't expire. */
-  private updatesDue = 0;
+  /** WINDOW_UPDATEs that cost the peer nothing, in proportion to the data sent. They may come late, so never expire. */
+  private freeUpdates = 0;
   /** `lastId` before the read under way. The client has seen no answer on a later stream. */
   private lastIdBeforeRead = 0;
   private readonly time: SessionOptions["time"];
-  private heardAt: number;
+  private lastReadAt: number;
   private pingedAt: number | undefined = undefined;
 
   constructor(output: Output, events: SessionEvents, { role, limits, time, carriesWebSockets = true }: SessionOptions) {
     this.time = time;
-    this.heardAt = time.now;
+    this.lastReadAt = time.now;
     this.output = output;
     this.events = events;
     this.limits = limits;
     this.isServer = role === "server";
     this.reader = new FrameReader(this, this.isServer, 2 * limits.headBytes);
     // An app is ours, and may turn down as many requests as it likes.
-    this.resets = new Budget(time, this.isServer ? 1000 : Number.POSITIVE_INFINITY, 100, "too many streams were reset");
-    this.overhead = new Budget(time, 1000, 100, "too many frames that carry no request or body");
+    const resetBurst = this.isServer ? BURST : Number.POSITIVE_INFINITY;
+    this.resets = new Budget(time, resetBurst, PER_SECOND, "too many streams were reset");
+    this.overhead = new Budget(time, BURST, PER_SECOND, "too many frames that carry no request or body");
     output.add(openingFrames(this.isServer, limits.streams, 2 * limits.headBytes, carriesWebSockets));
   }
 
@@ -142,7 +144,7 @@ export class Http2Session implements FrameEvents, StreamHost {
   receive(bytes: Uint8Array): void {
     if (this.reader.stopped) return;
     this.output.held = true;
-    this.heardAt = this.time.now;
+    this.lastReadAt = this.time.now;
     this.pingedAt = undefined;
     this.lastIdBeforeRead = this.lastId;
     try {
@@ -159,7 +161,7 @@ export class Http2Session implements FrameEvents, StreamHost {
   /** Pings a peer that has been silent for `quietMs`. False once such a ping has gone unanswered for `answerMs`. */
   isAlive(quietMs: number, answerMs: number): boolean {
     const { now } = this.time;
-    if (this.pingedAt === undefined && now - this.heardAt >= quietMs) {
+    if (this.pingedAt === undefined && now - this.lastReadAt >= quietMs) {
       this.pingedAt = now;
       this.output.add(PING);
     }
@@ -172,7 +174,7 @@ export class Http2Session implements FrameEvents, StreamHost {
     return this.add(this.lastId);
   }
 
-  /** A first notice lets requests that are on their way arrive; a final one refuses all after it (section 6.8). */
+  /** A GOAWAY that is not `final` still accepts requests in flight; a final one refuses later streams (section 6.8). */
   goAway(final: boolean, code: number = ERROR.none): void {
     if (final) this.lastAccepted = this.isServer ? Math.min(this.lastId, this.lastAccepted) : 0;
     this.output.add(frameText(FRAME.goaway, 0, 0, uint32Text(this.lastAccepted) + uint32Text(code)));
@@ -219,7 +221,7 @@ export class Http2Session implements FrameEvents, StreamHost {
     }
   }
 
-  /** One that waits for its own window gets its turn when that opens. */
+  /** A stream whose own window is empty is left out; its WINDOW_UPDATE enqueues it. */
   enqueue(stream: Stream): void {
     if (stream.sendWindow > 0 || !stream.hasOutput) this.waiting.add(stream);
   }
@@ -229,10 +231,9 @@ export class Http2Session implements FrameEvents, StreamHost {
     this.blockPrefix = "";
   }
 
-  /** A peer may answer each frame with two WINDOW_UPDATEs and a PING. Dribbling earns a little less than the two cost. */
-  sent(bytes: number, isDribble: boolean): void {
-    if (!isDribble) this.updatesDue += 2 * Math.ceil(bytes / WINDOW_STEP_BYTES);
-    this.overhead.earn(isDribble ? 0.99 : 4);
+  onDataSent(bytes: number, isTiny: boolean): void {
+    if (!isTiny) this.freeUpdates += 2 * Math.ceil(bytes / WINDOW_STEP_BYTES);
+    this.overhead.earn(isTiny ? OVERHEAD_CREDIT.tinyDataSent : OVERHEAD_CREDIT.dataSent);
   }
 
   refuse(stream: Stream, code: number, fault: string): void {
@@ -249,25 +250,23 @@ export class Http2Session implements FrameEvents, StreamHost {
   }
 
   onHeaderBlock(id: number, bytes: Uint8Array, start: number, end: number, ends: boolean): void {
-    const fields = this.decoder.decode(bytes, start, end, this.limits.headBytes, MAX_FIELDS + 5);
-    if (fields === undefined) this.resets.spend(OVERSIZE_COST);
+    const fields = this.decoder.decode(bytes, start, end, this.limits.headBytes, MAX_FIELDS + MAX_PSEUDO_HEADERS);
+    if (fields === undefined) this.resets.spend(RESET_COST.oversizedHead);
     if (!this.isServer || id <= this.lastId || id % 2 === 0) {
       const stream = this.find(id);
-      this.overhead.spend(stream === undefined || this.isServer ? 1 : -3);
+      this.overhead.spend(stream === undefined || this.isServer ? 1 : OVERHEAD_COST.responseHead);
       if (stream !== undefined) return stream.onHeaders(fields, ends);
       // Below the last id, it may be one that was skipped (section 5.1.1).
       return this.afterClose(id, ends, id === this.lastId ? ERROR.streamClosed : ERROR.protocol);
     }
     this.lastId = id;
     if (id <= this.lastAccepted && this.streams.size < this.limits.streams) {
-      // Browsers change a request's priority a few times.
-      this.overhead.earn(8);
+      this.overhead.earn(OVERHEAD_CREDIT.request);
       return this.events.onStream(this.add(id), fields, ends);
     }
     this.output.add(resetFrame(id, ERROR.refusedStream));
     if (!ends) this.remember(id, "us");
-    // Until it has seen our SETTINGS, a client can't know the limit.
-    this.resets.spend(this.acknowledged ? 1 : 0.1);
+    this.resets.spend(this.settingsAcked ? 1 : RESET_COST.refusedBeforeSettingsAck);
   }
 
   onDataFrame(id: number, content: Uint8Array, counted: number, ends: boolean): void {
@@ -278,7 +277,7 @@ export class Http2Session implements FrameEvents, StreamHost {
       this.received = 0;
     }
     if (content.length === 0 && (!ends || stream === undefined)) this.overhead.spend();
-    else if (content.length > 0 && stream !== undefined) this.overhead.earn(1);
+    else if (content.length > 0 && stream !== undefined) this.overhead.earn(OVERHEAD_CREDIT.dataReceived);
     if (stream === undefined) this.afterClose(id, ends, ERROR.streamClosed);
     else stream.onData(content, counted, ends);
   }
@@ -296,7 +295,7 @@ export class Http2Session implements FrameEvents, StreamHost {
 
   onSettings(settings: readonly (readonly [id: number, value: number])[]): void {
     const before = this.peerWindow;
-    this.overhead.spend(1 + settings.length / 8);
+    this.overhead.spend(1 + settings.length * OVERHEAD_COST.setting);
     if (!this.hasPeerSettings) this.peerStreams = MAX_NUMBER;
     this.hasPeerSettings = true;
     for (const [id, value] of settings) {
@@ -318,7 +317,7 @@ export class Http2Session implements FrameEvents, StreamHost {
   }
 
   onSettingsAck(): void {
-    this.acknowledged = true;
+    this.settingsAcked = true;
     this.overhead.spend();
   }
 
@@ -337,8 +336,8 @@ export class Http2Session implements FrameEvents, StreamHost {
 
   onWindowUpdate(id: number, increment: number): void {
     const stream = id === 0 ? undefined : this.find(id);
-    if (this.updatesDue > 0) this.updatesDue--;
-    else this.overhead.spend(0.5);
+    if (this.freeUpdates > 0) this.freeUpdates--;
+    else this.overhead.spend(OVERHEAD_COST.windowUpdate);
     if (id === 0) {
       if (increment === 0) throw new Http2Error(ERROR.protocol, "a window grew by 0");
       this.sendWindow += increment;
@@ -383,7 +382,7 @@ export class Http2Session implements FrameEvents, StreamHost {
     if (resetBy === undefined && id > this.lastForgotten)
       throw new Http2Error(code, "a frame came on a stream that had ended");
     if (resetBy === "peer") {
-      // A peer's threads can race here, so it costs only the stream, and is said once.
+      // A peer's threads can race to send after its own reset, so this is a stream error, sent once.
       this.output.add(resetFrame(id, ERROR.streamClosed));
       this.abandoned.set(id, "us");
       this.resets.spend();

@@ -1,18 +1,17 @@
 import { codedError } from "../errors.ts";
 import type { Exchange, UpgradeHandler } from "../http/exchange.ts";
 import type { Fields } from "../http/fields.ts";
-import type { Socket, SocketHandler } from "../platform/sockets.ts";
-import { IGNORE } from "../platform/sockets.ts";
+import { IGNORE, type Socket, type SocketHandler } from "../platform/sockets.ts";
 import { joinBytes, latin1Bytes } from "../text/bytes.ts";
 import { ERROR } from "./errors.ts";
 import type { Stream, StreamHandler } from "./stream.ts";
 
-/** A stream in the guise of a socket, after a WebSocket's handshake or a CONNECT. */
+/** Adapts a stream to `Socket`, after a WebSocket's handshake or a CONNECT. */
 export class StreamSocket implements Socket, StreamHandler {
   handler: SocketHandler = IGNORE;
   readonly remoteAddress = "";
   readonly isStream = true;
-  /** What opened it, and what speaks on it, for a reload or a stop to ask. */
+  /** The request that opened it and its handler, which a reload or a stop consults. */
   readonly openedBy: Exchange;
   owner: UpgradeHandler | undefined = undefined;
   private readonly stream: Stream;

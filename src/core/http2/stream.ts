@@ -9,11 +9,11 @@ import type { Output } from "./output.ts";
 
 /** A stream that is being read grows to this, which keeps a gigabit link with 50 ms of delay full. */
 const MAX_STREAM_WINDOW = 8 << 20;
-/** A frame that a window cut to less than this is not progress. */
-const DRIBBLE_BYTES = 1024;
+/** A frame that a window cut below this adds only its size to `progress`. Any other frame adds this much. */
+const TINY_FRAME_BYTES = 1024;
 
 export interface StreamHandler {
-  /** A header block, before the one that `beginBody` was called for. `fields` is undefined if it was too large. */
+  /** A header block that comes before `beginBody`. `fields` is undefined if it was too large. */
   onHead(fields: HeaderField[] | undefined, ends: boolean): void;
   /** After a false, nothing more comes until `resume`. */
   onBody(bytes: Uint8Array): boolean;
@@ -36,8 +36,7 @@ export interface StreamHost {
   sendHeaders(id: number, block: string, ends: boolean): void;
   /** Gives the stream a turn when there is room. */
   enqueue(stream: Stream): void;
-  /** Told of each DATA frame that leaves. */
-  sent(bytes: number, isDribble: boolean): void;
+  onDataSent(bytes: number, isTiny: boolean): void;
   /** The peer broke a rule of this stream alone. */
   refuse(stream: Stream, code: number, fault: string): void;
   remove(stream: Stream, resetBy: "us" | "peer" | undefined): void;
@@ -53,7 +52,7 @@ export class Stream {
   closed = false;
   /** True between a write that returned false and `onDrain`. */
   blocked = false;
-  /** Bytes moved in either direction, for whoever watches for a stall. */
+  /** Grows as DATA moves in either direction, for stall detection. */
   progress = 0;
   /** Bytes that were written and have not been framed yet. */
   buffered = 0;
@@ -122,7 +121,7 @@ export class Stream {
       if (this.queue === undefined) this.queue = [bytes];
       else this.queue.push(bytes);
     }
-    // One frame may pass those that wait, as it delays them by little. More has to take turns with them.
+    // A single frame may skip the queue of waiting streams, as it delays them little. Larger writes wait their turn.
     if (!waits) this.send(host.hasQueue && this.buffered > MAX_PAYLOAD_BYTES ? 0 : Number.POSITIVE_INFINITY);
     if (this.queue === undefined && !(host.output.congested && this.sendState === "open")) return true;
     this.blocked = true;
@@ -141,17 +140,17 @@ export class Stream {
       else if (this.queue.length === 1) this.queue = undefined;
       else this.queue.shift();
       const ends = this.queue === undefined && this.sendState === "ending" && this.trailerBlock === "";
-      const isDribble = count < piece.length && count < DRIBBLE_BYTES;
+      const isTiny = count < piece.length && count < TINY_FRAME_BYTES;
       room -= count;
       this.buffered -= count;
       this.sendWindow -= count;
       host.sendWindow -= count;
-      this.progress += isDribble ? count : DRIBBLE_BYTES;
+      this.progress += isTiny ? count : TINY_FRAME_BYTES;
       host.output.add(
         frameHeader(FRAME.data, ends ? FLAG.endStream : 0, id, count),
         count < piece.length ? piece.subarray(0, count) : piece,
       );
-      host.sent(count, isDribble);
+      host.onDataSent(count, isTiny);
       this.hasSentData = true;
       if (ends) return this.endLocally();
     }
@@ -192,7 +191,7 @@ export class Stream {
     this.handler?.onClose(fault, code);
   }
 
-  /** For a peer that has said all that it had to, and wants no more from us (RFC 9113 section 8.1). */
+  /** For a peer that has sent its whole response, and wants no more of the request (RFC 9113 section 8.1). */
   stopSending(): void {
     this.queue = undefined;
     this.buffered = 0;
@@ -217,7 +216,7 @@ export class Stream {
     if (content.length > owed) return host.refuse(this, ERROR.protocol, "the body is longer than its Content-Length");
     this.owed = owed - content.length;
     this.receiveWindow -= counted;
-    if (content.length > 0) this.progress += DRIBBLE_BYTES;
+    if (content.length > 0) this.progress += TINY_FRAME_BYTES;
     if (ends && this.owed > 0 && Number.isFinite(this.owed)) return this.endRemotely();
     if (content.length > 0 && this.flowing) this.deliver(content);
     else if (content.length > 0) {
@@ -247,18 +246,18 @@ export class Stream {
 
   private afterDelivery(): void {
     if (this.closed || !this.flowing || this.receiveState === "delivered") return;
-    if (!this.remoteEnded) return this.grant();
+    if (!this.remoteEnded) return this.replenishWindow();
     this.receiveState = "delivered";
     this.handler?.onBodyEnd(this.trailers);
     if (this.localEnded) this.close(undefined, undefined);
   }
 
   /** The window opens only as the body is taken, so a reader that stalls slows this stream's sender and no other. */
-  private grant(): void {
+  private replenishWindow(): void {
     const { host } = this;
     const used = this.windowSize - this.receiveWindow;
     if (used < this.windowSize / 4) return;
-    // A stream keeps its window until it closes, so it leaves as much for later ones as it takes.
+    // A window never shrinks, so a stream grows only while it leaves as much spare window as it holds.
     const share = Math.max(0, (host.spareWindow - (this.windowSize - STREAM_WINDOW)) >> 1);
     const growth = Math.min(this.windowSize * 3, MAX_STREAM_WINDOW - this.windowSize, share);
     host.spareWindow -= growth;

@@ -10,7 +10,7 @@ export interface Timed {
   onDeadline(): void;
 }
 
-/** One coarse timer for every timeout, so that moving a deadline is only a store. */
+/** One coarse timer for every timeout, so that moving a deadline is only an assignment. */
 export class Ticker {
   /** `Clock.elapsed` at the last tick. */
   now = 0;

@@ -58,7 +58,7 @@ export interface UrlPath {
   readonly path: string;
   /** With its `?`, or "". */
   readonly query: string;
-  /** An exact rule applied, so the URLs beside the client's don't lead to what is beside `path`. */
+  /** An exact rule rewrote it, so siblings of the requested URL don't map to siblings of `path`. */
   readonly aliased: boolean;
 }
 

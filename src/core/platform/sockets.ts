@@ -76,7 +76,7 @@ export interface NetworkSocket extends Socket {
   readonly remotePort: number;
   /** Called after the handler's `onClose`, whichever handler that is by then. */
   afterClose: (() => void) | undefined;
-  /** Notices a reset that a paused socket would otherwise sleep through. */
+  /** Detects a reset, which a paused socket would not otherwise report. */
   checkPeer(): void;
   /** As `end`, for a peer that has promised to send no more. It may close without waiting for the peer. */
   endAndClose(): void;

@@ -21,7 +21,7 @@ export interface AskContext {
 
 interface Bounds {
   readonly seconds: number;
-  /** With 0, the head is the answer. */
+  /** With 0, it resolves at the response's head. */
   readonly maxBodyBytes: number;
   readonly signal?: AbortSignal | undefined;
   /** Gets the connection after a 101, and says whether it has taken it. */
@@ -100,7 +100,7 @@ export async function askUrl(context: AskContext, url: URL, request: UrlRequest)
   return (await ask(platform.clock, { label, open }, whole, request)) as Answer;
 }
 
-/** Without a request, connecting is the answer. */
+/** Without a request, it resolves once connected. */
 export function ask(
   clock: Clock,
   peer: Peer,

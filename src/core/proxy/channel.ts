@@ -33,10 +33,10 @@ export interface ResponseReader {
   onContent(bytes: Uint8Array): void;
   /** Offers the rest of a long body straight from the app's socket. */
   readonly transferContent?: StartTransfer;
-  /** All that has arrived is handed over, and the response goes on. */
+  /** Everything received so far has been delivered, and more of the response is to come. */
   onCaughtUp(): void;
   onComplete(last: Uint8Array | undefined, trailers: Fields | undefined): void;
-  /** `stale`: a reused connection closed before any answer, as one does that the app had given up. */
+  /** `stale`: a reused connection closed before any response, so the app had probably closed it as idle. */
   onBroken(failure: Failure, stale: boolean): void;
   /** The app is ready for more of the request body. */
   onWritable(): void;
@@ -50,7 +50,7 @@ export interface Channel {
   /** The only client that may use it, once it has carried a sign-in that holds for a whole connection. */
   owner: Client | undefined;
   readonly requestSent: boolean;
-  /** Has a failure reported to `reader` while its head is still to come. */
+  /** Reports failures to `reader` until `begin` sends the head. */
   reserve(reader: ResponseReader): void;
   /** Sends the head. `endBody` has to follow, even if there is no body. */
   begin(head: OutgoingHead, reader: ResponseReader): void;

@@ -31,12 +31,8 @@ export class ConnectProxy {
   open(exchange: Exchange): void {
     const { host, target } = exchange.request;
     if (!this.allows(exchange.request)) {
-      return sendFailure(
-        exchange,
-        403,
-        "Tunnels to this target are not allowed.",
-        "the target is not in connect.allow",
-      );
+      const note = "the target is not in connect.allow";
+      return sendFailure(exchange, 403, "Tunnels to this target are not allowed.", note);
     }
     const options = { endpoint: { host, port: portOf(target) }, tls: undefined, seconds: this.limits.connectSeconds };
     const dial = new Dial(this.context.platform, options, {

@@ -96,10 +96,8 @@ export class Dial {
 
   private race(endpoints: Endpoint[]): void {
     const { loops } = this.options;
-    if (endpoints.some((each) => "host" in each && loops?.(normalAddress(each.host) ?? ""))) {
-      this.after(0, () => this.fail("connect", "that is this server's own port, so requests would loop"));
-      return;
-    }
+    if (endpoints.some((each) => "host" in each && loops?.(normalAddress(each.host) ?? "")))
+      return this.after(0, () => this.fail("connect", "that is this server's own port, so requests would loop"));
     this.untried = endpoints;
     this.tryNext();
   }

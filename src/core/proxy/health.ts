@@ -3,8 +3,7 @@ import { Fields } from "../http/fields.ts";
 import type { RequestHead } from "../http/request.ts";
 import { urlHost } from "../net/hosts.ts";
 import type { Cancel } from "../platform/clock.ts";
-import type { Peer } from "./ask.ts";
-import { ask, ownRequest } from "./ask.ts";
+import { ask, ownRequest, type Peer } from "./ask.ts";
 import type { OpenEvents } from "./channel.ts";
 import type { AppContext, UpstreamLoad } from "./context.ts";
 
@@ -23,7 +22,7 @@ export interface Probed {
   openHttp2(tlsName: string | undefined, events: OpenEvents): Cancel;
 }
 
-/** What a request of our own to an address has to say. */
+/** The authority and the connector for a request of our own to this address. */
 export function approach(upstream: Probed): { readonly authority: string; readonly peer: Peer } {
   const { place } = upstream.app;
   const host = place.domain.startsWith("*") ? "localhost" : place.domain;
@@ -79,7 +78,7 @@ export class Health {
     if (this.upstream.app.settings.health !== undefined || this.down) void this.check(0);
   }
 
-  /** Probes, unless the last news is younger than `maxAgeMs`. */
+  /** Probes, unless the last result is younger than `maxAgeMs`. */
   async check(maxAgeMs: number): Promise<void> {
     if (this.closed || this.upstream.app.ticker.now - this.checkedAt < maxAgeMs) return;
     this.checking ??= probe(this.upstream).then((problem) => {

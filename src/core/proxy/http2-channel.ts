@@ -11,8 +11,7 @@ import { readResponse } from "../http2/messages.ts";
 import type { Http2Session } from "../http2/session.ts";
 import type { Stream, StreamHandler } from "../http2/stream.ts";
 import type { Timed } from "../net/ticker.ts";
-import type { Channel, OutgoingHead, ResponseReader } from "./channel.ts";
-import { MAX_INTERIM_RESPONSES } from "./channel.ts";
+import { type Channel, MAX_INTERIM_RESPONSES, type OutgoingHead, type ResponseReader } from "./channel.ts";
 import type { Failure } from "./dial.ts";
 import type { ConnectionPool } from "./upstream-connection.ts";
 
@@ -20,12 +19,12 @@ import type { ConnectionPool } from "./upstream-connection.ts";
 const MIN_PING_MS = 301_000;
 
 /** What a stream needs to know of its connection. */
-export interface ChannelHome extends Pick<Channel, "tlsName" | "address"> {
+export interface ChannelHost extends Pick<Channel, "tlsName" | "address"> {
   readonly pool: Pick<ConnectionPool, "label" | "limits" | "ticker">;
   readonly session: Http2Session;
   readonly gone: boolean;
   /** A stream has closed, so another may open. */
-  onVacancy(): void;
+  onStreamClosed(): void;
 }
 
 /** One request to an app that speaks HTTP/2. */
@@ -33,7 +32,7 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   owner: Client | undefined = undefined;
   requestSent = false;
   deadline = Number.POSITIVE_INFINITY;
-  private readonly home: ChannelHome;
+  private readonly host: ChannelHost;
   private stream: Stream | undefined;
   private reader: ResponseReader | undefined;
   private asksForHead = false;
@@ -43,16 +42,16 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   private waitedOnce = false;
   private interim = 0;
 
-  constructor(home: ChannelHome) {
-    this.home = home;
+  constructor(host: ChannelHost) {
+    this.host = host;
   }
 
   get tlsName(): string | undefined {
-    return this.home.tlsName;
+    return this.host.tlsName;
   }
 
   get address(): string | undefined {
-    return this.home.address;
+    return this.host.address;
   }
 
   reserve(reader: ResponseReader): void {
@@ -74,10 +73,10 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
     this.asksForHead = head.method === "HEAD";
     this.isGrpc = isGrpc(fields);
     this.isSized = head.bodyLength !== UNKNOWN_LENGTH;
-    this.stream = this.home.session.open();
+    this.stream = this.host.session.open();
     this.stream.handler = this;
     this.stream.sendHead(start.join("") + rest, head.bodyLength === 0);
-    this.home.pool.ticker.watch(this);
+    this.host.pool.ticker.watch(this);
   }
 
   sendBody(bytes: Uint8Array): boolean {
@@ -125,7 +124,7 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
     this.reader?.onResponse(response);
     stream.flowing = true;
     stream.beginBody(this.asksForHead || !statusAllowsBody(head.status) ? 0 : head.length, ends);
-    // A head that ends the stream must reach the client as one too, as gRPC tells its errors that way.
+    // A head that ends the stream is not flushed alone: gRPC errors need END_STREAM on the HEADERS frame.
     if (!ends) this.reader?.onCaughtUp();
   }
 
@@ -137,7 +136,7 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   onBodyEnd(trailers: Fields | undefined): void {
     const { reader } = this;
     this.reader = undefined;
-    // A call is over with its answer, and many resets would look like a flood. Any other body must not look whole.
+    // A gRPC call is ended normally, as many resets look like a flood. Any other unfinished body is reset.
     if (this.isGrpc && !this.isSized && !this.stream?.hasOutput) this.stream?.end();
     if (!this.stream?.localEnded) this.close();
     reader?.onComplete(undefined, trailers);
@@ -149,15 +148,15 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   }
 
   onClose(fault: string | undefined, resetCode: number | undefined): void {
-    this.home.pool.ticker.forget(this);
-    this.home.onVacancy();
-    const isStale = this.home.gone && !this.answered && this.stream?.id !== 1;
+    this.host.pool.ticker.forget(this);
+    this.host.onStreamClosed();
+    const isStale = this.host.gone && !this.answered && this.stream?.id !== 1;
     this.fail(fault ?? "", { timedOut: false, resetCode }, resetCode === ERROR.refusedStream || isStale);
   }
 
   /** A gRPC call has its client's deadline, and may be silent for any time. So its app only has to answer pings. */
   onDeadline(): void {
-    const { pool, session } = this.home;
+    const { pool, session } = this.host;
     const answerMs = Math.min(pool.limits.connectSeconds, pool.limits.upstreamSeconds) * 1000;
     if (this.isGrpc && session.isAlive(this.waitedOnce ? MIN_PING_MS : 0, answerMs)) {
       this.waitedOnce = true;
@@ -170,11 +169,11 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
   private fail(cause: string, how: Pick<Failure, "timedOut" | "resetCode">, stale: boolean): void {
     const { reader } = this;
     this.close();
-    reader?.onBroken({ phase: "response", ...how, note: `${this.home.pool.label}: ${cause}` }, stale);
+    reader?.onBroken({ phase: "response", ...how, note: `${this.host.pool.label}: ${cause}` }, stale);
   }
 
   private awaitApp(waiting: boolean): void {
-    const { ticker, limits } = this.home.pool;
+    const { ticker, limits } = this.host.pool;
     this.deadline = waiting && !this.answered ? ticker.deadlineIn(limits.upstreamSeconds) : Number.POSITIVE_INFINITY;
   }
 }

@@ -1,18 +1,16 @@
 import { Output } from "../http2/output.ts";
-import type { SessionEvents } from "../http2/session.ts";
-import { Http2Session } from "../http2/session.ts";
+import { Http2Session, type SessionEvents } from "../http2/session.ts";
 import { normalAddress } from "../net/addresses.ts";
 import type { Timed } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
 import type { OpenEvents } from "./channel.ts";
 import type { Dial, DialEvents, Failure } from "./dial.ts";
-import type { ChannelHome } from "./http2-channel.ts";
-import { Http2Channel } from "./http2-channel.ts";
+import { type ChannelHost, Http2Channel } from "./http2-channel.ts";
 
 const IDLE_SECONDS = 30;
 
-type Pool = ChannelHome["pool"];
+type Pool = ChannelHost["pool"];
 
 interface ConnectionEvents {
   onChange(): void;
@@ -21,7 +19,7 @@ interface ConnectionEvents {
 }
 
 /** One HTTP/2 connection to an app. */
-class Http2Connection implements ChannelHome, SocketHandler, SessionEvents, Timed {
+class Http2Connection implements ChannelHost, SocketHandler, SessionEvents, Timed {
   readonly pool: Pool;
   readonly session: Http2Session;
   readonly tlsName: string | undefined;
@@ -75,7 +73,7 @@ class Http2Connection implements ChannelHome, SocketHandler, SessionEvents, Time
     this.events.onChange();
   }
 
-  onVacancy(): void {
+  onStreamClosed(): void {
     this.events.onChange();
   }
 

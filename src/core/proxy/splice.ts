@@ -1,18 +1,17 @@
 import type { Gateway } from "../http/exchange.ts";
 import type { Timed } from "../net/ticker.ts";
-import type { Socket, SocketHandler, Transfer } from "../platform/sockets.ts";
-import { MIN_TRANSFER_BYTES } from "../platform/sockets.ts";
+import { MIN_TRANSFER_BYTES, type Socket, type SocketHandler, type Transfer } from "../platform/sockets.ts";
 
 type Timing = Pick<Gateway, "ticker" | "limits">;
 
-/** At a stop, the silence after an answer that counts as its end. */
+/** At a stop, a response counts as finished after this long without data. */
 const QUIET_SECONDS = 1;
 
 /** Reads this large show a bulk stream. Messages are smaller, and gain nothing from another thread. */
 const BULK_READ_BYTES = 32 * 1024;
 
 export interface Pipe extends SocketHandler {
-  /** Half-closes once the app has had the last word, and then said nothing for a moment. */
+  /** Half-closes once the latest bytes came from the app, and it has then been idle for `QUIET_SECONDS`. */
   endWhenQuiet(): void;
 }
 
@@ -27,8 +26,8 @@ class Direction implements Pipe, Timed {
   private blocked = false;
   private ended = false;
   private closed = false;
-  /** Counts the reads of both directions, and holds the number of this one's last. */
-  private turn = 0;
+  /** The sequence number of this direction's last read. Both directions share the sequence. */
+  private lastRead = 0;
   /** What has come in large reads, with no small one in between. */
   private bulk = 0;
   private transfer: Transfer | undefined = undefined;
@@ -41,22 +40,22 @@ class Direction implements Pipe, Timed {
 
   onData(bytes: Uint8Array): void {
     if (this.opposite.closed) return;
-    this.turn = Math.max(this.turn, this.opposite.turn) + 1;
+    this.lastRead = Math.max(this.lastRead, this.opposite.lastRead) + 1;
     if (!this.to.write(bytes)) {
       this.blocked = true;
       this.from.pause();
     }
     if (this.blocked || this.opposite.ended) this.expireIn(this.timing.limits.stallSeconds);
     this.bulk = bytes.length < BULK_READ_BYTES ? 0 : this.bulk + bytes.length;
-    this.handOverIfBusy();
+    this.transferIfBulk();
   }
 
-  private handOverIfBusy(): void {
+  private transferIfBulk(): void {
     if (this.bulk < MIN_TRANSFER_BYTES || this.blocked || this.ended || this.closed) return;
     this.bulk = 0;
     this.transfer = this.to.transfer?.(this.from, Number.POSITIVE_INFINITY, () => {
       this.transfer = undefined;
-      this.turn = Math.max(this.turn, this.opposite.turn) + 1;
+      this.lastRead = Math.max(this.lastRead, this.opposite.lastRead) + 1;
       this.expireIn(this.timing.limits.stallSeconds);
       if (this.opposite.closed) this.from.resume();
     });
@@ -69,7 +68,7 @@ class Direction implements Pipe, Timed {
     if (opposite.closed) this.expireIn(this.timing.limits.idleSeconds);
     else if (!this.ended) opposite.deadline = Number.POSITIVE_INFINITY;
     this.to.resume();
-    opposite.handOverIfBusy();
+    opposite.transferIfBulk();
   }
 
   onEnd(): void {
@@ -100,14 +99,14 @@ class Direction implements Pipe, Timed {
   endWhenQuiet(): void {
     const { opposite } = this;
     const { ticker } = this.timing;
-    // Only reads show whose turn it is.
+    // A transfer bypasses `onData`, so it would hide which side sent last.
     this.transfer?.stop();
-    let seen = opposite.turn;
+    let seen = opposite.lastRead;
     const watch: Timed = {
       deadline: ticker.deadlineIn(QUIET_SECONDS),
       onDeadline: () => {
-        const busy = this.turn > opposite.turn || opposite.turn !== seen || opposite.blocked;
-        seen = opposite.turn;
+        const busy = this.lastRead > opposite.lastRead || opposite.lastRead !== seen || opposite.blocked;
+        seen = opposite.lastRead;
         watch.deadline = ticker.deadlineIn(QUIET_SECONDS);
         if (busy && !this.closed) return;
         ticker.forget(watch);

@@ -17,11 +17,11 @@ import { normalAddress } from "../net/addresses.ts";
 import type { Ticker, Timed } from "../net/ticker.ts";
 import type { FilePosition, Socket, SocketHandler, Transfer } from "../platform/sockets.ts";
 import type { Limits } from "../settings/limits.ts";
-import type { Channel, OutgoingHead, ResponseReader } from "./channel.ts";
-import { MAX_INTERIM_RESPONSES } from "./channel.ts";
+import { type Channel, MAX_INTERIM_RESPONSES, type OutgoingHead, type ResponseReader } from "./channel.ts";
 
 const IDLE_SECONDS = 30;
 const EMPTY_LINE = /^\r*\n$/;
+const LETTER_H = 0x48;
 const STARTS_A_RESPONSE = /[Hh \t\r\n]/;
 
 /** Where a connection belongs, and waits between requests. */
@@ -53,7 +53,7 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   private asksForHead = false;
   private reused = false;
   private interim = 0;
-  /** A transfer that ended early is followed by an ordinary read, which finds out why. */
+  /** False after a transfer until the next ordinary read, which reports any error that ended it. */
   private mayTransfer = false;
 
   constructor(pool: ConnectionPool, socket: Socket, tlsName: string | undefined) {
@@ -132,7 +132,7 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
     return transfer !== undefined;
   }
 
-  /** Starts or stops the wait for the app. Once it has begun to answer, it has all the time it wants. */
+  /** Starts or stops the `limits.upstream_seconds` timer, which applies only until the response's head arrives. */
   private awaitApp(waiting: boolean): void {
     this.deadline =
       waiting && this.body === undefined
@@ -184,11 +184,8 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
     while (this.body === undefined) {
       if (at === bytes.length || this.reader !== reader) return;
       // Another protocol might never send the empty line that we would wait for.
-      if (
-        bytes[at] !== 0x48 &&
-        !this.heads.started &&
-        !STARTS_A_RESPONSE.test(String.fromCharCode(bytes[at] as number))
-      )
+      const first = bytes[at] as number;
+      if (first !== LETTER_H && !this.heads.started && !STARTS_A_RESPONSE.test(String.fromCharCode(first)))
         throw new ProtocolError("the status line is malformed");
       const text = this.heads.read(bytes, at, this.pool.limits.headBytes);
       if (text === undefined) return;

@@ -1,5 +1,4 @@
-import type { RequestHead } from "../http/request.ts";
-import { isGrpc } from "../http/request.ts";
+import { isGrpc, type RequestHead } from "../http/request.ts";
 import { covers, isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
 import type { Ticker } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
@@ -8,19 +7,16 @@ import type { Target } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { OpenEvents } from "./channel.ts";
 import type { AppContext, UpstreamLoad } from "./context.ts";
-import type { Visitor } from "./dial.ts";
-import { Dial, type DialEvents, describeEndpoint } from "./dial.ts";
-import type { Probed } from "./health.ts";
-import { Health } from "./health.ts";
+import { Dial, type DialEvents, describeEndpoint, type Visitor } from "./dial.ts";
+import { Health, type Probed } from "./health.ts";
 import type { Http2Pool } from "./http2-pool.ts";
 import { ReservedConnections } from "./reserved-connections.ts";
-import type { ConnectionPool } from "./upstream-connection.ts";
-import { UpstreamConnection } from "./upstream-connection.ts";
+import { type ConnectionPool, UpstreamConnection } from "./upstream-connection.ts";
 
 const MAX_IDLE = 256;
 /** Apps close idle connections after as little as two seconds. A request that can't be sent twice must not race that. */
 const SURELY_OPEN_MS = 1000;
-/** A plain app may sit on a ClientHello, waiting for the end of a line. */
+/** A plain HTTP app may not answer a ClientHello at all, as it waits for the end of a line. */
 const TLS_TRIAL_SECONDS = 2;
 /** How long an app that turned out to be plain is spoken to in plain HTTP without another try of TLS. */
 const PLAIN_MEMORY_MS = 300_000;
@@ -183,7 +179,7 @@ export class Upstream implements ConnectionPool, Probed {
     for (const connection of this.idle.splice(0)) connection.close();
   }
 
-  /** Only traffic that stays on this machine may lose its encryption unasked. */
+  /** Falling back from TLS to plain HTTP is allowed only for traffic that stays on this machine. */
   private mayBePlain(): boolean {
     if (this.target.kind !== "pair" || this.app.place.entry === "secure") return false;
     const { host } = this.target;

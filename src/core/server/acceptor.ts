@@ -6,8 +6,7 @@ import type { Ticker } from "../net/ticker.ts";
 import type { AccessRecord } from "../platform/log.ts";
 import type { NetworkSocket } from "../platform/sockets.ts";
 import { BLOCKED_ADDRESS } from "../routing/router.ts";
-import type { Limits } from "../settings/limits.ts";
-import { NO_BOUND } from "../settings/limits.ts";
+import { type Limits, NO_BOUND } from "../settings/limits.ts";
 import { maskSecrets } from "../text/mask.ts";
 import type { Arrival } from "../tunnel/wire.ts";
 import type { OpenPort, PortRole } from "./port-role.ts";
@@ -81,7 +80,7 @@ export class Acceptor implements OpenPort {
     const { site } = this;
     if (site.router.blockList.blocksAddress(address)) return BLOCKED_ADDRESS;
     if (site.bans?.has(address)) return BANNED;
-    if (!this.counts(address)) return undefined;
+    if (!this.isLimited(address)) return undefined;
     const release = site.activity.byAddress.hold(address, this.limits.connectionsPerAddress);
     if (release === undefined) return TOO_MANY_FROM_ONE;
     connection.whenClosed(release);
@@ -180,14 +179,14 @@ export class Acceptor implements OpenPort {
     this.services.log.access?.(record, exchange?.request);
   }
 
-  private counts(address: string): boolean {
+  private isLimited(address: string): boolean {
     return this.limits.connectionsPerAddress !== NO_BOUND && !this.site.speaksForMany(address);
   }
 
   /** A proxy's connections carry many clients' requests, so there a request counts as a connection. */
   private admitRelayed(exchange: Exchange): boolean {
     const { address } = exchange.client;
-    if (!this.counts(address)) return true;
+    if (!this.isLimited(address)) return true;
     const release = this.site.activity.byAddress.hold(address, this.limits.connectionsPerAddress);
     if (release !== undefined) this.relayed.set(exchange, release);
     else {

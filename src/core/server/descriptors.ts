@@ -6,7 +6,7 @@ const WARNING_EVERY_MS = 60_000;
 
 /**
  * Keeps connections from using up the process's descriptors. With none left, the connections
- * that are open could reach no file or app, and new ones would be lost without a word.
+ * that are open could reach no file or app, and new ones would be dropped silently.
  */
 export class DescriptorBudget {
   connections = 0;

@@ -102,7 +102,7 @@ export class Ports {
     for (const [key, port] of this.ports) {
       const { acceptor } = port;
       const role = wanted.get(key)?.role;
-      // What came in by a port that has been given up goes on, under its server's new rules.
+      // Connections on a port that is no longer configured stay open, under their server's new rules.
       const site = role?.site ?? sites.find(({ settings }) => settings.name === acceptor.site.settings.name);
       if (role === undefined) close(port);
       if (site === undefined) acceptor.disconnectAll();

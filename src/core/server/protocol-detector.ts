@@ -28,10 +28,7 @@ export class ProtocolDetector implements SocketHandler, Protocol {
   }
 
   onData(bytes: Uint8Array): void {
-    if (this.received.length === 0 && bytes[0] !== HANDSHAKE_RECORD) {
-      this.openPlain(bytes);
-      return;
-    }
+    if (this.received.length === 0 && bytes[0] !== HANDSHAKE_RECORD) return this.openPlain(bytes);
     this.received.add(bytes);
     if (this.state === "reading") this.readHello();
     else if (this.received.length > MAX_HELLO_BYTES) this.connection.socket.pause();
@@ -147,7 +144,7 @@ export class ProtocolDetector implements SocketHandler, Protocol {
         return upstream.destroy();
       }
       const client = splice(connection.socket, upstream, this.port, release);
-      // Its requests can't be seen, so at a stop the traffic has to show when they are over.
+      // The requests are encrypted, so at a stop we wait for the traffic to go idle.
       connection.enterUpgrade(Object.assign(client, { onRetire: () => client.endWhenQuiet() }), host);
       client.onData(this.received.take());
       if (this.peerEnded) client.onEnd();

@@ -5,8 +5,7 @@ import type { NetworkSocket } from "../platform/sockets.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import type { LinkState } from "../settings/tunnel.ts";
-import type { AgentHost } from "../tunnel/agent.ts";
-import { Agent } from "../tunnel/agent.ts";
+import { Agent, type AgentHost } from "../tunnel/agent.ts";
 import { Bridge } from "../tunnel/bridge.ts";
 import { Relay } from "../tunnel/relay.ts";
 import type { Arrival } from "../tunnel/wire.ts";
@@ -14,7 +13,7 @@ import { Acceptor } from "./acceptor.ts";
 import type { Services, TunnelStates } from "./services.ts";
 import type { Site } from "./site.ts";
 
-/** Where one server's visitors come in from its relay, as others do by a port. */
+/** Accepts one server's visitors from its relay, as a listening port accepts direct ones. */
 class Home implements AgentHost {
   readonly acceptor: Acceptor;
   agent: Agent | undefined;

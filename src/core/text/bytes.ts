@@ -86,7 +86,7 @@ export function detached(text: string): string {
   return JSON.parse(JSON.stringify(text));
 }
 
-/** The engine's one copy of a text, which compares with a literal by identity. Property names are kept that way. */
+/** Interns a string by using it as a property name, so that comparing it with a literal is a pointer check. */
 export function interned(text: string): string {
   return Object.keys({ [text]: true })[0] as string;
 }

@@ -2,10 +2,8 @@ import type { Ticker, Timed } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { Socket } from "../platform/sockets.ts";
 import type { DialEvents } from "../proxy/dial.ts";
-import type { DataConnectionEvents } from "./data-connection.ts";
-import { DataConnection } from "./data-connection.ts";
-import type { LinkEvents } from "./link.ts";
-import { Link } from "./link.ts";
+import { DataConnection, type DataConnectionEvents } from "./data-connection.ts";
+import { Link, type LinkEvents } from "./link.ts";
 import type { Arrival } from "./wire.ts";
 
 /** Data connections that are kept open ahead of need: as many as a browser opens at once. */
@@ -72,7 +70,7 @@ export class AgentLink implements LinkEvents, DataConnectionEvents, Timed {
     return () => void this.waiting.delete(waiter);
   }
 
-  /** Ends it with every visitor that it has. */
+  /** Resets the control connection and every data connection. */
   cut(fault: string): void {
     this.control.fail(fault);
     for (const { link } of this.dataConnections) link.fail(fault);
@@ -84,10 +82,10 @@ export class AgentLink implements LinkEvents, DataConnectionEvents, Timed {
 
   onDrain(): void {}
 
-  /** Visitors that have a data connection keep it. Each data connection notices for itself if home is gone. */
+  /** Visitors that have a data connection keep it. Each one notices for itself if home is gone. */
   onLost(fault: string | undefined): void {
     this.ticker.forget(this);
-    // First, as the last data connection's end would report the loss without its reason.
+    // Before closing them, as the last one's `onGone` would report the loss without its reason.
     this.onChange(fault);
     for (const { dataConnection } of this.free.splice(0)) dataConnection.link.close();
     for (const waiter of this.waiting) this.turnAway(waiter, "it has disconnected", false);
@@ -131,7 +129,7 @@ export class AgentLink implements LinkEvents, DataConnectionEvents, Timed {
     waiter.events.onFailure({ phase: "connect", timedOut, note: `agent://${this.name}: ${cause}` });
   }
 
-  /** Says how many are missing now, so a lost or a repeated message does no harm. */
+  /** Sends the total missing now, not an increment, so a lost or a repeated message does no harm. */
   private askForDataConnections(): void {
     if (this.asking) return;
     this.asking = true;

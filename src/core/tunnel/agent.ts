@@ -1,24 +1,23 @@
 import { errorText } from "../errors.ts";
-import type { Cancel } from "../platform/clock.ts";
-import { sleep } from "../platform/clock.ts";
+import { type Cancel, sleep } from "../platform/clock.ts";
 import type { Log } from "../platform/log.ts";
 import type { NetworkSocket, Socket } from "../platform/sockets.ts";
 import type { AskContext } from "../proxy/ask.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { LinkState, TunnelSettings } from "../settings/tunnel.ts";
-import type { DataConnectionEvents } from "./data-connection.ts";
-import { DataConnection } from "./data-connection.ts";
+import { DataConnection, type DataConnectionEvents } from "./data-connection.ts";
 import { dialRelay, RelayRefusal } from "./dial-relay.ts";
-import type { LinkEvents } from "./link.ts";
-import { Link } from "./link.ts";
+import { Link, type LinkEvents } from "./link.ts";
 import type { Arrival } from "./wire.ts";
 
 const FIRST_RETRY_MS = 250;
 /** The longest wait after a network's failure, and after the relay has said no. */
 const MAX_RETRY_MS = { failed: 8000, refused: 30_000 };
-/** A link that lasted this long starts the waits afresh. */
+/** A link that lasted this long resets the retry backoff. */
 const HEALTHY_MS = 10_000;
 const MAX_DIALS = 128;
+/** A failed dial counts as under way for this long, which paces new ones. */
+const FAILED_DIAL_MS = 500;
 
 export interface AgentContext extends AskContext {
   readonly log: Log;
@@ -144,7 +143,7 @@ export class Agent implements LinkEvents, DataConnectionEvents {
     this.stopRetry = this.context.platform.clock.after(waitMs * (0.5 + Math.random() / 2), () => this.connect());
   }
 
-  /** One that fails is not tried again here, as the relay goes on saying what it lacks. */
+  /** A failed dial is not retried here, as the relay repeats `want` while it is short. */
   private async openDataConnection(): Promise<void> {
     const { context, settings, session } = this;
     // Each dial has a signal of its own, as runtimes warn of a leak when one has many listeners.
@@ -155,7 +154,7 @@ export class Agent implements LinkEvents, DataConnectionEvents {
       return dataConnection.link;
     };
     await dialRelay(context, settings, { role: "lane", session: session.id, signal }, take).catch(() =>
-      sleep(context.platform.clock, 500),
+      sleep(context.platform.clock, FAILED_DIAL_MS),
     );
   }
 }

@@ -2,16 +2,16 @@
 
 import type { Gateway } from "../http/exchange.ts";
 import type { Platform } from "../platform/platform.ts";
-import type { Listener, NetworkSocket, Socket, SocketHandler } from "../platform/sockets.ts";
-import { IGNORE } from "../platform/sockets.ts";
+import { IGNORE, type Listener, type NetworkSocket, type Socket, type SocketHandler } from "../platform/sockets.ts";
 import { splice } from "../proxy/splice.ts";
 import { ByteCollector, latin1Text } from "../text/bytes.ts";
 
 const LOOPBACK = "127.0.0.1";
 const TICKET_BYTES = 36;
 const TICKET_MS = 10_000;
+const MAX_EARLY_BYTES = 32 * 1024;
 
-/** Turns visits into real sockets. A ticket that only we know comes first on each, so no other program can pose as a visitor. */
+/** Turns visits into real sockets. Each starts with a random ticket, so no other local program can pose as a visitor. */
 export class Bridge {
   private readonly platform: Pick<Platform, "network" | "clock">;
   private readonly expected = new Map<string, (socket: NetworkSocket) => void>();
@@ -88,7 +88,7 @@ class EarlyEvents implements SocketHandler {
   onData(bytes: Uint8Array): void {
     this.events.push((handler) => handler.onData(bytes));
     this.bytes += bytes.length;
-    if (this.bytes > 32 * 1024) this.socket.pause();
+    if (this.bytes > MAX_EARLY_BYTES) this.socket.pause();
   }
 
   onDrain(): void {}

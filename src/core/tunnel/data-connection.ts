@@ -1,12 +1,9 @@
 import { codedError } from "../errors.ts";
 import type { Ticker } from "../net/ticker.ts";
-import type { NetworkSocket, Socket, SocketHandler } from "../platform/sockets.ts";
-import { IGNORE } from "../platform/sockets.ts";
+import { IGNORE, type NetworkSocket, type Socket, type SocketHandler } from "../platform/sockets.ts";
 import { joinBytes, latin1Bytes, NO_BYTES } from "../text/bytes.ts";
-import type { LinkEvents } from "./link.ts";
-import { Link } from "./link.ts";
-import type { Arrival } from "./wire.ts";
-import { readVisit, visitMessage } from "./wire.ts";
+import { Link, type LinkEvents } from "./link.ts";
+import { type Arrival, readVisit, visitMessage } from "./wire.ts";
 
 export interface DataConnectionEvents {
   /** At home. Must set the socket's handler before it returns. */
@@ -22,9 +19,9 @@ export interface DataConnectionEvents {
  */
 export class DataConnection implements LinkEvents {
   readonly link: Link;
-  /** Undefined once our side has said `close` or `reset`. */
+  /** Undefined once we have sent `close` or `reset`. */
   private visit: Visit | undefined = undefined;
-  /** The peer has not said it yet. */
+  /** True from the start of a visit until the peer's `close` or `reset` message arrives. */
   private peerIsBusy = false;
   private readonly events: DataConnectionEvents;
 
@@ -89,7 +86,7 @@ export class DataConnection implements LinkEvents {
   }
 }
 
-/** One visitor's connection, in the guise of a socket. */
+/** Adapts one visit to `NetworkSocket`. */
 class Visit implements NetworkSocket {
   handler: SocketHandler = IGNORE;
   afterClose: (() => void) | undefined = undefined;
@@ -197,7 +194,7 @@ class Visit implements NetworkSocket {
     });
   }
 
-  /** A message would wait behind what the peer is not reading, so then the data connection goes too. */
+  /** If the peer is not reading, the message would never reach it, so the data connection is reset too. */
   private abort(how: "close" | "reset"): void {
     const isStuck = !this.closed && this.congested;
     this.finish(how);

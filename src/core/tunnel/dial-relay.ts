@@ -1,10 +1,8 @@
 import { errorText } from "../errors.ts";
 import type { Fields } from "../http/fields.ts";
 import type { Socket, SocketHandler } from "../platform/sockets.ts";
-import type { Answer, AskContext, UrlRequest } from "../proxy/ask.ts";
-import { askUrl } from "../proxy/ask.ts";
-import type { TunnelSettings } from "../settings/tunnel.ts";
-import { TUNNEL_PATH } from "../settings/tunnel.ts";
+import { type Answer, type AskContext, askUrl, type UrlRequest } from "../proxy/ask.ts";
+import { TUNNEL_PATH, type TunnelSettings } from "../settings/tunnel.ts";
 import { latin1Text, utf8Text } from "../text/bytes.ts";
 import { printable } from "../text/printable.ts";
 import { acceptKeyFor } from "../websocket/handshake.ts";

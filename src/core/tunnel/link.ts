@@ -26,7 +26,7 @@ export class Link implements SocketHandler, Timed {
   readonly socket: Socket;
   deadline: number;
   isOver = false;
-  /** Silence counts only while we are reading. */
+  /** While paused we can't see pongs, so unanswered pings are not counted. */
   paused = false;
   private readonly events: LinkEvents;
   private readonly ticker: Ticker;

@@ -1,9 +1,9 @@
 import type { Socket } from "../platform/sockets.ts";
 
-/** Node shows no progress within one write, so a slow reader of a longer one would pass for dead. */
+/** Node shows no progress within one write, so a slow reader of a longer one would be timed out. */
 export const SLICE_BYTES = 256 * 1024;
 
-/** What keeping a piece costs, however little it holds. */
+/** The least that a piece counts for, to cover its overhead in memory. */
 const LEAST_PIECE_BYTES = 256;
 
 function costOf([before, bytes, after]: Piece): number {

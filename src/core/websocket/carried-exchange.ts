@@ -1,5 +1,4 @@
-import type { Gateway } from "../http/exchange.ts";
-import { type BodySink, type Client, Exchange } from "../http/exchange.ts";
+import { type BodySink, type Client, Exchange, type Gateway } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { sendFailure } from "../http/pages.ts";
 import type { RequestHead } from "../http/request.ts";
@@ -135,7 +134,7 @@ export class CarriedExchange extends Exchange implements Timed {
     this.deadline = this.gateway.ticker.deadlineIn(this.gateway.limits.stallSeconds);
   }
 
-  /** Sends what the window allows, a small response as one message. Returns whether more would be welcome. */
+  /** Sends what the window allows, a small response as one message. False means: wait for `onDrain`. */
   private pump(head: string): boolean {
     const { carrier, id, outgoing } = this;
     let before = head;

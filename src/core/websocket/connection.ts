@@ -33,7 +33,7 @@ export interface Agreement {
 export class WebSocketConnection implements ServerSocket, SocketHandler, MessageEvents, Timed {
   readonly protocol: string;
   deadline = Number.POSITIVE_INFINITY;
-  /** Set when the socket carries requests, which get their say at a stop or a reload. */
+  /** Set when the socket carries requests, which then handle a stop or a reload. */
   carrier: { retire(): void; review(rules: AccessRules): void } | undefined = undefined;
   private readonly context: WebSocketContext;
   private readonly opening: Exchange;
@@ -51,8 +51,8 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   private reading = false;
   private peerEnded = false;
   private heard = true;
-  private suspect = false;
-  /** What was unsent at the last look, plus what has been written since. */
+  private wasUnresponsive = false;
+  /** What was unsent at the last check, plus what has been written since. */
   private unsentIfStuck = 0;
 
   constructor(context: WebSocketContext, opening: Exchange, socket: Socket, agreement: Agreement) {
@@ -155,7 +155,7 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
   }
 
   onDrain(): void {
-    this.suspect = false;
+    this.wasUnresponsive = false;
     this.flush();
     if (this.state !== "open") this.awaitEnd();
     else if (!this.socket.congested) this.guard(() => this.events.drain?.(this));
@@ -173,13 +173,13 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
     this.context.ticker.forget(this);
   }
 
-  /** A peer that was silent, or read nothing, for two periods running is taken for dead. */
+  /** Resets a peer that sent nothing, or read nothing, for two ping periods in a row. */
   onDeadline(): void {
     const buffered = this.bufferedAmount;
-    const lifeless = buffered > 0 ? buffered >= this.unsentIfStuck : !this.heard && !this.paused;
+    const unresponsive = buffered > 0 ? buffered >= this.unsentIfStuck : !this.heard && !this.paused;
     if (this.state !== "open") return this.socket.destroy();
-    if (lifeless && this.suspect) return this.socket.reset();
-    this.suspect = lifeless;
+    if (unresponsive && this.wasUnresponsive) return this.socket.reset();
+    this.wasUnresponsive = unresponsive;
     this.unsentIfStuck = buffered;
     // A ping would only queue behind the rest, and could be the write that overflows the buffer.
     if (!this.heard && !this.socket.congested) this.write(frameHeader(Opcode.ping, 0), undefined);
@@ -187,7 +187,7 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
     this.deadline = this.context.ticker.deadlineIn(this.opening.gateway.limits.pingSeconds);
   }
 
-  private get held(): boolean {
+  private get readsSuspended(): boolean {
     if (this.paused || this.inflating) return true;
     return this.state === "open" && this.socket.congested && this.bufferedAmount > SLOW_PEER_BYTES;
   }
@@ -199,13 +199,13 @@ export class WebSocketConnection implements ServerSocket, SocketHandler, Message
     let at = 0;
     this.reading = true;
     try {
-      while (at < input.length && this.state !== "closed" && !this.held) at = this.reader.read(input, at);
+      while (at < input.length && this.state !== "closed" && !this.readsSuspended) at = this.reader.read(input, at);
     } catch (error) {
       this.fail(error);
     }
     this.reading = false;
     this.input = at === input.length || this.state === "closed" ? NO_BYTES : input.subarray(at);
-    if (this.held && this.state !== "closed") return this.socket.pause();
+    if (this.readsSuspended && this.state !== "closed") return this.socket.pause();
     this.socket.resume();
     if (this.peerEnded) this.finish(CloseCode.abnormal, "");
   }

@@ -5,8 +5,7 @@ import { type RequestHead, upgradeOffer } from "../http/request.ts";
 import { ResponseHead } from "../http/response.ts";
 import { latin1Bytes, latin1Text } from "../text/bytes.ts";
 import type { WebSocketHandler } from "./api.ts";
-import type { WebSocketContext } from "./connection.ts";
-import { WebSocketConnection } from "./connection.ts";
+import { WebSocketConnection, type WebSocketContext } from "./connection.ts";
 
 // RFC 6455 section 4.2.
 const GUID = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";

@@ -31,7 +31,7 @@ function checkSoFar(bytes: Uint8Array, start: number): number {
   const whole = missing > 0 && lead >= start ? lead : bytes.length;
   asText(bytes.subarray(start, whole));
   if (whole === bytes.length) return whole;
-  // The rest is fine if some ending makes it so. 0x90 suits every lead byte but these.
+  // A partial character is valid if it can be completed. 0x90 can follow every lead byte but 0xe0 and 0xf4.
   const filler = bytes.length - lead > 1 ? 0x80 : first === 0xe0 ? 0xa0 : first === 0xf4 ? 0x80 : 0x90;
   asText(joinBytes([bytes.subarray(lead), new Uint8Array(missing).fill(filler)]));
   return whole;

@@ -5,7 +5,7 @@ import type { Fields } from "../../http/fields.ts";
 import { isHopByHop } from "../../http/header-roles.ts";
 import { STATIC_TABLE } from "./field.ts";
 
-/** A field that came with this mark must keep it (section 7.1.3), so all get it. */
+/** A proxy must keep a field's never-indexed flag (section 7.1.3), so every field is sent with it. */
 const NEVER_INDEXED = 0x10;
 /** Tells a peer that has shrunk its table that we use none (RFC 7541 section 4.2). */
 export const NO_TABLE = "\x20";
