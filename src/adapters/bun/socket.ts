@@ -1,8 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { FilePosition, Socket, Transfer } from "../../core/platform/sockets.ts";
 import { IGNORE, type NetworkSocket, type SocketHandler, type TlsOffer } from "../../core/platform/sockets.ts";
-import type { PeerCertificate } from "../node/client-certificates.ts";
-import { chainFrom } from "../node/client-certificates.ts";
+import { chainFrom, type PeerCertificate } from "../node/client-certificates.ts";
 import { gather } from "../node/gather.ts";
 import { KEEP_ALIVE_MS, type OnFault } from "../node/shared-network.ts";
 import { loadLibc } from "./libc.ts";
@@ -15,7 +14,7 @@ export interface SocketContext {
   /** Shared by all sockets, and used only within one call. */
   readonly scratch: Buffer;
   readonly outbox: Outbox;
-  /** Starts their thread. */
+  /** The first use starts the transfer thread. */
   readonly transfers: Transfers | undefined;
   readonly onFault: OnFault;
   secure(raw: RawSocket, owner: BunSocket, offer: TlsOffer, received: Uint8Array): RawSocket;
@@ -30,19 +29,21 @@ export class BunSocket implements NetworkSocket, Sender {
   private readonly context: SocketContext;
   private raw: RawSocket;
   private queue: Uint8Array[] | undefined = undefined;
+  /**
+   * open → ending (`end`: shuts down once the queue is empty) → closed, which can follow any state.
+   * open → corked (`endAndClose`: the posted bytes will share a packet with the FIN) → ending or closed.
+   */
+  private state: "open" | "corked" | "ending" | "closed" = "open";
   private encrypted: boolean;
   /** Some of what was written is still in the outbox. */
   private posted = false;
   private paused = false;
-  private ending = false;
-  private closesWhenSent = false;
   private peerEnded = false;
-  private closed = false;
   /** The transfers that write to this socket, and that read from it. */
   private outgoing: Transfer | undefined = undefined;
   private incoming: Transfer | undefined = undefined;
-  /** Bun has read past a transfer, as it does after a reset. What is left can't be put in order. */
-  private overtaken = false;
+  /** Bun read from the socket during a transfer, as it does after a reset, so further input is dropped. */
+  private outOfOrder = false;
 
   constructor(raw: RawSocket, context: SocketContext, encrypted: boolean) {
     this.raw = raw;
@@ -68,7 +69,7 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   writeFramed(before: string, bytes?: Uint8Array, after = ""): boolean {
-    if (this.ending) return false;
+    if (!this.writable) return false;
     const length = before.length + (bytes?.length ?? 0) + after.length;
     if (length > MAX_POSTED_BYTES) this.writeLarge(before, bytes, after, length);
     else if (length > 0) {
@@ -80,7 +81,7 @@ export class BunSocket implements NetworkSocket, Sender {
 
   writeAll(parts: readonly (string | Uint8Array)[], length: number): boolean {
     const { scratch } = this.context;
-    if (this.ending) return false;
+    if (!this.writable) return false;
     this.flush();
     const whole = length > scratch.length ? Buffer.allocUnsafe(length) : scratch;
     gather(parts, whole);
@@ -90,8 +91,8 @@ export class BunSocket implements NetworkSocket, Sender {
 
   sendPosted(store: Uint8Array, start: number, end: number): void {
     this.posted = false;
-    const libc = this.closesWhenSent && !this.congested ? loadLibc() : undefined;
-    const from = start + (libc?.sendAhead(this.raw.fd, store.subarray(start, end)) ?? 0);
+    const libc = this.state === "corked" && !this.congested ? loadLibc() : undefined;
+    const from = start + (libc?.sendCorked(this.raw.fd, store.subarray(start, end)) ?? 0);
     if (from < end) this.send(store, from, end, "borrowed");
   }
 
@@ -107,9 +108,9 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   transfer(source: FilePosition | Socket, length: number, onOver: (count: number) => void): Transfer | undefined {
-    const lender = source instanceof BunSocket && !source.encrypted && !source.closed ? source : undefined;
+    const sourceSocket = source instanceof BunSocket && !source.encrypted && !source.closed ? source : undefined;
     const file = "descriptor" in source ? source : undefined;
-    const from = lender?.raw.fd ?? file?.descriptor;
+    const from = sourceSocket?.raw.fd ?? file?.descriptor;
     if (from === undefined || this.encrypted) return undefined;
     this.flush();
     if (!this.takesDirectWrites) return undefined;
@@ -119,17 +120,17 @@ export class BunSocket implements NetworkSocket, Sender {
       position: file?.position,
       length,
       onOver: (sent, unsent) => {
-        const rest = lender?.overtaken ? undefined : unsent;
-        if (lender !== undefined) lender.incoming = undefined;
-        if (sent < length) this.closeAfterFlush();
+        const rest = sourceSocket?.outOfOrder ? undefined : unsent;
+        if (sourceSocket !== undefined) sourceSocket.incoming = undefined;
+        if (sent < length) this.readRestIfBroken();
         this.afterTransfer(rest, () => onOver(sent + (rest?.length ?? 0)));
       },
     });
     if (this.outgoing === undefined) return undefined;
     this.congested = true;
     this.queue = [];
-    lender?.pause();
-    if (lender !== undefined) lender.incoming = this.outgoing;
+    sourceSocket?.pause();
+    if (sourceSocket !== undefined) sourceSocket.incoming = this.outgoing;
     return this.outgoing;
   }
 
@@ -145,16 +146,15 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   end(): void {
-    if (this.ending) return;
+    if (!this.writable) return;
     this.flush();
-    this.ending = true;
+    if (!this.closed) this.state = "ending";
     if (!this.congested) this.raw.shutdown();
   }
 
   endAndClose(): void {
     if (!this.posted || !this.takesDirectWrites) return this.end();
-    // The last bytes wait for the end of the connection, and share its packet.
-    this.closesWhenSent = true;
+    this.state = "corked";
     this.context.outbox.afterTurn(() => (this.congested ? this.end() : this.destroy()));
   }
 
@@ -199,8 +199,8 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   onData(bytes: Uint8Array): void {
-    if (this.incoming !== undefined) this.overtaken = true;
-    if (!this.closed && !this.overtaken) this.handler.onData(bytes);
+    if (this.incoming !== undefined) this.outOfOrder = true;
+    if (!this.closed && !this.outOfOrder) this.handler.onData(bytes);
   }
 
   onEnd(): void {
@@ -226,14 +226,15 @@ export class BunSocket implements NetworkSocket, Sender {
     }
     this.queue = undefined;
     this.congested = false;
-    if (this.ending) this.raw.shutdown();
+    if (!this.writable) this.raw.shutdown();
     this.handler.onDrain();
   }
 
   /** Bun reports a close from inside the call that caused it, where handlers don't expect one. */
   onClose(error: Error | undefined): void {
     if (this.closed) return;
-    this.closed = this.ending = this.congested = true;
+    this.state = "closed";
+    this.congested = true;
     this.queue = undefined;
     this.outgoing?.stop();
     this.incoming?.stop();
@@ -247,26 +248,34 @@ export class BunSocket implements NetworkSocket, Sender {
     });
   }
 
-  /** A socket error, or an exception from a handler, which costs its connection and no more. */
+  /** A socket error, or an exception from a handler. Either closes only this connection. */
   onError(error: unknown): void {
-    // The runtime's complaints about our arguments carry a code too.
+    // Argument errors have a `code` too, but they are our bugs and must be logged.
     const misuse = error instanceof TypeError || error instanceof RangeError;
     if (misuse || !(error instanceof Error && "code" in error)) this.context.onFault(error);
     this.onClose(error instanceof Error ? error : new Error(String(error)));
     this.raw.terminate();
   }
 
-  private get takesDirectWrites(): boolean {
-    return !this.encrypted && !this.congested && !this.ending;
+  private get closed(): boolean {
+    return this.state === "closed";
   }
 
-  /** A socket tells of a reset once. If one of our own calls heard it, Bun never will. */
+  private get writable(): boolean {
+    return this.state === "open" || this.state === "corked";
+  }
+
+  private get takesDirectWrites(): boolean {
+    return !this.encrypted && !this.congested && this.writable;
+  }
+
+  /** The kernel reports a reset once. If our own system call got that error, Bun never will. */
   private closeIfBroken(): void {
     if (!this.closed && loadLibc()?.hasHungUp(this.raw.fd)) this.reset();
   }
 
   /** A peer may answer and then reset, as an app does that refuses an upload (RFC 9112 section 9.6). */
-  private closeAfterFlush(): void {
+  private readRestIfBroken(): void {
     const libc = loadLibc();
     if (this.closed || !libc?.hasHungUp(this.raw.fd)) return;
     try {

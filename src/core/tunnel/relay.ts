@@ -93,16 +93,16 @@ export class Relay implements AgentLinks {
     if (fields === undefined) return;
     const session = this.current.get(name);
     if (!hasToken() || (!isControl && session?.id !== id)) return sendStatus(exchange, 409, "That session is over.");
-    const tunnel = exchange.upgrade(new ResponseHead(101, fields.add("Sec-WebSocket-Protocol", TUNNEL_PROTOCOL), 0));
-    if (tunnel === undefined) return;
-    if (session === undefined || isControl) return this.beginSession({ id, name, address: client.address }, tunnel);
-    const lane = session.addLane(tunnel.socket);
-    // At a stop the control connection closes, and then each lane as it comes free.
-    tunnel.start(Object.assign(lane.link, { onRetire() {} }));
-    if (!lane.link.isOver) session.onFree(lane);
+    const upgraded = exchange.upgrade(new ResponseHead(101, fields.add("Sec-WebSocket-Protocol", TUNNEL_PROTOCOL), 0));
+    if (upgraded === undefined) return;
+    if (session === undefined || isControl) return this.beginSession({ id, name, address: client.address }, upgraded);
+    const dataConnection = session.addDataConnection(upgraded.socket);
+    // At a stop the control connection closes, and then each data connection as it comes free.
+    upgraded.start(Object.assign(dataConnection.link, { onRetire() {} }));
+    if (!dataConnection.link.isOver) session.onFree(dataConnection);
   }
 
-  /** A live session's id is a secret too, so a neighbour's wrong guesses can't hold up its lanes. */
+  /** A live session's id is a secret too, so a neighbour's wrong guesses can't hold up its data connections. */
   private admits(exchange: Exchange, hasToken: boolean, hasSession: boolean): boolean {
     const { throttle } = this.context;
     const { client, request } = exchange;
@@ -119,14 +119,14 @@ export class Relay implements AgentLinks {
     return false;
   }
 
-  private beginSession(who: Pick<AgentLink, "id" | "name" | "address">, tunnel: UpgradedSocket): void {
+  private beginSession(who: Pick<AgentLink, "id" | "name" | "address">, upgraded: UpgradedSocket): void {
     const { ticker, log } = this.context;
     const { name, address } = who;
     const old = this.current.get(name);
     old?.control.say("replaced");
     old?.control.close();
     old?.cut("another agent took its place");
-    const session: AgentLink = new AgentLink(who, tunnel.socket, ticker, (fault) => {
+    const session: AgentLink = new AgentLink(who, upgraded.socket, ticker, (fault) => {
       if (session.isFinished) this.all.delete(session);
       if (this.current.get(name) !== session) return;
       this.current.delete(name);
@@ -138,6 +138,6 @@ export class Relay implements AgentLinks {
       "info",
       `Agent ${name} has connected from ${address}${old ? `, in place of the one from ${old.address}` : ""}.`,
     );
-    tunnel.start(Object.assign(session.control, { onRetire: () => session.control.close() }));
+    upgraded.start(Object.assign(session.control, { onRetire: () => session.control.close() }));
   }
 }

@@ -1,5 +1,4 @@
-import type { Gateway } from "../http/exchange.ts";
-import { type BodySink, type Client, Exchange } from "../http/exchange.ts";
+import { type BodySink, type Client, Exchange, type Gateway } from "../http/exchange.ts";
 import { UNKNOWN_LENGTH } from "../http/framing.ts";
 import { sendFailure } from "../http/pages.ts";
 import type { RequestHead } from "../http/request.ts";
@@ -113,7 +112,7 @@ export class CarriedExchange extends Exchange implements Timed {
     return this.pump(head === undefined ? "" : this.carrier.describe(this.id, head));
   }
 
-  // As at the other protocols, the reason goes to the log and not to the client.
+  // As in HTTP/1.1 and HTTP/2, the reason goes to the log and not to the client.
   protected cut(): void {
     this.outgoing.length = 0;
     this.carrier.cancel(this.id);
@@ -135,7 +134,7 @@ export class CarriedExchange extends Exchange implements Timed {
     this.deadline = this.gateway.ticker.deadlineIn(this.gateway.limits.stallSeconds);
   }
 
-  /** Sends what the window allows, a small response as one message. Returns whether more would be welcome. */
+  /** Sends what the window allows, a small response as one message. False means: wait for `onDrain`. */
   private pump(head: string): boolean {
     const { carrier, id, outgoing } = this;
     let before = head;
