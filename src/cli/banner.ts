@@ -53,7 +53,7 @@ function describe(server: ServerSettings): string[] {
 }
 
 function entriesOf(server: ServerSettings): Entry[] {
-  const rules = handlerRules(server);
+  const rules = handlerRules(server).filter(({ test }) => test === undefined);
   return rules.flatMap(({ host, path, coversMachine, handler, secureHandler }) => {
     const served = (handler ?? secureHandler) as Handler;
     const isEmpty = served.kind === "files" && served.isDefault && !fs.existsSync(served.root);
@@ -68,7 +68,7 @@ function entriesOf(server: ServerSettings): Entry[] {
 function phrase(handler: Handler): string {
   switch (handler.kind) {
     case "files":
-      return `is serving ${handler.root}${handler.php ? ", with PHP" : ""}`;
+      return `is serving ${handler.root}${handler.php ? ", with PHP" : ""}${handler.otherwise ? `, and passing the rest to ${handler.otherwise.to.map(describeTarget).join(", ")}` : ""}`;
     case "app":
       return `is passing requests to ${handler.app.to.map(describeTarget).join(", ")}`;
     case "redirect":

@@ -4,6 +4,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import fs from "node:fs";
 import { before, it } from "node:test";
+import { gunzipSync } from "node:zlib";
 import { hashSync } from "bcryptjs";
 import {
   cli,
@@ -59,6 +60,11 @@ onEachRuntime("php", (runtime) => {
         "site.test/app": { root: "www/php", php },
         "site.test/app/admin": { auth: { allow_ip: ["192.0.2.1"] } },
         "users.test": { root: "www/php", php, auth: { users: { ann: hashSync("right", 4) } } },
+        "few.test": {
+          root: "www/php",
+          php: { address: php, params: { pretty: true, HTTPS: "on" }, scripts: ["/index.php", "/lo*.php"] },
+          compress: true,
+        },
         "list.test": { root: "www/php", php, files: { listing: true } },
         "plain.test": { root: "www/php" },
         "down.test": { root: "www/php", php: `${php}.none` },
@@ -169,6 +175,16 @@ onEachRuntime("php", (runtime) => {
     const rest = response.toArray();
     fs.writeFileSync(`${site.root}/php/go`, "");
     assert.equal((await rest).join(""), "two");
+  });
+
+  it("runs only the listed scripts, with the route's parameters", async () => {
+    const few = (target, headers) => site.request(target, { host: "few.test", headers });
+    assert.equal((await few("/long.php")).text, "ok");
+    for (const target of ["/a%20b.php", "/a%20b.php/x", "/sub/"]) {
+      const { SCRIPT_NAME, pretty, HTTPS } = (await few(target)).json;
+      assert.deepEqual([SCRIPT_NAME, pretty, HTTPS], ["/index.php", "true", "on"], target);
+    }
+    assert.equal(JSON.parse(gunzipSync((await few("/x", { "Accept-Encoding": "gzip" })).body)).REQUEST_URI, "/x");
   });
 
   it("tells a script the client's port, and how the user signed in", async () => {

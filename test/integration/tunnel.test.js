@@ -48,6 +48,7 @@ const homeOf = (relay, port = relay.ports.secure, token = { env: "HOME_TOKEN" })
     routes: {
       "app.home.test": app.port,
       "echo.home.test": echo.port,
+      "app.home.test/bypass": { auth: { users: {}, bypass_ip: ["127.0.0.9"] } },
       "app.home.test/local": { auth: { allow_ip: ["127.0.0.1", "127.0.0.9"] } },
     },
     block_list: { ip: ["127.0.0.66"] },
@@ -164,11 +165,14 @@ onEachRuntime("the tunnel", (runtime) => {
     const { relay, home } = await linked(t, runtime);
     const from = async (last) =>
       (await relay.request("/local", { host: "app.home.test", localAddress: `127.0.0.${last}` })).status;
-    assert.equal(await from(9), 403);
+    const bypassing = async () =>
+      (await relay.request("/bypass", { host: "app.home.test", localAddress: "127.0.0.9" })).status;
+    assert.deepEqual([await from(9), await bypassing()], [403, 401]);
     await home.logs("tunnel.trust_private");
     await home.reconfigure({ tunnel: { ...home.plan.config.tunnel, trust_private: true } });
     await until("the address to count", async () => (await from(9)) === 200);
     assert.deepEqual([await from(7), await from(1)], [403, 403]);
+    assert.equal(await bypassing(), 200);
   });
 
   it("opens a WebSocket to a sibling host under a wildcard certificate, in Chromium", needsBrowser(), async (t) => {

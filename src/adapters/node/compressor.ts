@@ -1,5 +1,6 @@
 import process from "node:process";
 import type { Transform } from "node:stream";
+import type { Gzip } from "node:zlib";
 import type { Coding, Compressor } from "../../core/platform/compression.ts";
 
 type Zlib = typeof import("node:zlib") & { createZstdCompress?(options: object): Transform };
@@ -50,6 +51,11 @@ export function open(coding: Coding, size?: number): Compressor {
         fail = reject;
         if (last) stream.once("end", done).end(bytes);
         else stream.write(bytes, (error) => (error ? reject(error) : done()));
+      }),
+    flush: () =>
+      new Promise((resolve, reject) => {
+        fail = reject;
+        (stream as Transform & Pick<Gzip, "flush">).flush(() => resolve(pieces.splice(0)));
       }),
     close() {
       stream.destroy();

@@ -5,8 +5,8 @@ import { describeAuth } from "../../core/features/auth.ts";
 import type { Routed, Row } from "../../core/features/feature.ts";
 import { FEATURES } from "../../core/features/list.ts";
 import { hiddenPrefix } from "../../core/features/strip.ts";
-import { lookUpPath } from "../../core/files/lookup.ts";
-import type { WebRoot } from "../../core/files/web-root.ts";
+import type { Lookup } from "../../core/files/lookup.ts";
+import { isPlainFile, lookUpPath } from "../../core/files/lookup.ts";
 import type { Client } from "../../core/http/exchange.ts";
 import { Fields } from "../../core/http/fields.ts";
 import { RequestChecker, type RequestHead } from "../../core/http/request.ts";
@@ -14,7 +14,7 @@ import { hostOfAuthority, urlHost } from "../../core/net/hosts.ts";
 import type { UrlPath } from "../../core/net/url-path.ts";
 import { canonicalPath, pathBelow } from "../../core/net/url-path.ts";
 import type { Platform } from "../../core/platform/platform.ts";
-import { urlBelow } from "../../core/routing/dispatcher.ts";
+import { urlInRoot } from "../../core/routing/dispatcher.ts";
 import { redirectLocation } from "../../core/routing/redirects.ts";
 import type { OffLimits } from "../../core/routing/roots.ts";
 import { offLimitsOf, WebRoots } from "../../core/routing/roots.ts";
@@ -120,15 +120,21 @@ class Way {
     return [...rows, [END, await this.end(decision)]];
   }
 
-  private async end({ handler, route, url }: Routed): Promise<string> {
+  private async end(routed: Routed): Promise<string> {
+    const { handler, route, url } = routed;
     if (handler === "reserved") return "one of Portico's own routes";
     const mount = route.handlerRule?.path ?? "";
     if (handler === undefined) return "404: no route covers the path";
     switch (handler.kind) {
-      case "files":
-        return this.socket(url) ?? (await this.file(this.roots.of(route, handler), urlBelow(mount, url)));
+      case "files": {
+        const found = await lookUpPath(this.roots.of(route, handler), urlInRoot(routed, handler), this.request);
+        const { otherwise } = handler;
+        if (otherwise !== undefined && !isPlainFile(found))
+          return this.end({ ...routed, handler: { kind: "app", app: otherwise } });
+        return this.socket(url) ?? this.file(handler.root, found);
+      }
       case "redirect":
-        return describeHandler({ ...handler, to: redirectLocation(handler.to, mount, url) });
+        return describeHandler({ ...handler, to: redirectLocation(handler, mount, url) });
       default: {
         const prefix = handler.kind === "app" ? hiddenPrefix(route) : undefined;
         return describeHandler(handler) + (prefix ? `, as ${pathBelow(prefix, url.path) || "/"}` : "");
@@ -155,8 +161,7 @@ class Way {
     return this.asksForSocket && found !== undefined ? `command ${found[1]}` : undefined;
   }
 
-  private async file(root: WebRoot, url: UrlPath): Promise<string> {
-    const result = await lookUpPath(root, url, this.request);
+  private file(folder: string, result: Lookup): string {
     switch (result.kind) {
       case "script":
         return `PHP script ${result.found.path}${result.pathInfo && `, with PATH_INFO ${result.pathInfo}`}`;
@@ -171,7 +176,7 @@ class Way {
       case "malformed":
         return "400: the path has a malformed % escape";
       case "missing": {
-        const why = result.refusal.note ?? `there is no ${[root.folder, ...result.names].join("/")}`;
+        const why = result.refusal.note ?? `there is no ${[folder, ...result.names].join("/")}`;
         return `${result.fallback === undefined ? result.refusal.status : `files.fallback, ${result.fallback.key}`}: ${why}${result.page ? `; the page is ${result.page.path}` : ""}`;
       }
     }

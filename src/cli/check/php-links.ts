@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import paths from "node:path";
 import { RouteTable } from "../../core/routing/route-table.ts";
+import { withEachCase } from "../../core/settings/routes.ts";
 import type { ServerSettings } from "../../core/settings/settings.ts";
 
 const MAX_ENTRIES = 20_000;
@@ -38,7 +39,7 @@ function linkOutOf(root: string): string | undefined {
 /** Distributions link an app's scripts, themes and uploads to other places. It takes a walk, so only `check` looks. */
 export function phpLinkWarnings(server: ServerSettings): string[] {
   const keys = new Map<string, string>();
-  for (const { handler, files, key } of new RouteTable(server).all.flatMap(({ routes }) => routes))
+  for (const { handler, files, key } of new RouteTable(server).all.flatMap(({ routes }) => withEachCase(routes)))
     if (handler?.kind === "files" && handler.php !== undefined && !files.followSymlinks && !keys.has(handler.root))
       keys.set(handler.root, key);
   return [...keys].flatMap(([root, key]) => {

@@ -71,9 +71,9 @@ function probeFolders(server: ServerSettings): Finding[] {
   const runsCommands = Object.keys(commands).length + socketCommands.size > 0;
   const titles = new Map<string, string>();
   for (const rule of handlerRules(server)) {
-    const { handler, source } = rule;
+    const { handler, at } = rule;
     if (handler?.kind === "files" && (!handler.isDefault || fs.existsSync(handler.root)))
-      titles.set(handler.root, source === "routes" ? `${keyOfRule(rule)}: root` : "path.web_root");
+      titles.set(handler.root, at[1] === "routes" ? `${keyOfRule(rule)}: root` : "path.web_root");
   }
   return [
     ...[...titles].map(([root, title]) => probeReading(title, root)),
@@ -86,8 +86,10 @@ function probeFolders(server: ServerSettings): Finding[] {
 
 function probeReading(title: string, folder: string): Finding {
   try {
-    fs.accessSync(folder, fs.constants.R_OK | fs.constants.X_OK);
-    if (fs.statSync(folder).isDirectory()) return { ok: true, text: `${title} ${folder} can be read` };
+    const info = fs.statSync(folder);
+    fs.accessSync(folder, fs.constants.R_OK | (info.isDirectory() ? fs.constants.X_OK : 0));
+    if (info.isDirectory() || (info.isFile() && title !== "path.web_root"))
+      return { ok: true, text: `${title} ${folder} can be read` };
     return { ok: false, text: `${title} ${folder} is not a folder. Correct the path.` };
   } catch (error) {
     const fix = errorCode(error) === "EACCES" ? "Change its permissions" : "Create or mount it";

@@ -4,6 +4,7 @@ import { writableRoots } from "../../core/config/write-checks.ts";
 import type { Row } from "../../core/features/feature.ts";
 import { describeWriting } from "../../core/features/files.ts";
 import { ROUTE_KEYS } from "../../core/features/list.ts";
+import { describeTest } from "../../core/features/when.ts";
 import { urlHost } from "../../core/net/hosts.ts";
 import type { BanSettings } from "../../core/settings/abuse.ts";
 import type { AppSettings } from "../../core/settings/handlers.ts";
@@ -69,11 +70,15 @@ function acmeRows({ domains, directory, challenges, profile, eab }: AcmeSettings
   return domains.map((name) => [name, `certificate from ${directory} (${details.filter(Boolean).join(", ")})`]);
 }
 
+function labelOf(rule: RouteRule): string {
+  return keyOfRule(rule) + (rule.test === undefined ? "" : ` when ${describeTest(rule.test)}`);
+}
+
 function handlerRows(rule: RouteRule): Row[] {
   const { handler, secureHandler } = rule;
   const rows: Row[] = [];
   if (handler !== undefined)
-    rows.push([keyOfRule(rule), describeHandler(handler) + (rule.strip ? ", with the path stripped" : "")]);
+    rows.push([labelOf(rule), describeHandler(handler) + (rule.strip ? ", with the path stripped" : "")]);
   if (secureHandler !== undefined) rows.push([`${rule.host} over TLS`, describeHandler(secureHandler)]);
   return rows;
 }
@@ -83,7 +88,7 @@ export function describeHandler(handler: Handler): string {
     case "app":
       return describeApp(handler.app);
     case "files":
-      return `files ${handler.root}${handler.php ? `, PHP by ${handler.php.to.map(describeTarget).join().replace("http://", "")}` : ""}`;
+      return `files ${handler.root}${handler.php ? `, PHP by ${handler.php.to.map(describeTarget).join().replace("http://", "")}` : ""}${handler.scripts ? ` for ${handler.scripts.join(" ")}` : ""}${handler.otherwise ? `, or else ${describeApp(handler.otherwise)}` : ""}`;
     case "redirect":
       return `${handler.status}, a redirect to ${handler.to}`;
     case "respond":
@@ -107,6 +112,6 @@ export function describeApp({ to, verify }: AppSettings): string {
 function settingRows(rule: RouteRule): Row[] {
   return ROUTE_KEYS.flatMap((feature) => {
     const text = rule[feature.key] === undefined ? undefined : feature.describe?.(rule[feature.key], rule);
-    return text === undefined ? [] : [[keyOfRule(rule), text] as const];
+    return text === undefined ? [] : [[labelOf(rule), text] as const];
   });
 }

@@ -26,7 +26,7 @@ function needsOf(server: ServerSettings): Need[] {
     ...written.map((path): Need => ({ path, use: "write" })),
     ...[...(server.webRootIsDefault && !server.machineIsLocal ? [] : [server.webRoot]), ...roots]
       .filter((path) => !written.includes(path) && path !== unusedDefault)
-      .map((path): Need => ({ path, use: "list" })),
+      .map((path): Need => ({ path, use: fs.existsSync(path) && fs.statSync(path).isFile() ? "read" : "list" })),
     ...targets.flatMap((target): Need[] => (target.kind === "unix" ? [{ path: target.path, use: "connect to" }] : [])),
   ];
 }

@@ -13,8 +13,9 @@ import type { Access, Route } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { BasicAuth } from "./basic.ts";
 import type { Check } from "./check.ts";
+import { asPrivate } from "./check.ts";
 import { CertificateAuth } from "./client-certificates.ts";
-import { ForwardAuth } from "./forward.ts";
+import { ForwardAuth, identityTest } from "./forward.ts";
 import { type PasswordContext, Passwords } from "./passwords.ts";
 import { SessionAuth, type SignInSite } from "./session-auth.ts";
 import { type SessionContext, Sessions } from "./sessions.ts";
@@ -30,6 +31,9 @@ const RELAYS_NEIGHBOUR =
 export class Guard {
   readonly session: SessionAuth | undefined;
   private readonly allowed: AddressSet | undefined;
+  private readonly bypassed: AddressSet | undefined;
+  private readonly basic: BasicAuth | undefined;
+  private readonly isClaim: (key: string) => boolean;
   private readonly trustsRelay: boolean;
   private readonly certificate: CertificateAuth | undefined;
   private readonly forward: ForwardAuth | undefined;
@@ -42,6 +46,9 @@ export class Guard {
     const basic = users && new BasicAuth(new Passwords(context, users), site.title);
     const source = oidc ?? (page && basic);
     this.allowed = allowed && new AddressSet(allowed);
+    this.bypassed = settings.bypassed && new AddressSet(settings.bypassed);
+    this.basic = basic;
+    this.isClaim = identityTest(forward?.copied);
     this.certificate = clientRoots === undefined ? undefined : new CertificateAuth(context.ticker.clock, clientRoots);
     this.session = source && new SessionAuth(site, source);
     this.forward = forward && new ForwardAuth(context, limits, forward);
@@ -50,18 +57,21 @@ export class Guard {
 
   /** Whether it lets a browser in by something that another site's page could borrow: its address or its certificate. */
   get admitsByConnection(): boolean {
-    return (this.allowed ?? this.certificate) !== undefined;
+    return (this.allowed ?? this.bypassed ?? this.certificate) !== undefined;
   }
 
   /** Why `allow_ip` keeps this client out. */
-  whyBarred({ address, visit }: Client): string | undefined {
-    if (this.allowed === undefined) return undefined;
-    if (!this.allowed.has(address)) return NOT_ALLOWED;
-    if (visit === undefined || !isLocalNetwork(address)) return undefined;
-    if (!this.trustsRelay) return RELAYS_NEIGHBOUR;
-    return address === "127.0.0.1" || address === "::1"
-      ? "a visitor through the tunnel is never this machine"
-      : undefined;
+  whyBarred(client: Client): string | undefined {
+    return this.allowed && this.whyOutside(this.allowed, client);
+  }
+
+  /** True if `bypass_ip` lets the client by, as nobody in particular. */
+  bypass(exchange: Exchange): boolean {
+    if (!this.isBypassed(exchange.client)) return false;
+    const hasOurPassword = this.basic?.hasOurPassword(exchange);
+    exchange.request.fields.remove((key) => this.isClaim(key) || (key === "authorization" && hasOurPassword === true));
+    exchange.addFilter(asPrivate);
+    return true;
   }
 
   /** False if it has answered the exchange. */
@@ -103,12 +113,26 @@ export class Guard {
   /** For an exchange that an earlier configuration let in. One that is still signing in finishes under that one. */
   whyEnded(exchange: Exchange): string | undefined {
     const basis = SIGN_IN.get(exchange) ?? {};
-    const holds = basis === "pending" || this.checks.every((check) => check.stillHolds(basis));
+    const holds =
+      basis === "pending" || this.isBypassed(exchange.client) || this.checks.every((check) => check.stillHolds(basis));
     return holds && this.whyBarred(exchange.client) === undefined ? undefined : "auth no longer lets it in";
   }
 
   close(): void {
     this.forward?.close();
+  }
+
+  private isBypassed(client: Client): boolean {
+    return this.bypassed !== undefined && this.whyOutside(this.bypassed, client) === undefined;
+  }
+
+  private whyOutside(ranges: AddressSet, { address, visit }: Client): string | undefined {
+    if (!ranges.has(address)) return NOT_ALLOWED;
+    if (visit === undefined || !isLocalNetwork(address)) return undefined;
+    if (!this.trustsRelay) return RELAYS_NEIGHBOUR;
+    return address === "127.0.0.1" || address === "::1"
+      ? "a visitor through the tunnel is never this machine"
+      : undefined;
   }
 
   private passFrom(index: number, basis: SignInBasis, exchange: Exchange, proceed: () => void): void {

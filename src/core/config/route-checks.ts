@@ -1,17 +1,29 @@
 // What can be said of a route only once it is known what it inherits.
 
 import { ROUTE_KEYS } from "../features/list.ts";
+import { Fields } from "../http/fields.ts";
+import { RequestChecker } from "../http/request.ts";
 import { isAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
-import { splitTarget } from "../net/url-path.ts";
+import { decodePath, splitTarget } from "../net/url-path.ts";
+import { Cases } from "../routing/cases.ts";
 import { PathTree } from "../routing/path-tree.ts";
 import { RouteTable } from "../routing/route-table.ts";
 import type { Paths } from "../schema/paths.ts";
 import { type Problems, quote } from "../schema/problems.ts";
 import { signsIn } from "../settings/auth.ts";
-import type { HostRoutes, RouteRule } from "../settings/routes.ts";
-import { appOf, handlerRules, isAgent, listedHosts, passedThrough } from "../settings/routes.ts";
+import type { CaseTest, HostRoutes, RouteRule } from "../settings/routes.ts";
+import {
+  appOf,
+  handlerRules,
+  handlersOf,
+  isAgent,
+  listedHosts,
+  passedThrough,
+  withEachCase,
+} from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
+import { pathPattern } from "../text/wildcards.ts";
 import type { ServerDraft } from "./schema.ts";
 
 export function checkRoutes(server: ServerSettings, draft: ServerDraft, problems: Problems): void {
@@ -59,19 +71,39 @@ export function checkRoutes(server: ServerSettings, draft: ServerDraft, problems
 }
 
 function checkRule(rule: RouteRule, tree: PathTree, problems: Problems): void {
-  const { handler } = tree.match(rule.path);
-  const { at } = rule;
+  const { at, test } = rule;
+  const route = tree.match(rule.path);
+  const handlers = (test === undefined ? withEachCase([route]) : [route.withCases([rule])]).flatMap(handlersOf);
+  if (test !== undefined) checkCase(rule, test, problems);
   for (const feature of ROUTE_KEYS) {
-    const warning = rule[feature.key] !== undefined && handler && feature.whyUnused?.(rule[feature.key], handler);
-    if (warning) problems.warn([...at, feature.key], ...warning);
+    const value = rule[feature.key];
+    const warnings = value === undefined ? [] : handlers.map((handler) => feature.whyUnused?.(value, handler));
+    const [warning] = warnings;
+    if (warning && warnings.every(Boolean)) problems.warn([...at, feature.key], ...warning);
   }
   if (rule.handler?.kind !== "redirect" || !rule.handler.to.startsWith("/")) return;
-  if (tree.match(splitTarget(rule.handler.to).path).handler === rule.handler)
+  const url = splitTarget(rule.handler.to);
+  const target = tree.match(url.path);
+  const request = new RequestChecker().check("GET", "/", "1.0", new Fields(), 0);
+  if (new Cases().apply(target, request, url).route.handler === rule.handler)
     problems.error(
       [...at, "redirect"],
       `${quote(rule.handler.to)} lies on this same route, so clients would loop`,
       "Give that path a route of its own; redirect_internal can serve one path in place of another.",
     );
+}
+
+function checkCase({ at, path }: RouteRule, { paths = [] }: CaseTest, problems: Problems): void {
+  const names = decodePath(path) ?? [];
+  for (const glob of paths) {
+    const start = glob.split("/").slice(1, names.length + 1);
+    if (!/\*\*|\{/.test(start.join()) && !pathPattern([`/${start.join("/")}`])(names.length > 0 ? names : [""]))
+      problems.warn(
+        [...at, "path"],
+        `${quote(glob)} matches no path of this route`,
+        `A glob is for the whole path: write ${quote(path + glob)}.`,
+      );
+  }
 }
 
 /** Portico sees no requests inside TLS that it passes through. */
@@ -95,6 +127,8 @@ function checkPassThrough(
       `${what}, so "rate" can't count its requests over TLS`,
       isAgent(found.routes[0].secureHandler) ? 'Set "rate" at home.' : "Set a rate in the app, or write https://.",
     );
+  if (found.routes[0].cases.length > 0)
+    problems.error([name, "routes"], `${what}, so "when" can't apply`, "Remove the cases, or write https://.");
   if (found.routes.length > 1)
     problems.error(
       [name, "routes"],
@@ -109,7 +143,7 @@ export async function warnOfPhpSource(server: ServerSettings, { files }: Paths, 
     rule.handler?.kind === "files" ? [[rule.handler, rule] as const] : [],
   );
   for (const [{ root }, rule] of handlers) roots.set(root, rule);
-  for (const [{ root, php }] of handlers) if (php !== undefined) roots.delete(root);
+  for (const [handler] of handlers) if (appOf(handler) !== undefined) roots.delete(handler.root);
   for (const [root, rule] of roots) {
     if (!(await files.stat(files.resolve(root, "index.php")).catch(() => false))) continue;
     const at = rule.at[1] === "routes" ? rule.at : [server.name, "path", "web_root"];

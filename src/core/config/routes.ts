@@ -3,12 +3,16 @@
 import { auth } from "../features/auth.ts";
 import { responseHeaders } from "../features/headers.ts";
 import { ROUTE_KEYS } from "../features/list.ts";
+import { readTest } from "../features/when.ts";
 import { statusAllowsBody } from "../http/framing.ts";
+import { warnOfPlaceholder } from "../schema/fields/access.ts";
 import { SECURE_SUFFIX } from "../schema/fields/hosts.ts";
 import type { Paths } from "../schema/paths.ts";
 import type { KeyPath } from "../schema/problems.ts";
 import { type Problems, quote } from "../schema/problems.ts";
+import { mapTable } from "../schema/read.ts";
 import type { Readers } from "../schema/secrets.ts";
+import type { AppSettings } from "../settings/handlers.ts";
 import type { Handler, RouteRule, WebRootOf } from "../settings/routes.ts";
 import { EVERY_DOMAIN, isAgent, localRule, passedThrough } from "../settings/routes.ts";
 import { resolveApp } from "./proxies.ts";
@@ -47,7 +51,8 @@ export class RuleReader {
       rules.push({ at, host, path: "", coversMachine, headers });
     }
     for (const [key, { path, value }] of draft.routes ?? [])
-      if (value !== undefined) rules.push(await this.route(key, Array.isArray(value) ? { to: value } : value, path));
+      if (value !== undefined)
+        rules.push(...(await this.route(key, Array.isArray(value) ? { to: value } : value, path)));
     return rules;
   }
 
@@ -73,40 +78,50 @@ export class RuleReader {
     return rules.values();
   }
 
-  private async route(key: string, route: RouteDraft, at: KeyPath): Promise<RouteRule> {
+  /** Its own rule, and then one for each case. */
+  private async route(key: string, route: RouteDraft, at: KeyPath): Promise<RouteRule[]> {
     const { draft, problems } = this;
     const [, host = "", path = ""] = /^([^/]*)(.*)$/s.exec(key) ?? [];
-    const handler = await this.handler(route, at);
+    const rules = [await this.rule(route, { at, host, path })];
+    for (const [index, each] of (route.when ?? []).entries())
+      rules.push(await this.rule(each, { at: [...at, "when", index], host, path, test: readTest(each) }));
     if (path === "" && route.auth !== undefined && draft.auth?.has(host))
       problems.error(
         [...at, "auth"],
         `the server's "auth" has an entry for ${quote(host)} too`,
         "Keep one of the two.",
       );
-    if (
-      path === "" &&
-      handler !== undefined &&
-      (draft.redirect_domain?.has(host) || draft.redirect_domain?.has(host + SECURE_SUFFIX))
-    )
+    const isProxied = draft.redirect_domain?.has(host) || draft.redirect_domain?.has(host + SECURE_SUFFIX);
+    if (path === "" && rules[0]?.handler !== undefined && isProxied)
       problems.warn(at, `${quote(host)} is also in redirect_domain, and the route wins`, "Remove one of the two.");
-    if (path !== "" && passedThrough(handler))
-      problems.error(
+    return rules;
+  }
+
+  private async rule(route: RouteDraft, place: Pick<RouteRule, "at" | "host" | "path" | "test">): Promise<RouteRule> {
+    const { at, path, test } = place;
+    const handler = await this.handler(route, at, test !== undefined);
+    if ((path !== "" || test !== undefined) && passedThrough(handler)) {
+      const part = test === undefined ? "path" : "case";
+      this.problems.error(
         at,
-        `${isAgent(handler) ? "agent" : "tls"}:// passes a whole host through unopened, so it can't have a path`,
-        "Remove the path, or write https://.",
+        `${isAgent(handler) ? "agent" : "tls"}:// passes a whole host through unopened, so it can't have a ${part}`,
+        `Remove the ${part}, or write https://.`,
       );
+    }
     const values: Record<string, unknown> = {};
     for (const feature of ROUTE_KEYS) {
       const value = route[feature.key];
       if (value !== undefined)
         values[feature.key] = await feature.read(value as never, [...at, feature.key], this.readers);
     }
-    return { ...values, at, host, path, coversMachine: true, handler };
+    return { ...values, ...place, coversMachine: true, handler };
   }
 
-  private async handler(route: RouteDraft, at: KeyPath): Promise<Handler | undefined> {
+  private async handler(route: RouteDraft, at: KeyPath, isCase: boolean): Promise<Handler | undefined> {
     const { draft, paths, problems } = this;
-    const [first, second] = HANDLER_KEYS.filter((key) => route[key] !== undefined);
+    const [first, second] = HANDLER_KEYS.filter(
+      (key) => route[key] !== undefined && (key !== "root" || route.to === undefined),
+    );
     if (second !== undefined)
       problems.error(
         [...at, second],
@@ -117,8 +132,10 @@ export class RuleReader {
       if (route[key] !== undefined && route[needed] === undefined && !problems.failedAt([...at, needed]))
         problems.error([...at, key], `this needs "${needed}" beside it`, `Add "${needed}", or remove the key.`);
     }
-    if (route.to !== undefined) return { kind: "app", app: await resolveApp(route, draft, at, paths, problems) };
-    if (route.redirect !== undefined) return { kind: "redirect", to: route.redirect, status: route.status ?? 308 };
+    const app = route.to && (await resolveApp(route, draft, at, paths, problems));
+    if (app !== undefined && route.root === undefined) return { kind: "app", app };
+    if (route.redirect !== undefined)
+      return { kind: "redirect", to: route.redirect, status: route.status ?? 308, isExact: isCase };
     if (route.respond !== undefined) {
       const { status = 200, body = "" } = route.respond;
       if (body !== "" && (!statusAllowsBody(status) || status === 205))
@@ -129,8 +146,32 @@ export class RuleReader {
         );
       return { kind: "respond", status, body };
     }
-    const root = await paths.folder(route.root, [...at, "root"]);
-    const php = route.php && (await resolveApp({ to: [route.php] }, draft, [...at, "php"], paths, problems));
-    return root === undefined ? undefined : { kind: "files", root, isDefault: false, php };
+    return this.files(route, at, app, isCase);
+  }
+
+  private async files(
+    route: RouteDraft,
+    at: KeyPath,
+    otherwise: AppSettings | undefined,
+    isCase: boolean,
+  ): Promise<Handler | undefined> {
+    const { draft, paths, problems } = this;
+    const root = await paths.folder(route.root, [...at, "root"], route.php === undefined);
+    const options = route.php === undefined || "kind" in route.php ? { address: route.php } : route.php;
+    const php =
+      options.address && (await resolveApp({ to: [options.address] }, draft, [...at, "php"], paths, problems));
+    if (otherwise !== undefined && route.php !== undefined)
+      problems.error([...at, "php"], 'what is no file goes to "php" or to "to", not to both', "Keep one of the two.");
+    if (otherwise !== undefined && passedThrough({ kind: "app", app: otherwise }))
+      problems.error(
+        [...at, "root"],
+        "this app's TLS is passed through unopened, so no file can be served",
+        'Remove "root", or write https://.',
+      );
+    for (const [name, { path, value }] of options.params ?? []) warnOfPlaceholder(name, value, path, problems);
+    if (root === undefined) return undefined;
+    const params = options.params && Object.fromEntries(mapTable(options.params, (value) => value));
+    const isForAnyPath = isCase && (await paths.files.stat(root).catch(() => undefined))?.kind === "file";
+    return { kind: "files", root, isDefault: false, php, params, scripts: options.scripts, otherwise, isForAnyPath };
   }
 }

@@ -1,9 +1,12 @@
+import * as v from "valibot";
 import { authSchema } from "../features/auth.ts";
 import { corsSchema } from "../features/cors.ts";
+import type { RouteKey } from "../features/feature.ts";
 import { filesSchema } from "../features/files.ts";
 import { headerTable } from "../features/headers.ts";
 import { ROUTE_KEYS } from "../features/list.ts";
-import { either, list, optional, required, section, table } from "../schema/declare.ts";
+import { caseTests } from "../features/when.ts";
+import { either, field, list, optional, required, section, table } from "../schema/declare.ts";
 import { connectTarget, domainOrAll } from "../schema/fields/access.ts";
 import { addressRange, bindAddresses, domain, proxiedDomain } from "../schema/fields/hosts.ts";
 import {
@@ -20,6 +23,7 @@ import {
 import { fastCgiAddress, targetPair, targetUrl, targetUrls } from "../schema/fields/targets.ts";
 import {
   location,
+  pathGlobs,
   referrer,
   routeKey,
   socketPath,
@@ -28,7 +32,9 @@ import {
   urlTarget,
 } from "../schema/fields/url-paths.ts";
 import { limits } from "../schema/limits.ts";
+import { BadValue, quote } from "../schema/problems.ts";
 import type { Read } from "../schema/read.ts";
+import { latin1Text, utf8Bytes } from "../text/bytes.ts";
 import { ban } from "./ban.ts";
 import { tls } from "./tls.ts";
 import { agents, tunnel } from "./tunnel.ts";
@@ -78,15 +84,50 @@ const respond = section({
   body: optional(literalText, "Sent as text/plain, unless `headers` sets a Content-Type. Default: none."),
 });
 
-const route = section({
+const variableName = field(v.string("a variable's name"), (name) => {
+  if (/^[\w.-]+$/.test(name)) return name;
+  throw new BadValue(`${quote(name)} is not the name of a variable`, "Use letters, digits and underscores.");
+});
+
+const variableValue = field(v.union([v.string(), v.number(), v.boolean()], "text, in double quotes"), (value) =>
+  latin1Text(utf8Bytes(String(value))),
+);
+
+const php = section({
+  address: required(fastCgiAddress, "Where php-fpm listens."),
+  params: optional(table(variableName, variableValue), "More FastCGI variables, which replace Portico's own."),
+  scripts: optional(pathGlobs, "Globs for the only files that may run, from the root. Other paths go to /index.php."),
+});
+
+const handlerKeys = {
   to: optional(targetUrls, TO),
   ...appKeys,
-  root: optional(filePath, "A folder to serve, mounted at the route's path."),
-  php: optional(fastCgiAddress, 'With `root`: where php-fpm listens, such as "unix:/run/php/php-fpm.sock".'),
+  root: optional(
+    filePath,
+    "A folder or a file to serve, mounted at the route's path. With `to`, the app gets what is no file.",
+  ),
+  php: optional(
+    either([php, fastCgiAddress], 'a socket such as "unix:/run/php/php-fpm.sock", a port, or { "address": … }'),
+    'With `root`: where php-fpm listens, such as "unix:/run/php/php-fpm.sock".',
+  ),
   redirect: optional(location, "A URL or path to send clients to. The rest of the path and the query are kept."),
   status: optional(redirectStatus, "With `redirect`: 301, 302, 307 or 308. Default: 308."),
   respond: optional(respond, "A fixed answer."),
-  ...Object.fromEntries(ROUTE_KEYS.map(({ key, schema }) => [key, schema])),
+};
+
+const schemasOf = (features: readonly RouteKey[]): object =>
+  Object.fromEntries(features.map(({ key, schema }) => [key, schema]));
+
+// A guard that depended on a header or a method would be too easy to get round.
+const routeCase = section({ ...caseTests, ...handlerKeys, ...schemasOf(ROUTE_KEYS.filter(({ isGuard }) => !isGuard)) });
+
+const route = section({
+  ...handlerKeys,
+  ...schemasOf(ROUTE_KEYS),
+  when: optional(
+    list(routeCase),
+    "Cases by path, method, header or query. The first that matches is laid over the route.",
+  ),
 });
 
 const app = either([targetPair, targetUrl, appOptions], 'a port, ["host", port], a URL, or { "to": URL }');

@@ -11,10 +11,17 @@ export type ServerConfig = {
     readonly verify?: boolean | string;
     /** A PEM file of roots to trust in place of the system's. */
     readonly ca?: string;
-    /** A folder to serve, mounted at the route's path. */
+    /** A folder or a file to serve, mounted at the route's path. With `to`, the app gets what is no file. */
     readonly root?: string;
     /** With `root`: where php-fpm listens, such as "unix:/run/php/php-fpm.sock". */
-    readonly php?: string | number;
+    readonly php?: {
+      /** Where php-fpm listens. */
+      readonly address: string | number;
+      /** More FastCGI variables, which replace Portico's own. */
+      readonly params?: Readonly<Record<string, string | number | boolean>>;
+      /** Globs for the only files that may run, from the root. Other paths go to /index.php. */
+      readonly scripts?: string | ReadonlyArray<string>;
+    } | string | number;
     /** A URL or path to send clients to. The rest of the path and the query are kept. */
     readonly redirect?: string;
     /** With `redirect`: 301, 302, 307 or 308. Default: 308. */
@@ -80,6 +87,17 @@ export type ServerConfig = {
       readonly sign_in?: string;
       /** The only client addresses and CIDR ranges that are let in. */
       readonly allow_ip?: ReadonlyArray<string>;
+      /** Client addresses and CIDR ranges that need not sign in. They get no user name. */
+      readonly bypass_ip?: ReadonlyArray<string>;
+    };
+    /** Limits for this route, in place of the server's. */
+    readonly limits?: {
+      /** The largest request body. Default: no bound. */
+      readonly body_bytes?: number | string;
+      /** Time for an app to begin its answer. Default: 300. */
+      readonly upstream_seconds?: number | string;
+      /** Time that a client may neither send the body it owes nor read. Default: 300. */
+      readonly stall_seconds?: number | string;
     };
     /** Headers for the app, Host among them; null removes one. */
     readonly request_headers?: Readonly<Record<string, string | number | null>>;
@@ -104,6 +122,85 @@ export type ServerConfig = {
       /** The file to serve for unknown page URLs, such as a single-page app's /index.html. */
       readonly fallback?: string;
     };
+    /** Compress the answers of the app or of PHP. Default: false. */
+    readonly compress?: boolean | string;
+    /** Cases by path, method, header or query. The first that matches is laid over the route. */
+    readonly when?: ReadonlyArray<{
+      /** A glob for the whole path, or a list of them, such as "/**\/*.{css,js}". */
+      readonly path?: string | ReadonlyArray<string>;
+      /** A method, or a list of them. GET includes HEAD. */
+      readonly method?: string | ReadonlyArray<string>;
+      /** Patterns that headers must all match. "*" is any text. */
+      readonly header?: Readonly<Record<string, string | number>>;
+      /** Patterns that parameters must all match. "*" is any text. */
+      readonly query?: Readonly<Record<string, string | number>>;
+      /** The app: a port, host:port or URL (http://, https://, h2c://, tls://, agent:// or unix:), or a list of them to balance over. */
+      readonly to?: string | number | ReadonlyArray<string | number | null>;
+      /** A path that answers with a status under 400 while the app is fit for requests. */
+      readonly health?: string;
+      /** Check the certificate of an https:// app. Default: true. */
+      readonly verify?: boolean | string;
+      /** A PEM file of roots to trust in place of the system's. */
+      readonly ca?: string;
+      /** A folder or a file to serve, mounted at the route's path. With `to`, the app gets what is no file. */
+      readonly root?: string;
+      /** With `root`: where php-fpm listens, such as "unix:/run/php/php-fpm.sock". */
+      readonly php?: {
+        /** Where php-fpm listens. */
+        readonly address: string | number;
+        /** More FastCGI variables, which replace Portico's own. */
+        readonly params?: Readonly<Record<string, string | number | boolean>>;
+        /** Globs for the only files that may run, from the root. Other paths go to /index.php. */
+        readonly scripts?: string | ReadonlyArray<string>;
+      } | string | number;
+      /** A URL or path to send clients to. The rest of the path and the query are kept. */
+      readonly redirect?: string;
+      /** With `redirect`: 301, 302, 307 or 308. Default: 308. */
+      readonly status?: number | string;
+      /** A fixed answer. */
+      readonly respond?: {
+        /** Default: 200. */
+        readonly status?: number | string;
+        /** Sent as text/plain, unless `headers` sets a Content-Type. Default: none. */
+        readonly body?: string;
+      };
+      /** Response headers; null removes one. */
+      readonly headers?: Readonly<Record<string, string | number | null>>;
+      /** Limits for this route, in place of the server's. */
+      readonly limits?: {
+        /** The largest request body. Default: no bound. */
+        readonly body_bytes?: number | string;
+        /** Time for an app to begin its answer. Default: 300. */
+        readonly upstream_seconds?: number | string;
+        /** Time that a client may neither send the body it owes nor read. Default: 300. */
+        readonly stall_seconds?: number | string;
+      };
+      /** Headers for the app, Host among them; null removes one. */
+      readonly request_headers?: Readonly<Record<string, string | number | null>>;
+      /** The app does not see the route's path. Default: false. */
+      readonly strip?: boolean | string;
+      /** How the root is served, laid over the server's `files`. */
+      readonly files?: {
+        /** List a folder that has no index.html. Default: true, but false with `php`. */
+        readonly listing?: boolean | string;
+        /** Serve about.html at /about. Default: true, but false with `write`. */
+        readonly clean_urls?: boolean | string;
+        /** Allow uploads and WebDAV writes. "add" never replaces or removes. Default: false. */
+        readonly write?: boolean | string;
+        /** Keep what any client deletes or replaces for 30 days; false keeps nothing. Default: only what the page does. */
+        readonly trash?: boolean | string;
+        /** Serve names that start with a dot. Default: false. */
+        readonly dotfiles?: boolean | string;
+        /** Follow links that leave the web root. Default: false. */
+        readonly follow_symlinks?: boolean | string;
+        /** Globs for what is neither served nor listed. One with no slash holds at any depth. */
+        readonly hide?: ReadonlyArray<string>;
+        /** The file to serve for unknown page URLs, such as a single-page app's /index.html. */
+        readonly fallback?: string;
+      };
+      /** Compress the answers of the app or of PHP. Default: false. */
+      readonly compress?: boolean | string;
+    }>;
   } | string | number | ReadonlyArray<string | number | null>>>;
   /** The server's name, for people to read. Default: its key. */
   readonly server_name?: string;
@@ -282,6 +379,8 @@ export type ServerConfig = {
     readonly sign_in?: string;
     /** The only client addresses and CIDR ranges that are let in. */
     readonly allow_ip?: ReadonlyArray<string>;
+    /** Client addresses and CIDR ranges that need not sign in. They get no user name. */
+    readonly bypass_ip?: ReadonlyArray<string>;
   }>>;
   /** Response headers for each domain, or "*" for all. */
   readonly headers?: Readonly<Record<string, Readonly<Record<string, string | number | null>>>>;
@@ -321,6 +420,8 @@ export type ServerConfig = {
   readonly limits?: {
     /** The largest request head. Default: 65536. */
     readonly head_bytes?: number | string;
+    /** The largest request body. Default: no bound. */
+    readonly body_bytes?: number | string;
     /** Time to finish a TLS handshake or a request head. Default: 30. */
     readonly head_seconds?: number | string;
     /** Time that a connection may wait between requests. Default: 75. */

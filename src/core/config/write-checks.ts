@@ -6,7 +6,7 @@ import type { KeyPath } from "../schema/problems.ts";
 import { type Problems, quote } from "../schema/problems.ts";
 import { writableFolderOf } from "../settings/file-rules.ts";
 import type { Handler, Route } from "../settings/routes.ts";
-import { keyOfRule, MACHINE } from "../settings/routes.ts";
+import { keyOfRule, MACHINE, withEachCase } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 
 export interface WritableRoot {
@@ -25,7 +25,9 @@ export function writableRoots(server: ServerSettings): WritableRoot[] {
   const isAlike = (route: Route): boolean =>
     table.get("localhost")?.routes.some(({ key, auth }) => key === route.key && auth === route.auth) === true;
   return [...hosts, { routes: machine?.routes.filter((route) => !isAlike(route)) ?? [] }].flatMap(({ routes }) =>
-    routes.flatMap((route) => {
+    withEachCase(routes).flatMap((route) => {
+      // A case that says nothing of files writes to the same folder as its route.
+      if (route.chosen.some(({ files, handler }) => (files ?? handler) === undefined)) return [];
       const [{ handler }, folder] = [route, writableFolderOf(route)];
       return handler?.kind === "files" && folder !== undefined ? { route, handler, folder } : [];
     }),
@@ -60,6 +62,13 @@ export function checkWriting(server: ServerSettings, problems: Problems): void {
     problems.error(
       whereOn(withPhp),
       `${quote(withPhp.route.key)} runs PHP, so an upload could be run`,
+      'Give uploads a route with its own "root".',
+    );
+  const withApp = roots.find(({ handler }) => handler.otherwise !== undefined);
+  if (withApp !== undefined)
+    problems.error(
+      whereOn(withApp),
+      `${quote(withApp.route.key)} has an app, which gets every write`,
       'Give uploads a route with its own "root".',
     );
   const withFallback = roots.find(({ route }) => route.files.fallback !== undefined);

@@ -41,6 +41,10 @@ export const authSchema = section({
     "With `forward`: where a bare 401 sends a browser. It gets `rd=` with the URL that was asked for.",
   ),
   allow_ip: optional(list(addressRange), "The only client addresses and CIDR ranges that are let in."),
+  bypass_ip: optional(
+    list(addressRange),
+    "Client addresses and CIDR ranges that need not sign in. They get no user name.",
+  ),
 });
 
 const schema = optional(authSchema, "Who may use the route, in place of the rules around it. {} opens it to all.");
@@ -60,6 +64,13 @@ async function readAuth(draft: Read<typeof schema>, at: KeyPath, readers: Reader
     if (draft[key] !== undefined && forward === undefined && !problems.failedAt([...at, "forward"]))
       problems.error([...at, key], 'this needs "forward"', "Name the sign-in service, or remove the key.");
   }
+  const ways = ["users", "oidc", "client_ca", "forward"] as const;
+  if (draft.bypass_ip !== undefined && !ways.some((key) => draft[key] !== undefined || problems.failedAt([...at, key])))
+    problems.error(
+      [...at, "bypass_ip"],
+      "nobody has to sign in here, so everyone would get in",
+      'Add "users", or write "allow_ip" to keep the others out.',
+    );
   const copied = copy_headers?.map((name) => name.toLowerCase());
   if (copied?.includes("host"))
     problems.error([...at, "copy_headers"], "Host can't be copied", 'Set it in "request_headers".');
@@ -70,6 +81,7 @@ async function readAuth(draft: Read<typeof schema>, at: KeyPath, readers: Reader
     clientRoots: client_ca === undefined ? undefined : await readClientRoots(client_ca, [...at, "client_ca"], readers),
     forward: forward && { ...forward, copied, signIn: sign_in },
     allowed: allow_ip,
+    bypassed: draft.bypass_ip,
   };
 }
 
@@ -98,13 +110,14 @@ function describeOidc({ emails, groups, subjects, trustsEmails, groupsClaim, iss
   return `${bySubject}${byEmail} and ${count(groups.length, "group")}${groupsClaim ? ` in ${groupsClaim}` : ""} of ${issuer}`;
 }
 
-export function describeAuth({ allowed, clientRoots, users, page, oidc, forward }: AuthSettings): string {
+export function describeAuth({ allowed, clientRoots, users, page, oidc, forward, bypassed }: AuthSettings): string {
   const checks = [
     allowed && count(allowed.length, "address range"),
     clientRoots && "a client certificate",
     users && count(users.size, "user") + (page ? " by a sign-in page" : ""),
     oidc && describeOidc(oidc),
     forward && `ask ${describeTarget(forward.service)}`,
+    bypassed && `but no sign-in from ${count(bypassed.length, "address range")}`,
   ];
   return checks.filter(Boolean).join(", ") || "open to all";
 }
@@ -147,6 +160,8 @@ export const allowIp: Feature = {
   },
 };
 
+const STATUS_PAGES = /^\/_portico\/(?:metrics|bans)?$/;
+
 export const auth: RouteKey<typeof schema, AuthSettings> = {
   key: "auth",
   schema,
@@ -159,6 +174,9 @@ export const auth: RouteKey<typeof schema, AuthSettings> = {
     const url = splitTarget(`${route.handlerRule?.path ?? ""}/`);
     return (exchange, routed) => {
       const proceed = (): void => next(exchange, routed);
+      // The status page needs a name, so there even those who could pass are asked for one.
+      const needsName = routed.handler === "reserved" && STATUS_PAGES.test(routed.url.path);
+      if (!needsName && guard.bypass(exchange)) return proceed();
       if (!isPreflight(exchange) || isAnsweredByUs(routed)) return guard.signIn(exchange, proceed, routed.url);
       guard.signInPreflight(exchange, proceed, () =>
         answerPreflight(exchange, url.path, (request) => next(request, { ...routed, url })),

@@ -5,6 +5,7 @@ import { origin } from "../schema/fields/access.ts";
 import { flag } from "../schema/fields/scalars.ts";
 import type { KeyPath, Problems } from "../schema/problems.ts";
 import type { Read } from "../schema/read.ts";
+import { appOf } from "../settings/routes.ts";
 import type { CorsSettings } from "../settings/settings.ts";
 import type { Feature, Routed } from "./feature.ts";
 
@@ -23,7 +24,7 @@ export function readCors(draft: Read<typeof corsSchema>, at: KeyPath, problems: 
 }
 
 export function isAnsweredByUs({ handler }: Routed): boolean {
-  return handler === "reserved" || (handler?.kind === "files" && handler.php === undefined);
+  return handler === "reserved" || (handler?.kind === "files" && appOf(handler) === undefined);
 }
 
 export const cors: Feature = {

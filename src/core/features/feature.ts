@@ -1,6 +1,7 @@
 import type * as v from "valibot";
 import type { RateTable } from "../abuse/rate-table.ts";
 import type { Guards } from "../auth/guards.ts";
+import type { Encoder } from "../files/compression/encoder.ts";
 import type { Exchange } from "../http/exchange.ts";
 import type { Origins } from "../http/origins.ts";
 import type { Remote } from "../net/remote.ts";
@@ -25,6 +26,8 @@ export interface Routed {
   readonly url: UrlPath;
   /** What a step has taken off the start of `url`. */
   readonly prefix?: string;
+  /** The request headers that decided among the route's cases, as a value for `Vary`. */
+  readonly varies?: string | undefined;
   /** The routes whose guards apply, unless that is just `route`. A path may be read as that of several. */
   readonly guardedBy: readonly Route[] | undefined;
   readonly access: Access | undefined;
@@ -36,7 +39,11 @@ export type Handle = (exchange: Exchange, routed: Routed) => void;
 /** What a server provides to its features. */
 export interface FeatureContext {
   readonly settings: ServerSettings;
-  readonly services: { readonly tables: { readonly rates: Remote<RateTable> }; readonly usesSessions: boolean };
+  readonly services: {
+    readonly tables: { readonly rates: Remote<RateTable> };
+    readonly usesSessions: boolean;
+    readonly encoder: Encoder;
+  };
   readonly guards: Guards;
   readonly origins: Origins;
   /** The value of `Allow`. */

@@ -3,8 +3,10 @@
 import { Fields } from "../http/fields.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 import { optional, table } from "../schema/declare.ts";
-import { headerName, headerValue } from "../schema/fields/access.ts";
+import { headerName, headerValue, warnOfPlaceholder } from "../schema/fields/access.ts";
+import type { Problems } from "../schema/problems.ts";
 import { quote } from "../schema/problems.ts";
+import type { Read } from "../schema/read.ts";
 import { mapTable } from "../schema/read.ts";
 import { type RouteKey, type Row, valueIn } from "./feature.ts";
 
@@ -28,6 +30,11 @@ function inherit(all: readonly Headers[]): Headers | undefined {
     byKey.set(name.toLowerCase(), [name, value]);
   }
   return { values: new Map(byKey.values()) };
+}
+
+function readValues(draft: Read<typeof headerTable>, problems: Problems): Headers {
+  for (const [name, { path, value }] of draft) warnOfPlaceholder(name, value, path, problems);
+  return { values: mapTable(draft, (value) => value) };
 }
 
 function asFields({ values }: Headers): Fields {
@@ -55,7 +62,7 @@ export const responseHeaders: RouteKey<typeof forResponse, Headers> = {
           '"headers" is for responses, so no app sees this Host',
           'Set it in a route\'s "request_headers".',
         );
-    return { values: mapTable(draft, (value) => value) };
+    return readValues(draft, problems);
   },
 
   inherit,
@@ -81,8 +88,12 @@ export const requestHeaders: RouteKey<typeof forRequest, Headers> = {
   read(draft, _at, { problems }) {
     for (const [name, { path, value }] of draft)
       if (name.toLowerCase() === "host" && value !== undefined && !hostOfAuthority(value ?? ""))
-        problems.error(path, `${quote(value)} is not a host`, 'Write it like "localhost" or "localhost:5173".');
-    return { values: mapTable(draft, (value) => value) };
+        problems.error(
+          path,
+          `${quote(value)} is not a host`,
+          'Remove it to pass the client\'s own on, or write it like "localhost" or "localhost:5173".',
+        );
+    return readValues(draft, problems);
   },
 
   inherit,

@@ -5,7 +5,7 @@ import { isBrowserNavigation, sendRedirect } from "../http/pages.ts";
 import { pathBelow } from "../net/url-path.ts";
 import { optional } from "../schema/declare.ts";
 import { flag } from "../schema/fields/scalars.ts";
-import type { Route } from "../settings/routes.ts";
+import type { Handler, Route } from "../settings/routes.ts";
 import { type RouteKey, valueIn } from "./feature.ts";
 
 const schema = optional(flag, "The app does not see the route's path. Default: false.");
@@ -16,6 +16,10 @@ export function hiddenPrefix(route: Route): string | undefined {
   return typeof value === "string" && value !== "" ? value : undefined;
 }
 
+export function isProxied(handler: Handler | undefined): boolean {
+  return handler?.kind === "app" || (handler?.kind === "files" && handler.otherwise !== undefined);
+}
+
 /** A rule has the flag, and a route has the path. */
 export const strip: RouteKey<typeof schema, boolean | string> = {
   key: "strip",
@@ -24,8 +28,8 @@ export const strip: RouteKey<typeof schema, boolean | string> = {
   followsHandler: true,
   inherit: (values, rules) => (values.at(-1) ? rules.at(-1)?.path : undefined),
 
-  whyUnused: (value, { kind }) =>
-    value && kind !== "app"
+  whyUnused: (value, handler) =>
+    value && !isProxied(handler)
       ? ["only an app has a path to strip", "Remove it; a root is mounted at the route's path anyway."]
       : undefined,
 
@@ -35,7 +39,7 @@ export const strip: RouteKey<typeof schema, boolean | string> = {
     return (exchange, routed) => {
       const { request } = exchange;
       const { url, handler } = routed;
-      if (handler === "reserved" || handler?.kind !== "app") return next(exchange, routed);
+      if (handler === "reserved" || !isProxied(handler)) return next(exchange, routed);
       const path = pathBelow(prefix, url.path);
       // Without the slash, the relative links of the app's front page would lead out of its route.
       const folder =

@@ -14,7 +14,7 @@ import { FilePump } from "./file-pump.ts";
 import { sendFromMemory } from "./file-response.ts";
 import type { KeptFiles } from "./kept-files.ts";
 import type { Missing, ScriptLookup } from "./lookup.ts";
-import { lookUpPath, NOTHING_THERE, slashRedirect } from "./lookup.ts";
+import { isPlainFile, lookUpPath, NOTHING_THERE, slashRedirect } from "./lookup.ts";
 import { mediaTypeOf, needsSniffing } from "./media-types.ts";
 import { Representation } from "./representation.ts";
 import { SNIFFED_BYTES } from "./sniffing.ts";
@@ -62,14 +62,16 @@ export class FileServer {
     this.encoded = new EncodedFiles(context, this.root);
   }
 
-  serve(exchange: Exchange, url: UrlPath): void {
+  /** With `otherwise`, only a file is sent, and every other request goes there. */
+  serve(exchange: Exchange, url: UrlPath, otherwise?: () => void): void {
     const isPlainRead = isRead(exchange) && (url.query === "" || !this.looksAtQuery(url));
     const known = isPlainRead ? this.cache.current(url.path, exchange.startedAt) : undefined;
-    const redirects = url.path.endsWith("/") && slashRedirect(exchange.request, url) !== undefined;
+    const redirects =
+      known?.names.length !== 0 && url.path.endsWith("/") && slashRedirect(exchange.request, url) !== undefined;
     const sent = known !== undefined && !redirects && this.sendKnown(exchange, known);
     if (sent === true) return;
     Promise.resolve(sent)
-      .then((done) => (done ? undefined : this.serveFromDisk(exchange, url)))
+      .then((done) => (done ? undefined : this.serveFromDisk(exchange, url, otherwise)))
       .catch((error: unknown) => refuse(exchange, refusalFor(error)))
       .catch((error: unknown) => sendFault(exchange, error));
   }
@@ -91,8 +93,9 @@ export class FileServer {
     return query === "?format=thumbnail" && this.root.settings.listing !== false;
   }
 
-  private async serveFromDisk(exchange: Exchange, url: UrlPath): Promise<void> {
+  private async serveFromDisk(exchange: Exchange, url: UrlPath, otherwise?: () => void): Promise<void> {
     const result = await lookUpPath(this.root, url, exchange.request);
+    if (otherwise !== undefined && !isPlainFile(result)) return exchange.done ? undefined : otherwise();
     if (!isRead(exchange) && (result.kind === "file" || result.kind === "listing"))
       return sendStatus(exchange, 405, `${exchange.request.method} is not supported here.`, { Allow: "GET, HEAD" });
     switch (result.kind) {
@@ -136,7 +139,7 @@ export class FileServer {
     // A medium file that was not asked for lately may have left the page cache. Reading it brings it back.
     const isReady = known !== undefined && (known.content !== undefined || known.info.size > MAX_CACHED_FILE_BYTES);
     if (isReady && (await this.sendKnown(exchange, known))) return;
-    const name = found.names.at(-1) ?? "";
+    const name = found.names.at(-1) ?? this.root.folder.replace(/.*[/\\]/, "");
     if (this.root.holdsUploads(found.path)) exchange.addFilter(inSandbox);
     const file = await files.open(found.realPath);
     const { info } = file;
@@ -199,7 +202,7 @@ function sendsAsFile(exchange: Exchange, { size }: FileInfo): boolean {
   return size >= MIN_SENT_FILE_BYTES && size <= MAX_CACHED_FILE_BYTES && exchange.sendsFiles;
 }
 
-function isRead({ request: { method } }: Exchange): boolean {
+export function isRead({ request: { method } }: Exchange): boolean {
   return method === "GET" || method === "HEAD";
 }
 

@@ -10,6 +10,7 @@ import {
   splitTarget,
   type UrlPath,
 } from "../net/url-path.ts";
+import { isPhpSource } from "./guarded-folders.ts";
 import { registeredTypeOf } from "./media-types.ts";
 import type { Found, Refused, WebRoot } from "./web-root.ts";
 
@@ -68,7 +69,7 @@ export async function lookUpPath(root: WebRoot, url: UrlPath, request: RequestHe
   if (script !== undefined) return script.kind === "script" ? script : withPage(root, script);
   const found = await root.find(names);
   if (isFile(found))
-    return asksForFolder
+    return asksForFolder && names.length > 0
       ? withPage(root, { kind: "missing", names, refusal: NOTHING_THERE })
       : { kind: "file", found, key: url.path };
   if (cleanUrls && !asksForFolder && names.length > 0 && ("info" in found || found.note === undefined)) {
@@ -119,6 +120,7 @@ async function lookUpScript(
     if (!name.endsWith(".php")) continue;
     const found = await root.find(names.slice(0, at + 1), "script");
     if ("info" in found && found.info.kind === "directory") continue;
+    if (isScript(found) && !root.mayRun(found)) return frontController(root, names);
     // A title such as /wiki/Index.php, where there is no folder "wiki", is the front controller's.
     const folder = isScript(found) ? found : await root.find(names.slice(0, at));
     if ("status" in folder && folder.note === undefined) return undefined;
@@ -129,6 +131,13 @@ async function lookUpScript(
     return { kind: "script", found, pathInfo };
   }
   return undefined;
+}
+
+/** A script that `php.scripts` leaves out counts as one that is not there. */
+async function frontController(root: WebRoot, names: string[]): Promise<ScriptLookup | Missing> {
+  const front = await root.find([PHP_INDEX], "front");
+  if (isScript(front) && root.mayRun(front)) return { kind: "script", found: front, pathInfo: "" };
+  return { kind: "missing", names, refusal: { status: 404, note: "it is not in php.scripts" } };
 }
 
 function isScript(result: Found | Refused): result is FoundFile {
@@ -143,7 +152,7 @@ async function lookUpFolder(root: WebRoot, url: UrlPath, request: RequestHead, f
   // An uploaded index.html must not replace the page used to upload or delete files.
   if (listing && (write === "add" || (write && /[?&]format=/.test(url.query)))) return { kind: "listing", folder };
   const script = runsPhp ? await root.find([...names, PHP_INDEX], "script") : NOTHING_THERE;
-  if (isScript(script)) return { kind: "script", found: script, pathInfo: "" };
+  if (isScript(script) && root.mayRun(script)) return { kind: "script", found: script, pathInfo: "" };
   if ("status" in script && script.note !== undefined)
     return withPage(root, { kind: "missing", names, refusal: { ...script, note: `${PHP_INDEX}: ${script.note}` } });
   for (const name of INDEXES) {
@@ -167,7 +176,7 @@ async function missing(
 ): Promise<Lookup> {
   const { fallback, runsPhp, write } = root.settings;
   const front = runsPhp && mayBeTheApps ? await root.find([PHP_INDEX], "front") : NOTHING_THERE;
-  if (isScript(front)) return { kind: "script", found: front, pathInfo: "" };
+  if (isScript(front) && root.mayRun(front)) return { kind: "script", found: front, pathInfo: "" };
   if ("status" in front && front.note?.includes("link"))
     return withPage(root, { kind: "missing", names, refusal: { status: 404, note: `${PHP_INDEX}: ${front.note}` } });
   // A program that syncs must be told that a file is missing.
@@ -206,4 +215,12 @@ function asksForPage(names: readonly string[], fields: Fields): boolean {
     return false;
   if (!/^(?:document|i?frame|empty)$/.test(fields.get("sec-fetch-dest") ?? "document")) return false;
   return accept.includes("text/html") || (accept === "*/*" && !name.includes("."));
+}
+
+/** Whether a root that stands before an app may answer. That app may be the one that runs the root's PHP. */
+export function isPlainFile(result: Lookup): boolean {
+  return (
+    result.kind === "file" &&
+    ![result.found.path, result.found.realPath].some((path) => isPhpSource(path.replace(/.*[/\\]/, "")))
+  );
 }

@@ -1,11 +1,14 @@
 import { errorCode } from "../errors.ts";
+import { decodePath } from "../net/url-path.ts";
 import type { FileInfo, Files } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { FileSettings } from "../settings/handlers.ts";
 import { foldName, isDraftName, isTrashName } from "../text/file-names.ts";
+import { pathPattern } from "../text/wildcards.ts";
 import type { FolderGuards } from "./guarded-folders.ts";
 import { isPhpSource, KnownGuardedFolders } from "./guarded-folders.ts";
 import type { HiddenPaths } from "./hidden-paths.ts";
+import { refusalTest } from "./refused-paths.ts";
 import type { KnownSecrets, Secrets } from "./secrets.ts";
 
 /** How long the real paths of the root and of the secrets are cached. */
@@ -45,6 +48,7 @@ export interface RootSettings extends FileSettings {
   /** A welcome page stands in while the folder does not exist. */
   readonly welcomes: boolean;
   readonly runsPhp: boolean;
+  readonly scripts?: readonly string[] | undefined;
   readonly folderGuards: FolderGuards | undefined;
 }
 
@@ -66,6 +70,8 @@ export class WebRoot {
   private readonly secrets: Secrets;
   private bounds: Promise<Bounds> | undefined;
   private hidden: Promise<HiddenPaths> | undefined;
+  private readonly isScript: ((names: readonly string[]) => boolean) | undefined;
+  private readonly isRefused: ((names: readonly string[], isFolder: boolean) => boolean) | undefined;
   private boundsReadAt = 0;
 
   constructor(platform: Pick<Platform, "files" | "clock">, settings: RootSettings, secrets: Secrets) {
@@ -74,6 +80,15 @@ export class WebRoot {
     this.folder = settings.folder;
     this.settings = settings;
     this.secrets = secrets;
+    this.isScript = settings.scripts && pathPattern(settings.scripts);
+    const refuses = settings.refusals && refusalTest(settings.refusals);
+    const mount = decodePath(settings.mount) ?? [];
+    this.isRefused =
+      refuses && ((names, isFolder) => names.length > 0 && refuses([...mount, ...names, ...(isFolder ? [""] : [])]));
+  }
+
+  mayRun({ names }: Found): boolean {
+    return this.isScript?.(names) !== false;
   }
 
   /** Finds the file or folder at these names below the root, if a visitor may have it. */
@@ -142,6 +157,7 @@ export class WebRoot {
     const tests = hidden === undefined ? [] : spellings.map((names) => hidden.inside(names));
     return (name, isFolder) => {
       if (this.whyHidden([name]) !== undefined || tests.some((hides) => hides(name, isFolder))) return false;
+      if (spellings.some((names) => this.isRefused?.([...names, name], isFolder))) return false;
       if (this.settings.runsPhp && !isFolder && isPhpSource(name)) return false;
       return secrets.mayBe(name) || guardedFolders?.mayBe(name) ? undefined : true;
     };
@@ -179,6 +195,10 @@ export class WebRoot {
     if (runsPhp && purpose === "send" && info.kind === "file" && spellings.some(isPhpSource))
       return "PHP source is never sent";
     const { guardedFolders, root } = await this.currentBounds(BOUNDS_MS);
+    const isRefused = (each: readonly string[] = []): boolean =>
+      this.isRefused?.(each, info.kind === "directory") === true;
+    if (purpose === "send" && (isRefused(names) || isRefused(this.namesBelow(root, realPath))))
+      return "a case of `when` refuses it";
     if (guardedFolders === undefined) return undefined;
     // A route with no folder, such as /webhook, may run the front controller. One with a folder may not.
     const ignored = purpose === "front" && !guardedFolders.claimsFolder ? root : undefined;

@@ -101,6 +101,10 @@ export abstract class Exchange {
   responder: Responder | undefined = undefined;
   /** Laid over the request's headers on the way to an app or command, so no client can forge or remove them. */
   headersForApp: Fields | undefined = undefined;
+  /** The server's, or those of its route. */
+  limits: Limits;
+  /** Stands between the request's body and whoever reads it. */
+  bodyFilter: ((sink: BodySink) => BodySink) | undefined = undefined;
   /** Read and written through a `Slot`. */
   slots: unknown[] | undefined = undefined;
 
@@ -129,6 +133,7 @@ export abstract class Exchange {
 
   constructor(gateway: Gateway, request: RequestHead, client: Client) {
     this.gateway = gateway;
+    this.limits = gateway.limits;
     this.request = request;
     this.client = client;
   }
@@ -150,8 +155,7 @@ export abstract class Exchange {
 
   /** True between a write that returned false and `onDrain`. */
   abstract get congested(): boolean;
-  /** Starts the flow of the request body. */
-  abstract readBody(sink: BodySink): void;
+  protected abstract receiveBody(sink: BodySink): void;
   abstract resumeBody(): void;
   /** Sends an interim response. A 100 leaves at most once, and only for a client that waits for it. */
   abstract inform(head: ResponseHead): void;
@@ -165,6 +169,11 @@ export abstract class Exchange {
   protected abstract cut(): void;
   /** Called once, after the exchange has ended in any way. */
   protected abstract release(): void;
+
+  /** Starts the flow of the request body. */
+  readBody(sink: BodySink): void {
+    this.receiveBody(this.bodyFilter?.(sink) ?? sink);
+  }
 
   addHeaders(fields: Fields): void {
     this.extra = this.extra === undefined ? fields : this.extra.overlaid(fields);

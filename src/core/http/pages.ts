@@ -47,11 +47,11 @@ export function pageStart(title: string, assets: string, nonce: string): string 
 }
 
 /** A small page of our own. `body` is HTML. */
-export function simplePage(title: string, body: string): string {
+export function simplePage(title: string, body: string, head = ""): string {
   return `<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="color-scheme" content="light dark"><title>${escapeHtml(title)}</title>
-<body style="font:1rem/1.5 system-ui,sans-serif;max-width:40rem;margin:3rem auto;padding:0 1rem">
+<meta name="color-scheme" content="light dark"><title>${escapeHtml(title)}</title>${head}
+<body style="font:1rem/1.5 system-ui,sans-serif;max-width:40rem;margin:3rem auto;padding:0 1rem;overflow-wrap:anywhere">
 <h1>${escapeHtml(title)}</h1>
 ${body}
 </body></html>
@@ -97,6 +97,25 @@ export function sendFailure(exchange: Exchange, status: number, detail: string, 
   exchange.note = note;
   if (exchange.committed) exchange.abort(note);
   else sendStatus(exchange, status, detail, { "Cache-Control": "no-store" });
+}
+
+const RETRY_SECONDS = 5;
+
+/** As `sendFailure`, for an app that gives no answer. A browser's page tries again by itself, if that repeats nothing. */
+export function sendAppDown(exchange: Exchange, status: number, detail: string, note: string): void {
+  const { method, fields, host } = exchange.request;
+  if (exchange.done || exchange.committed || method !== "GET" || !fields.get("accept")?.includes("text/html"))
+    return sendFailure(exchange, status, detail, note);
+  exchange.note = note;
+  const body = `<p>${escapeHtml(detail)}</p>
+<p>The app may be down, or still starting. This page tries again every ${RETRY_SECONDS} seconds.</p>
+<p><small>${status} ${reasonFor(status)}</small></p>`;
+  const page = simplePage(
+    `${host || "The app"} is not answering`,
+    body,
+    `<meta http-equiv="refresh" content="${RETRY_SECONDS}">`,
+  );
+  sendText(exchange, status, HTML, page, { "Cache-Control": "no-store", "Retry-After": String(RETRY_SECONDS) });
 }
 
 /** For an error that no handler expected. The cause goes to the log only. */

@@ -1,14 +1,20 @@
+import type { Gateway } from "./exchange.ts";
 import { type BodySink, Exchange } from "./exchange.ts";
 import type { RequestHead } from "./request.ts";
 import type { ResponseHead } from "./response.ts";
 
+/** For an exchange that is not logged or counted. */
+export function silentGateway({ limits, ticker }: Gateway): Gateway {
+  return { limits, ticker, handle() {}, finished() {}, refused() {} };
+}
+
 /** A request with no body that we make for a client's sake. It is not logged, and its response does not go to the client. */
 export abstract class SideRequest extends Exchange {
-  constructor(request: RequestHead, { gateway: { limits, ticker }, client }: Pick<Exchange, "gateway" | "client">) {
-    super({ limits, ticker, handle() {}, finished() {}, refused() {} }, request, client);
+  constructor(request: RequestHead, { gateway, client }: Pick<Exchange, "gateway" | "client">) {
+    super(silentGateway(gateway), request, client);
   }
 
-  readBody(sink: BodySink): void {
+  protected receiveBody(sink: BodySink): void {
     sink.onBodyEnd(undefined);
   }
 

@@ -117,7 +117,7 @@ export class Http1Connection implements SocketHandler, Protocol, ExchangeHost {
   }
 
   startStallTimer(): void {
-    this.connection.expireIn(this.gateway.limits.stallSeconds);
+    this.connection.expireIn((this.exchange ?? this.gateway).limits.stallSeconds);
   }
 
   canContinueAfter(exchange: Http1Exchange): boolean {
@@ -235,7 +235,7 @@ export class Http1Connection implements SocketHandler, Protocol, ExchangeHost {
     if (exchange !== undefined && bodyMissing && this.peerEnded) exchange.cancel("the request body was cut short");
     else if (this.socket.congested) return;
     else if (exchange === undefined) this.waitForRequest();
-    else if (bodyMissing && this.bodyFlows) connection.expireIn(this.gateway.limits.stallSeconds);
+    else if (bodyMissing && this.bodyFlows) connection.expireIn(exchange.limits.stallSeconds);
     else if (hasInput && !this.peerEnded) connection.expireIn(CHECK_SECONDS);
     else if (this.body !== undefined) connection.expireIn(Number.POSITIVE_INFINITY);
     else connection.expireIn(this.peerEnded ? PROBE_SECONDS : this.gateway.limits.idleSeconds);

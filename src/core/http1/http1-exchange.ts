@@ -58,7 +58,7 @@ export class Http1Exchange extends Exchange {
     return this.socket.buffered === 0;
   }
 
-  readBody(sink: BodySink): void {
+  protected receiveBody(sink: BodySink): void {
     if (this.done) return;
     if (this.request.bodyLength === 0) return sink.onBodyEnd(undefined);
     this.sink = sink;

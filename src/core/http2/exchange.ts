@@ -75,7 +75,7 @@ export class Http2Exchange extends Exchange implements StreamHandler {
     return this.sink?.mayIdle === true && !this.stream.blocked;
   }
 
-  readBody(sink: BodySink): void {
+  protected receiveBody(sink: BodySink): void {
     if (this.done) return;
     if (this.request.bodyLength === 0) return sink.onBodyEnd(undefined);
     this.sink = sink;

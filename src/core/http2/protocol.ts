@@ -136,7 +136,7 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, Ex
       since !== undefined && ticker.now - since > seconds * 1000;
     if (this.closing || session === undefined) return connection.socket.destroy();
     this.congestedSince = connection.socket.congested ? (this.congestedSince ?? ticker.now) : undefined;
-    if (isOver(this.congestedSince, limits.stallSeconds)) {
+    if (this.congestedSince !== undefined && isOver(this.congestedSince, this.longestStall(session))) {
       session.close("the client stopped reading (limits.stall_seconds)");
       return connection.socket.reset();
     }
@@ -192,11 +192,12 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, Ex
   /** Resets a stream that has stalled. An upgraded socket's owner has its own timeouts. */
   private checkProgress(stream: Stream): void {
     const { handler } = stream;
-    const { ticker, limits } = this.gateway;
+    const { ticker } = this.gateway;
     if (!(handler instanceof Http2Exchange)) {
       if (stream.localEnded && this.state === "leaving") stream.reset(ERROR.none, "");
       return;
     }
+    const { limits } = handler;
     const halfStallMs = (limits.stallSeconds * 1000) / 2;
     const isAnswered = stream.localEnded && !stream.remoteEnded;
     const hasMoved = isAnswered
@@ -212,6 +213,12 @@ export class Http2Protocol implements Protocol, SocketHandler, SessionEvents, Ex
       if (ticker.now - handler.movedAt >= UNREAD_BODY_MS) stream.reset(ERROR.none, "");
     } else if (ticker.now - handler.movedAt > limits.stallSeconds * 1000)
       stream.reset(ERROR.cancel, "the client neither read nor sent (limits.stall_seconds)");
+  }
+
+  /** A route may allow its clients longer than the server does. */
+  private longestStall({ streams }: Http2Session): number {
+    const all = [...streams.values()].flatMap(({ handler }) => (handler instanceof Http2Exchange ? handler : []));
+    return Math.max(...(all.length > 0 ? all : [this.gateway]).map(({ limits }) => limits.stallSeconds));
   }
 
   // A malformed request is a stream error (RFC 9113 section 8.1.1). Other refusals get an HTTP status.

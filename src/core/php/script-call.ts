@@ -2,7 +2,7 @@ import { ErrorLines } from "../commands/error-lines.ts";
 import { errorText } from "../errors.ts";
 import type { Exchange, Responder } from "../http/exchange.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
-import { sendFailure } from "../http/pages.ts";
+import { sendAppDown } from "../http/pages.ts";
 import { ProtocolError } from "../http/protocol-error.ts";
 import type { ResponseHead } from "../http/response.ts";
 import { reasonFor } from "../http/status.ts";
@@ -133,7 +133,8 @@ export class ScriptCall implements Responder, SocketHandler, Timed {
   }
 
   private awaitApp(waiting: boolean): void {
-    const { ticker, limits } = this.app;
+    const { ticker } = this.app;
+    const { limits } = this.exchange;
     this.deadline =
       waiting && this.owed === undefined ? ticker.deadlineIn(limits.upstreamSeconds) : Number.POSITIVE_INFINITY;
   }
@@ -168,7 +169,7 @@ export class ScriptCall implements Responder, SocketHandler, Timed {
     if (this.over) return;
     this.onCancel();
     const detail = "Portico is working, but PHP gave no answer. Portico's log has the details.";
-    sendFailure(this.exchange, timedOut ? 504 : 502, detail, `php: ${cause}`);
+    sendAppDown(this.exchange, timedOut ? 504 : 502, detail, `php: ${cause}`);
   }
 
   private close(): void {

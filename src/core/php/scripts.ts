@@ -20,6 +20,7 @@ export interface ScriptRequest {
   readonly root: WebRoot;
   readonly url: UrlPath;
   readonly script: ScriptLookup;
+  readonly params: Readonly<Record<string, string>> | undefined;
 }
 
 function bytesText(name: string): string {
@@ -29,7 +30,7 @@ function bytesText(name: string): string {
 /** RFC 3875 section 4.1, with the variables that PHP's apps expect of Apache and nginx. All are Latin-1 text. */
 function variablesFor(
   exchange: Exchange,
-  { root, url, script }: ScriptRequest,
+  { root, url, script, params }: ScriptRequest,
   length: number,
 ): Record<string, string> {
   const { request, client, user } = exchange;
@@ -66,6 +67,7 @@ function variablesFor(
     SCRIPT_FILENAME: bytesText(script.found.path),
     // php-cgi refuses to run without it.
     REDIRECT_STATUS: "200",
+    ...params,
   };
 }
 

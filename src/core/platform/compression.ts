@@ -5,6 +5,8 @@ export type TransferCoding = "gzip" | "deflate";
 export interface Compressor {
   /** Gives the output so far. The next push waits for this one. */
   push(bytes: Uint8Array, last: boolean): Promise<Uint8Array[]>;
+  /** Gives what it has held back, so that all that was pushed can be decoded. */
+  flush(): Promise<Uint8Array[]>;
   close(): void;
 }
 

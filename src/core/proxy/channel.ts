@@ -26,6 +26,8 @@ export interface OutgoingHead {
 
 /** Whoever sent a request on a channel. */
 export interface ResponseReader {
+  /** In place of the app's own `limits.upstream_seconds`. */
+  readonly upstreamSeconds?: number | undefined;
   onInterim(response: ParsedResponse): void;
   /** The connection is the reader's from here on. */
   onSwitch(response: ParsedResponse, socket: Socket, early: Uint8Array): void;

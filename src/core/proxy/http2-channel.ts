@@ -174,6 +174,9 @@ export class Http2Channel implements Channel, StreamHandler, Timed {
 
   private awaitApp(waiting: boolean): void {
     const { ticker, limits } = this.host.pool;
-    this.deadline = waiting && !this.answered ? ticker.deadlineIn(limits.upstreamSeconds) : Number.POSITIVE_INFINITY;
+    this.deadline =
+      waiting && !this.answered
+        ? ticker.deadlineIn(this.reader?.upstreamSeconds ?? limits.upstreamSeconds)
+        : Number.POSITIVE_INFINITY;
   }
 }

@@ -3,7 +3,7 @@ import type { BodySink, Client, Exchange, Responder } from "../http/exchange.ts"
 import type { Fields } from "../http/fields.ts";
 import { statusAllowsBody, UNKNOWN_LENGTH } from "../http/framing.ts";
 import { isHopByHop } from "../http/header-roles.ts";
-import { sendFailure } from "../http/pages.ts";
+import { sendAppDown } from "../http/pages.ts";
 import { isGrpc, upgradeOffer } from "../http/request.ts";
 import { CONTINUE } from "../http/response.ts";
 import type { ParsedResponse } from "../http1/response-parser.ts";
@@ -99,6 +99,11 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
 
   get mayIdle(): boolean {
     return this.usesHttp2 && isGrpc(this.exchange.request.fields);
+  }
+
+  get upstreamSeconds(): number | undefined {
+    const { limits, gateway } = this.exchange;
+    return limits === gateway.limits ? undefined : limits.upstreamSeconds;
   }
 
   get wantsTrailers(): boolean {
@@ -210,7 +215,12 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
       });
       return;
     }
-    const client = splice(upgraded.socket, socket, this.app, releaser(this.upstream.load));
+    const client = splice(
+      upgraded.socket,
+      socket,
+      { ticker: this.app.ticker, limits: this.exchange.limits },
+      releaser(this.upstream.load),
+    );
     if (early.length > 0) socket.handler.onData(early);
     upgraded.start(client);
   }
@@ -304,7 +314,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     const detail = this.upstream.knownProblem
       ? `The relay is working, but the home behind ${this.host} is not connected to it. Try again later.`
       : `Portico is working, but the app behind ${this.host} ${what}. Portico's log has the details.`;
-    sendFailure(this.exchange, timedOut ? 504 : 502, detail, note);
+    sendAppDown(this.exchange, timedOut ? 504 : 502, detail, note);
   }
 
   onCancel(): void {

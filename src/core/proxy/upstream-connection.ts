@@ -136,7 +136,7 @@ export class UpstreamConnection implements Channel, SocketHandler, Timed {
   private awaitApp(waiting: boolean): void {
     this.deadline =
       waiting && this.body === undefined
-        ? this.ticker.deadlineIn(this.pool.limits.upstreamSeconds)
+        ? this.ticker.deadlineIn(this.reader?.upstreamSeconds ?? this.pool.limits.upstreamSeconds)
         : Number.POSITIVE_INFINITY;
   }
 

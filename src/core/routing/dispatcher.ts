@@ -1,5 +1,6 @@
 import type { Routed } from "../features/feature.ts";
 import type { FileServer } from "../files/file-server.ts";
+import { isRead } from "../files/file-server.ts";
 import { pathOnDisk } from "../files/lookup.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { PLAIN_TEXT, sendRedirect, sendStatus, sendText } from "../http/pages.ts";
@@ -9,6 +10,8 @@ import type { UrlPath } from "../net/url-path.ts";
 import { decodePath, pathBelow, splitTarget } from "../net/url-path.ts";
 import type { Apps } from "../proxy/app.ts";
 import { ProxyCall } from "../proxy/proxy-call.ts";
+import type { AppSettings } from "../settings/handlers.ts";
+import type { FilesHandler } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { asksForWebSocket } from "../websocket/handshake.ts";
 import type { Address } from "../writing/context.ts";
@@ -42,22 +45,21 @@ export class Dispatcher {
   }
 
   deliver(exchange: Exchange, routed: Routed): void {
-    const { host, route, handler, url } = routed;
+    const { route, handler, url } = routed;
     if (handler === "reserved") return this.reserved.answer(exchange, url);
     const mount = route.handlerRule?.path ?? "";
     switch (handler?.kind) {
       case "app":
-        return new ProxyCall(exchange, this.apps.get(handler.app), url.path + url.query, host, routed.prefix).start();
+        return this.proxy(exchange, routed, handler.app);
       case "files": {
         const files = this.files.of(route, handler);
-        const below = urlBelow(mount, url);
-        const permits = permitsOf(exchange);
-        if (permits === undefined) return this.serveFiles(exchange, routed, files, below);
+        const below = urlInRoot(routed, handler);
+        if (permitsOf(exchange) === undefined) return this.serveFiles(exchange, routed, handler, files, below);
         const asking = pathOnDisk(files.root, below);
-        return proceedIfPermitted(exchange, asking, () => this.serveFiles(exchange, routed, files, below));
+        return proceedIfPermitted(exchange, asking, () => this.serveFiles(exchange, routed, handler, files, below));
       }
       case "redirect":
-        return sendRedirect(exchange, handler.status, redirectLocation(handler.to, mount, url));
+        return sendRedirect(exchange, handler.status, redirectLocation(handler, mount, url));
       case "respond":
         return sendText(exchange, handler.status, PLAIN_TEXT, handler.body);
       default:
@@ -85,19 +87,38 @@ export class Dispatcher {
     if (decision.kind !== "serve" || (decision.access !== undefined && decision.access !== from.access))
       return undefined;
     const { handler, route } = decision;
-    if (handler === "reserved" || handler?.kind !== "files") return undefined;
+    if (handler === "reserved" || handler?.kind !== "files" || handler.otherwise !== undefined) return undefined;
     const permits = decision.access && permitsOf(exchange);
-    const names = decodePath(urlBelow(route.handlerRule?.path ?? "", decision.url).path);
+    const names = decodePath(urlInRoot(decision, handler).path);
     return names && { root: this.files.of(route, handler).root, names, target: splitTarget(target).path, permits };
   }
 
-  private serveFiles(exchange: Exchange, routed: Routed, files: FileServer, below: UrlPath): void {
-    if (!files.root.settings.runsPhp) this.local.answer(exchange, routed, files, below);
-    else if (!asksForWebSocket(exchange.request) || !this.local.sockets.open(exchange, routed.url))
-      files.serve(exchange, below);
+  private proxy(exchange: Exchange, { url, host, prefix }: Routed, app: AppSettings): void {
+    new ProxyCall(exchange, this.apps.get(app), url.path + url.query, host, prefix).start();
+  }
+
+  private serveFiles(
+    exchange: Exchange,
+    routed: Routed,
+    { php, otherwise }: FilesHandler,
+    files: FileServer,
+    below: UrlPath,
+  ): void {
+    const { request } = exchange;
+    if (otherwise !== undefined) {
+      const toApp = (): void => this.proxy(exchange, routed, otherwise);
+      if (!isRead(exchange) || request.fields.has("upgrade")) toApp();
+      else files.serve(exchange, below, toApp);
+    } else if (php === undefined) this.local.answer(exchange, routed, files, below);
+    else if (!asksForWebSocket(request) || !this.local.sockets.open(exchange, routed.url)) files.serve(exchange, below);
   }
 }
 
-export function urlBelow(mount: string, url: UrlPath): UrlPath {
+export function urlInRoot({ route, url, prefix }: Routed, { isForAnyPath }: FilesHandler): UrlPath {
+  if (isForAnyPath) return { ...url, path: "/", aliased: true };
+  return urlBelow(route.handlerRule?.path ?? "", prefix === undefined ? url : { ...url, path: prefix + url.path });
+}
+
+function urlBelow(mount: string, url: UrlPath): UrlPath {
   return mount === "" ? url : { ...url, path: pathBelow(mount, url.path) || "/" };
 }

@@ -2,7 +2,7 @@ import { isAddress, isLoopback, normalAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Access, HostRoutes, Route } from "../settings/routes.ts";
-import { listedHosts, MACHINE } from "../settings/routes.ts";
+import { listedHosts, MACHINE, refuses } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { PathTree } from "./path-tree.ts";
 import { guardsIn, RouteTable } from "./route-table.ts";
@@ -22,6 +22,7 @@ export class Domain implements HostRoutes {
   readonly mixed: boolean;
   /** Whether its paths differ in any guard. */
   readonly checksSpellings: boolean;
+  readonly hasRefusingCases: boolean;
   readonly sessionAccess: Access | undefined;
   /** Every root that its routes accept client certificates from, in PEM. */
   readonly clientRoots: string | undefined;
@@ -34,6 +35,7 @@ export class Domain implements HostRoutes {
     this.top = routes[0];
     this.tree = new PathTree(routes);
     this.mixed = mixed;
+    this.hasRefusingCases = routes.some(({ cases }) => cases.flat().some(({ handler }) => refuses(handler)));
     this.sessionAccess = sessionAccess;
     this.clientRoots = [...new Set(routes.map(({ auth }) => auth?.clientRoots ?? ""))].join("") || undefined;
     const differs = ([key]: [string, unknown]): boolean => routes.some((route) => route[key] !== this.top[key]);

@@ -4,6 +4,7 @@ import type { DiskPlace, FolderGuards } from "../files/guarded-folders.ts";
 import { decodePath } from "../net/url-path.ts";
 import type { AppSettings } from "../settings/handlers.ts";
 import type { HostRoutes, Route } from "../settings/routes.ts";
+import { refuses, withEachCase } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { PathTree } from "./path-tree.ts";
 import { RouteTable } from "./route-table.ts";
@@ -36,7 +37,9 @@ export class GuardedFolders {
   private read(hosts: readonly HostRoutes[]): void {
     for (const { routes } of hosts) {
       const tree = routes.some(({ access }) => access?.refuses) ? new PathTree(routes) : undefined;
-      for (const route of routes) {
+      for (const route of withEachCase(routes)) {
+        // Such a case is about paths, and files/refused-paths.ts holds the root to it.
+        if (route.chosen.some(({ handler }) => refuses(handler))) continue;
         const { access, handler, scope } = route;
         // A refusal has no folder of its own, but covers what the route around it would have served.
         const around = access?.refuses ? tree?.match(scope.slice(0, scope.lastIndexOf("/"))) : route;

@@ -8,32 +8,38 @@ import type { PathTree } from "./path-tree.ts";
 
 const FRONT_CONTROLLER = /\/index\.php(?=\/)/i;
 
-/** Before and after the path's rewrite. Undefined for most paths, which can be taken for no route but their own. */
+/** Every path that an app might take a request for, before and after its rewrite. Undefined if there are too many. */
+export function readingsFor(route: Route, asked: string, path: string): string[] | undefined {
+  const prefix = hiddenPrefix(route);
+  const spellings: [prefix: string, path: string][] = [["", path]];
+  if (asked !== path) spellings.push(["", asked]);
+  // An app resolves dot segments against what it is given.
+  if (prefix !== undefined) spellings.push([prefix, pathBelow(prefix, path) || "/"]);
+  const found: string[] = [];
+  for (const [start, spelling] of spellings) {
+    const readings = readingsOf(spelling);
+    if (readings === undefined) return undefined;
+    for (const reading of readings) found.push(start + reading);
+  }
+  return found;
+}
+
+/** Undefined for most paths, which can be taken for no route but their own. */
 export function routesUnderAnyReading(
   tree: PathTree,
   route: Route,
   asked: string,
   path: string,
 ): Route[] | undefined | "ambiguous" {
-  const { handler } = route;
-  const stripped = hiddenPrefix(route);
-  const isPhp = handler?.kind === "files" && handler.php !== undefined;
+  const isPhp = route.handler?.kind === "files" && route.handler.php !== undefined;
   if (asked === path && !isPhp && tree.hasOneReading(path)) return undefined;
-  const spellings: [prefix: string, path: string][] = [["", path]];
-  if (asked !== path) spellings.push(["", asked]);
-  // An app resolves dot segments against what it is given.
-  if (stripped !== undefined) spellings.push([stripped, pathBelow(stripped, path) || "/"]);
-  const found = [route, tree.match(asked)];
-  for (const [prefix, spelling] of spellings) {
-    const readings = readingsOf(spelling);
-    if (readings === undefined) return "ambiguous";
-    for (const reading of readings) {
-      found.push(...tree.matchLiterally(prefix + reading));
-      // PHP's frameworks take /index.php/a for /a.
-      if (isPhp) found.push(...tree.matchLiterally(reading.replace(FRONT_CONTROLLER, "")));
-    }
-  }
-  return found;
+  // PHP's frameworks take /index.php/a for /a.
+  const paths = readingsFor(route, asked, path)?.flatMap((each) =>
+    isPhp ? [each, each.replace(FRONT_CONTROLLER, "")] : each,
+  );
+  return paths === undefined
+    ? "ambiguous"
+    : [route, tree.match(asked), ...paths.flatMap((each) => tree.matchLiterally(each))];
 }
 
 /** The one set of access rules that stands for them all. */

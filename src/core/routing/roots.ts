@@ -10,12 +10,11 @@ import type { Platform } from "../platform/platform.ts";
 import type { Apps } from "../proxy/app.ts";
 import type { ProxyContext } from "../proxy/context.ts";
 import type { AppSettings } from "../settings/handlers.ts";
-import type { Handler, Route } from "../settings/routes.ts";
+import type { FilesHandler, Route } from "../settings/routes.ts";
 import type { ServerSettings, Settings } from "../settings/settings.ts";
 import { GuardedFolders } from "./guarded-folders.ts";
 
 export type RootsContext = FileContext & ProxyContext & SpoolContext & Pick<ListingContext, "platform">;
-type FilesHandler = Extract<Handler, { kind: "files" }>;
 
 /** What web roots must keep from their visitors. It holds across all the servers of a configuration. */
 export interface OffLimits {
@@ -43,11 +42,19 @@ export class WebRoots {
   }
 
   /** Routes that differ only in what has no bearing on files share a root, and so a cache. */
-  of(route: Route, { root: folder, isDefault, php }: FilesHandler): WebRoot {
+  of(route: Route, { root: folder, isDefault, php, scripts, params, otherwise }: FilesHandler): WebRoot {
     const { guardedFolders, secrets } = this.offLimits;
-    const place = { folder, mount: route.handlerRule?.path ?? "", welcomes: isDefault, runsPhp: php !== undefined };
-    const settings = { ...route.files, ...place, folderGuards: guardedFolders.against(route) };
-    const key = JSON.stringify([settings, php]);
+    const place = {
+      folder,
+      mount: route.handlerRule?.path ?? "",
+      welcomes: isDefault,
+      runsPhp: php !== undefined,
+      scripts,
+    };
+    // A clean URL would take a path away from the app.
+    const cleanUrls = route.files.cleanUrls ?? (otherwise && false);
+    const settings = { ...route.files, ...place, cleanUrls, folderGuards: guardedFolders.against(route) };
+    const key = JSON.stringify([settings, php, params]);
     const root = this.roots.get(key) ?? new WebRoot(this.platform, settings, secrets);
     this.roots.set(key, root);
     return root;
@@ -90,7 +97,7 @@ export class FileServers {
     for (const server of this.byRoot.values()) server.close();
   }
 
-  private create(root: WebRoot, { php }: FilesHandler): FileServer {
+  private create(root: WebRoot, { php, params }: FilesHandler): FileServer {
     const { context, settings } = this;
     return new FileServer(context, settings, root, {
       openListings: async () => {
@@ -100,7 +107,7 @@ export class FileServers {
       },
       runScript: async (exchange, url, script) => {
         const { runScript } = await import("../php/scripts.ts");
-        return runScript(context, exchange, { app: this.apps.get(php as AppSettings), root, url, script });
+        return runScript(context, exchange, { app: this.apps.get(php as AppSettings), root, url, script, params });
       },
     });
   }

@@ -5,16 +5,13 @@ import { isAddress } from "../net/addresses.ts";
 import type { AuthSettings } from "../settings/auth.ts";
 import { fingerprintOf, hasChecks, hasSessions } from "../settings/auth.ts";
 import { pathsDownTo, withInnerFileRules } from "../settings/file-rules.ts";
-import type { Access, Handler, HostRoutes, Route, RouteKeys, RouteRule } from "../settings/routes.ts";
-import { EVERY_DOMAIN, hasHandler, keyOfRule, localRule, MACHINE } from "../settings/routes.ts";
+import type { PathCase } from "../settings/handlers.ts";
+import type { Access, HostRoutes, Route, RouteKeys, RouteRule } from "../settings/routes.ts";
+import { EVERY_DOMAIN, hasHandler, keyOfRule, localRule, MACHINE, refuses } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 
 function encloses(outer: string, path: string): boolean {
   return path === outer || path.startsWith(`${outer}/`);
-}
-
-function refuses(handler: Handler | undefined): boolean {
-  return handler?.kind === "respond" && handler.status >= 400;
 }
 
 export class RouteTable {
@@ -75,24 +72,44 @@ export class RouteTable {
     for (const rule of rules) byPath.set(rule.path, [...(byPath.get(rule.path) ?? []), rule]);
     const name = listing.host === MACHINE ? "localhost" : listing.host;
     const rulesFor = (path: string): RouteRule[] => pathsDownTo(path).flatMap((each) => byPath.get(each) ?? []);
-    const routes = withInnerFileRules([...byPath.keys()].map((path) => this.routeFor(name, rulesFor(path)))) as [
-      Route,
-      ...Route[],
-    ];
+    const withCases = (path: string, chosen: readonly RouteRule[]): Route => {
+      const key = `${path} ${chosen.map(({ at }) => at).join(" ")}`;
+      // The last route with a path is the one that gets the rules of those inside it.
+      const route = built.get(key) ?? (withInnerFileRules([...all, draft(path, chosen)]).at(-1) as Route);
+      built.set(key, route);
+      return route;
+    };
+    const draft = (path: string, chosen: readonly RouteRule[]): Route =>
+      this.routeFor(name, rulesFor(path), chosen, (more) => withCases(path, more));
+    const built = new Map<string, Route>();
+    const plain = [...byPath.keys()].map((path) => draft(path, []));
+    // A case may let visitors write, which bears on how the other routes serve that folder.
+    const writing = plain.flatMap(({ path, cases }) =>
+      cases.flat().flatMap((each) => (each.files || each.handler?.kind === "files" ? draft(path, [each]) : [])),
+    );
+    const all = [...writing, ...plain];
+    const routes = withInnerFileRules(all).slice(writing.length) as [Route, ...Route[]];
     const isMachine =
       this.settings.machineIsLocal && name === "localhost" && routes[0].handlerRule?.coversMachine === true;
     return {
       name,
       routes,
       needsOwnAddress: isAddress(pattern) && listing.host !== pattern,
-      reserved: isMachine || routes.some(({ handler }) => handler?.kind === "files"),
+      reserved: isMachine || all.some(({ handler }) => handler?.kind === "files"),
       mixed: routes.some(({ access }) => access !== routes[0].access),
       sessionAccess: routes.find(({ access }) => hasSessions(access?.auth))?.access,
     };
   }
 
-  /** `rules` run from the outermost to the innermost. */
-  private routeFor(name: string, rules: readonly RouteRule[]): Route {
+  /** `covering` runs from the outermost rule to the innermost. */
+  private routeFor(
+    name: string,
+    covering: readonly RouteRule[],
+    chosen: readonly RouteRule[],
+    withCases: Route["withCases"],
+  ): Route {
+    const cases = casesIn(covering);
+    const rules = cases.length === 0 ? covering : layOver(covering, chosen);
     const handlerRule = rules.findLast(hasHandler);
     const own = rules.filter(({ path }) => path.length >= (handlerRule?.path.length ?? 0));
     const mine = own.filter((rule) => rule === handlerRule || !hasHandler(rule));
@@ -107,11 +124,17 @@ export class RouteTable {
       const written = setting.map((rule) => rule[feature.key]);
       return [feature.key, feature.inherit ? feature.inherit(written, setting, this.settings) : written.at(-1)];
     });
-    const innermost = rules.at(-1);
+    const innermost = covering.at(-1);
     const path = innermost?.path ?? "";
     const paths = [handlerRule?.path ?? "", authRule?.path ?? ""];
+    const keys = Object.fromEntries(values);
+    const refusals = pathRefusals(cases, chosen);
     return {
-      ...Object.fromEntries(values),
+      ...keys,
+      files: refusals.length === 0 ? keys.files : { ...keys.files, refusals },
+      cases,
+      chosen,
+      withCases,
       key: innermost === undefined || path === "" ? name : keyOfRule(innermost),
       path,
       handlerRule,
@@ -136,6 +159,36 @@ export class RouteTable {
   }
 }
 
+/** The cases among the rules, in a list for each rule that has some. */
+function casesIn(rules: readonly RouteRule[]): RouteRule[][] {
+  const lists = new Map<string, RouteRule[]>();
+  for (const rule of rules)
+    if (rule.test !== undefined) lists.set(keyOfRule(rule), [...(lists.get(keyOfRule(rule)) ?? []), rule]);
+  return [...lists.values()];
+}
+
+/** The rules with only the chosen cases. A refusal comes last, so that no inner route can lift it. */
+function layOver(rules: readonly RouteRule[], chosen: readonly RouteRule[]): RouteRule[] {
+  const innermost = rules.at(-1)?.path ?? "";
+  const laid = rules.flatMap((rule): RouteRule | [] => {
+    if (rule.test !== undefined) return chosen.includes(rule) ? rule : [];
+    // A case's own handler keeps the keys that its route has for one.
+    const isReplaced = chosen.some((each) => hasHandler(each) && keyOfRule(each) === keyOfRule(rule));
+    return isReplaced ? { ...rule, handler: undefined, secureHandler: undefined } : rule;
+  });
+  return [...laid, ...chosen.filter(({ handler }) => refuses(handler)).map((each) => ({ ...each, path: innermost }))];
+}
+
+/** The lists that refuse by path, as they stand for a request that has matched `chosen`. */
+function pathRefusals(cases: readonly RouteRule[][], chosen: readonly RouteRule[]): PathCase[][] {
+  const holds = (rule: RouteRule): boolean =>
+    chosen.includes(rule) ||
+    (rule.test?.methods?.includes("GET") !== false && rule.test?.headers.length === 0 && rule.test.query.length === 0);
+  return cases
+    .map((list) => list.filter(holds).map(({ test, handler }) => ({ paths: test?.paths, refuses: refuses(handler) })))
+    .filter((list) => list.some((each) => each.refuses));
+}
+
 /** The keys and values that keep clients out. */
 export function guardsIn(keys: RouteKeys): [string, unknown][] {
   return ROUTE_KEYS.flatMap((feature) => {
@@ -148,11 +201,12 @@ export function guardsIn(keys: RouteKeys): [string, unknown][] {
 function withoutShadowed(layers: readonly RouteRule[][]): RouteRule[] {
   return layers.flatMap((rules, at) => {
     if (!rules.some(({ path }) => path !== "")) return rules;
-    const closer = layers.slice(at + 1).flat();
+    const closer = layers.slice(at + 1).flatMap((each) => each.filter(({ test }) => test === undefined));
     return rules.flatMap((rule): RouteRule | [] => {
       const { host, path } = rule;
       const around = closer.filter((other) => other.path !== path && encloses(other.path, path));
       if (hasHandler(rule) && !refuses(rule.handler) && around.some(hasHandler)) {
+        if (rule.test !== undefined) return { at: rule.at, host, path, test: rule.test };
         const guards = guardsIn(rule);
         return guards.length === 0 ? [] : { at: rule.at, host, path, ...Object.fromEntries(guards) };
       }

@@ -12,8 +12,9 @@ import { isAgent, passedThrough } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import { TUNNEL_PATH } from "../settings/tunnel.ts";
 import { BlockList } from "./block-list.ts";
+import { Cases } from "./cases.ts";
 import { type Domain, Domains } from "./domains.ts";
-import { accessAmong, routesUnderAnyReading } from "./path-access.ts";
+import { accessAmong, readingsFor, routesUnderAnyReading } from "./path-access.ts";
 import { Rewrites } from "./rewrites.ts";
 
 export const RESERVED_PREFIX = "/_portico/";
@@ -64,6 +65,7 @@ export class Router {
   domains: Domains;
   private readonly platform: Pick<Platform, "clock" | "network">;
   private readonly settings: ServerSettings;
+  private readonly cases = new Cases();
   private readonly rewrites: HostMap<Rewrites>;
 
   constructor(platform: Pick<Platform, "clock" | "network">, settings: ServerSettings) {
@@ -132,19 +134,19 @@ export class Router {
     const { target } = request;
     const domain = this.domains.get(host);
     const top = client.secure ? domain?.top.secureHandler : domain?.top.handler;
-    if (domain === undefined || (top === undefined && domain.routes.length === 1))
+    if (domain === undefined || (top === undefined && domain.routes.length === 1 && domain.top.cases.length === 0))
       return { kind: "unlisted", why: UNLISTED, host };
     if (passedThrough(top) !== undefined) {
       if (client.secure) return { kind: "misdirected", host };
       // Home decides what becomes of plain HTTP.
       const isForHome = isAgent(top) && !client.misdirected;
-      return isForHome ? this.byPath(target, false, host, domain) : this.toHttps(request, client, host);
+      return isForHome ? this.byPath(request, false, host, domain) : this.toHttps(request, client, host);
     }
     if (settings.agents.size > 0 && target === TUNNEL_PATH)
       return { ...ownRoute(host, domain, splitTarget(TUNNEL_PATH)), ...UNGUARDED };
     const insecure = settings.tls.redirect && !client.secure && !(domain.reserved && STAYS_PLAIN.has(target));
     if (insecure || client.misdirected) return this.toHttps(request, client, host);
-    const decision = this.byPath(target, client.secure, host, domain);
+    const decision = this.byPath(request, client.secure, host, domain);
     const needsTls = !client.secure && decision.kind === "serve" && decision.access?.auth?.clientRoots !== undefined;
     return needsTls ? this.toHttps(request, client, host) : decision;
   }
@@ -153,7 +155,8 @@ export class Router {
     return { kind: "redirect", location: this.secureUrl(request, client, host), host };
   }
 
-  private byPath(target: string, secure: boolean, host: string, domain: Domain): Decision {
+  private byPath(request: RequestHead, secure: boolean, host: string, domain: Domain): Decision {
+    const { target } = request;
     const asked = splitTarget(target);
     const { top } = domain;
     if (domain.sessionAccess !== undefined && target.startsWith(SIGN_IN_PREFIX))
@@ -169,14 +172,22 @@ export class Router {
       return { ...ownRoute(host, domain, asked), ...(open && UNGUARDED) };
     }
     const url = this.rewrites.empty ? asked : (this.rewrites.get(host)?.apply(asked) ?? asked);
-    const route = domain.tree.match(url.path);
+    const plain = domain.tree.match(url.path);
+    const byCase = plain.cases.length === 0 ? undefined : this.cases.apply(plain, request, url);
+    const route = byCase?.route ?? plain;
+    if (domain.hasRefusingCases && !route.access?.refuses) {
+      const readings = readingsFor(route, asked.path, url.path);
+      if (readings === undefined || this.cases.refusesAny(domain.tree, request, readings, url.query))
+        return { kind: "ambiguous", host };
+    }
     const others = domain.checksSpellings ? routesUnderAnyReading(domain.tree, route, asked.path, url.path) : undefined;
     if (others === "ambiguous") return { kind: "ambiguous", host };
-    const access = others === undefined ? route.access : accessAmong(others, route.access);
+    const rivals = others?.filter((each) => each !== plain && each !== route);
+    const guardedBy = rivals?.length ? [route, ...rivals] : undefined;
+    const access = guardedBy === undefined ? route.access : accessAmong(guardedBy, route.access);
     if (access === "ambiguous") return { kind: "ambiguous", host };
-    const guardedBy = others?.some((each) => each !== route) ? others : undefined;
     const handler = secure ? route.secureHandler : route.handler;
-    return { kind: "serve", host, domain, route, handler, url, access, guardedBy };
+    return { kind: "serve", host, domain, route, handler, url, access, guardedBy, varies: byCase?.varies };
   }
 
   private isMachine(host: string): boolean {

@@ -31,12 +31,15 @@ export class Paths {
   }
 
   /** Only warns if the folder is not there, since a disk may be mounted later. */
-  async folder(written: string | undefined, key: KeyPath): Promise<string | undefined> {
+  async folder(written: string | undefined, key: KeyPath, mayBeFile = false): Promise<string | undefined> {
     if (written === undefined) return undefined;
     const path = this.absolute(written);
     const fault = await this.files
       .stat(path)
-      .then(({ kind }) => (kind === "directory" ? undefined : "is not a folder"), whyUnreadable);
+      .then(
+        ({ kind }) => (kind === "directory" || (mayBeFile && kind === "file") ? undefined : "is not a folder"),
+        whyUnreadable,
+      );
     if (fault !== undefined) this.problems.warn(key, `${quote(path)} ${fault}`, this.folderFix(written));
     return path;
   }

@@ -40,6 +40,8 @@ const GUESSES: readonly (readonly [place: RegExp, key: RegExp, advice: string])[
 /** What to do about a key that `section` does not have. `path` leads to the section. */
 export function adviseOnKey(key: string, section: Section, path: KeyPath): string {
   const place = path.length <= 3 ? path.slice(1).join(" ") : "-";
+  if (path.at(-2) === "when" && /^(?:auth|rate|when)$/.test(key))
+    return `A case can't have ${quote(key)}. Give the path a route of its own, as in "app.test/admin".`;
   const guess = GUESSES.find(([where, word]) => where.test(place) && word.test(key.toLowerCase()));
   if (guess !== undefined) return guess[2];
   if (/^(\/\/|#|_*comment)/i.test(key)) return "For a comment, start a line with // and no quotes.";

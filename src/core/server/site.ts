@@ -3,6 +3,7 @@ import { Guards } from "../auth/guards.ts";
 import { CHALLENGE_PREFIX, type SiteCertificates } from "../certificates/site-certificates.ts";
 import type { FeatureContext, Handle, Routed } from "../features/feature.ts";
 import { FEATURES } from "../features/list.ts";
+import { isProxied } from "../features/strip.ts";
 import type { AccessRules, Client, Exchange } from "../http/exchange.ts";
 import type { Origins } from "../http/origins.ts";
 import { isFromBrowser, sendRedirect, sendStatus } from "../http/pages.ts";
@@ -202,7 +203,7 @@ export class Site implements AccessRules, FeatureContext {
     if (handler === undefined || access?.refuses) return "its route is gone";
     // The relay itself ends the links of an agent that a reload has removed.
     if (handler === "reserved" && url.path === TUNNEL_PATH) return undefined;
-    const isApp = handler !== "reserved" && handler.kind === "app";
+    const isApp = handler !== "reserved" && isProxied(handler);
     if (upgraded && !isApp && !this.dispatcher.local.sockets.keeps(exchange, url))
       return "its socket is gone, or closed to its origin";
     return FEATURES.map((feature) => feature.whyEnded?.(exchange, routed, this)).find(Boolean);
@@ -254,6 +255,6 @@ export class Site implements AccessRules, FeatureContext {
     const guard = this.guards.get(this.router.domains.table.connectAccess);
     const open = (): void => this.connectProxy.open(exchange);
     if (guard === undefined) open();
-    else if (guard.admitAddress(exchange)) guard.signIn(exchange, open);
+    else if (guard.admitAddress(exchange)) guard.bypass(exchange) ? open() : guard.signIn(exchange, open);
   }
 }

@@ -12,6 +12,8 @@ export interface AuthSettings {
   readonly forward: ForwardAuthSettings | undefined;
   /** `allow_ip` */
   readonly allowed: readonly AddressRange[] | undefined;
+  /** `bypass_ip` */
+  readonly bypassed?: readonly AddressRange[] | undefined;
 }
 
 export interface ForwardAuthSettings {

@@ -16,6 +16,8 @@ export interface FileSettings {
   readonly trash: boolean | undefined;
   /** The folders of inner routes that allow less writing, as names below the root. */
   readonly readOnly: readonly (readonly string[])[];
+  /** Each list of cases that refuses some paths. */
+  readonly refusals?: readonly (readonly PathCase[])[] | undefined;
   /** The folders that other routes of the host let visitors write to. */
   readonly uploadFolders: readonly string[];
 }
@@ -43,4 +45,10 @@ export function describeTarget(target: Target): string {
   if (target.kind === "agent") return `agent://${target.name}`;
   const authority = `${urlHost(target.host) || "localhost"}:${target.port}`;
   return target.kind === "pair" ? authority : `${target.kind}://${authority}`;
+}
+
+/** One case, as far as it depends on the path alone. Undefined `paths` match all. */
+export interface PathCase {
+  readonly paths: readonly string[] | undefined;
+  readonly refuses: boolean;
 }

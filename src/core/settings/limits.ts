@@ -2,6 +2,7 @@ export const NO_BOUND = Number.MAX_SAFE_INTEGER;
 
 export const LIMITS = {
   headBytes: ["head_bytes", 65536, "bytes", "The largest request head."],
+  bodyBytes: ["body_bytes", NO_BOUND, "fileBytes", "The largest request body."],
   headSeconds: ["head_seconds", 30, "seconds", "Time to finish a TLS handshake or a request head."],
   idleSeconds: ["idle_seconds", 75, "seconds", "Time that a connection may wait between requests."],
   stallSeconds: ["stall_seconds", 300, "seconds", "Time that a client may neither send the body it owes nor read."],

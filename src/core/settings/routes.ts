@@ -17,9 +17,17 @@ export type Handler =
       readonly isDefault: boolean;
       /** php-fpm, as an app. */
       readonly php: AppSettings | undefined;
+      /** More FastCGI variables, as Latin-1 text. */
+      readonly params?: Readonly<Record<string, string>> | undefined;
+      /** Globs for the only files that PHP may run. */
+      readonly scripts?: readonly string[] | undefined;
+      /** Gets every request that is not for a file. */
+      readonly otherwise?: AppSettings | undefined;
+      /** The root is one file, which a case gives for every path that it matches. */
+      readonly isForAnyPath?: boolean;
     }
-  /** `to` is a URL or a path, perhaps with a query. */
-  | { readonly kind: "redirect"; readonly to: string; readonly status: number }
+  /** `to` is a URL or a path, perhaps with a query. With `isExact`, the request's path is not added to it. */
+  | { readonly kind: "redirect"; readonly to: string; readonly status: number; readonly isExact?: boolean }
   | { readonly kind: "respond"; readonly status: number; readonly body: string };
 
 /** The value of each feature, under its key in the configuration. Those that lower layers read are named. */
@@ -30,6 +38,14 @@ export interface RouteKeys {
   readonly [key: string]: unknown;
 }
 
+/** What a request must be like for a case of `when`. Headers and parameters are names with their patterns. */
+export interface CaseTest {
+  readonly paths: readonly string[] | undefined;
+  readonly methods: readonly string[] | undefined;
+  readonly headers: readonly (readonly [string, string])[];
+  readonly query: readonly (readonly [string, string])[];
+}
+
 /** What one entry of the configuration says of a host and path. What it leaves out comes from the rules around it. */
 export interface RouteRule extends RouteKeys {
   /** The keys that it was written under, for messages. */
@@ -37,6 +53,8 @@ export interface RouteRule extends RouteKeys {
   readonly host: string;
   /** "" for the whole host; else percent-encoded, with no final slash. */
   readonly path: string;
+  /** Makes it a case of the last rule before it that has none. */
+  readonly test?: CaseTest;
   /** A rule for `localhost` that holds for the machine's addresses too. */
   readonly coversMachine?: boolean;
   readonly handler?: Handler | undefined;
@@ -67,6 +85,12 @@ export interface Route extends RouteKeys {
   readonly access: Access | undefined;
   /** The longer of the paths at which its handler and its access rules were set. */
   readonly scope: string;
+  /** The cases of each rule that covers it, outermost first. */
+  readonly cases: readonly (readonly RouteRule[])[];
+  /** The cases that have been laid over it. */
+  readonly chosen: readonly RouteRule[];
+  /** Takes at most one case of each list. */
+  withCases(chosen: readonly RouteRule[]): Route;
 }
 
 export interface HostRoutes {
@@ -97,7 +121,11 @@ export function handlersOf({ handler, secureHandler }: Pick<RouteRule, "handler"
 }
 
 export function appOf(handler: Handler | undefined): AppSettings | undefined {
-  return handler?.kind === "app" ? handler.app : handler?.kind === "files" ? handler.php : undefined;
+  return handler?.kind === "app"
+    ? handler.app
+    : handler?.kind === "files"
+      ? (handler.php ?? handler.otherwise)
+      : undefined;
 }
 
 /** The app, if the handler passes TLS through to it unopened. */
@@ -132,8 +160,19 @@ export function handlerRules(
   const local = server.machineIsLocal ? [{ ...localRule("localhost", server), coversMachine: true }] : [];
   const byKey = new Map<string, RouteRule>();
   for (const rule of [...local, ...server.rules].filter(hasHandler)) {
-    const key = keyOfRule(rule);
+    const key = rule.test === undefined ? keyOfRule(rule) : rule.at.join();
     byKey.set(key, rule.handler === undefined ? { ...rule, handler: byKey.get(key)?.handler } : rule);
   }
   return [...byKey.values()];
 }
+
+export function refuses(handler: Handler | undefined): boolean {
+  return handler?.kind === "respond" && handler.status >= 400;
+}
+
+/** The routes, and each with each of its cases. */
+export function withEachCase(routes: readonly Route[]): Route[] {
+  return routes.flatMap((route) => [route, ...route.cases.flat().map((each) => route.withCases([each]))]);
+}
+
+export type FilesHandler = Extract<Handler, { kind: "files" }>;

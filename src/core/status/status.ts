@@ -1,5 +1,6 @@
 import type { BanTable } from "../abuse/ban-table.ts";
 import type { CertificateState } from "../certificates/state.ts";
+import { describeTest } from "../features/when.ts";
 import type { Encoder } from "../files/compression/encoder.ts";
 import type { Exchange } from "../http/exchange.ts";
 import { beginLines, jsonLines } from "../http/feed.ts";
@@ -167,7 +168,7 @@ export class Status {
         .map((each) => ({ ...each, source: SOURCES[each.source] })),
       domains: shown.map(({ rule, upstreams }) => ({
         name: rule.host,
-        path: rule.path,
+        path: rule.path + (rule.test === undefined ? "" : ` when ${describeTest(rule.test)}`),
         serves: describeHandler(rule, settings),
         apps: upstreams.map(({ label, health }) => ({
           label,

@@ -49,7 +49,7 @@ export class CarriedExchange extends Exchange implements Timed {
     return this.blocked;
   }
 
-  readBody(sink: BodySink): void {
+  protected receiveBody(sink: BodySink): void {
     this.sink = sink;
     this.resumeBody();
   }
@@ -131,7 +131,7 @@ export class CarriedExchange extends Exchange implements Timed {
   }
 
   private noteProgress(): void {
-    this.deadline = this.gateway.ticker.deadlineIn(this.gateway.limits.stallSeconds);
+    this.deadline = this.gateway.ticker.deadlineIn(this.limits.stallSeconds);
   }
 
   /** Sends what the window allows, a small response as one message. False means: wait for `onDrain`. */

@@ -82,7 +82,7 @@ test(
     [joined(paths, oneOf("", "@b.test", ".b.test", "/b.test")), oneOf("/", "/new", "https://a.test")],
     (rest, to) => {
       for (const mount of ["", "/old"]) {
-        const location = redirectLocation(to, mount, { path: mount + rest, query: "?x" });
+        const location = redirectLocation({ to }, mount, { path: mount + rest, query: "?x" });
         assert.equal(new URL(location, "https://a.test/").host, "a.test", location);
       }
     },

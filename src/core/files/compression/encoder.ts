@@ -5,7 +5,7 @@ import { UNKNOWN_LENGTH } from "../../http/framing.ts";
 import { typedFields } from "../../http/pages.ts";
 import { ResponseHead } from "../../http/response.ts";
 import { Busy, Gate } from "../../net/gate.ts";
-import type { Coding, Compression } from "../../platform/compression.ts";
+import type { Coding, Compression, Compressor } from "../../platform/compression.ts";
 import { joinBytes, NO_BYTES, utf8Bytes } from "../../text/bytes.ts";
 import { isAdmitted } from "../file-cache.ts";
 import { sendFromMemory } from "../file-response.ts";
@@ -21,6 +21,8 @@ const ENTRY_OVERHEAD_BYTES = 1536;
 /** Half of Node's thread pool stays free for reading files. */
 const AT_ONCE = 2;
 const STREAMS_AT_ONCE = 16;
+/** Each holds up to about 3 MiB. */
+const APP_STREAMS_AT_ONCE = 32;
 
 export interface Variant {
   readonly representation: Representation;
@@ -41,6 +43,7 @@ export class Encoder {
   private readonly keysBySlot = new Map<string, string>();
   private readonly underWay = new Map<string, Promise<Variant | undefined>>();
   private bytes = 0;
+  private appStreams = 0;
 
   constructor(compression: Compression) {
     this.compression = compression;
@@ -80,6 +83,18 @@ export class Encoder {
     const pieces = await stream.push(bytes, true).finally(() => stream.close());
     // Copying frees the compressor's larger buffer.
     return pieces.length === 1 ? new Uint8Array(pieces[0] as Uint8Array) : joinBytes(pieces);
+  }
+
+  /** For an app's answer. Undefined if too many are open, and then it goes as it is. */
+  openForApp(coding: Coding, length: number): Compressor | undefined {
+    if (this.appStreams >= APP_STREAMS_AT_ONCE) return undefined;
+    const compressor = this.compression.open(coding, length === UNKNOWN_LENGTH ? undefined : length);
+    this.appStreams++;
+    const close = (): void => {
+      this.appStreams--;
+      compressor.close();
+    };
+    return { ...compressor, close };
   }
 
   /** For what is built into the program. */

@@ -6,6 +6,7 @@ import type { ForwardAuthSettings } from "../../settings/auth.ts";
 import { EVERY_DOMAIN } from "../../settings/routes.ts";
 import { latin1Text, utf8Bytes } from "../../text/bytes.ts";
 import { field } from "../declare.ts";
+import type { KeyPath, Problems } from "../problems.ts";
 import { BadValue, quote } from "../problems.ts";
 import { domain, parseHostPattern, splitUrl } from "./hosts.ts";
 import { PORTS, parseNumber, trim } from "./scalars.ts";
@@ -88,3 +89,22 @@ export const headerValue = field(
     );
   },
 );
+
+/** nginx's and Traefik's `$name`, Caddy's `{name}`, HAProxy's `%[name]` and Apache's `%{NAME}`. */
+const PLACEHOLDER = /(?<![\w$])\$\{?[a-z][a-z\d_]+\b\}?|%?\{\$?[a-z][\w.>-]+\}|%\[[^\]]+\]/i;
+const SET_BY_US = /^(?:host|x-real-ip|x-forwarded-(?:for|proto|host|prefix))$/i;
+
+/** Warns of a value that was pasted from another server's configuration. */
+export function warnOfPlaceholder(
+  name: string,
+  value: string | null | undefined,
+  at: KeyPath,
+  problems: Problems,
+): void {
+  const [placeholder] = PLACEHOLDER.exec(value ?? "") ?? [];
+  if (placeholder === undefined) return;
+  const fix = SET_BY_US.test(name)
+    ? `Remove ${quote(name)}: Portico sends the right value by itself.`
+    : "Write the value itself. An app finds the client's address, scheme and host in X-Forwarded-For, -Proto and -Host.";
+  problems.warn(at, `Portico has no variables, so ${placeholder} would be sent as that text`, fix);
+}

@@ -1,5 +1,7 @@
 import * as v from "valibot";
-import { canonicalPath, decodePath } from "../../net/url-path.ts";
+import { errorText } from "../../errors.ts";
+import { canonicalPath, decodePath, decodeSegment } from "../../net/url-path.ts";
+import { pathPattern } from "../../text/wildcards.ts";
 import { field } from "../declare.ts";
 import { BadValue, quote } from "../problems.ts";
 import { domain, parseHostPattern, splitUrl } from "./hosts.ts";
@@ -80,3 +82,31 @@ export const location = field(v.string('a URL such as "https://app.test", or a p
   if ((scheme === "http" || scheme === "https") && URL.canParse(origin)) return new URL(origin).origin + rest;
   throw new BadValue(`${quote(value)} is neither a URL nor a path`, 'Start it with "https://", "http://" or "/".');
 });
+
+/** Each starts with a slash, and is decoded. */
+export const pathGlobs = field(
+  v.union([v.string(), v.array(v.string())], 'a glob such as "/**/*.css", or a list of them'),
+  (value) => {
+    const globs = [value].flat().map(trim);
+    if (globs.length === 0) throw new BadValue("the list is empty", "Add a glob, or remove the key.");
+    return globs.map((glob) => {
+      const refuse = (fault: string, fix: string): BadValue => new BadValue(`${quote(glob)} ${fault}`, fix);
+      if (/^[~^!]|[@!?+*]\(|\(.*\|.*\)|\$$/.test(glob))
+        throw refuse("is not a plain glob", 'Use *, **, ?, [a-z] and {a,b}, as in "/**/*.{css,js}".');
+      if (!glob.startsWith("/"))
+        throw refuse(
+          "does not start with a slash",
+          `A glob is for the whole path: write ${quote(`${glob.startsWith("*.") ? "/**" : ""}/${glob}`)}.`,
+        );
+      const decoded = glob.replace(/(?:%[\da-f]{2})+/gi, (run) =>
+        (decodeSegment(run) ?? run).replace(/[*?[\]{}\\]/g, "\\$&"),
+      );
+      try {
+        pathPattern([decoded]);
+      } catch (error) {
+        throw refuse(`is malformed: ${errorText(error)}`, "Correct the glob.");
+      }
+      return decoded;
+    });
+  },
+);
