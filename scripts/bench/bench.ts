@@ -1,3 +1,10 @@
+export interface Thresholds {
+  /** The least ratio that Portico should reach. */
+  readonly floor?: number;
+  /** Where the floor is out of reach: the ratio below which Portico has got worse. */
+  readonly guard?: number;
+}
+
 /** What a group of cases gets from the runner. */
 export interface Bench {
   /** Removed at the end. */
@@ -7,6 +14,8 @@ export interface Bench {
   wants(name: string): boolean;
   /** Records whether a floor holds, and returns the word for the table. */
   judge(name: string, holds: boolean): string;
+  /** The same for a ratio. Where there is a guard, only that fails the run, and a missed floor is listed. */
+  judgeRatio(name: string, ratio: number, thresholds: Thresholds): string;
 }
 
 export function median(values: readonly number[]): number {

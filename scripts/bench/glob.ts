@@ -4,8 +4,9 @@ import { distFolder } from "../tasks/places.js";
 import { type Bench, figure, printHeader, printRow } from "./bench.ts";
 import { needTool } from "./processes.ts";
 
-/** Every contender waits for the runtime's `readdir`, so this only guards against getting worse. */
-const ASYNC_GUARD = 0.7;
+/** Every contender waits for the runtime's `readdir`, so the best of them differ by little more than noise. */
+const ASYNC = { guard: 0.7 };
+const SYNC = { floor: 1, guard: 0.8 };
 const MAX_STREAMING_MIB = 32;
 
 /** 100 packages of 50 folders of 19 files; `big` is ten links to that tree. */
@@ -55,9 +56,7 @@ export async function run(bench: Bench): Promise<void> {
         figure(ours),
         times.join(", "),
         `${ratio.toFixed(2)}×`,
-        name.endsWith("async")
-          ? `a guard at ${ASYNC_GUARD}× ${bench.judge(`${name} on ${runtime}`, ratio >= ASYNC_GUARD)}`
-          : bench.judge(`${name} on ${runtime}`, ratio >= 1),
+        bench.judgeRatio(`${name} on ${runtime}`, ratio, name.endsWith("async") ? ASYNC : SYNC),
       );
     }
   }

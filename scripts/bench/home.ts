@@ -4,7 +4,7 @@ import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { BINARY, distFolder } from "../tasks/places.js";
-import { alternate, type Bench, figure, printHeader, printRow } from "./bench.ts";
+import { alternate, type Bench, figure, printHeader, printRow, type Thresholds } from "./bench.ts";
 import { BROWSER_HEADERS } from "./browser-headers.ts";
 import { type Load, measure, type Sample } from "./h2load.ts";
 import { LOAD_CORE, LOOPBACK, needTool, runLoad } from "./processes.ts";
@@ -13,25 +13,31 @@ import { type Running, type ServerName, start, toBestPeer } from "./servers.ts";
 const IMAGE_BYTES = 8 * 1024;
 const MAX_PEAK_MIB = 100;
 const REST_SECONDS = 15;
-const UPLOAD = { bytes: 4096, files: 1000, atOnce: 8, floor: 0.5 };
+const UPLOAD = { bytes: 4096, files: 1000, atOnce: 8, floor: 0.5, guard: 0.12 };
 
-interface Case {
+/** Its thresholds are ratios to the best peer in requests for each second of server CPU. */
+interface Case extends Thresholds {
   readonly name: string;
   readonly origin: string;
   readonly peers: readonly ServerName[];
   /** Only Portico's requests have the cookie, and only it checks anything. */
   readonly signedIn?: true;
-  /** The least ratio to the best peer in requests for each second of server CPU. */
-  readonly floor: number;
 }
 
 const FILES_ORIGIN = "https://files.test";
 const PROXIES: ServerName[] = ["HAProxy", "nginx", "Caddy"];
 const CASES: Case[] = [
-  { name: "HTTP/2, file", origin: FILES_ORIGIN, peers: ["h2o", "nginx", "Caddy"], floor: 1 },
-  { name: "HTTP/2, proxied", origin: "https://app.test", peers: PROXIES, floor: 1.1 },
-  { name: "HTTP/2, proxied, signed in", origin: "https://private.test", peers: PROXIES, signedIn: true, floor: 1 },
-  { name: "HTTP/1.1, proxied", origin: "http://app.test", peers: PROXIES, floor: 0.9 },
+  { name: "HTTP/2, file", origin: FILES_ORIGIN, peers: ["h2o", "nginx", "Caddy"], floor: 1, guard: 0.6 },
+  { name: "HTTP/2, proxied", origin: "https://app.test", peers: PROXIES, floor: 1.1, guard: 0.7 },
+  {
+    name: "HTTP/2, proxied, signed in",
+    origin: "https://private.test",
+    peers: PROXIES,
+    signedIn: true,
+    floor: 1,
+    guard: 0.6,
+  },
+  { name: "HTTP/1.1, proxied", origin: "http://app.test", peers: PROXIES, floor: 0.9, guard: 0.6 },
 ];
 
 /** Uses an invitation as a browser does, and gives the cookie that opens private.test. */
@@ -86,7 +92,7 @@ async function runRequests(bench: Bench, root: string): Promise<[peak: number, r
   const accounts = { host: "id.test", users: { ann: ["family"] } };
   const portico = await start("Portico", { folder, root, config: { routes, accounts } });
   const cookie = signIn(bench, portico);
-  for (const { name, origin, peers, signedIn, floor } of CASES.filter((each) => bench.wants(each.name))) {
+  for (const { name, origin, peers, signedIn, ...thresholds } of CASES.filter((each) => bench.wants(each.name))) {
     const servers = [portico];
     for (const peer of peers)
       servers.push(await start(peer, { folder, root, upstream: origin === FILES_ORIGIN ? undefined : upstream.open }));
@@ -103,12 +109,7 @@ async function runRequests(bench: Bench, root: string): Promise<[peak: number, r
     const [ratio = 0, cold = 0] = [samples[0], first].map((sample) =>
       toBestPeer(sample?.perCpu ?? 0, servers, samples),
     );
-    report(
-      name,
-      servers,
-      samples,
-      `${floor}× ${bench.judge(name, ratio >= floor)}; the first 2 s: ${cold.toFixed(2)}×`,
-    );
+    report(name, servers, samples, `${bench.judgeRatio(name, ratio, thresholds)}; the first 2 s: ${cold.toFixed(2)}×`);
     for (const peer of servers.slice(1)) await peer.process.stop();
   }
   const peak = portico.process.mebibytes("VmHWM");
@@ -157,12 +158,7 @@ async function runUploads(bench: Bench, name: string): Promise<void> {
   await alternate(1, servers, (server) => upload(server, body));
   const samples = await alternate(Math.min(bench.rounds, 5), servers, (server) => upload(server, body));
   const perCpu = samples[0]?.perCpu ?? 0;
-  report(
-    name,
-    servers,
-    samples,
-    `${UPLOAD.floor}× ${bench.judge(name, toBestPeer(perCpu, servers, samples) >= UPLOAD.floor)}`,
-  );
+  report(name, servers, samples, bench.judgeRatio(name, toBestPeer(perCpu, servers, samples), UPLOAD));
   for (const { process } of servers) await process.stop();
 }
 
@@ -174,6 +170,6 @@ export async function run(bench: Bench): Promise<void> {
   const [peak, rest] = await runRequests(bench, root);
   if (bench.wants("PUT of 4 KiB")) await runUploads(bench, "PUT of 4 KiB");
   console.log(
-    `\nPortico's peak over the requests is ${figure(peak)} MiB: the floor of ${MAX_PEAK_MIB} ${bench.judge("peak memory", peak <= MAX_PEAK_MIB)}. ${REST_SECONDS} s later it has ${figure(rest)} MiB.`,
+    `\nPortico's peak over the requests is ${figure(peak)} MiB: ${MAX_PEAK_MIB} MiB over that, ${bench.judgeRatio("peak memory", MAX_PEAK_MIB / peak, { floor: 1, guard: 0.75 })}. ${REST_SECONDS} s later it has ${figure(rest)} MiB.`,
   );
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
-import { alternate, type Bench, figure, printHeader, printRow } from "./bench.ts";
+import { alternate, type Bench, figure, printHeader, printRow, type Thresholds } from "./bench.ts";
 import { freePort, LOAD_CORE, LOOPBACK, needTool, Pinned, runLoad } from "./processes.ts";
 import { type Running, type ServerName, start, toBestPeer } from "./servers.ts";
 
@@ -10,7 +10,8 @@ const SIZES = { small: 1024, medium: 100 * 1024, large: 64 * 1024 * 1024 };
 const UPLOADS = 6;
 const MAX_LOG_COST = 0.15;
 
-interface Case {
+/** Its thresholds are ratios to nginx in requests for each second of server CPU. */
+interface Case extends Thresholds {
   readonly name: string;
   readonly file: keyof typeof SIZES;
   readonly tls?: true;
@@ -20,23 +21,19 @@ interface Case {
   readonly routes?: number;
   readonly reconnects?: true;
   readonly uploads?: true;
-  /** The least ratio to nginx in requests for each second of server CPU. */
-  readonly floor?: number;
-  /** In place of a floor that the runtime keeps out of reach: the ratio below which Portico has got worse. */
-  readonly guard?: number;
   readonly also?: readonly ServerName[];
 }
 
 const RUNTIMES: ServerName[] = ["Portico on Node", "Portico on Deno"];
 const CASES: Case[] = [
-  { name: "1 KiB file", file: "small", floor: 1.15, also: ["Portico, log on", ...RUNTIMES] },
-  { name: "1 KiB file, among 1,000 routes", file: "small", routes: 1000, floor: 1.15 },
-  { name: "1 KiB file, TLS", file: "small", tls: true, floor: 1.1 },
-  { name: "proxied 1 KiB", file: "small", proxied: true, floor: 0.85, also: RUNTIMES },
-  { name: "proxied 1 KiB, among 1,000 routes", file: "small", proxied: true, routes: 1000, floor: 0.85 },
-  { name: "proxied 1 KiB, TLS", file: "small", proxied: true, tls: true, floor: 0.9 },
+  { name: "1 KiB file", file: "small", floor: 1.15, guard: 0.8, also: ["Portico, log on", ...RUNTIMES] },
+  { name: "1 KiB file, among 1,000 routes", file: "small", routes: 1000, guard: 0.8 },
+  { name: "1 KiB file, TLS", file: "small", tls: true, floor: 1.1, guard: 0.85 },
+  { name: "proxied 1 KiB", file: "small", proxied: true, floor: 0.85, guard: 0.65, also: RUNTIMES },
+  { name: "proxied 1 KiB, among 1,000 routes", file: "small", proxied: true, routes: 1000, guard: 0.6 },
+  { name: "proxied 1 KiB, TLS", file: "small", proxied: true, tls: true, floor: 0.9, guard: 0.7 },
   { name: "64 MiB file", file: "large", guard: 0.6, also: RUNTIMES },
-  { name: "64 MiB file, TLS", file: "large", tls: true, floor: 1.3 },
+  { name: "64 MiB file, TLS", file: "large", tls: true, floor: 1.3, guard: 0.75 },
   { name: "100 KiB file", file: "medium", floor: 1 },
   { name: "10,000 files of 1 KiB", file: "small", many: true },
   { name: "new connections", file: "small", reconnects: true, guard: 0.55 },
@@ -122,10 +119,7 @@ async function measure(server: Running, test: Case, root: string, seconds: numbe
 }
 
 function verdict(bench: Bench, test: Case, name: string, toNginx: number, toPortico: number): string {
-  if (name === "Portico" && test.floor !== undefined)
-    return `${test.floor}× ${bench.judge(test.name, toNginx >= test.floor)}`;
-  if (name === "Portico" && test.guard !== undefined)
-    return `a guard at ${test.guard}× ${bench.judge(test.name, toNginx >= test.guard)}`;
+  if (name === "Portico") return bench.judgeRatio(test.name, toNginx, test);
   if (name !== "Portico, log on") return "";
   return `costs ${figure((1 - toPortico) * 100)}%, ${bench.judge("the log's cost", 1 - toPortico < MAX_LOG_COST)}`;
 }

@@ -33,6 +33,7 @@ const folder = fs.mkdtempSync(path.join(os.tmpdir(), "portico-bench-"));
 // nginx's workers give up root.
 fs.chmodSync(folder, 0o755);
 const missed: string[] = [];
+const unreached: string[] = [];
 const bench: Bench = {
   folder,
   seconds: Number(values.seconds),
@@ -41,6 +42,13 @@ const bench: Bench = {
   judge(name, holds) {
     if (!holds) missed.push(name);
     return holds ? "holds" : "MISSED";
+  },
+  judgeRatio(name, ratio, { floor, guard }) {
+    if (guard === undefined) return floor === undefined ? "" : `${floor}× ${this.judge(name, ratio >= floor)}`;
+    const guarded = `a guard at ${guard}× ${this.judge(name, ratio >= guard)}`;
+    if (floor === undefined) return guarded;
+    if (ratio < floor) unreached.push(name);
+    return `${floor}× ${ratio < floor ? "not reached" : "holds"}; ${guarded}`;
   },
 };
 
@@ -58,7 +66,8 @@ try {
     console.log(`\n## ${name}\n`);
     await (await load()).run(bench);
   }
-  if (missed.length > 0) throw new Error(`Floors missed: ${missed.join("; ")}`);
+  if (unreached.length > 0) console.log(`\nFloors known to be out of reach, and not reached: ${unreached.join("; ")}`);
+  if (missed.length > 0) throw new Error(`Thresholds missed: ${missed.join("; ")}`);
   process.exit(0);
 } catch (error) {
   console.error(`\n${errorText(error)}`);

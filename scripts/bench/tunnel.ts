@@ -196,8 +196,8 @@ export async function run(bench: Bench): Promise<void> {
         );
         for (const [at, { rate, perCpu }] of samples.entries()) {
           const ratio = perCpu / (samples[1]?.perCpu ?? Number.NaN);
-          const [least, title] = name.includes("kept") ? [KEPT_GUARD, `a guard at ${KEPT_GUARD}×`] : [1, "1×"];
-          const verdict = at === 0 ? `${title} ${bench.judge(`tunnel, ${name}`, ratio >= least)}` : "";
+          const thresholds = name.includes("kept") ? { guard: KEPT_GUARD } : { floor: 1 };
+          const verdict = at === 0 ? bench.judgeRatio(`tunnel, ${name}`, ratio, thresholds) : "";
           printRow(
             at === 0 ? name : "",
             ways[at]?.name ?? "",

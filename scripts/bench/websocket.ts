@@ -6,7 +6,8 @@ import { withPage } from "./browser.ts";
 import { freePort, LOAD_CORE, LOOPBACK, needTool, Pinned, runLoad, SERVER_CORE } from "./processes.ts";
 import { type Running, start } from "./servers.ts";
 
-const IDLE = { sockets: 10_000, maxMiB: 60 };
+/** A guard: the runtime lets its heap grow to about twice what the sockets keep. */
+const IDLE = { sockets: 10_000, maxMiB: 85 };
 const FETCHES = 1000;
 const ECHOES = {
   Portico: ["bun", "portico"],
@@ -48,7 +49,7 @@ async function compare(bench: Bench, name: string, servers: Running[], bytes: nu
   const samples = await alternate(bench.rounds, servers, measure);
   for (const [index, { rate, perCpu }] of samples.entries()) {
     const ratio = perCpu / (samples[1]?.perCpu ?? Number.NaN);
-    const verdict = index === 0 ? `${floor}× ${bench.judge(name, ratio >= floor)}` : "";
+    const verdict = index === 0 ? bench.judgeRatio(name, ratio, { floor }) : "";
     printRow(
       index === 0 ? name : "",
       servers[index]?.name ?? "",
@@ -72,7 +73,7 @@ async function idleSockets(bench: Bench): Promise<void> {
   await load(server, IDLE.sockets, 0, 2).finally(() => clearInterval(watch));
   const verdict = bench.judge("idle sockets", peak - before < IDLE.maxMiB);
   console.log(
-    `\n${figure(IDLE.sockets)} idle sockets add at most ${figure(peak - before)} MiB: the floor of ${IDLE.maxMiB} ${verdict}.`,
+    `\n${figure(IDLE.sockets)} idle sockets add at most ${figure(peak - before)} MiB: a guard at ${IDLE.maxMiB} ${verdict}.`,
   );
   await server.process.stop();
 }
