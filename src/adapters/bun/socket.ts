@@ -20,6 +20,11 @@ export interface SocketContext {
   secure(raw: RawSocket, owner: BunSocket, offer: TlsOffer, received: Uint8Array): RawSocket;
 }
 
+/** Larger reads are mostly bodies, which cost little JavaScript for their size. */
+const SMALL_READ_BYTES = 12 * 1024;
+/** Of the whole process, for pace.ts, which resets it. */
+export const smallReads = { count: 0 };
+
 /** Adds a write queue to Bun's socket, which drops whatever the kernel does not take. */
 export class BunSocket implements NetworkSocket, Sender {
   handler: SocketHandler = IGNORE;
@@ -199,6 +204,7 @@ export class BunSocket implements NetworkSocket, Sender {
   }
 
   onData(bytes: Uint8Array): void {
+    if (bytes.length < SMALL_READ_BYTES) smallReads.count++;
     if (this.incoming !== undefined) this.outOfOrder = true;
     if (!this.closed && !this.outOfOrder) this.handler.onData(bytes);
   }
