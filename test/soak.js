@@ -6,6 +6,7 @@ import assert from "node:assert/strict";
 import { it } from "node:test";
 import { householdJobs } from "./soak/household-jobs.js";
 import { http2Jobs } from "./soak/http2-jobs.js";
+import { portJobs } from "./soak/port-jobs.js";
 import { requestJobs } from "./soak/request-jobs.js";
 import { reloadJobs, startServers } from "./soak/servers.js";
 import { sessionJobs } from "./soak/session-jobs.js";
@@ -33,6 +34,7 @@ const KINDS = [
   tunnelJobs,
   sessionJobs,
   householdJobs,
+  portJobs,
   reloadJobs,
 ];
 

@@ -4,6 +4,8 @@ export interface Job {
   readonly root: string;
   readonly upstream?: number | undefined;
   readonly core?: string;
+  /** For Portico and Caddy. */
+  readonly http3?: true;
   /** For Portico: more keys of its server. */
   readonly config?: object;
   /** For Portico: where its log goes, in place of a file. */

@@ -14,6 +14,7 @@ const GROUPS: Record<string, () => Promise<{ run(bench: Bench): Promise<void> }>
   websocket: () => import("./websocket.ts"),
   listing: () => import("./listing.ts"),
   http2: () => import("./http2.ts"),
+  http3: () => import("./http3.ts"),
   tunnel: () => import("./tunnel.ts"),
   glob: () => import("./glob.ts"),
   floods: () => import("./floods.ts"),

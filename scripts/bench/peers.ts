@@ -62,7 +62,7 @@ export function caddy(place: Place): Launch {
     place.upstream === undefined
       ? `root * ${place.root}\nfile_server browse`
       : `reverse_proxy ${LOOPBACK}:${place.upstream} {\ntransport http {\nkeepalive_idle_conns_per_host 128\n}\n}`;
-  const config = `{\nadmin off\nauto_https off\nocsp_stapling off\nservers {\nprotocols h1 h2\n}\n}
+  const config = `{\nadmin off\nauto_https off\nocsp_stapling off\nservers {\nprotocols h1 h2${place.http3 ? " h3" : ""}\n}\n}
 http://:${place.open} {\nbind ${LOOPBACK}\n${handler}\n}
 https://:${place.secure} {\nbind ${LOOPBACK}\ntls ${pem} ${pem}\n${handler}\n}`;
   return {

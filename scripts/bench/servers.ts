@@ -31,6 +31,7 @@ function portico(place: Place, program: string[], log = "off"): Launch {
     redirect_domain: place.upstream === undefined ? {} : { [LOOPBACK]: `http://${LOOPBACK}:${place.upstream}` },
     ports: { open: place.open, secure: place.secure },
     path: { web_root: place.root },
+    ...(place.http3 && { http3: true, domain_local: [LOOPBACK, "localhost"] }),
     ...place.config,
   };
   const config = place.write("config.json", JSON.stringify({ bench: server }));

@@ -32,5 +32,6 @@ export async function createPlatform(log: Log): Promise<Platform> {
     openDisk,
     openDatagrams: async () => (await import("./node/datagrams.ts")).datagrams,
     openMulticast: async () => (await import("./node/multicast.ts")).multicast,
+    openQuic: async () => (await import("./node/quic.ts")).loadQuic(),
   };
 }

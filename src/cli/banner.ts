@@ -6,6 +6,7 @@ import { describeWriting } from "../core/features/files.ts";
 import { isLoopback } from "../core/net/addresses.ts";
 import { urlHost } from "../core/net/hosts.ts";
 import { RouteTable } from "../core/routing/route-table.ts";
+import { describeForwarding } from "../core/settings/forwarded-ports.ts";
 import { describeTarget } from "../core/settings/handlers.ts";
 import type { Handler } from "../core/settings/routes.ts";
 import { handlerRules, MACHINE } from "../core/settings/routes.ts";
@@ -49,6 +50,8 @@ function describe(server: ServerSettings): string[] {
   if (urls.length > MAX_ROUTES) lines.push(`  and ${urls.length - MAX_ROUTES} more; \`portico check\` lists them`);
   for (const { route } of writableRoots(server).slice(0, MAX_ROUTES))
     lines.push(`  At ${route.key}, ${describeWriting(route.files)}.`);
+  for (const { name, app } of server.forwards.slice(0, MAX_ROUTES))
+    lines.push(`${server.title} forwards ${name} to ${describeForwarding(app)}`);
   if (server.containers)
     lines.push(`${server.title} gives containers with portico.enable=true a name under ${server.containers.domain}`);
   if (server.tunnel !== undefined) lines.push(`  From outside, ${describeTunnel(server.tunnel)}.`);

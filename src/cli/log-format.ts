@@ -65,7 +65,7 @@ export const COMBINED_FORMAT: LogFormat = {
     const port = /:(\d{1,5})$/.exec(host)?.[1] ?? (secure ? 443 : 80);
     // Readers take the first colon for the port's, so an IPv6 address can't keep its own.
     const site = `${field(request?.host.replaceAll(":", "-"))}:${port}`;
-    const line = quoted(request && `${method} ${target} HTTP/${request.version === "2" ? "2.0" : request.version}`);
+    const line = quoted(request && `${method} ${target} HTTP/${request.version.padEnd(3, ".0")}`);
     const headers = `${quoted(maskSecrets(request?.fields.get("referer") ?? ""))} ${quoted(request?.fields.get("user-agent"))}`;
     // A bracket in a name could pass for the start of the time.
     const name = field(user).replaceAll("[", "\\x5b");

@@ -11,11 +11,16 @@ export function requestJobs({ site }) {
   const expect = async (wanted, target, options) => assert.equal((await site.request(target, options)).text, wanted);
   const file = (options, name = String(randomInt(FILE_COUNT))) => expect(name, `/many/${name}`, options);
 
+  let wasCompressed = true;
   async function changedAndCompressed() {
     fs.writeFileSync(`${site.root}/text.new`, TEXT);
     fs.renameSync(`${site.root}/text.new`, `${site.root}/text.txt`);
-    const { body } = await site.request("/text.txt", { headers: { "Accept-Encoding": "gzip" } });
-    assert.equal(String(gunzipSync(body)), TEXT);
+    const { body, headers } = await site.request("/text.txt", { headers: { "Accept-Encoding": "gzip" } });
+    // A file that has changed since it was looked up may be sent as it is.
+    const isCompressed = headers["content-encoding"] === "gzip";
+    assert.equal(String(isCompressed ? gunzipSync(body) : body), TEXT);
+    assert.ok(isCompressed || wasCompressed, "twice in a row, the file was not compressed");
+    wasCompressed = isCompressed;
   }
 
   async function proxied() {

@@ -1,8 +1,10 @@
 // The three programs that are soaked: a site that does everything, and a relay with its home.
 import { randomBytes } from "node:crypto";
+import dgram from "node:dgram";
+import { once } from "node:events";
 import fs from "node:fs";
 import { hashSync } from "bcryptjs";
-import { echoApp, freePort, startSite, until, webApp } from "../support/index.js";
+import { echoApp, freePort, freeUdpPort, startSite, until, webApp } from "../support/index.js";
 
 export const LARGE = randomBytes(3 << 20);
 export const TEXT = "words ".repeat(5000);
@@ -14,13 +16,18 @@ export const APPS_LARGE = app.route((_, response) => response.end(LARGE));
 
 export const APPS_TEXT = app.route((_, response) => response.setHeader("Content-Type", "text/plain").end(TEXT));
 
+const udpApp = dgram.createSocket("udp4").unref();
+udpApp.on("message", (bytes, from) => udpApp.send(bytes, from.port, from.address));
+await once(udpApp.bind(0, "127.0.0.1"), "listening");
+export const FORWARDED_PORT = await freeUdpPort();
+
 const urlOf = (port) => `http://127.0.0.1:${port}`;
 const users = { ann: hashSync("a", 4) };
 const token = randomBytes(16).toString("hex");
 
 const env = process.env.SOAK_JIT === "off" ? { BUN_JSC_useJIT: "0" } : {};
 
-const siteOf = ({ ports }) => ({
+const siteOf = (ports) => ({
   env,
   files: {
     "index.html": "home",
@@ -31,7 +38,10 @@ const siteOf = ({ ports }) => ({
   },
   beside: { "drop/": "", "box/": "" },
   config: {
-    domain_local: ["site.test", "private.test", "members.test", "*.many.test", "127.0.0.1"],
+    ports,
+    http3: true,
+    forward_ports: { [FORWARDED_PORT]: app.port, [`${FORWARDED_PORT}/udp`]: udpApp.address().port },
+    domain_local: ["site.test", "localhost", "private.test", "members.test", "*.many.test", "127.0.0.1"],
     redirect_domain: { "app.test": { to: [app.port, dead].map(urlOf) }, "echo.test": urlOf(echo.port) },
     accounts: { host: "id.test", users: { ann: ["family"], bob: ["family"] }, admins: ["ann"] },
     routes: {
@@ -77,7 +87,7 @@ const homeOf = (relay) => ({
 });
 
 export async function startServers(t, runtime) {
-  const site = await startSite(t, runtime, siteOf);
+  const site = await startSite(t, runtime, siteOf({ open: await freePort(), secure: await freeUdpPort() }));
   const relay = await startSite(t, runtime, RELAY);
   const home = await startSite(t, runtime, homeOf(relay));
   await until("the tunnel", async () => (await relay.request("/", { host: "files.home.test" })).text === "home");

@@ -27,7 +27,7 @@ function homeTrusting(rootPaths) {
  * or what the folder `home` does.
  * It reaches loopback only: `.test` and `.localhost` names lead there, and no other name resolves.
  */
-export async function openBrowser(t, { trust = [], home = homeTrusting(trust), ...contextOptions } = {}) {
+export async function openBrowser(t, { trust = [], args = [], home = homeTrusting(trust), ...contextOptions } = {}) {
   const { chromium } = await import("playwright-core");
   const browser = await chromium.launch({
     executablePath: findTool("chromium"),
@@ -37,6 +37,7 @@ export async function openBrowser(t, { trust = [], home = homeTrusting(trust), .
       "--no-proxy-server",
       "--disable-background-networking",
       "--disable-component-update",
+      ...args,
     ],
   });
   t.after(() => browser.close());

@@ -3,7 +3,7 @@ export { echoApp, identityUntil, listen, mirror, newIdentity, rawApp, webApp } f
 export { closePreview, needsBrowser, openBrowser } from "./browser.js";
 export { BROWSER, collect, request, stream } from "./client.js";
 export { tempFolder, writeTree } from "./folders.js";
-export { freePort } from "./ports.js";
+export { freePort, freeUdpPort } from "./ports.js";
 export { cli, onEachRuntime, Program } from "./program.js";
 export { sharedSite, startSite } from "./site.js";
 export { manualBlocks, needsIPv6, needsLinux, needsNtfs, needsTool, runTool, startTool, withoutRoot } from "./tools.js";

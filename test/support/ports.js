@@ -32,3 +32,11 @@ export async function freePort() {
   }
   throw new Error(`No free port from ${FIRST} to ${LAST}`);
 }
+
+/** As `freePort`, and free for UDP too. It is in a range of its own, where each port stands for one that is held. */
+export async function freeUdpPort() {
+  for (;;) {
+    const port = (await freePort()) + (LAST - FIRST + 1);
+    if (!(await listenError(port, "127.0.0.1"))) return port;
+  }
+}

@@ -26,7 +26,15 @@ import { passedThrough } from "../../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
 import { count } from "../../core/text/count.ts";
 import { UsageError } from "../arguments.ts";
-import { columns, describeApp, describeBan, describeHandler, describeMdns, describeRecord } from "./routes.ts";
+import {
+  columns,
+  describeApp,
+  describeBan,
+  describeForwarded,
+  describeHandler,
+  describeMdns,
+  describeRecord,
+} from "./routes.ts";
 
 const END = "ends at";
 
@@ -52,6 +60,9 @@ export async function explain(platform: Platform, settings: Settings, data: stri
     const mdns = named.map((wanted): Row => ["mDNS", describeMdns(wanted)]);
     lines.push(...columns([["server", place], ...mdns, ...(await way.from(own, secure))]));
   }
+  const forwarded = settings.servers.flatMap(({ forwards }) => forwards.filter((each) => each.port === port));
+  if (servers.length === 0 && forwarded.length > 0)
+    return [...lines, ...columns(forwarded.map((each): Row => [END, `${each.name}: ${describeForwarded(each)}`]))];
   return servers.length > 0 ? lines : [...lines, ...columns([[END, `nothing: no server listens on port ${port}`]])];
 }
 

@@ -2,6 +2,7 @@
 
 import fs from "node:fs";
 import paths from "node:path";
+import { datagrams } from "../../adapters/node/datagrams.ts";
 import { writableRoots } from "../../core/config/write-checks.ts";
 import { errorCode, errorText, whyUnreadable } from "../../core/errors.ts";
 import { urlHost } from "../../core/net/hosts.ts";
@@ -10,7 +11,7 @@ import type { Platform } from "../../core/platform/platform.ts";
 import { type AskContext, askUrl } from "../../core/proxy/ask.ts";
 import { RouteTable } from "../../core/routing/route-table.ts";
 import { HEALTH_PATH } from "../../core/routing/router.ts";
-import { advice, type ListenAddress, listenAddressesOf } from "../../core/server/listen.ts";
+import { advice, describePlace, type ListenAddress, listenAddressesOf } from "../../core/server/listen.ts";
 import { handlerRules, keyOfRule } from "../../core/settings/routes.ts";
 import type { ServerSettings, Settings } from "../../core/settings/settings.ts";
 import { DataFolder } from "../../core/storage/data-folder.ts";
@@ -45,13 +46,23 @@ export async function probeAll(platform: Platform, { servers }: Settings, data: 
 async function probePorts(context: AskContext, server: ServerSettings): Promise<Finding[]> {
   const findings: Finding[] = [];
   const places = listenAddressesOf(server).filter(({ port }) => port !== 0);
+  // Only the HTTP ports can be asked whose they are. They come first, and speak for the others.
+  let isRunning = false;
   for (const place of places) {
-    const title = place.address === undefined ? `port ${place.port}` : `${urlHost(place.address)}:${place.port}`;
+    const title = describePlace(place);
     try {
-      (await context.platform.network.listen({ ...place, shared: false }, (socket) => socket.destroy())).close();
+      const opening =
+        place.transport === "tcp"
+          ? context.platform.network.listen({ ...place, shared: false }, (socket) => socket.destroy())
+          : datagrams.open({ address: place.address ?? "0.0.0.0", port: place.port }, () => {});
+      (await opening).close();
       findings.push({ ok: true, text: `${title} is free` });
     } catch (error) {
-      const ours = ["EADDRINUSE", "EACCES"].includes(errorCode(error)) && (await isOurs(context, server, place));
+      const isHttp = place.transport === "tcp" && place.forwarded === undefined;
+      const ours: boolean =
+        ["EADDRINUSE", "EACCES"].includes(errorCode(error)) &&
+        (isHttp ? await isOurs(context, server, place) : isRunning);
+      isRunning ||= ours;
       findings.push({ ok: ours, text: ours ? `${title} is Portico's` : `${title}: ${advice(error, place)}` });
     }
   }

@@ -3,6 +3,7 @@
 import os from "node:os";
 import { acmeNames } from "../../core/certificates/acme/names.ts";
 import { writableRoots } from "../../core/config/write-checks.ts";
+import { describeAuth } from "../../core/features/auth.ts";
 import type { Row } from "../../core/features/feature.ts";
 import { describeWriting } from "../../core/features/files.ts";
 import { ROUTE_KEYS } from "../../core/features/list.ts";
@@ -13,6 +14,8 @@ import type { BanSettings } from "../../core/settings/abuse.ts";
 import type { AccountSettings } from "../../core/settings/accounts.ts";
 import { isListed } from "../../core/settings/accounts.ts";
 import { SIGN_IN_PREFIX } from "../../core/settings/auth.ts";
+import type { ForwardedPort } from "../../core/settings/forwarded-ports.ts";
+import { describeForwarding } from "../../core/settings/forwarded-ports.ts";
 import type { AppSettings } from "../../core/settings/handlers.ts";
 import { describeTarget } from "../../core/settings/handlers.ts";
 import type { WantedName } from "../../core/settings/mdns.ts";
@@ -71,9 +74,17 @@ function routes(server: ServerSettings): Row[] {
     ...wantedNames(server).map((wanted): Row => [wanted.name, `mDNS ${describeMdns(wanted)}`]),
     ...[...server.agents.keys()].map((name): Row => [`agent ${name}`, `may dial in at ${TUNNEL_PATH}`]),
     ...(server.tunnel ? [["tunnel", describeTunnel(server.tunnel)] as const] : []),
+    ...server.forwards.map((forwarded): Row => [forwarded.name, describeForwarded(forwarded)]),
+    ...(server.http3
+      ? [[`port ${server.ports.secure}/udp`, "HTTP/3 (experimental), in the executable with one worker"] as const]
+      : []),
     ...(server.tls.redirect ? [["plain HTTP", "redirect to HTTPS"] as const] : []),
     ["any other host", "drop"],
   ];
+}
+
+export function describeForwarded({ app, access }: ForwardedPort): string {
+  return `forward to ${describeForwarding(app)}${access?.auth ? `, for ${describeAuth(access.auth)}` : ""}`;
 }
 
 export function describeRecord({ dns }: ServerSettings, source: string): string {

@@ -1,6 +1,7 @@
 import { isIssuable, provesByDns } from "../certificates/acme/names.ts";
 import { covers, isAddress } from "../net/addresses.ts";
 import { HostMap } from "../net/hosts.ts";
+import type { KeyPath } from "../schema/problems.ts";
 import { type Problems, quote } from "../schema/problems.ts";
 import { dotLocalHosts } from "../settings/mdns.ts";
 import { EVERY_DOMAIN, listedHosts } from "../settings/routes.ts";
@@ -11,13 +12,20 @@ const SIDES = ["open", "secure"] as const;
 const ROUTE_IT = 'Give it a folder or an app in "routes".';
 
 export function checkSharedPorts(servers: readonly ServerSettings[], problems: Problems): void {
-  const usersByPort = new Map<number, ServerSettings[]>();
+  const usersByPort = new Map<string, ServerSettings[]>();
   for (const server of servers) {
     if (problems.failedAt([server.name, "bind"]) || problems.failedAt([server.name, "ports"])) continue;
-    for (const side of SIDES) {
-      const port = server.ports[side];
-      if (problems.failedAt([server.name, "ports", side])) continue;
-      if (port === 0 || (side === "secure" && port === server.ports.open)) continue;
+    const { open, secure } = server.ports;
+    const claims = new Map<string, KeyPath>([
+      [`port ${secure}`, [server.name, "ports", "secure"]],
+      [`port ${open}`, [server.name, "ports", "open"]],
+      ...server.forwards.map(({ name }): [string, KeyPath] => [
+        name,
+        [server.name, "forward_ports", name.slice("port ".length)],
+      ]),
+    ]);
+    for (const [port, at] of [...claims].sort(([, a], [, b]) => a.join().localeCompare(b.join()))) {
+      if (port === "port 0" || problems.failedAt(at)) continue;
       const users = usersByPort.get(port) ?? [];
       usersByPort.set(port, users);
       const rival = users.find((user) => overlap(user.bind, server.bind));
@@ -25,9 +33,9 @@ export function checkSharedPorts(servers: readonly ServerSettings[], problems: P
         users.push(server);
         continue;
       }
-      const message = `servers ${quote(rival.name)} and ${quote(server.name)} both use port ${port}`;
+      const message = `servers ${quote(rival.name)} and ${quote(server.name)} both use ${port}`;
       problems.error(
-        [server.name, "ports", side],
+        at,
         message,
         'Give each its own port, or its own "bind" address. To share a port, put their hosts in one server\'s "routes".',
       );

@@ -7,6 +7,7 @@ import type { ServerSettings, Settings } from "../settings/settings.ts";
 import { decodeText } from "../text/decode.ts";
 import { checkAccounts } from "./accounts.ts";
 import { checkNames, checkRouting, checkSharedPorts, checkWindowsCommands, warnOfFreePorts } from "./cross-checks.ts";
+import { checkForwardedPorts } from "./proxies.ts";
 import { resolveServer } from "./resolve.ts";
 import { checkRoutes, warnOfPhpSource } from "./route-checks.ts";
 import { server as serverSchema } from "./schema.ts";
@@ -62,6 +63,7 @@ async function readServers(value: unknown, paths: Paths, problems: Problems): Pr
     checkRoutes(server, draft, problems);
     checkWriting(server, problems);
     checkAgents(server, problems);
+    checkForwardedPorts(server, draft, problems);
     if (paths.files.separator === "\\") checkWindowsCommands(server, problems);
     await warnOfPhpSource(server, paths, problems);
     servers.push(server);

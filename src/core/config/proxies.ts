@@ -1,6 +1,7 @@
 import { covers, isLoopback } from "../net/addresses.ts";
 import type { Paths } from "../schema/paths.ts";
 import { type KeyPath, type Problems, quote } from "../schema/problems.ts";
+import { forwardedAt } from "../settings/forwarded-ports.ts";
 import type { AppSettings, Target } from "../settings/handlers.ts";
 import type { ServerSettings } from "../settings/settings.ts";
 import type { AppDraft, ServerDraft } from "./schema.ts";
@@ -47,7 +48,7 @@ function checkTarget(target: Target, server: ServerDraft, path: KeyPath, problem
   const { kind, host, port } = target;
   const own = ownAddressesOf(host, server.bind);
   const isOwnPort = Object.values(portsOf(server)).includes(port);
-  if (isOwnPort && own.some((address) => (server.bind ?? ["::"]).some((bound) => covers(bound, address)))) {
+  if (isOwnPort && isListenedOn(host, server)) {
     problems.error(path, `port ${port} is this server's own, so requests would loop`, "Give the port of the app.");
   }
   if (kind === "pair" && own.length === 0) {
@@ -62,4 +63,34 @@ function ownAddressesOf(host: string, bind: readonly string[] | undefined): stri
   if (host === "0.0.0.0") return ["127.0.0.1"];
   if (host === "::") return ["::1"];
   return isLoopback(host) || bind?.includes(host) ? [host] : [];
+}
+
+export function checkForwardedPorts(
+  { name, forwards, ports, http3 }: ServerSettings,
+  draft: ServerDraft,
+  problems: Problems,
+): void {
+  for (const { port, protocol, app } of forwards) {
+    const at = draft.forward_ports?.get(protocol === "udp" ? `${port}/udp` : `${port}`)?.path ?? [name];
+    const isOurs = protocol === "tcp" ? Object.values(ports).includes(port) : http3 && port === ports.secure;
+    if (isOurs)
+      problems.error(
+        at,
+        `this server has port ${port} for ${protocol === "tcp" ? "HTTP" : "http3"}`,
+        "Choose another port.",
+      );
+    for (const target of app.to) {
+      if (protocol === "tcp") checkTarget(target, draft, at, problems);
+      if ("port" in target && forwardedAt(forwards, protocol, target.port) && isListenedOn(target.host, draft))
+        problems.error(
+          at,
+          `port ${target.port} is this server's own, so it would loop`,
+          'Give the port of the app, or a "bind" address that the app does not have.',
+        );
+    }
+  }
+}
+
+function isListenedOn(host: string, { bind }: ServerDraft): boolean {
+  return ownAddressesOf(host, bind).some((address) => (bind ?? ["::"]).some((bound) => covers(bound, address)));
 }

@@ -10,6 +10,7 @@ import { resolveAccounts } from "./accounts.ts";
 import { resolveBan } from "./ban.ts";
 import { resolveContainers } from "./containers.ts";
 import { resolveDns } from "./dns.ts";
+import { resolveForwardedPorts } from "./forwarded-ports.ts";
 import { portsOf } from "./proxies.ts";
 import { RuleReader } from "./routes.ts";
 import type { ServerDraft } from "./schema.ts";
@@ -37,6 +38,8 @@ export async function resolveServer(
     bind: draft.bind,
     mdns: draft.mdns ?? true,
     ports: portsOf(draft),
+    http3: draft.http3 ?? false,
+    forwards: resolveForwardedPorts(draft.forward_ports, readers),
     block: { hosts: block?.host ?? [], addresses: block?.ip ?? [], referrers: block?.referrer ?? [] },
     ban: draft.ban && resolveBan(draft.ban),
     machineIsLocal: draft.domain_local === undefined,

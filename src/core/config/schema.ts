@@ -39,6 +39,7 @@ import { accounts } from "./accounts.ts";
 import { ban } from "./ban.ts";
 import { containers } from "./containers.ts";
 import { dns } from "./dns.ts";
+import { forwardPorts } from "./forwarded-ports.ts";
 import { tls } from "./tls.ts";
 import { agents, tunnel } from "./tunnel.ts";
 
@@ -143,6 +144,8 @@ export const server = section({
   server_name: optional(text, "The server's name, for people to read. Default: its key."),
   ports: optional(ports, "The ports to listen on. Default: 8080 and 8443."),
   bind: optional(bindAddresses, "The address or addresses to listen on. Default: every interface."),
+  http3: optional(flag, "Experimental: HTTP/3 on the UDP port of `ports.secure`, in the binary. Default: false."),
+  forward_ports: optional(forwardPorts, 'TCP ports, and UDP ones such as "51820/udp", each passed on to an address.'),
   mdns: optional(flag, "Answer for the routes' .local names by multicast DNS. Default: true."),
   domain_local: optional(
     list(domain),

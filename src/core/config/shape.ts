@@ -223,6 +223,15 @@ export type ServerConfig = {
   };
   /** The address or addresses to listen on. Default: every interface. */
   readonly bind?: string | ReadonlyArray<string>;
+  /** Experimental: HTTP/3 on the UDP port of `ports.secure`, in the binary. Default: false. */
+  readonly http3?: boolean | string;
+  /** TCP ports, and UDP ones such as "51820/udp", each passed on to an address. */
+  readonly forward_ports?: Readonly<Record<string, {
+    /** A port, host:port, unix:PATH or agent://NAME, or a list of them to balance over. */
+    readonly to: string | number | ReadonlyArray<string | number | null>;
+    /** The only client addresses and CIDR ranges that are let in. */
+    readonly allow_ip?: ReadonlyArray<string>;
+  } | string | number | ReadonlyArray<string | number | null>>>;
   /** Answer for the routes' .local names by multicast DNS. Default: true. */
   readonly mdns?: boolean | string;
   /** Names and addresses that are served from the web root. Default: localhost and this machine's addresses. */

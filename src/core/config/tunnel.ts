@@ -82,6 +82,7 @@ export function checkAgents(server: ServerSettings, problems: Problems): void {
     server.rules
       .flatMap(handlersOf)
       .flatMap((each) => appOf(each)?.to ?? [])
+      .concat(server.forwards.flatMap(({ app }) => app.to))
       .map((to) => to.kind === "agent" && to.name),
   );
   for (const name of server.agents.keys())

@@ -21,19 +21,22 @@ export function reviewAll(exchanges: Iterable<Exchange>, rules: AccessRules): vo
   }
 }
 
-/** An accepted socket, from its first byte to its close, whichever protocols it goes through. */
-export class Connection implements Timed, ClientConnection {
-  readonly socket: NetworkSocket;
+export type Transport = Pick<
+  NetworkSocket,
+  "remoteAddress" | "remotePort" | "localAddress" | "afterClose" | "destroy" | "reset"
+>;
+
+/** What counts as one connection of a client: a socket, a QUIC connection or a flow of datagrams. */
+export class Accepted<Own extends Transport = Transport> implements Timed, ClientConnection {
+  readonly socket: Own;
   client: Client;
   deadline = Number.POSITIVE_INFINITY;
   protocol: Protocol | undefined = undefined;
   closed = false;
-  /** Its certificate may lead a browser to use it for other hosts, some of which need a connection of their own. */
-  mayBeMisused = false;
   private readonly ticker: Ticker;
   private closingTasks: (() => void)[] | undefined = undefined;
 
-  constructor(socket: NetworkSocket, ticker: Ticker) {
+  constructor(socket: Own, ticker: Ticker) {
     this.socket = socket;
     this.ticker = ticker;
     this.client = {
@@ -68,20 +71,6 @@ export class Connection implements Timed, ClientConnection {
     for (const task of this.closingTasks ?? []) task();
   }
 
-  enter(protocol: Protocol & SocketHandler): void {
-    this.protocol = protocol;
-    this.socket.handler = protocol;
-  }
-
-  /** `openedBy` is the exchange that was upgraded, or the name whose TLS is passed through. */
-  enterUpgrade(handler: UpgradeHandler, openedBy: Exchange | string): Protocol {
-    this.protocol = new UpgradedProtocol(this, handler, openedBy);
-    this.deadline = Number.POSITIVE_INFINITY;
-    this.socket.handler = handler;
-    this.socket.resume();
-    return this.protocol;
-  }
-
   expireIn(seconds: number): void {
     this.deadline = this.ticker.deadlineIn(seconds);
   }
@@ -91,12 +80,32 @@ export class Connection implements Timed, ClientConnection {
   }
 }
 
+/** An accepted socket, from its first byte to its close, whichever protocols it goes through. */
+export class Connection extends Accepted<NetworkSocket> {
+  /** Its certificate may lead a browser to use it for other hosts, some of which need a connection of their own. */
+  mayBeMisused = false;
+
+  enter(protocol: Protocol & SocketHandler): void {
+    this.protocol = protocol;
+    this.socket.handler = protocol;
+  }
+
+  /** `openedBy` is the exchange that was upgraded, the name whose TLS is passed through, or a forwarded port. */
+  enterUpgrade(handler: UpgradeHandler, openedBy: Exchange | string | number): Protocol {
+    this.protocol = new UpgradedProtocol(this, handler, openedBy);
+    this.deadline = Number.POSITIVE_INFINITY;
+    this.socket.handler = handler;
+    this.socket.resume();
+    return this.protocol;
+  }
+}
+
 class UpgradedProtocol implements Protocol {
   private readonly connection: Connection;
   private readonly handler: UpgradeHandler;
-  private readonly openedBy: Exchange | string;
+  private readonly openedBy: Exchange | string | number;
 
-  constructor(connection: Connection, handler: UpgradeHandler, openedBy: Exchange | string) {
+  constructor(connection: Connection, handler: UpgradeHandler, openedBy: Exchange | string | number) {
     this.connection = connection;
     this.handler = handler;
     this.openedBy = openedBy;
@@ -116,6 +125,7 @@ class UpgradedProtocol implements Protocol {
   review(rules: AccessRules): string | undefined {
     const { openedBy } = this;
     this.handler.onReview?.(rules);
+    if (typeof openedBy === "number") return rules.forbidsPort("tcp", openedBy, this.connection.client);
     return typeof openedBy === "string"
       ? rules.forbidsTls(openedBy, this.connection.client)
       : rules.forbids(openedBy, true);

@@ -76,6 +76,7 @@ export interface Gateway {
 export interface AccessRules {
   forbids(exchange: Exchange, upgraded: boolean): string | undefined;
   forbidsTls(host: string, client: Client): string | undefined;
+  forbidsPort(protocol: "tcp" | "udp", port: number, client: Client): string | undefined;
 }
 
 /** The owner of a connection after a `101`, a `CONNECT` or a TLS pass-through. */

@@ -2,7 +2,7 @@ import { hostOfAuthority } from "../net/hosts.ts";
 import { type Fields, TOKEN } from "./fields.ts";
 import { ProtocolError } from "./protocol-error.ts";
 
-export type HttpVersion = "1.0" | "1.1" | "2";
+export type HttpVersion = "1.0" | "1.1" | "2" | "3";
 
 /** A checked request head, the same from every protocol. */
 export interface RequestHead {

@@ -65,14 +65,20 @@ export function readRequest(list: readonly HeaderField[], ends: boolean, checker
   if (length > 0 && ends) throw new ProtocolError("Content-Length promises a body that the request does not have");
   // Small servers answer 411 without it.
   if (declared === undefined && ends && /^(?:POST|PUT|PATCH)$/.test(method)) fields.add("Content-Length", "0");
-  return { head: checker.check(method, path, "2", fields, length), length, opensWebSocket: false };
+  return { head: checker.check(method, path, checker.version, fields, length), length, opensWebSocket: false };
 }
 
 /** Reads the requests of one connection. A browser sends the same header fields, by reference, for most of them. */
 export class RequestReader extends RequestChecker {
+  readonly version: "2" | "3";
   private lastList: readonly HeaderField[] = [];
   private lastAuthority = "";
   private lastFields = new Fields();
+
+  constructor(version: "2" | "3" = "2") {
+    super();
+    this.version = version;
+  }
 
   fieldsOf(list: readonly HeaderField[], start: number, authority: string): Fields {
     const { lastList } = this;

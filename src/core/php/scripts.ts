@@ -49,7 +49,7 @@ function variablesFor(
     ...Object.fromEntries(Object.entries(optional).filter(([, value]) => value)),
     GATEWAY_INTERFACE: "CGI/1.1",
     SERVER_SOFTWARE: "Portico",
-    SERVER_PROTOCOL: `HTTP/${request.version === "2" ? "2.0" : request.version}`,
+    SERVER_PROTOCOL: `HTTP/${request.version.padEnd(3, ".0")}`,
     SERVER_NAME: hostOfAuthority(authority) ?? request.host,
     SERVER_ADDR: client.reached(),
     // Apps build their own URLs from it, so it is the port that the client used.

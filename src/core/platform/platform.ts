@@ -5,6 +5,7 @@ import type { Disk } from "./disk.ts";
 import type { FileChanges } from "./file-changes.ts";
 import type { Files } from "./files.ts";
 import type { Passwords, Processes } from "./processes.ts";
+import type { Quic } from "./quic.ts";
 import type { Network } from "./sockets.ts";
 
 /** Gives a WebP that fits in a square of `side` pixels. It works off the event loop, and rejects what it can't read. */
@@ -24,4 +25,6 @@ export interface Platform {
   openDisk(): Promise<Disk>;
   openDatagrams(): Promise<Datagrams>;
   openMulticast(): Promise<Multicast>;
+  /** Undefined in a runtime that has none. */
+  openQuic(): Promise<Quic | undefined>;
 }

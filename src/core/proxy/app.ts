@@ -62,10 +62,10 @@ export class App implements AppContext {
     return undefined;
   }
 
-  /** For TLS that is passed through. `onConnect` must call `release` when it is done with the socket. */
+  /** For bytes that are passed on unread. `onConnect` must call `release` when it is done with the socket. */
   dialRaw(
     visitor: Visitor,
-    onConnect: (socket: Socket, release: () => void) => void,
+    onConnect: (socket: Socket, release: () => void, label: string) => void,
     onFailure: (failure: Failure) => void,
     tried?: Upstream[],
   ): void {
@@ -74,7 +74,7 @@ export class App implements AppContext {
     upstream.load.active++;
     upstream.dial(undefined, {
       visitor,
-      onConnect: (socket) => onConnect(socket, release),
+      onConnect: (socket) => onConnect(socket, release, upstream.label),
       onFailure: (failure) => {
         const failed = [...(tried ?? []), upstream];
         release();
@@ -116,6 +116,10 @@ export class Apps {
         if (settings === undefined || this.apps.has(settings)) continue;
         this.apps.set(settings, earlier.get(settings) ?? new App(context, server.limits, settings, place));
       }
+    }
+    for (const { name, protocol, app } of server.forwards) {
+      const place = { domain: name, entry: "open", server, isForwarded: true } as const;
+      if (protocol === "tcp") this.apps.set(app, earlier.get(app) ?? new App(context, server.limits, app, place));
     }
     for (const [settings, app] of earlier) if (!this.apps.has(settings)) app.close();
   }

@@ -37,7 +37,9 @@ export interface AppPlace {
   readonly path?: string;
   readonly entry: "open" | "secure";
   /** The server that proxies to it, to which it must not lead back. */
-  readonly server?: Pick<ServerSettings, "name" | "ports" | "bind">;
+  readonly server?: Pick<ServerSettings, "name" | "ports" | "bind" | "forwards">;
+  /** It is the app of one of `forward_ports`. */
+  readonly isForwarded?: true;
 }
 
 /** What all the addresses of one app share. */

@@ -23,6 +23,8 @@ export interface Failure {
 export interface Visitor {
   readonly client: Client;
   readonly host: string;
+  /** The port of `forward_ports` that they came to. */
+  readonly forwarded?: number;
 }
 
 export interface DialEvents {

@@ -252,7 +252,7 @@ export class ProxyCall implements Responder, BodySink, OpenEvents, OutgoingHead,
     }
     this.hopByHop = hopByHopOf(response.fields);
     // HTTP/2 clients refuse a status past 599, which is to be taken for a 5xx (RFC 9110 section 15).
-    const unfit = response.status > 599 && this.exchange.request.version === "2";
+    const unfit = response.status > 599 && Number(this.exchange.request.version) >= 2;
     this.exchange.respond(relayedHead(unfit ? { ...response, status: 502 } : response, this.hopByHop));
   }
 

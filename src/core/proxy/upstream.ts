@@ -3,6 +3,7 @@ import { covers, isAddress, isLoopback, normalAddress } from "../net/addresses.t
 import type { Ticker } from "../net/ticker.ts";
 import type { Cancel } from "../platform/clock.ts";
 import type { ClientTls } from "../platform/sockets.ts";
+import { forwardedAt } from "../settings/forwarded-ports.ts";
 import type { Target } from "../settings/handlers.ts";
 import type { Limits } from "../settings/limits.ts";
 import type { OpenEvents } from "./channel.ts";
@@ -188,8 +189,11 @@ export class Upstream implements ConnectionPool, Probed {
 
   private leadsBack(address: string): boolean {
     const { target } = this;
-    const { ports, bind = ["::"] } = this.app.place.server ?? {};
-    if (!("port" in target) || (target.port !== ports?.open && target.port !== ports?.secure)) return false;
+    const { server, isForwarded } = this.app.place;
+    const { ports, bind = ["::"], forwards = [] } = server ?? {};
+    if (!("port" in target)) return false;
+    const isOurs = target.port === ports?.open || target.port === ports?.secure;
+    if (!isOurs && !(isForwarded && forwardedAt(forwards, "tcp", target.port))) return false;
     return bind.some((bound) => covers(bound, address)) && this.isOwnAddress(address);
   }
 

@@ -1,11 +1,13 @@
 import { BANNED } from "../abuse/bans.ts";
+import type { Accepted } from "../http/connection.ts";
 import { Connection } from "../http/connection.ts";
 import type { AccessRules, Client, Exchange } from "../http/exchange.ts";
 import { sendFault, sendStatus } from "../http/pages.ts";
 import type { Ticker } from "../net/ticker.ts";
 import type { AccessRecord } from "../platform/log.ts";
-import type { NetworkSocket } from "../platform/sockets.ts";
+import type { NetworkSocket, SocketHandler } from "../platform/sockets.ts";
 import { BLOCKED_ADDRESS } from "../routing/router.ts";
+import type { ForwardedPort } from "../settings/forwarded-ports.ts";
 import { type Limits, NO_BOUND } from "../settings/limits.ts";
 import { maskSecrets } from "../text/mask.ts";
 import type { Arrival } from "../tunnel/wire.ts";
@@ -14,6 +16,7 @@ import { ProtocolDetector } from "./protocol-detector.ts";
 import { ProxyHeaderReader } from "./proxy-header-reader.ts";
 import type { Services } from "./services.ts";
 import type { Site } from "./site.ts";
+import { TcpForward } from "./tcp-forward.ts";
 
 const TOO_MANY_FROM_ONE = "too many connections from this address (limits.connections_per_address)";
 
@@ -21,11 +24,12 @@ const TOO_MANY_FROM_ONE = "too many connections from this address (limits.connec
 export class Acceptor implements OpenPort {
   readonly ticker: Ticker;
   private readonly services: Services;
-  readonly connections = new Set<Connection>();
+  readonly connections = new Set<Accepted>();
   role: PortRole;
   site: Site;
   limits: Limits;
   retired = false;
+  onReassigned: (() => void) | undefined;
   /** For each request that a trusted proxy has passed on, the way to stop counting it against its client. */
   private readonly relayed = new Map<Exchange, () => void>();
   private onEmpty: (() => void) | undefined;
@@ -49,33 +53,45 @@ export class Acceptor implements OpenPort {
         visit,
         reached: () => visit.host,
       };
-    const { client } = connection;
-    const refusal = this.refusalOf(client) ?? this.screen(connection);
+    const refusal = this.admit(connection);
     if (refusal !== undefined) {
-      this.refused(client, 0, refusal);
+      this.refused(connection.client, 0, refusal);
       return socket.destroy();
     }
     const { proxies } = this.site;
+    connection.expireIn(this.limits.headSeconds);
+    if (proxies.speakProxyProtocol && visit === undefined && proxies.has(connection.client.address))
+      connection.enter(new ProxyHeaderReader(connection, this));
+    else this.begin(connection, visit === undefined ? this.role.forwarded : visit.forwarded);
+  }
+
+  begin(connection: Connection, forwarded = this.role.forwarded): SocketHandler {
+    const protocol =
+      forwarded === undefined ? new ProtocolDetector(connection, this) : new TcpForward(connection, this, forwarded);
+    connection.enter(protocol);
+    if (protocol instanceof TcpForward) protocol.dial();
+    return protocol;
+  }
+
+  /** Counts a connection until it closes, or gives the reason to drop it. */
+  admit(connection: Accepted): string | undefined {
+    const refusal = this.refusalOf(connection.client) ?? this.screen(connection);
+    if (refusal !== undefined) return refusal;
     this.site.activity.connections++;
     this.services.descriptors.connections++;
     this.connections.add(connection);
     this.ticker.watch(connection);
-    socket.afterClose = () => {
+    connection.socket.afterClose = () => {
       this.site.activity.connections--;
       this.services.descriptors.connections--;
       this.connections.delete(connection);
       connection.onClosed();
       if (this.connections.size === 0) this.onEmpty?.();
     };
-    connection.enter(
-      new (proxies.speakProxyProtocol && visit === undefined && proxies.has(client.address)
-        ? ProxyHeaderReader
-        : ProtocolDetector)(connection, this),
-    );
-    connection.expireIn(this.limits.headSeconds);
+    return undefined;
   }
 
-  screen(connection: Connection): string | undefined {
+  screen(connection: Accepted): string | undefined {
     const { address } = connection.client;
     const { site } = this;
     if (site.router.blockList.blocksAddress(address)) return BLOCKED_ADDRESS;
@@ -131,6 +147,24 @@ export class Acceptor implements OpenPort {
     });
   }
 
+  passedOn({ address }: Client, { name, port, protocol }: ForwardedPort, target: string): void {
+    const method = protocol.toUpperCase();
+    const record = {
+      client: address,
+      secure: false,
+      host: `:${port}`,
+      method,
+      target,
+      status: 200,
+      bytes: 0,
+      ms: 0,
+      user: undefined,
+      note: undefined,
+    };
+    this.site.activity.metrics.count(undefined, record, this.ticker.wallTime, name);
+    this.services.log.access?.(record, undefined);
+  }
+
   strike({ address }: Client, offence: string): void {
     this.site.bans?.strike(address, offence);
   }
@@ -143,21 +177,29 @@ export class Acceptor implements OpenPort {
     this.site = role.site;
     this.limits = role.site.settings.limits;
     this.review("after a reload");
+    this.onReassigned?.();
   }
 
   /** `occasion` begins the reason in the log. */
-  review(occasion: string): void {
+  review(occasion: string, connections: Iterable<Accepted> = this.connections): void {
     const { site } = this;
     const noted = (why: string | undefined): string | undefined => why && `${occasion}, ${why}`;
     const rules: AccessRules = {
       forbids: (exchange, upgraded) => noted(site.forbids(exchange, upgraded)),
       forbidsTls: (host, client) => noted(site.forbidsTls(host, client)),
+      forbidsPort: (protocol, port, client) => noted(site.forbidsPort(protocol, port, client)),
     };
-    for (const connection of this.connections) {
+    for (const connection of connections) {
       const blocked = site.router.blockList.blocksAddress(connection.client.address);
       const why = blocked ? noted(BLOCKED_ADDRESS) : connection.protocol?.review?.(rules);
       if (why !== undefined) this.disconnect(connection, why);
     }
+  }
+
+  rescreen(connection: Accepted): void {
+    const why = this.screen(connection);
+    if (why === undefined) this.review("after a change of address", [connection]);
+    else this.disconnect(connection, why);
   }
 
   /** For a server that a reload has removed. */
@@ -180,7 +222,7 @@ export class Acceptor implements OpenPort {
     cancel();
   }
 
-  private disconnect(connection: Connection, why: string): void {
+  private disconnect(connection: Accepted, why: string): void {
     this.refused(connection.client, 0, why);
     connection.socket.reset();
   }

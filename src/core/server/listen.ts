@@ -10,6 +10,9 @@ export interface ListenAddress {
   readonly port: number;
   readonly plain: boolean;
   readonly secure: boolean;
+  readonly transport: "tcp" | "udp" | "quic";
+  /** The port again, if it is one of `forward_ports`. */
+  readonly forwarded?: number;
 }
 
 function bindAddresses({ bind }: ServerSettings): readonly (string | undefined)[] {
@@ -20,9 +23,23 @@ function bindAddresses({ bind }: ServerSettings): readonly (string | undefined)[
 
 export function listenAddressesOf(server: ServerSettings): ListenAddress[] {
   const { open, secure } = server.ports;
-  return bindAddresses(server).flatMap((address) =>
-    [...new Set([open, secure])].map((port) => ({ address, port, plain: port === open, secure: port === secure })),
-  );
+  const ports: Omit<ListenAddress, "address">[] = [
+    ...[...new Set([open, secure])].map((port) => ({
+      port,
+      plain: port === open,
+      secure: port === secure,
+      transport: "tcp" as const,
+    })),
+    ...server.forwards.map(({ port, protocol }) => ({
+      port,
+      plain: false,
+      secure: false,
+      transport: protocol,
+      forwarded: port,
+    })),
+    ...(server.http3 ? [{ port: secure, plain: false, secure: true, transport: "quic" as const }] : []),
+  ];
+  return bindAddresses(server).flatMap((address) => ports.map((port) => ({ ...port, address })));
 }
 
 export async function listen(
@@ -34,11 +51,19 @@ export async function listen(
   try {
     return await network.listen(options, accept);
   } catch (error) {
-    const place =
-      options.address === undefined ? `port ${options.port}` : `${urlHost(options.address)}:${options.port}`;
-    const message = `Server ${JSON.stringify(server)} can't listen on ${place}: ${advice(error, options)}`;
-    throw new PorticoError("LISTEN", message, { cause: error });
+    throw listenError(error, options, server);
   }
+}
+
+type Place = Pick<ListenAddress, "address" | "port"> & Partial<Pick<ListenAddress, "transport">>;
+
+export function describePlace({ address, port, transport = "tcp" }: Place): string {
+  return (address === undefined ? `port ${port}` : `${urlHost(address)}:${port}`) + (transport === "tcp" ? "" : "/udp");
+}
+
+export function listenError(cause: unknown, place: Place, server: string): PorticoError {
+  const message = `Server ${JSON.stringify(server)} can't listen on ${describePlace(place)}: ${advice(cause, place)}`;
+  return new PorticoError("LISTEN", message, { cause });
 }
 
 /**

@@ -19,8 +19,8 @@ export interface Change {
   abort(): Promise<void>;
 }
 
-function keyOf({ address, port }: ListenAddress): string {
-  return `${address} ${port}`;
+function keyOf({ address, port, transport }: ListenAddress): string {
+  return `${address} ${port} ${transport}`;
 }
 
 /** The listening sockets of one process, which outlast the configurations that use them. */
@@ -117,9 +117,14 @@ export class Ports {
 
   private async open(port: Port, site = port.acceptor.site): Promise<void> {
     const options = { ...port.place, shared: this.shared };
-    port.listener = await listen(this.services.platform.network, options, site.settings.name, (socket) =>
-      port.acceptor.accept(socket),
-    );
+    if (options.transport === "udp")
+      port.listener = await (await import("./udp-forward.ts")).UdpForward.open(this.services, port.acceptor, options);
+    else if (options.transport === "quic")
+      port.listener = await (await import("./http3-port.ts")).Http3Port.open(this.services, port.acceptor, options);
+    else
+      port.listener = await listen(this.services.platform.network, options, site.settings.name, (socket) =>
+        port.acceptor.accept(socket),
+      );
   }
 }
 

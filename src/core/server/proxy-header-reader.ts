@@ -3,7 +3,6 @@ import { ProtocolError } from "../http/protocol-error.ts";
 import type { SocketHandler } from "../platform/sockets.ts";
 import { ByteCollector } from "../text/bytes.ts";
 import type { OpenPort } from "./port-role.ts";
-import { ProtocolDetector } from "./protocol-detector.ts";
 import { type ProxyHeader, parseProxyHeader } from "./proxy-header.ts";
 
 /** Reads the PROXY header that a trusted peer opens with, before anything else is looked at. */
@@ -51,9 +50,8 @@ export class ProxyHeaderReader implements SocketHandler, Protocol {
     connection.client = { ...connection.client, ...reported, relayed: true };
     const refusal = port.screen(connection);
     if (refusal !== undefined) throw new ProtocolError(refusal);
-    const detector = new ProtocolDetector(connection, port);
+    const detector = port.begin(connection);
     const rest = this.received.take().subarray(length);
-    connection.enter(detector);
     if (rest.length > 0) detector.onData(rest);
   }
 }

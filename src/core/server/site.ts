@@ -30,6 +30,7 @@ import { AMBIGUOUS_PATH, Router, UNLISTED } from "../routing/router.ts";
 import { TrustedProxies } from "../routing/trusted-proxies.ts";
 import { STATUS_PAGES } from "../settings/auth.ts";
 import type { DnsSettings, NameState } from "../settings/dns.ts";
+import { forwardedAt } from "../settings/forwarded-ports.ts";
 import type { FileSettings } from "../settings/handlers.ts";
 import type { Access, Route, RouteRule } from "../settings/routes.ts";
 import { passedThrough } from "../settings/routes.ts";
@@ -60,7 +61,7 @@ export class Site implements AccessRules, FeatureContext {
   readonly bans: Bans | undefined;
   readonly activity: Activity;
   readonly certificates: SiteCertificates;
-  private readonly apps: Apps;
+  readonly apps: Apps;
   readonly guards: Guards;
   private readonly status: Status;
   private readonly dispatcher: Dispatcher;
@@ -73,6 +74,8 @@ export class Site implements AccessRules, FeatureContext {
   private readonly containers: ContainerRoutes | undefined;
   /** The settings, with the containers' routes among the rules. */
   current: ServerSettings;
+  /** Set while a port has HTTP/3. */
+  advertiseHttp3: ((exchange: Exchange) => void) | undefined = undefined;
   private portal: Promise<Portal> | undefined;
   private readonly links: LinkVisits | undefined;
   private publisher: Publisher | undefined;
@@ -169,6 +172,7 @@ export class Site implements AccessRules, FeatureContext {
   route(exchange: Exchange): void {
     const { request } = exchange;
     const decision = this.router.decide(request, exchange.client);
+    this.advertiseHttp3?.(exchange);
     if (decision.kind === "blocked" || !request.target.startsWith(CHALLENGE_PREFIX)) this.carryOut(exchange, decision);
     else this.certificates.answerChallenge(exchange, decision.host, () => this.carryOut(exchange, decision));
   }
@@ -225,6 +229,13 @@ export class Site implements AccessRules, FeatureContext {
     // Its requests would go on unseen, past checks that are now made on each one.
     const escapesAuth = !passedThrough(domain.top.secureHandler) && domain.routes.some(({ access }) => access);
     return escapesAuth ? "its TLS must now be opened, for auth" : undefined;
+  }
+
+  forbidsPort(protocol: "tcp" | "udp", port: number, client: Client): string | undefined {
+    const forwarded = forwardedAt(this.settings.forwards, protocol, port);
+    if (forwarded === undefined) return `port ${port} is not in forward_ports`;
+    const why = this.guards.get(forwarded.access)?.whyBarred(client);
+    return why && `${forwarded.name}: ${why}`;
   }
 
   /** Ends the orders, which need an open port, and the feeds, which would hold up a stop or outlast their rules. */

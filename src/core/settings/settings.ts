@@ -3,6 +3,7 @@ import type { BanSettings } from "./abuse.ts";
 import type { AccountSettings } from "./accounts.ts";
 import type { ContainerSettings } from "./containers.ts";
 import type { DnsSettings } from "./dns.ts";
+import type { ForwardedPort } from "./forwarded-ports.ts";
 import type { FileSettings } from "./handlers.ts";
 import type { Limits } from "./limits.ts";
 import type { RouteRule } from "./routes.ts";
@@ -29,6 +30,8 @@ export interface ServerSettings {
   readonly mdns: boolean;
   /** 0 means any free port. */
   readonly ports: { readonly open: number; readonly secure: number };
+  readonly http3: boolean;
+  readonly forwards: readonly ForwardedPort[];
   readonly block: BlockSettings;
   readonly ban: BanSettings | undefined;
   /** There is no `domain_local`, so `localhost` and the machine's own addresses are served from the web root. */

@@ -82,9 +82,8 @@ export class Metrics {
   private secondStart = 0;
 
   /** `exchange` is undefined for what never became a request. */
-  count(exchange: Exchange | undefined, record: AccessRecord, time: number): void {
+  count(exchange: Exchange | undefined, record: AccessRecord, time: number, domain = exchange?.domain ?? ""): void {
     const { status } = record;
-    const domain = exchange?.domain ?? "";
     const meter = this.meters.get(domain) ?? this.addMeter(domain);
     // Latency ends when the response begins. How long a feed or a download then lasts is up to its client.
     const ms = exchange?.answeredAt === undefined ? record.ms : exchange.answeredAt - exchange.startedAt;

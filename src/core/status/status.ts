@@ -17,6 +17,7 @@ import type { Platform } from "../platform/platform.ts";
 import type { Apps } from "../proxy/app.ts";
 import type { Upstream } from "../proxy/upstream.ts";
 import type { ContainerReport } from "../settings/containers.ts";
+import { describeForwarding } from "../settings/forwarded-ports.ts";
 import type { RouteRule } from "../settings/routes.ts";
 import { appOf, handlerRules, handlersOf } from "../settings/routes.ts";
 import type { ServerSettings } from "../settings/settings.ts";
@@ -26,7 +27,7 @@ import { mergeSnapshots } from "./merge.ts";
 import type { Snapshot } from "./metrics.ts";
 import { statusPage, statusSections } from "./page.ts";
 import { PROMETHEUS_TYPE, prometheusText } from "./prometheus.ts";
-import type { DomainReport, Report } from "./report.ts";
+import type { AppReport, DomainReport, Report } from "./report.ts";
 
 const MAX_ROWS = 200;
 const FEED_MS = 1000;
@@ -74,6 +75,10 @@ function describeHandler({ handler, files }: RouteRule, settings: ServerSettings
   if (handler?.kind === "down") return ["Not available", "503"];
   if (handler?.kind === "redirect") return ["Redirect", handler.to];
   return handler?.kind === "respond" ? ["Fixed answer", String(handler.status)] : undefined;
+}
+
+function describeUpstream({ label, health }: Upstream): AppReport {
+  return { label, up: health.known ? !health.down : undefined, problem: health.problem };
 }
 
 /** One server's status page and metrics. */
@@ -167,7 +172,13 @@ export class Status {
     const settings = this.subject.settings();
     const domains = handlerRules(settings);
     const shown = domains.slice(0, MAX_ROWS).map((rule) => ({ rule, upstreams: this.upstreamsOf(rule) }));
-    const probes = shown.flatMap(({ upstreams }) => upstreams.map(({ health }) => health.check(PROBE_AGE_MS)));
+    const ports = settings.forwards.slice(0, MAX_ROWS).map((port) => ({
+      port,
+      upstreams: port.protocol === "tcp" ? this.subject.apps.get(port.app).upstreams : [],
+    }));
+    const probes = [...shown, ...ports].flatMap(({ upstreams }) =>
+      upstreams.map(({ health }) => health.check(PROBE_AGE_MS)),
+    );
     await Promise.race([Promise.all(probes), sleep(this.context.platform.clock, PROBE_WAIT_MS)]);
     return {
       server: settings.name,
@@ -181,16 +192,22 @@ export class Status {
       certificates: certificates()
         .slice(0, MAX_ROWS)
         .map((each) => ({ ...each, source: SOURCES[each.source] })),
-      domains: shown.map(({ rule, upstreams }) => ({
-        name: rule.host,
-        path: rule.path + (rule.test === undefined ? "" : ` when ${describeTest(rule.test)}`),
-        serves: describeHandler(rule, settings),
-        apps: upstreams.map(({ label, health }) => ({
-          label,
-          up: health.known ? !health.down : undefined,
-          problem: health.problem,
+      domains: [
+        ...shown.map(({ rule, upstreams }) => ({
+          name: rule.host,
+          path: rule.path + (rule.test === undefined ? "" : ` when ${describeTest(rule.test)}`),
+          serves: describeHandler(rule, settings),
+          apps: upstreams.map(describeUpstream),
         })),
-      })),
+        ...ports.map(
+          ({ port: { name, protocol, app }, upstreams }): DomainReport => ({
+            name,
+            path: "",
+            serves: protocol === "udp" ? ["UDP", describeForwarding(app)] : undefined,
+            apps: upstreams.map(describeUpstream),
+          }),
+        ),
+      ],
     };
   }
 }

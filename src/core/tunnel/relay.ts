@@ -65,7 +65,11 @@ export class Relay implements AgentLinks {
     const session = this.current.get(name);
     const { address, secure } = visitor.client;
     if (session !== undefined)
-      return session.visit({ address, secure, host: visitor.host, securePort: this.securePort }, seconds, events);
+      return session.visit(
+        { address, secure, host: visitor.host, forwarded: visitor.forwarded, securePort: this.securePort },
+        seconds,
+        events,
+      );
     const failure = { phase: "connect", timedOut: false, note: `agent://${name}: it is not connected` } as const;
     return this.context.ticker.clock.after(0, () => events.onFailure(failure));
   }

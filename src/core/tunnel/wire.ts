@@ -14,15 +14,25 @@ export interface Arrival {
   readonly secure: boolean;
   /** The relay's port for TLS, to which home's redirects must lead. */
   readonly securePort: number;
+  /** For a visitor to one of the relay's `forward_ports`. */
+  readonly forwarded?: number | undefined;
 }
 
-export function visitMessage({ address, host, secure, securePort }: Arrival): string {
-  return `visit ${address} ${host} ${secure ? "tls" : "plain"} ${securePort}`;
+export function visitMessage({ address, host, secure, securePort, forwarded }: Arrival): string {
+  return `visit ${address} ${host} ${secure ? "tls" : "plain"} ${securePort}${forwarded === undefined ? "" : ` forward ${forwarded}`}`;
 }
 
 /** Takes the words after `visit`. Undefined if they are malformed. Later releases may add more. */
-export function readVisit([written = "", authority = "", kind, port = ""]: readonly string[]): Arrival | undefined {
+export function readVisit([written = "", authority = "", kind, port = "", word, number]: readonly string[]):
+  | Arrival
+  | undefined {
   const [address, host] = [normalAddress(written), normalAddress(authority) ?? hostOfAuthority(authority)];
   if (!address || !host || (kind !== "tls" && kind !== "plain") || !/^\d{1,5}$/.test(port)) return undefined;
-  return { address, host, secure: kind === "tls", securePort: Number(port) };
+  return {
+    address,
+    host,
+    secure: kind === "tls",
+    securePort: Number(port),
+    ...(word === "forward" && { forwarded: Number(number) }),
+  };
 }
