@@ -75,6 +75,7 @@ onEachRuntime("HTTP/3", (runtime) => {
   it("is offered only where it works", needsHttp3Client, async () => {
     assert.equal(await altSvcOf(site, "app.test"), `h3=":${site.ports.secure}"; ma=86400`);
     assert.equal(await altSvcOf(site, "mutual.test"), undefined);
+    assert.match((await site.request("/_portico/")).text, /HTTP\/3 for 5 hosts/);
     assert.equal((await fetchHttp3(site, "https://mutual.test/")).status, 421);
     await until("an offer under the wildcard", () => altSvcOf(site, "a.many.test"));
     assert.equal((await fetchHttp3(site, "https://a.many.test/x")).status, 200);
@@ -109,7 +110,7 @@ onEachRuntime("HTTP/3", (runtime) => {
       ])
         assert.ok(log.includes(`[${line}]`), line);
       assert.equal(String(body), "text");
-    assert.match(log, /remote transport_parameters max_idle_timeout=120000/);
+      assert.match(log, /remote transport_parameters max_idle_timeout=120000/);
       assert.match(log, /stream 0 closed with error code 256/);
       const cut = app.route((_, response) => response.write("part", () => response.destroy()));
       assert.match((await fetchHttp3(site, `https://app.test${cut}`)).log, /stream 0 closed with error code 258/);

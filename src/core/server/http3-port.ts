@@ -2,6 +2,7 @@
 
 import { errorText, errorTrace } from "../errors.ts";
 import { Accepted } from "../http/connection.ts";
+import type { Exchange } from "../http/exchange.ts";
 import { Fields } from "../http/fields.ts";
 import { Http3Protocol } from "../http3/protocol.ts";
 import { isAddress } from "../net/addresses.ts";
@@ -88,7 +89,7 @@ export class Http3Port implements Listener {
   private attach(): void {
     const { site } = this.acceptor;
     let last = { authority: "", fields: new Fields() };
-    site.advertiseHttp3 = (exchange) => {
+    const advertise = (exchange: Exchange): void => {
       const { client, request } = exchange;
       if (!client.secure || client.relayed || request.version === "3") return;
       let isReady = true;
@@ -105,6 +106,7 @@ export class Http3Port implements Listener {
       }
       exchange.addHeaders(last.fields);
     };
+    site.http3 = { advertise, countHosts: () => this.identities.size };
     void this.refresh();
   }
 

@@ -75,7 +75,7 @@ export class Site implements AccessRules, FeatureContext {
   /** The settings, with the containers' routes among the rules. */
   current: ServerSettings;
   /** Set while a port has HTTP/3. */
-  advertiseHttp3: ((exchange: Exchange) => void) | undefined = undefined;
+  http3: { advertise(exchange: Exchange): void; countHosts(): number } | undefined = undefined;
   private portal: Promise<Portal> | undefined;
   private readonly links: LinkVisits | undefined;
   private publisher: Publisher | undefined;
@@ -112,6 +112,7 @@ export class Site implements AccessRules, FeatureContext {
     this.status = new Status(services, {
       settings: () => this.current,
       containers: () => containers?.report,
+      http3Hosts: () => this.http3?.countHosts() ?? 0,
       apps,
       certificates: () => certificates.describe((name) => router.domains.names(name)),
     });
@@ -172,7 +173,7 @@ export class Site implements AccessRules, FeatureContext {
   route(exchange: Exchange): void {
     const { request } = exchange;
     const decision = this.router.decide(request, exchange.client);
-    this.advertiseHttp3?.(exchange);
+    this.http3?.advertise(exchange);
     if (decision.kind === "blocked" || !request.target.startsWith(CHALLENGE_PREFIX)) this.carryOut(exchange, decision);
     else this.certificates.answerChallenge(exchange, decision.host, () => this.carryOut(exchange, decision));
   }

@@ -52,6 +52,8 @@ export interface StatusContext {
 interface Subject {
   settings(): ServerSettings;
   containers(): ContainerReport | undefined;
+  /** How many hosts are offered over HTTP/3. */
+  http3Hosts(): number;
   readonly apps: Apps;
   certificates(): CertificateState[];
 }
@@ -79,6 +81,11 @@ function describeHandler({ handler, files }: RouteRule, settings: ServerSettings
 
 function describeUpstream({ label, health }: Upstream): AppReport {
   return { label, up: health.known ? !health.down : undefined, problem: health.problem };
+}
+
+function describeHttp3({ ports }: ServerSettings, hosts: number): DomainReport {
+  const serves = hosts > 0 ? (["On", `HTTP/3 for ${count(hosts, "host")}`] as const) : (["Off", "HTTP/3"] as const);
+  return { name: `port ${ports.secure}/udp`, path: "", serves, apps: [] };
 }
 
 /** One server's status page and metrics. */
@@ -207,6 +214,7 @@ export class Status {
             apps: upstreams.map(describeUpstream),
           }),
         ),
+        ...(settings.http3 ? [describeHttp3(settings, this.subject.http3Hosts())] : []),
       ],
     };
   }
