@@ -68,7 +68,8 @@ function entriesOf(server: ServerSettings): Entry[] {
     const served = (handler ?? secureHandler) as Handler;
     const isEmpty = served.kind === "files" && served.isDefault && !fs.existsSync(served.root);
     // A server that only proxies has no use for the folder that it was never given.
-    if (isEmpty && server.machineIsLocal && (rules.length > 1 || server.containers)) return [];
+    if (isEmpty && server.machineIsLocal && (rules.length > 1 || server.containers || server.forwards.length > 0))
+      return [];
     const isMachine = server.machineIsLocal && host === "localhost" && coversMachine;
     const what = isEmpty ? `has nothing to serve yet; put files in ${served.root}` : phrase(served);
     return [{ hosts: isMachine ? machineHosts(server) : [host], path, what }];

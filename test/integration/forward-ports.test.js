@@ -173,6 +173,7 @@ onEachRuntime("forward_ports", (runtime) => {
       cli(runtime, ["check"], { cwd: tempFolder({ "config.json": JSON.stringify({ a: { forward_ports } }) }) });
     for (const [given, wanted] of [
       [{ "53/udp": "nas.test:53" }, /port 53\/udp +forward to nas.test:53/],
+      [{ 2222: "nas.test" }, /Write it like 22 or/],
       [{ "20-21": 21 }, /is not a port/],
       [{ 8080: "nas.test:80" }, /has port 8080 for HTTP/],
       [{ 2222: 2222 }, /would loop/],

@@ -61,6 +61,7 @@ onEachRuntime("HTTP/3", (runtime) => {
           "app.test": app.port,
           "*.many.test": app.port,
           "members.test": { to: app.port, auth: { users: { ann: hashSync("a", 4) }, page: true } },
+          "members.test/small": { limits: { body_bytes: 100_000 } },
           "mutual.test": { root: "www", auth: { client_ca: "roots.pem" } },
           "near.test": { to: app.port, auth: { allow_ip: ["127.0.0.1"] } },
         },
@@ -181,11 +182,13 @@ onEachRuntime("HTTP/3", (runtime) => {
         const first = new TextDecoder().decode((await reader.read()).value);
         await reader.cancel();
         const sent = await (await fetch(digest, { method: "PUT", body: "x".repeat(3 << 20) })).text();
-        return [performance.getEntriesByType("navigation")[0].nextHopProtocol, first, sent];
+        const refuse = async (size) => (await fetch("/small/", { method: "PUT", body: new Uint8Array(size) })).status;
+        const refusals = [await refuse(150_000), await refuse(30 << 20)];
+        return [performance.getEntriesByType("navigation")[0].nextHopProtocol, first, sent, ...refusals];
       },
       [DIGEST, feed],
     );
-    assert.deepEqual(results, ["h3", "first", digestOf("x".repeat(3 << 20))]);
+    assert.deepEqual(results, ["h3", "first", digestOf("x".repeat(3 << 20)), 413, 413]);
     await until("the app to see the cancellation", () => wasCancelled);
   });
 

@@ -2,7 +2,6 @@ import type { HeaderPairs, QuicStream, QuicStreamHandler } from "../../core/plat
 
 type HeaderObject = Record<string, string | string[]>;
 const DRAIN = Symbol.for("Stream.drainableProtocol");
-const H3_NO_ERROR = 0x100n;
 const H3_INTERNAL_ERROR = 0x102;
 const H3_REQUEST_CANCELLED = 0x10c;
 
@@ -18,9 +17,7 @@ export interface NativeStream extends AsyncIterable<Uint8Array[]> {
   sendHeaders(headers: HeaderObject, options: { terminal: boolean }): boolean;
   sendInformationalHeaders(headers: HeaderObject): boolean;
   sendTrailers(headers: HeaderObject): boolean;
-  pendingTrailers: HeaderObject;
   onwanttrailers: () => void;
-  stopSending(code: bigint): void;
   resetStream(code: bigint): void;
   destroy(error: undefined, options: { code: number }): void;
 }
@@ -105,10 +102,6 @@ export class NodeQuicStream implements QuicStream {
         this.native.onwanttrailers = () => this.attempt(() => this.native.sendTrailers(objectOf(trailers)));
       if (!this.waiting) this.send();
     });
-  }
-
-  stopReading(): void {
-    this.attempt(() => this.native.stopSending(H3_NO_ERROR));
   }
 
   reset(code: number): void {

@@ -39,6 +39,8 @@ import {
 const END = "ends at";
 
 export function readUrl(text: string): URL {
+  // A key of `forward_ports`.
+  if (/^\d+(?:\/(?:tcp|udp))?$/.test(text)) return readUrl(`localhost:${Number.parseInt(text, 10)}`);
   const whole = /^[a-z][\w+.-]*:\/\//i.test(text) ? text : `http://${text}`;
   const url = URL.canParse(whole) ? new URL(whole) : undefined;
   if (url !== undefined && /^(?:http|ws)s?:$/.test(url.protocol) && hostOfAuthority(url.host)) return url;
@@ -62,7 +64,7 @@ export async function explain(platform: Platform, settings: Settings, data: stri
   }
   const forwarded = settings.servers.flatMap(({ forwards }) => forwards.filter((each) => each.port === port));
   if (servers.length === 0 && forwarded.length > 0)
-    return [...lines, ...columns(forwarded.map((each): Row => [END, `${each.name}: ${describeForwarded(each)}`]))];
+    return columns(forwarded.map((each): Row => [each.name, describeForwarded(each)]));
   return servers.length > 0 ? lines : [...lines, ...columns([[END, `nothing: no server listens on port ${port}`]])];
 }
 

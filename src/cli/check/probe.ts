@@ -63,7 +63,8 @@ async function probePorts(context: AskContext, server: ServerSettings): Promise<
         ["EADDRINUSE", "EACCES"].includes(errorCode(error)) &&
         (isHttp ? await isOurs(context, server, place) : isRunning);
       isRunning ||= ours;
-      findings.push({ ok: ours, text: ours ? `${title} is Portico's` : `${title}: ${advice(error, place)}` });
+      const whose = isHttp ? "is Portico's" : "is taken, perhaps by the running Portico; its log says if not";
+      findings.push({ ok: ours, text: ours ? `${title} ${whose}` : `${title}: ${advice(error, place)}` });
     }
   }
   return findings;

@@ -27,7 +27,7 @@ import type { SignInDomain, SignInRoutes } from "./sign-in-routes.ts";
 
 export type AuthContext = PasswordContext & ProxyContext & SessionContext & AskContext & AccountContext;
 
-const NOT_ALLOWED = "the address is not in auth's allow_ip";
+const NOT_ALLOWED = "the address is not in allow_ip";
 const RELAYS_NEIGHBOUR =
   "a private address that the relay reports is not of this network, unless tunnel.trust_private is set";
 

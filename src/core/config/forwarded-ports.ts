@@ -20,12 +20,26 @@ const portKey = field(v.string('a port such as "2222" or "51820/udp"'), (value) 
   return `${parseNumber(port, PORTS)}${protocol === "udp" ? "/udp" : ""}`;
 });
 
+const ADDRESS_FIX = 'Write it like 22 or "nas.test:22", or for TCP like "unix:/run/app.sock" or "agent://home".';
+
+/** As a route's `to`, whose advice would suggest URLs that have no meaning here. */
+const addresses: typeof targetUrls = {
+  ...targetUrls,
+  parse(value, warn) {
+    try {
+      return targetUrls.parse(value, warn);
+    } catch (error) {
+      throw error instanceof BadValue ? new BadValue(error.message, ADDRESS_FIX) : error;
+    }
+  },
+};
+
 const options = section({
-  to: required(targetUrls, "A port, host:port, unix:PATH or agent://NAME, or a list of them to balance over."),
+  to: required(addresses, "A port, host:port, unix:PATH or agent://NAME, or a list of them to balance over."),
   allow_ip: optional(list(addressRange), "The only client addresses and CIDR ranges that are let in."),
 });
 
-export const forwardPorts = table(portKey, either([options, targetUrls], 'a port, host:port, or { "to": ADDRESS }'));
+export const forwardPorts = table(portKey, either([options, addresses], 'a port, host:port, or { "to": ADDRESS }'));
 
 function readTarget(target: Target, isUdp: boolean, at: KeyPath, { paths, problems }: Readers): Target {
   if (target.kind === "https" || target.kind === "h2c")

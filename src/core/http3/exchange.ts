@@ -103,7 +103,7 @@ export class Http3Exchange extends Exchange implements QuicStreamHandler {
 
   onDrain(): void {
     this.congested = false;
-    this.waitingSince = undefined;
+    this.waitingSince = this.done ? this.gateway.ticker.now : undefined;
     if (!this.done) this.responder?.onDrain();
   }
 
@@ -147,6 +147,14 @@ export class Http3Exchange extends Exchange implements QuicStreamHandler {
 
   protected release(): void {
     this.waitingSince = this.gateway.ticker.now;
-    if (this.request.bodyLength !== 0 && this.reading !== "ended") this.stream.stopReading();
+    if (this.request.bodyLength !== 0 && this.reading !== "ended") this.discardBody().catch(() => {});
+  }
+
+  /**
+   * RFC 9114 section 4.1 would have us send STOP_SENDING, but Chromium then never reads the response. So the rest is read,
+   * for no longer than `limits.stall_seconds`.
+   */
+  private async discardBody(): Promise<void> {
+    while ((await this.stream.read()) !== undefined);
   }
 }

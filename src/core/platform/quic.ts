@@ -23,8 +23,6 @@ export interface QuicStream {
   /** False means: wait for `onDrain`. */
   write(bytes: Uint8Array): boolean;
   end(trailers: HeaderPairs | undefined): void;
-  /** Asks for no more of the request (RFC 9114 section 4.1). */
-  stopReading(): void;
   reset(code: number): void;
 }
 

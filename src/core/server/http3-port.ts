@@ -14,7 +14,7 @@ import { listedHosts, passedThrough } from "../settings/routes.ts";
 import { detached } from "../text/bytes.ts";
 import type { Acceptor } from "./acceptor.ts";
 import type { ListenAddress } from "./listen.ts";
-import { listenError } from "./listen.ts";
+import { describePlace, listenError } from "./listen.ts";
 import type { Services } from "./services.ts";
 
 /** A handshake can't ask for a certificate, so these are loaded beforehand, and checked this often for renewals. */
@@ -91,7 +91,7 @@ export class Http3Port implements Listener {
     let last = { authority: "", fields: new Fields() };
     const advertise = (exchange: Exchange): void => {
       const { client, request } = exchange;
-      if (!client.secure || client.relayed || request.version === "3") return;
+      if (!client.secure || client.relayed) return;
       let isReady = true;
       for (const port of this.shared.ports)
         if (port.acceptor.site === site && !port.serves(request.host)) isReady = false;
@@ -158,6 +158,7 @@ export class Http3Port implements Listener {
           throw listenError(error, this.place, site.settings.name);
         });
       if (this.closed) this.listener?.close();
+      else this.services.log.message("info", `HTTP/3 is on, at ${describePlace(this.place)}.`);
     }
     this.identities = identities;
   }

@@ -76,7 +76,9 @@ export class Ports {
     };
     try {
       this.vacate([...wanted.values()].map(({ place }) => place));
-      for (const [key, { place, role }] of wanted) {
+      // Forwarded ports first: a datagram that comes too early is lost, and scripts wait only for the HTTP ports.
+      const inOrder = [...wanted].sort(([, a], [, b]) => (b.place.forwarded ?? 0) - (a.place.forwarded ?? 0));
+      for (const [key, { place, role }] of inOrder) {
         const known = this.ports.get(key);
         if (known?.listener !== undefined) continue;
         const port = known ?? { place, acceptor: new Acceptor(this.services, role), listener: undefined };

@@ -40,7 +40,7 @@ export class TcpForward implements SocketHandler, Protocol {
       if (this.early.length > 0) client.onData(this.early.take());
       if (this.peerEnded) client.onEnd();
     };
-    // A home from before `forward_ports` takes the visit for one to this host, which it can't have.
+    // The tunnel's message needs a host, and this one can't exist (RFC 6761).
     const visitor = { client: connection.client, host: "forwarded.invalid", forwarded: number };
     site.apps
       .get(forwarded.app)

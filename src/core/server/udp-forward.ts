@@ -73,7 +73,8 @@ class Flow implements Transport, Protocol {
     const now = forwardedAt(this.acceptor.site.settings.forwards, "udp", port);
     const isSame = JSON.stringify(now?.app.to) === JSON.stringify(app.to);
     return (
-      rules.forbidsPort("udp", port, this.connection.client) ?? (isSame ? undefined : "its port has another app now")
+      rules.forbidsPort("udp", port, this.connection.client) ??
+      (isSame ? undefined : `port ${port}/udp has another app now`)
     );
   }
 

@@ -24,6 +24,7 @@ export class AgentLink implements LinkEvents, DataConnectionEvents, Timed {
   readonly id: string;
   readonly name: string;
   readonly address: string;
+  readonly takesForwards: boolean;
   readonly control: Link;
   deadline: number;
   private readonly ticker: Ticker;
@@ -36,7 +37,7 @@ export class AgentLink implements LinkEvents, DataConnectionEvents, Timed {
 
   /** `onChange` comes when the control connection ends, and again when the last data connection does. */
   constructor(
-    who: Pick<AgentLink, "id" | "name" | "address">,
+    who: Pick<AgentLink, "id" | "name" | "address" | "takesForwards">,
     socket: Socket,
     ticker: Ticker,
     onChange: (fault: string | undefined) => void,
@@ -44,6 +45,7 @@ export class AgentLink implements LinkEvents, DataConnectionEvents, Timed {
     this.id = who.id;
     this.name = who.name;
     this.address = who.address;
+    this.takesForwards = who.takesForwards;
     this.ticker = ticker;
     this.onChange = onChange;
     this.control = new Link(socket, "relay", ticker, this);

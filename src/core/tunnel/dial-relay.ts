@@ -6,7 +6,7 @@ import { TUNNEL_PATH, type TunnelSettings } from "../settings/tunnel.ts";
 import { latin1Text, utf8Text } from "../text/bytes.ts";
 import { printable } from "../text/printable.ts";
 import { acceptKeyFor } from "../websocket/handshake.ts";
-import { AGENT_HEADER, ROLE_HEADER, SESSION_HEADER, TUNNEL_PROTOCOL } from "./wire.ts";
+import { AGENT_HEADER, FORWARDS_HEADER, ROLE_HEADER, SESSION_HEADER, TUNNEL_PROTOCOL } from "./wire.ts";
 
 const DIAL_SECONDS = 15;
 
@@ -56,6 +56,7 @@ export async function dialRelay(
     "Sec-WebSocket-Version": "13",
     "Sec-WebSocket-Protocol": TUNNEL_PROTOCOL,
     [ROLE_HEADER]: role,
+    [FORWARDS_HEADER]: "1",
     [SESSION_HEADER]: session,
   };
   const onSwitch = (fields: Fields, socket: Socket, early: Uint8Array): boolean => {

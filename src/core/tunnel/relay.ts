@@ -11,7 +11,7 @@ import type { LinkState } from "../settings/tunnel.ts";
 import { equalInConstantTime } from "../text/bytes.ts";
 import { asksForWebSocket, checkHandshake, offeredProtocols } from "../websocket/handshake.ts";
 import { AgentLink } from "./agent-link.ts";
-import { AGENT_HEADER, ROLE_HEADER, SESSION_HEADER, TUNNEL_PROTOCOL } from "./wire.ts";
+import { AGENT_HEADER, FORWARDS_HEADER, ROLE_HEADER, SESSION_HEADER, TUNNEL_PROTOCOL } from "./wire.ts";
 
 export interface RelayContext {
   readonly ticker: Ticker;
@@ -64,13 +64,14 @@ export class Relay implements AgentLinks {
   visit(name: string, visitor: Visitor, seconds: number, events: DialEvents): Cancel {
     const session = this.current.get(name);
     const { address, secure } = visitor.client;
-    if (session !== undefined)
+    if (session !== undefined && (visitor.forwarded === undefined || session.takesForwards))
       return session.visit(
         { address, secure, host: visitor.host, forwarded: visitor.forwarded, securePort: this.securePort },
         seconds,
         events,
       );
-    const failure = { phase: "connect", timedOut: false, note: `agent://${name}: it is not connected` } as const;
+    const why = session === undefined ? "it is not connected" : "its release has no forward_ports; upgrade it";
+    const failure = { phase: "connect", timedOut: false, note: `agent://${name}: ${why}` } as const;
     return this.context.ticker.clock.after(0, () => events.onFailure(failure));
   }
 
@@ -99,7 +100,8 @@ export class Relay implements AgentLinks {
     if (!hasToken() || (!isControl && session?.id !== id)) return sendStatus(exchange, 409, "That session is over.");
     const upgraded = exchange.upgrade(new ResponseHead(101, fields.add("Sec-WebSocket-Protocol", TUNNEL_PROTOCOL), 0));
     if (upgraded === undefined) return;
-    if (session === undefined || isControl) return this.beginSession({ id, name, address: client.address }, upgraded);
+    const who = { id, name, address: client.address, takesForwards: header(FORWARDS_HEADER) === "1" };
+    if (session === undefined || isControl) return this.beginSession(who, upgraded);
     const dataConnection = session.addDataConnection(upgraded.socket);
     // At a stop the control connection closes, and then each data connection as it comes free.
     upgraded.start(Object.assign(dataConnection.link, { onRetire() {} }));
@@ -123,7 +125,10 @@ export class Relay implements AgentLinks {
     return false;
   }
 
-  private beginSession(who: Pick<AgentLink, "id" | "name" | "address">, upgraded: UpgradedSocket): void {
+  private beginSession(
+    who: Pick<AgentLink, "id" | "name" | "address" | "takesForwards">,
+    upgraded: UpgradedSocket,
+  ): void {
     const { ticker, log } = this.context;
     const { name, address } = who;
     const old = this.current.get(name);

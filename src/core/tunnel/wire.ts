@@ -6,6 +6,8 @@ export const TUNNEL_PROTOCOL = "portico-tunnel.1";
 export const AGENT_HEADER = "Portico-Agent";
 export const SESSION_HEADER = "Portico-Session";
 export const ROLE_HEADER = "Portico-Role";
+/** A home without it would take a visit to a forwarded port for HTTP. */
+export const FORWARDS_HEADER = "Portico-Forwards";
 
 /** Who has come to the relay, and for what. */
 export interface Arrival {
