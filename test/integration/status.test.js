@@ -87,7 +87,7 @@ onEachRuntime("status", (runtime) => {
     await site.request("/<img/src=x>?token=secret");
     await assert.rejects(site.request("/", { host: "unknown.test" }));
     await page.locator("#recent").getByText("/<img/src=x>").waitFor();
-    await page.locator("#drops tr", { hasText: "unknown.test" }).getByText("neither domain_local").waitFor();
+    await page.locator("#drops tr", { hasText: "unknown.test" }).getByText("the host has no route").waitFor();
     assert.match(await page.locator(".requests path").getAttribute("d"), /^M\d/);
     assert.doesNotMatch(await page.content(), /secret|<img/);
     assert.deepEqual([problems, sockets], [[], ["/_portico/socket"]]);

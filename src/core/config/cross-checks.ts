@@ -75,9 +75,18 @@ export function checkWindowsCommands({ name, commands, socketCommands }: ServerS
 /** Warns of rules that no request can reach. */
 export function checkRouting(server: ServerSettings, draft: ServerDraft, problems: Problems): void {
   const domains = listedHosts(server);
-  if (!server.machineIsLocal && domains.length === 0 && server.containers === undefined) {
-    const message = "no domain is local or proxied, so every request is dropped";
-    problems.warn([server.name, "domain_local"], message, "Add a domain, or remove the key to serve localhost.");
+  if (
+    !server.machineIsLocal &&
+    domains.length === 0 &&
+    server.containers === undefined &&
+    server.forwards.length === 0
+  ) {
+    const message = "no host has a route, so every request is dropped";
+    problems.warn(
+      [server.name, "domain_local"],
+      message,
+      'Add one to "routes", or remove this key to serve localhost.',
+    );
   }
   if (
     server.proxyProtocol &&

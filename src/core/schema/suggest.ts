@@ -16,7 +16,7 @@ const GUESSES: readonly (readonly [place: RegExp, key: RegExp, advice: string])[
   [
     /^$/,
     /^(?:root|folder|dir|directory|file_server|static)$/,
-    'To serve a folder, write "routes": { "localhost": { "root": FOLDER } }, or name it in "web_root" inside "path".',
+    'To serve a folder, write "routes": { "localhost": { "root": FOLDER } }.',
   ],
   [
     /^$/,

@@ -1,4 +1,4 @@
-// The names in docs/tunnel-format.md, which must not change between releases.
+// The names in docs/reference/tunnel-format.md, which must not change between releases.
 import { normalAddress } from "../net/addresses.ts";
 import { hostOfAuthority } from "../net/hosts.ts";
 

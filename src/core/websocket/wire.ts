@@ -1,4 +1,4 @@
-// The format of HTTP over WebSocket, shared by the server and the client. docs/wire-format.md specifies it.
+// The format of HTTP over WebSocket, shared by the server and the client. docs/reference/wire-format.md specifies it.
 import { uint32Text } from "../text/bytes.ts";
 
 export const SUBPROTOCOL = "portico.v1";
