@@ -6,8 +6,9 @@ import * as esbuild from "esbuild";
 import { CLI, compileBinary } from "./scripts/build/binary.ts";
 import { writeDeclarations } from "./scripts/build/declarations.ts";
 import { embed, embeddedInputs } from "./scripts/build/embed.ts";
-import { NOTICES, noticesFor } from "./scripts/build/notices.ts";
+import { NOTICES, noticesFor, packagesOf } from "./scripts/build/notices.ts";
 import { publish } from "./scripts/build/publish.ts";
+import { SBOM, sbomFor } from "./scripts/build/sbom.ts";
 import { recordSources, sourceDigest } from "./scripts/build/sources.js";
 import { BINARY, distFolder, ROOT } from "./scripts/tasks/places.js";
 
@@ -55,7 +56,11 @@ async function buildAll(folder: string): Promise<void> {
       entryPoints: [CLI],
       outfile: path.join(folder, "portico.js"),
       banner: { js: `#!/usr/bin/env node\n${REQUIRE}` },
-    }).then((inputs) => Bun.write(path.join(folder, NOTICES), noticesFor([...inputs, ...embeddedInputs]))),
+    }).then(async (inputs) => {
+      const packages = packagesOf([...inputs, ...embeddedInputs]);
+      await Bun.write(path.join(folder, NOTICES), noticesFor(packages));
+      await Bun.write(path.join(folder, SBOM), sbomFor(packages));
+    }),
     // People step through a library in their debugger, so it is not minified.
     ...Object.entries(LIBRARY).map(([name, source]) =>
       bundleForNode({

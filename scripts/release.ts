@@ -1,4 +1,4 @@
-// `npm run release -- [PLATFORM...]`: an archive for each platform and their checksums, in dist/release.
+// `npm run release -- [PLATFORM...]`: an archive for each platform, an SBOM and their checksums, in dist/release.
 import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import fs from "node:fs";
@@ -11,6 +11,7 @@ import { errorText } from "../src/core/errors.ts";
 import { compileBinary } from "./build/binary.ts";
 import { checkMacSignature } from "./build/mac-signature.ts";
 import { NOTICES } from "./build/notices.ts";
+import { SBOM } from "./build/sbom.ts";
 import { distFolder, ROOT } from "./tasks/places.js";
 
 const PLATFORMS: Readonly<Record<string, Bun.Build.CompileTarget>> = {
@@ -21,7 +22,9 @@ const PLATFORMS: Readonly<Record<string, Bun.Build.CompileTarget>> = {
   "windows-x64": "bun-windows-x64",
 };
 const BESIDE = [
-  ...["LICENSE", "README.md", "SECURITY.md", "Containerfile", "docs", "examples"].map((name) => path.join(ROOT, name)),
+  ...["LICENSE", "README.md", "SECURITY.md", "CONTRIBUTING.md", "Containerfile", "docs", "examples"].map((name) =>
+    path.join(ROOT, name),
+  ),
   path.join(distFolder(), NOTICES),
 ];
 
@@ -86,10 +89,16 @@ async function release(platforms: string[]): Promise<void> {
   const outdir = path.join(distFolder(), "release");
   fs.rmSync(outdir, { recursive: true, force: true });
   fs.mkdirSync(outdir);
+  const addSum = (file: string): void => {
+    const sum = createHash("sha256").update(fs.readFileSync(file)).digest("hex");
+    fs.appendFileSync(path.join(outdir, "SHA256SUMS"), `${sum}  ${path.basename(file)}\n`);
+  };
+  const sbom = path.join(outdir, `portico-${manifest.version}.cdx.json`);
+  fs.copyFileSync(path.join(distFolder(), SBOM), sbom);
+  addSum(sbom);
   for (const [platform, target] of targets) {
     const archive = await buildArchive(platform, target, outdir);
-    const sum = createHash("sha256").update(fs.readFileSync(archive)).digest("hex");
-    fs.appendFileSync(path.join(outdir, "SHA256SUMS"), `${sum}  ${path.basename(archive)}\n`);
+    addSum(archive);
     console.log(`${archive} (${megabytes(archive)})`);
   }
 }

@@ -94,3 +94,35 @@ jobs:
         env:
           GH_TOKEN: ${{ github.token }}
           GH_REPO: ${{ github.repository }}
+
+  # The image holds the executables of the release, not new builds.
+  image:
+    needs: release
+    runs-on: ubuntu-latest
+    timeout-minutes: 15
+    permissions:
+      contents: read
+      packages: write
+    steps:
+      - uses: actions/download-artifact@v4
+        with:
+          name: archives
+      # The Containerfile runs a few commands, which for ARM takes an emulator.
+      - run: sudo apt-get update --quiet=2 && sudo apt-get install --quiet=2 buildah qemu-user-static
+      - name: Build for both processors
+        run: |
+          for pair in x64:amd64 arm64:arm64; do
+            folder="portico-${GITHUB_REF_NAME#v}-linux-${pair%:*}"
+            tar -xzf "$folder.tar.gz"
+            buildah build --format docker --platform "linux/${pair#*:}" --manifest portico \
+              --label "org.opencontainers.image.source=$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" \
+              --file "$folder/Containerfile" "$folder"
+          done
+      - name: Publish
+        run: |
+          buildah login --username "$GITHUB_ACTOR" --password-stdin ghcr.io <<< "$TOKEN"
+          for tag in "${GITHUB_REF_NAME#v}" latest; do
+            buildah manifest push --all --format v2s2 portico "docker://ghcr.io/${GITHUB_REPOSITORY,,}:$tag"
+          done
+        env:
+          TOKEN: ${{ github.token }}

@@ -14,13 +14,18 @@ function noticeOf(name: string): string {
   return [`== ${name.replace(/.*node_modules\//, "")} ${version} (${license}) ==`, ...texts].join("\n\n");
 }
 
-/** The licences of the packages that these files belong to, which ask to go along with their code. */
-export function noticesFor(inputs: readonly string[]): string {
+/** The folders, under node_modules, of the packages that these files belong to. */
+export function packagesOf(inputs: readonly string[]): string[] {
   const names = inputs.flatMap(
     (file) => /node_modules\/((?:.*node_modules\/)?(?:@[^/]+\/)?[^/]+)/.exec(file)?.[1] ?? [],
   );
+  return [...new Set(names)].sort();
+}
+
+/** Their licences, which ask to go along with their code. */
+export function noticesFor(packages: readonly string[]): string {
   const runtime =
     "Portico holds code of the packages below. Its executable also holds the Bun runtime (MIT), which links\n" +
     "JavaScriptCore (LGPL 2) and other libraries: https://github.com/oven-sh/bun/blob/main/LICENSE.md";
-  return `${[runtime, ...[...new Set(names)].sort().map(noticeOf)].join("\n\n")}\n`;
+  return `${[runtime, ...packages.map(noticeOf)].join("\n\n")}\n`;
 }
