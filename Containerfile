@@ -1,4 +1,4 @@
-# Build with the folder that holds the Linux `portico` as the context. docs/image.md has the commands.
+# Build with the folder that holds the Linux `portico` as the context. docs/guides/image.md has the commands.
 # The base needs glibc for Portico, and bash for the health check. Portico brings its own CA roots.
 ARG BASE=docker.io/library/debian:bookworm-slim
 FROM ${BASE}

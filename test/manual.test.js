@@ -12,7 +12,7 @@ const inFolder = (folder) =>
     .readdirSync(path.join(ROOT, "docs", folder))
     .filter((name) => name.endsWith(".md"))
     .map((name) => path.join(folder, name));
-const pages = [...inFolder("."), ...inFolder("..")];
+const pages = ["..", ".", "guides", "reference"].flatMap(inFolder);
 const prose = (file) => fs.readFileSync(file, "utf8").replace(/^```.*?^```/gms, "");
 
 const identity = await newIdentity("localhost");

@@ -1,4 +1,4 @@
-# Portico in front of containers. Build the image first: see docs/image.md.
+# Portico in front of containers. Build the image first: see docs/guides/image.md.
 services:
   portico:
     image: localhost/portico

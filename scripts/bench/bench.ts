@@ -11,6 +11,8 @@ export interface Bench {
   readonly folder: string;
   readonly seconds: number;
   readonly rounds: number;
+  /** The file to draw the chart in, if any. */
+  readonly chart: string | undefined;
   wants(name: string): boolean;
   /** Records whether a floor holds, and returns the word for the table. */
   judge(name: string, holds: boolean): string;

@@ -6,6 +6,7 @@ import path from "node:path";
 import { BINARY, distFolder } from "../tasks/places.js";
 import { alternate, type Bench, figure, printHeader, printRow, type Thresholds } from "./bench.ts";
 import { BROWSER_HEADERS } from "./browser-headers.ts";
+import { type Bar, drawChart } from "./chart.ts";
 import { type Load, measure, type Sample } from "./h2load.ts";
 import { LOAD_CORE, LOOPBACK, needTool, runLoad } from "./processes.ts";
 import { type Running, type ServerName, start, toBestPeer } from "./servers.ts";
@@ -70,10 +71,14 @@ function signIn(bench: Bench, { home, secure }: Running): string {
   return `cookie: ${name}=${value}`;
 }
 
+const charted = new Map<string, Bar[]>();
+
 function report(name: string, servers: readonly Running[], samples: readonly Sample[], verdict: string): void {
   for (const [index, server] of servers.entries()) {
     const { rate = 0, perCpu = 0 } = samples[index] ?? {};
-    const figures = [rate, server.process.mebibytes("VmHWM"), perCpu].map(figure);
+    const peakMiB = server.process.mebibytes("VmHWM");
+    charted.set(name, [...(charted.get(name) ?? []), { server: server.name, perCpu, peakMiB }]);
+    const figures = [rate, peakMiB, perCpu].map(figure);
     printRow(
       index === 0 ? name : "",
       server.name,
@@ -169,7 +174,8 @@ export async function run(bench: Bench): Promise<void> {
   printHeader("Case", "Server", "Requests/s", "Peak MiB", "Requests per CPU second", "To the best peer", "Floor");
   const [peak, rest] = await runRequests(bench, root);
   if (bench.wants("PUT of 4 KiB")) await runUploads(bench, "PUT of 4 KiB");
+  if (bench.chart !== undefined) fs.writeFileSync(bench.chart, drawChart(charted));
   console.log(
-    `\nPortico's peak over the requests is ${figure(peak)} MiB: ${MAX_PEAK_MIB} MiB over that, ${bench.judgeRatio("peak memory", MAX_PEAK_MIB / peak, { floor: 1, guard: 0.75 })}. ${REST_SECONDS} s later it has ${figure(rest)} MiB.`,
+    `\nPortico's peak over the requests is ${figure(peak)} MiB: as a ratio of ${MAX_PEAK_MIB} MiB to it, ${bench.judgeRatio("peak memory", MAX_PEAK_MIB / peak, { floor: 1, guard: 0.75 })}. ${REST_SECONDS} s later it has ${figure(rest)} MiB.`,
   );
 }

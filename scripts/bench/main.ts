@@ -1,4 +1,4 @@
-// `npm run bench -- [GROUP...] [--only TEXT] [--seconds N] [--rounds N]`
+// `npm run bench -- [GROUP...] [--only TEXT] [--seconds N] [--rounds N] [--chart FILE]`
 import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
@@ -25,6 +25,7 @@ const GROUPS: Record<string, () => Promise<{ run(bench: Bench): Promise<void> }>
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
+    chart: { type: "string" },
     only: { type: "string", default: "" },
     seconds: { type: "string", default: "1" },
     rounds: { type: "string", default: "9" },
@@ -39,6 +40,7 @@ const bench: Bench = {
   folder,
   seconds: Number(values.seconds),
   rounds: Number(values.rounds),
+  chart: values.chart,
   wants: (name) => new RegExp(values.only).test(name),
   judge(name, holds) {
     if (!holds) missed.push(name);

@@ -89,7 +89,7 @@ describe("ACME challenges", { ...needsPebble(), concurrency: 2 }, () => {
     if (runtime !== "binary") return;
 
     it("runs a script written for lego, by the manual's recipe", async (t) => {
-      const recipe = manualBlocks("public-https.md", "sh").find((text) => text.includes("update-dns.sh"));
+      const recipe = manualBlocks("reference/acme.md", "sh").find((text) => text.includes("update-dns.sh"));
       const script = [
         '#!/bin/sh\necho "$#: $1 $2" >> calls; echo all is well',
         `ACME_ACTION=$1 ACME_RECORD=\${2%.} ACME_VALUE=$3\n${pebble.dnsCommand}\n`,

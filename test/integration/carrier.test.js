@@ -8,7 +8,7 @@ import WebSocket from "ws";
 import { connect } from "../../src/adapters/node/client.ts";
 import { onEachRuntime, sharedSite, startSite, until, untilSteady, webApp } from "../support/index.js";
 
-// The raw client takes its numbers from docs/wire-format.md, and shares no code with the product.
+// The raw client takes its numbers from docs/reference/wire-format.md, and shares no code with the product.
 const [HELLO, REQUEST, RESPONSE, DATA, END, CANCEL, CREDIT] = [0, 1, 2, 3, 4, 5, 6];
 const WINDOW = 262_144;
 const uint32 = (value) => Buffer.from(value.toString(16).padStart(8, "0"), "hex");

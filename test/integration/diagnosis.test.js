@@ -90,7 +90,7 @@ onEachRuntime("check", (runtime) => {
       ["site.test", "/page", 200, /files\.fallback/],
       ["a.app.test", "/x", 200, /redirect_domain +\*\.app\.test\n +auth +1 address range\n.*proxy http:/],
       ["bad.app.test", "/", undefined, /a drop.*block_list\.host/],
-      ["other.test", "/", undefined, /a drop.*neither domain_local/],
+      ["other.test", "/", undefined, /a drop.*the host has no route/],
     ];
     for (const [host, target, status, pattern] of runtime === "binary" ? cases : cases.slice(1, 2)) {
       assert.match((await check("--explain", `http://${host}:${site.ports.open}${target}`)).stdout, pattern);
@@ -109,9 +109,12 @@ onEachRuntime("check", (runtime) => {
     assert.match((await check("--explain", "http://site.test:1/")).stdout, /no server listens on port 1/);
     assert.equal((await check("--explain", "ftp://site.test/")).status, 2);
     const cwd = tempFolder({
-      "config.json": manualBlocks("apps.md", "jsonc")[0],
+      "config.json": manualBlocks("guides/apps.md", "jsonc")[0],
     });
     const { stdout } = await cli(runtime, ["check", "--explain", "https://dns.lan/"], { cwd });
-    assert.equal(manualBlocks("operations.md", "console")[0].replace(/^\$.*\n/, ""), `${stdout.split("\n\n")[0]}\n`);
+    assert.equal(
+      manualBlocks("reference/operations.md", "console")[0].replace(/^\$.*\n/, ""),
+      `${stdout.split("\n\n")[0]}\n`,
+    );
   });
 });

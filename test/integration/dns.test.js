@@ -179,7 +179,7 @@ describe("with Knot as the DNS server", { ...needsPebble(), ...needsKnot(), conc
     it("takes the guide from a domain and a token to a trusted name", async (t) => {
       const zone = `guide.${runtime}.test`;
       const { directory } = await pebble.front();
-      const site = await startGuide(t, runtime, "your-domain.md", {
+      const site = await startGuide(t, runtime, "guides/your-domain.md", {
         beside: { "ca.pem": pebble.ca, "dns.token": `${TSIG_SECRET}\n` },
         replace: { 8096: app.port, "home.example": zone, '"local"': '"192.0.2.8"' },
         change(server) {

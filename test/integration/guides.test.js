@@ -12,7 +12,7 @@ const app = await webApp();
 const statusAndPlace = ({ status, headers }) => [status, headers.location];
 
 onEachRuntime("the guides", (runtime) => {
-  for (const page of ["../README.md", "getting-started.md"]) {
+  for (const page of ["../README.md", "guides/getting-started.md"]) {
     it(`${page} serves a folder and an app`, async (t) => {
       const site = await startGuide(t, runtime, page, {
         replace: { 3000: app.port },
@@ -29,9 +29,9 @@ onEachRuntime("the guides", (runtime) => {
   }
 
   it("share a folder", async (t) => {
-    const [shown] = /\$2b\$[^"]+/.exec(manualBlocks("share-a-folder.md", "jsonc")[0]);
+    const [shown] = /\$2b\$[^"]+/.exec(manualBlocks("guides/share-a-folder.md", "jsonc")[0]);
     const hash = (await cli(runtime, ["hash-password"], { input: "secret\n" })).stdout.trim();
-    const site = await startGuide(t, runtime, "share-a-folder.md", {
+    const site = await startGuide(t, runtime, "guides/share-a-folder.md", {
       replace: { [shown]: () => hash },
       beside: { "Public/a.txt": "a", "Private/": "", "Drop/": "" },
     });
@@ -57,7 +57,7 @@ onEachRuntime("the guides", (runtime) => {
 
   it("put apps behind it", async (t) => {
     const others = ["8096", "8081", "8082", "3000"].map((port) => [`: ${port}`, `: ${app.port}`]);
-    const site = await startGuide(t, runtime, "apps.md", {
+    const site = await startGuide(t, runtime, "guides/apps.md", {
       replace: { ...Object.fromEntries(others), "192.168.1.9:8123": `127.0.0.1:${app.port}` },
     });
     const { text: ca } = await site.request("/_portico/ca.crt", { host: "127.0.0.1" });
@@ -71,14 +71,14 @@ onEachRuntime("the guides", (runtime) => {
       308,
       `https://tv.lan:${site.ports.secure}/a`,
     ]);
-    assert.equal((await ask("dns.lan", "/")).json.url, "/admin/");
+    assert.deepEqual(statusAndPlace(await ask("dns.lan", "/")), [302, "/admin/"]);
     assert.equal((await ask("dns.lan", "/api/stats")).json.url, "/api/stats");
     assert.match((await ask("cloud.lan", "/")).headers["strict-transport-security"], /^max-age=/);
     assert.equal((await ask("tools.lan", "/notes/a")).json.url, "/a");
   });
 
   it("publish a site", needsPhp, async (t) => {
-    const site = await startGuide(t, runtime, "publish-a-site.md", {
+    const site = await startGuide(t, runtime, "guides/publish-a-site.md", {
       replace: { 3000: app.port, "/srv/": "srv/", "unix:/run/php/php-fpm.sock": await startPhp() },
       beside: {
         "srv/site/about.html": "about ".repeat(100),
@@ -129,7 +129,7 @@ describe("with a test authority in place of Let's Encrypt", needsPebble(), () =>
   onEachRuntime("the guides", (runtime) => {
     it("go public", async (t) => {
       const ports = { open: pebble.httpPort, secure: pebble.tlsPort };
-      const site = await startGuide(t, runtime, "public-https.md", {
+      const site = await startGuide(t, runtime, "guides/public-https.md", {
         beside: { "authority.pem": pebble.ca },
         replace: { 8096: app.port, "tv.example": "tv.example.test" },
         change(server) {
@@ -145,7 +145,7 @@ describe("with a test authority in place of Let's Encrypt", needsPebble(), () =>
     it("reach a home behind NAT", async (t) => {
       const beside = { "home.token": `${"0a".repeat(32)}\n`, "authority.pem": pebble.ca };
       const ports = { open: pebble.httpPort, secure: pebble.tlsPort };
-      const relay = await startGuide(t, runtime, "tunnel.md", {
+      const relay = await startGuide(t, runtime, "guides/tunnel.md", {
         beside,
         change(server) {
           server.ports = ports;
@@ -153,7 +153,7 @@ describe("with a test authority in place of Let's Encrypt", needsPebble(), () =>
         },
       });
       await relay.logs("Got a certificate for relay.example.test");
-      const home = await startGuide(t, runtime, "tunnel.md", {
+      const home = await startGuide(t, runtime, "guides/tunnel.md", {
         block: 1,
         beside,
         // No DNS knows the relay's name, so home dials its address.

@@ -1,4 +1,4 @@
-// The known ways to exhaust an HTTP/2 server, as listed in docs/limits.md.
+// The known ways to exhaust an HTTP/2 server, as listed in docs/reference/limits.md.
 import assert from "node:assert/strict";
 import { it } from "node:test";
 import { alive, ask, data, fields, get, grant, ping, post, reset, setting } from "../fixtures/http2/cases.js";

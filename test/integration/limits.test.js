@@ -20,7 +20,7 @@ const [app, mute] = [await webApp(), await listen(net.createServer())];
 
 test("the manual lists every key of limits with its default", () => {
   const rows = fs
-    .readFileSync(new URL("../../docs/limits.md", import.meta.url), "utf8")
+    .readFileSync(new URL("../../docs/reference/limits.md", import.meta.url), "utf8")
     .matchAll(/^\| `(\w+)` \| (\d+|None) \|/gm);
   const listed = Object.fromEntries(
     [...rows].map(([, key, value]) => [key, value === "None" ? NO_BOUND : Number(value)]),

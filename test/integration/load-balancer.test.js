@@ -15,7 +15,7 @@ import {
   until,
 } from "../support/index.js";
 
-const { ports: _, ...documented } = JSON.parse(manualBlocks("load-balancer.md", "jsonc")[0]).home;
+const { ports: _, ...documented } = JSON.parse(manualBlocks("guides/load-balancer.md", "jsonc")[0]).home;
 
 onEachRuntime("two instances behind HAProxy", (runtime) => {
   it(
@@ -28,7 +28,7 @@ onEachRuntime("two instances behind HAProxy", (runtime) => {
         startSite(t, runtime, { config, args: ["--data", data], files: { "index.html": name } });
       const [a, b] = await Promise.all([instance("a"), instance("b")]);
       const [open, secure] = [await freePort(), await freePort()];
-      const settings = manualBlocks("load-balancer.md", "haproxy")[0]
+      const settings = manualBlocks("guides/load-balancer.md", "haproxy")[0]
         .replace("bind :80", `bind 127.0.0.1:${open}`)
         .replace("bind :443", `bind 127.0.0.1:${secure}`)
         .replace(

@@ -27,7 +27,7 @@ const app = await webApp();
 
 /** The recipe's server, with the ports of this test in place of its own. */
 function recipeFor(proxyPort) {
-  const text = manualBlocks("recipes.md", "jsonc")[0];
+  const text = manualBlocks("guides/recipes.md", "jsonc")[0];
   const ports = { 3001: app.port, 4180: proxyPort };
   const { routes, ...server } = JSON.parse(text.replace(/\b(3001|4180)\b/g, (port) => ports[port])).guarded;
   return { ...server, routes: Object.fromEntries(Object.entries(routes).filter(([key]) => key.startsWith(HOST))) };

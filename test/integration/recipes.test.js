@@ -3,14 +3,18 @@ import fs from "node:fs";
 import { it } from "node:test";
 import { cli, manualBlocks, needsTool, onEachRuntime, runTool, startSite, tempFolder } from "../support/index.js";
 
-const recipes = Object.assign({}, ...manualBlocks("recipes.md", "jsonc").map((text) => JSON.parse(text)));
+const recipes = Object.assign({}, ...manualBlocks("guides/recipes.md", "jsonc").map((text) => JSON.parse(text)));
 const needsYtDlp = {
   ...needsTool("yt-dlp", "apt-get install yt-dlp"),
   ...needsTool("ffmpeg", "apt-get install ffmpeg"),
 };
 const AWKWARD = `it's "100%" %(id)s: é`;
 
-const fromRecipe = ({ ports: _, ...server }) => ({ ...server, domain_local: ["site.test", "127.0.0.1"] });
+const fromRecipe = ({ routes: { localhost }, ...server }) => ({
+  ...server,
+  domain_local: [],
+  routes: { "site.test": localhost, "127.0.0.1": localhost },
+});
 
 onEachRuntime("recipes", (runtime) => {
   it("upload with curl", async (t) => {
@@ -49,7 +53,11 @@ onEachRuntime("recipes", (runtime) => {
   if (runtime !== "binary") return;
 
   it("download with yt-dlp, into an awkward folder", needsYtDlp, async (t) => {
-    const media = { ...recipes.media, path: { web_root: "www", storage: AWKWARD } };
+    const media = {
+      ...recipes.media,
+      routes: { localhost: { ...recipes.media.routes.localhost, root: "www" } },
+      path: { storage: AWKWARD },
+    };
     const site = await startSite(t, runtime, {
       config: fromRecipe(media),
       beside: { "media.json": JSON.stringify({ media }) },

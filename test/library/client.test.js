@@ -56,11 +56,15 @@ describe("the client", () => {
     })()`);
     assert.deepEqual(seen, { ...EXPECTED, relative: "inside" });
 
-    const { ports: _, ...config } = JSON.parse(manualBlocks("websocket.md", "jsonc")[0]).home;
-    const manual = await startSite(t, "binary", { files, config });
+    const { ports: _, ...config } = JSON.parse(manualBlocks("reference/websocket.md", "jsonc")[0]).home;
+    const routes = { "site.test": config.routes.localhost };
+    const manual = await startSite(t, "binary", { files, config: { ...config, domain_local: [], routes } });
     const printed = [];
     page.on("console", (message) => message.type() === "log" && printed.push(message.text()));
-    for (const code of [...manualBlocks("websocket.md", "js"), ...manualBlocks("wire-format.md", "js")]) {
+    for (const code of [
+      ...manualBlocks("reference/websocket.md", "js"),
+      ...manualBlocks("reference/wire-format.md", "js"),
+    ]) {
       await page.goto(`http://site.test:${manual.ports.open}/`);
       await page.evaluate(`(async () => {${code}})()`);
       await until(`the output of ${code}`, () => printed.length >= promisedOutput(code).length);

@@ -6,7 +6,7 @@ import { MODULES } from "../../scripts/tasks/places.js";
 import { manualBlocks, runTool } from "../support/index.js";
 import { project, promisedOutput, RUNTIMES, run } from "./package.js";
 
-const examples = manualBlocks("library.md", "js");
+const examples = manualBlocks("reference/library.md", "js");
 const files = {
   "www/hello.txt": "hello, world",
   "serve.js": fs.readFileSync(new URL("programs/serve.js", import.meta.url), "utf8"),

@@ -23,11 +23,14 @@ const PASSWORD = "a-long-password";
 
 async function startGitea(t) {
   const [port, home] = [await freePort(), tempFolder()];
-  const site = await startGuide(t, "binary", "apps.md", { block: "git.lan", replace: { ".lan": ".test", 3000: port } });
+  const site = await startGuide(t, "binary", "guides/apps.md", {
+    block: "git.lan",
+    replace: { ".lan": ".test", 3000: port },
+  });
   const origin = `https://git.test:${site.ports.secure}`;
   const settings = [
     `RUN_USER = ${os.userInfo().username}\nI_AM_BEING_UNSAFE_RUNNING_AS_ROOT = true`,
-    recipe("apps.md", "ini", "ROOT_URL", { "https://git.lan": origin, 3000: port }),
+    recipe("guides/apps.md", "ini", "ROOT_URL", { "https://git.lan": origin, 3000: port }),
     "OFFLINE_MODE = true\nDISABLE_SSH = true\n[cron.update_checker]\nENABLED = false",
     `[database]\nDB_TYPE = sqlite3\nPATH = ${home}/gitea.db\n[security]\nINSTALL_LOCK = true`,
   ];
@@ -76,7 +79,9 @@ test("Gitea", needs, async (t) => {
 
   await t.test("takes a push with its own password, behind accounts, by Portico-Token", async (t) => {
     await api("/user/repos", { name: "diary", private: true });
-    const guarded = await startGuide(t, "binary", "accounts.md", { replace: { ".example": ".test", 3000: port } });
+    const guarded = await startGuide(t, "binary", "guides/accounts.md", {
+      replace: { ".example": ".test", 3000: port },
+    });
     const [authority, cwd] = [`git.home.test:${guarded.ports.secure}`, tempFolder({ "a.txt": "Dear diary" })];
     const own = [`http.curloptResolve=${authority}:127.0.0.1`, `http.sslCAInfo=${guarded.rootPath}`];
     const settings = [...own, "user.name=Ann", "user.email=ann@example.test"].flatMap((each) => ["-c", each]);
@@ -92,7 +97,9 @@ test("Gitea", needs, async (t) => {
     for (const line of ["init -b main", "add .", "commit -m first"]) await git(line);
     await git(`push ${url} main`, true);
     await git(
-      /^git (.*?) +#/m.exec(recipe("accounts.md", "sh", "git config", { "git.home.example": authority, TOKEN }))[1],
+      /^git (.*?) +#/m.exec(
+        recipe("guides/accounts.md", "sh", "git config", { "git.home.example": authority, TOKEN }),
+      )[1],
     );
     await git(`push ${url.replace(PASSWORD, "wrong")} main`, true);
     await git(`push ${url} main`);

@@ -22,8 +22,8 @@ const notebook = JSON.stringify({ nbformat: 4, nbformat_minor: 5, metadata: { ke
 test("JupyterLab runs a cell", { ...needsConda("jupyter-lab", "jupyterlab"), ...needsBrowser() }, async (t) => {
   const [port, home] = [await freePort(), tempFolder({ "sum.ipynb": notebook })];
   const replace = { ".lan": ".test", 8888: port };
-  const site = await startGuide(t, "binary", "apps.md", { block: "notebook.lan", replace });
-  const [program, ...args] = recipe("apps.md", "sh", "jupyter-lab", replace).trim().split(" ");
+  const site = await startGuide(t, "binary", "guides/apps.md", { block: "notebook.lan", replace });
+  const [program, ...args] = recipe("guides/apps.md", "sh", "jupyter-lab", replace).trim().split(" ");
   const own = ["--allow-root", "--IdentityProvider.token=open", `--ServerApp.root_dir=${home}`];
   await startServer(t, port, program, [...args, ...own, ...OFFLINE], { HOME: home });
 

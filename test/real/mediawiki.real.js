@@ -12,7 +12,7 @@ test("Debian's MediaWiki saves a page", { ...needsWiki, ...needsPhp, ...needsBro
   const home = tempFolder();
   const php = await startPhp(home, `env[MW_CONFIG_FILE] = ${home}/LocalSettings.php`);
   const replace = { "unix:/run/php/php-fpm.sock": php };
-  const site = await startGuide(t, "binary", "publish-a-site.md", { block: ROOT, replace });
+  const site = await startGuide(t, "binary", "guides/publish-a-site.md", { block: ROOT, replace });
   const origin = `https://wiki.example.test:${site.ports.secure}`;
   const places = [`--dbpath=${home}`, `--confpath=${home}`, `--server=${origin}`, "--scriptpath="];
   const args = [

@@ -19,7 +19,7 @@ test(
     const config = { trusted_proxies: ["127.0.0.1"], routes: { "admin.test": route, "public.test": route } };
     const site = await startSite(t, "binary", { config });
 
-    const careful = recipe("load-balancer.md", "nginx", 0, { 8080: site.ports.open });
+    const careful = recipe("guides/load-balancer.md", "nginx", 0, { 8080: site.ports.open });
     const careless = careful.replace(/.*X-Forwarded-Host.*/, "");
     for (const location of [careful, careless]) {
       const port = await freePort();

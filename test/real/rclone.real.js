@@ -12,7 +12,7 @@ test(
   needsTool("rclone", "apt-get install rclone"),
   async (t) => {
     const [share, host, bytes] = [tempFolder(), "files.home.test", randomBytes(1 << 20)];
-    const site = await startGuide(t, "binary", "accounts.md", {
+    const site = await startGuide(t, "binary", "guides/accounts.md", {
       replace: { ".example": ".test" },
       change: ({ routes }) => Object.assign(routes, { [host]: { root: share, files: { write: true } } }),
     });
@@ -30,7 +30,7 @@ test(
     };
     const rclone = (line) => runTool("rclone", line.split(" "), { cwd, env });
     const replace = { "files.home.example": `${host}:${site.ports.secure}`, TOKEN: await deviceToken(ann, host) };
-    const [, create] = /^rclone (.*?) +#/.exec(recipe("accounts.md", "sh", "rclone", replace));
+    const [, create] = /^rclone (.*?) +#/.exec(recipe("guides/accounts.md", "sh", "rclone", replace));
     for (const line of [create, "copy in home:backup", "copy home:backup out"]) {
       const { status, stderr } = await rclone(line);
       assert.equal(status, 0, stderr);

@@ -60,7 +60,7 @@ test("Debian's WordPress", needs, async (t) => {
   await run("cp", ["-rL", PACKAGE, root]);
   fs.mkdirSync(`${root}/wp-content/uploads`);
   const replace = { ".lan": ".test", "/var/www/wordpress": root, "unix:/run/php/php-fpm.sock": await startPhp() };
-  const site = await startGuide(t, "binary", "apps.md", { block: "blog.lan", replace });
+  const site = await startGuide(t, "binary", "guides/apps.md", { block: "blog.lan", replace });
   const origin = `https://blog.test:${site.ports.secure}`;
   writeTree(root, {
     "wp-config.php": settings(await startDatabase(t), origin),

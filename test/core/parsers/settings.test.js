@@ -7,9 +7,13 @@ import { manualBlocks, tempFolder } from "../../support/index.js";
 import { bytesOf, forAll, mutated, oneOf } from "./property.js";
 
 const folder = tempFolder();
-const examples = ["apps.md", "publish-a-site.md", "share-a-folder.md", "access.md", "public-https.md"].flatMap((page) =>
-  manualBlocks(page, "jsonc"),
-);
+const examples = [
+  "guides/apps.md",
+  "guides/publish-a-site.md",
+  "guides/share-a-folder.md",
+  "reference/access.md",
+  "guides/public-https.md",
+].flatMap((page) => manualBlocks(page, "jsonc"));
 const SPICES = [...'{}[]",:*/\\.%', "null", "[]", "{}", "-1", "1e9", "__proto__", "\\u0000", "\\ud800"];
 
 test(
