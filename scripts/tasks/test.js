@@ -22,10 +22,10 @@ export function runTests(args, ending = ".test.js") {
   const places = args.filter((arg) => !arg.startsWith("-"));
   const ownReporter = flags.some((flag) => flag.startsWith("--test-reporter="));
   return run(process.execPath, [
-    "--import=tsx",
+    `--import=${new URL("../../test/support/typescript.js", import.meta.url)}`,
     "--test",
     // Tests mostly wait for sockets, so there can be more files than cores.
-    `--test-concurrency=${Math.min(os.availableParallelism() + 1, 8)}`,
+    `--test-concurrency=${Math.min(os.availableParallelism() + 2, 8)}`,
     "--test-timeout=360000",
     ...(ownReporter ? [] : [`--test-reporter=${new URL("../../test/support/reporter.js", import.meta.url)}`]),
     ...flags,

@@ -142,7 +142,7 @@ onEachRuntime("rates and bans", (runtime) => {
 
   it("never ban Chromium for an old link", needsBrowser(), async (t) => {
     const own = await startSite(t, runtime, { config: { ban: { failures: 2, ignore: [] } } });
-    const page = await openBrowser(t, { trust: [own.rootPath] });
+    const page = await openBrowser(t, { trust: [own.rootPath], whole: true });
     for (const url of [`http://old.test:${own.ports.open}/`, `https://old.test:${own.ports.secure}/`])
       for (const path of ["a", "b"]) await assert.rejects(page.goto(url + path));
     const pictures = [1, 2, 3].map(

@@ -9,6 +9,7 @@ export function needsBrowser() {
   return {
     ...needsTool("certutil", "apt-get install libnss3-tools"),
     ...needsTool("chromium", "apt-get install chromium"),
+    ...needsTool("chromium-headless-shell", "apt-get install chromium-headless-shell"),
     ...(process.platform !== "linux" && { skip: "only on Linux can Chromium be given a temporary trust store" }),
   };
 }
@@ -25,12 +26,16 @@ function homeTrusting(rootPaths) {
 /**
  * A Playwright page in a Chromium that closes with the test `t`, and trusts the root certificate files in `trust`,
  * or what the folder `home` does.
+ * It is the headless shell, which starts in a third of the time, unless the test needs the `whole` browser.
  * It reaches loopback only: `.test` and `.localhost` names lead there, and no other name resolves.
  */
-export async function openBrowser(t, { trust = [], args = [], home = homeTrusting(trust), ...contextOptions } = {}) {
+export async function openBrowser(
+  t,
+  { trust = [], args = [], whole = false, home = homeTrusting(trust), ...contextOptions } = {},
+) {
   const { chromium } = await import("playwright-core");
   const browser = await chromium.launch({
-    executablePath: findTool("chromium"),
+    executablePath: findTool(whole ? "chromium" : "chromium-headless-shell"),
     env: { PATH: process.env.PATH, HOME: home },
     args: [
       "--host-resolver-rules=MAP *.test 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
