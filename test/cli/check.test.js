@@ -30,7 +30,7 @@ test("prints the routing table and the warnings, and writes nothing", async (t) 
     out.mock.calls.flatMap((call) => call.arguments[0].split("\n")),
     [
       "home (Home\\u001b): HTTP port 80, HTTPS port 443, on every interface",
-      `  www.test          files ${path.resolve("lib/assets/home")}`,
+      `  www.test          files ${path.resolve("lib/assets/home")} (the default; a welcome page if it does not exist)`,
       "  tv.test           proxy localhost:3002",
       "  tv.test over TLS  proxy https://[::1]:3003 (not verified)",
       "  dns.test/*        rewrite to /admin/",

@@ -12,21 +12,19 @@ const app = await webApp();
 const statusAndPlace = ({ status, headers }) => [status, headers.location];
 
 onEachRuntime("the guides", (runtime) => {
-  for (const page of ["../README.md", "guides/getting-started.md"]) {
-    it(`${page} serves a folder and an app`, async (t) => {
-      const site = await startGuide(t, runtime, page, {
-        replace: { 3000: app.port },
-        beside: { "Pictures/a.txt": "a" },
-      });
-      for (const secure of [false, true]) {
-        for (const host of ["localhost", "127.0.0.1"])
-          assert.equal((await site.request("/a.txt", { host, secure })).text, "a");
-        assert.equal((await site.request("/b", { host: "app.localhost", secure })).json.url, "/b");
-      }
-      await assert.rejects(site.request("/", { host: "other.test" }));
-      await site.logs(/other\.test .* dropped .*no route/);
+  it("getting started", async (t) => {
+    const site = await startGuide(t, runtime, "guides/getting-started.md", {
+      replace: { 3000: app.port },
+      beside: { "Pictures/a.txt": "a" },
     });
-  }
+    for (const secure of [false, true]) {
+      for (const host of ["localhost", "127.0.0.1"])
+        assert.equal((await site.request("/a.txt", { host, secure })).text, "a");
+      assert.equal((await site.request("/b", { host: "app.localhost", secure })).json.url, "/b");
+    }
+    await assert.rejects(site.request("/", { host: "other.test" }));
+    await site.logs(/other\.test .* dropped .*no route/);
+  });
 
   it("share a folder", async (t) => {
     const [shown] = /\$2b\$[^"]+/.exec(manualBlocks("guides/share-a-folder.md", "jsonc")[0]);

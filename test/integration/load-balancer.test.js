@@ -23,7 +23,12 @@ onEachRuntime("two instances behind HAProxy", (runtime) => {
     needsTool("haproxy", "apt-get install haproxy"),
     async (t) => {
       const data = tempFolder();
-      const config = { ...documented, trusted_proxies: ["127.0.0.1"], block_list: { ip: ["127.9.0.0/16"] } };
+      const config = {
+        ...documented,
+        domain_local: undefined,
+        trusted_proxies: ["127.0.0.1"],
+        block_list: { ip: ["127.9.0.0/16"] },
+      };
       const instance = (name) =>
         startSite(t, runtime, { config, args: ["--data", data], files: { "index.html": name } });
       const [a, b] = await Promise.all([instance("a"), instance("b")]);

@@ -48,7 +48,10 @@ export function describeContainers({ server, report }: Look): string[] {
 /** The apps themselves are probed with the others. A stopped container is no fault of the configuration. */
 export function probeContainers({ report }: Look): Finding[] {
   if (report === undefined) return [];
-  if (report.problem !== undefined) return [{ ok: false, text: `containers: ${report.problem}.` }];
+  const fix = /ENOENT|ECONNREFUSED/.test(report.problem ?? "")
+    ? ' Start Docker, enable podman.socket, or set "engine".'
+    : "";
+  if (report.problem !== undefined) return [{ ok: false, text: `containers: ${report.problem}.${fix}` }];
   const faults = report.rows.filter(
     ({ isEnabled, problem }) => isEnabled && problem && !problem.startsWith(NOT_RUNNING),
   );

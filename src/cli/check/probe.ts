@@ -94,12 +94,13 @@ function probeFolders(server: ServerSettings): Finding[] {
     if (handler?.kind === "files" && !handler.isPerUser && (!handler.isDefault || fs.existsSync(handler.root)))
       titles.set(handler.root, at[1] === "routes" ? `${keyOfRule(rule)}: root` : "path.web_root");
   }
+  const isReportedMissing = (folder: string): boolean => titles.has(folder) && !fs.existsSync(folder);
   return [
     ...[...titles].map(([root, title]) => probeReading(title, root)),
-    ...[...new Set(writableRoots(server).map(({ folder }) => folder))].map((folder) =>
-      probeWriting("files.write", folder),
-    ),
-    ...(runsCommands ? [probeWriting("path.storage", storage)] : []),
+    ...[...new Set(writableRoots(server).map(({ folder }) => folder))]
+      .filter((folder) => !isReportedMissing(folder))
+      .map((folder) => probeWriting("files.write", folder)),
+    ...(runsCommands && !isReportedMissing(storage) ? [probeWriting("path.storage", storage)] : []),
   ];
 }
 

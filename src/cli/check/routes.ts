@@ -30,6 +30,8 @@ import { count } from "../../core/text/count.ts";
 
 const MAX_COLUMN = 40;
 
+const DEFAULT_ROOT = " (the default; a welcome page if it does not exist)";
+
 export function describeServer(server: ServerSettings): string[] {
   const { name, title, ports, bind } = server;
   return [
@@ -46,7 +48,10 @@ export function columns(rows: readonly Row[]): string[] {
 function routes(server: ServerSettings): Row[] {
   const handlers = handlerRules(server);
   const [localhost] = handlers;
-  const machine = localhost?.at[1] === "routes" ? "as localhost" : `files ${server.webRoot}`;
+  const machine =
+    localhost?.at[1] === "routes"
+      ? "as localhost"
+      : `files ${server.webRoot}${server.webRootIsDefault ? DEFAULT_ROOT : ""}`;
   const { hosts, addresses, referrers } = server.block;
   const blocked = [
     count(hosts.length, "host"),
@@ -133,7 +138,7 @@ export function describeHandler(handler: Handler): string {
     case "app":
       return describeApp(handler.app);
     case "files":
-      return `files ${handler.root}${handler.php ? `, PHP by ${handler.php.to.map(describeTarget).join().replace("http://", "")}` : ""}${handler.scripts ? ` for ${handler.scripts.join(" ")}` : ""}${handler.otherwise ? `, or else ${describeApp(handler.otherwise)}` : ""}`;
+      return `files ${handler.root}${handler.isDefault ? DEFAULT_ROOT : ""}${handler.php ? `, PHP by ${handler.php.to.map(describeTarget).join().replace("http://", "")}` : ""}${handler.scripts ? ` for ${handler.scripts.join(" ")}` : ""}${handler.otherwise ? `, or else ${describeApp(handler.otherwise)}` : ""}`;
     case "redirect":
       return `${handler.status}, a redirect to ${handler.to}`;
     case "accounts":

@@ -37,7 +37,7 @@ function explain(error: unknown): never {
   const text = errorText(error);
   if (!/TLS failed/.test(text)) throw error;
   const fix = /certificate|altname|issuer/i.test(text)
-    ? 'if it has its own authority, name that in "ca"'
+    ? "if it has its own authority, name that in tunnel.ca"
     : "it must list that host name";
   throw new Error(`${text} (${fix})`);
 }
