@@ -1,11 +1,13 @@
 // A configuration and a data folder of release 0.1.0, with every key that it had, work as they did.
 import assert from "node:assert/strict";
 import { createPublicKey, X509Certificate } from "node:crypto";
+import fs from "node:fs";
 import { describe, it, test } from "node:test";
-import { cli, head, onEachRuntime, sharedSite, until } from "../../support/index.js";
+import { cli, head, onEachRuntime, sharedSite, startSite, until } from "../../support/index.js";
+import { clockAt, needsFaketime } from "../../support/past.js";
 import { EFFECTS } from "./effects.js";
 import { LIMIT_EFFECTS } from "./limit-effects.js";
-import { APPS, CONFIG, contentsOf, firstRelease, KEYS } from "./setup.js";
+import { APPS, CONFIG, contentsOf, DATA, firstRelease, KEYS, MADE } from "./setup.js";
 
 const CHECKS = { ...EFFECTS, ...LIMIT_EFFECTS };
 /** Its check ends the server, so it comes last. */
@@ -51,12 +53,6 @@ onEachRuntime("the first release", (runtime) => {
       const { jwk } = await until("a sign-in", () => site.authority.accounts[0]);
       assert.deepEqual(jwk, createPublicKey(stored(/account\.key/)).export({ format: "jwk" }));
     });
-
-    it("its local certificate, until that is due", async (t) => {
-      const leaf = new X509Certificate(stored(/site_test/));
-      if (!isFresh(leaf)) return t.skip("it is due; data-formats.test.js reads it with a clock of that time");
-      assert.equal((await site.certificate("site.test")).fingerprint256, leaf.fingerprint256);
-    });
   });
 
   it(`keeps the effect of ${STOP_KEY}`, async () => {
@@ -71,14 +67,20 @@ onEachRuntime("the first release", (runtime) => {
 
   it("leaves what was stored byte for byte", () => {
     const now = contentsOf(site.data);
-    const isDue = (name) => /site_test/.test(name) && !isFresh(new X509Certificate(site.stored[name]));
-    for (const [name, bytes] of Object.entries(site.stored)) if (!isDue(name)) assert.equal(now[name], bytes, name);
+    // The local certificate is renewed once it is due, so the next test looks after it.
+    const lasting = Object.entries(site.stored).filter(([name]) => !/site_test/.test(name));
+    for (const [name, bytes] of lasting) assert.equal(now[name], bytes, name);
     assert.ok(!site.authority.orders.includes("public.test"));
   });
-});
 
-/** In the first half of its life, well before any renewal. */
-function isFresh({ validFrom, validTo }) {
-  const [from, to] = [Date.parse(validFrom), Date.parse(validTo)];
-  return Date.now() >= from && Date.now() < (from + to) / 2;
-}
+  it("keeps its local certificate, on the day that it was made", needsFaketime, async (t) => {
+    const [name, bytes] = Object.entries(contentsOf(DATA)).find(([name]) => /site_test/.test(name));
+    const then = await startSite(t, runtime, ({ data }) => {
+      fs.cpSync(DATA, data, { recursive: true });
+      return { env: clockAt(MADE) };
+    });
+    assert.equal((await then.certificate("site.test")).fingerprint256, new X509Certificate(bytes).fingerprint256);
+    await then.stop("SIGTERM");
+    assert.equal(contentsOf(then.data)[name], bytes);
+  });
+});

@@ -10,6 +10,9 @@ import { startAuthority } from "./authority.js";
 
 const fixture = (name) => fileURLToPath(new URL(`../../fixtures/${name}`, import.meta.url));
 export const CONFIG = fs.readFileSync(fixture("first-release/config.json"), "utf8");
+export const DATA = fixture("data/format-1");
+/** Just after that folder was written. */
+export const MADE = "2026-12-21T03:00:00Z";
 export const KEYS = fs.readFileSync(fixture("first-release/keys.txt"), "utf8").trim().split("\n");
 
 /** Each server, as options for a request. */
@@ -61,7 +64,7 @@ export function contentsOf(folder) {
 export async function firstRelease(site) {
   const authority = await startAuthority();
   await webApp({ path: `${site.folder}/app.sock` });
-  fs.cpSync(fixture("data/format-1"), site.data, { recursive: true });
+  fs.cpSync(DATA, site.data, { recursive: true });
   // The account moves with its authority to a port that is free.
   fs.renameSync(`${site.data}/acme/${acmeFolder(17196)}`, `${site.data}/acme/${acmeFolder(authority.port)}`);
   Object.assign(site, { authority, stored: contentsOf(site.data) });
