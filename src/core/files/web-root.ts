@@ -113,9 +113,8 @@ export class WebRoot {
     try {
       const realPath = await this.files.realPath(path);
       const found = { names, path, realPath, info: await this.files.stat(realPath) };
-      // Recheck a refusal with fresh paths: a deploy may have moved the root's link, or an inode been reused.
       const note =
-        ((await this.whyOutOfBounds(found, BOUNDS_MS)) && (await this.whyOutOfBounds(found, RECHECK_MS))) ??
+        (await this.whyOutOfBounds(found)) ??
         (await this.whyNameIsRefused(found)) ??
         (await this.whyGuarded(found, purpose));
       if (note !== undefined) return { status: 404, note };
@@ -158,7 +157,7 @@ export class WebRoot {
     return (
       this.whyHidden(planned.names) ??
       secrets.whyReserved(planned.realPath) ??
-      (await this.whyOutOfBounds(planned, BOUNDS_MS)) ??
+      (await this.whyOutOfBounds(planned)) ??
       (await this.whyInHideList(planned)) ??
       (await this.whyGuarded(planned, "send"))
     );
@@ -177,7 +176,12 @@ export class WebRoot {
     };
   }
 
-  private async whyOutOfBounds({ realPath, info }: Found, maxAgeMs: number): Promise<string | undefined> {
+  /** A refusal is checked again with fresh paths: a deploy may have moved the root's link, or an inode been reused. */
+  private async whyOutOfBounds(found: Found): Promise<string | undefined> {
+    return (await this.whyOutOfKnownBounds(found, BOUNDS_MS)) && this.whyOutOfKnownBounds(found, RECHECK_MS);
+  }
+
+  private async whyOutOfKnownBounds({ realPath, info }: Found, maxAgeMs: number): Promise<string | undefined> {
     const { root, secrets } = await this.currentBounds(maxAgeMs);
     const { within } = this.settings;
     if (within !== undefined && this.namesBelow(within.realPath, realPath) === undefined)
