@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import path from "node:path";
 import { it } from "node:test";
-import { needsTool, runTool, startSite, tempFolder, until } from "../support/index.js";
+import { needsTool, runTool, startSite, tempFolder, until, writeTree } from "../support/index.js";
 
 const HUGE = 2 ** 32 + 5;
 const ZEROS = Buffer.alloc(1 << 20);
@@ -20,9 +20,12 @@ async function saveSparsely(response, file) {
 }
 
 async function hugeSite(t, config) {
-  const site = await startSite(t, "binary", { files: { huge: "start", "later/é.txt": "after" }, config });
-  fs.truncateSync(path.join(site.root, "huge"), HUGE);
-  return site;
+  // Reading a hole fills the page cache with zeros, except on a tmpfs.
+  const root = fs.existsSync("/dev/shm") ? fs.mkdtempSync("/dev/shm/portico-test-") : tempFolder();
+  t.after(() => fs.rmSync(root, { recursive: true }));
+  writeTree(root, { huge: "start", "later/é.txt": "after" });
+  fs.truncateSync(path.join(root, "huge"), HUGE);
+  return startSite(t, "binary", { config: { path: { web_root: root }, ...config } });
 }
 
 it("a ZIP passes 4 GiB in little memory", needsTool("unzip", "apt-get install unzip"), async (t) => {
