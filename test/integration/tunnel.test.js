@@ -5,7 +5,9 @@ import fs from "node:fs";
 import http from "node:http";
 import http2 from "node:http2";
 import net from "node:net";
-import { describe, it } from "node:test";
+import { before, describe, it } from "node:test";
+import tls from "node:tls";
+import { isDeepStrictEqual } from "node:util";
 import { WebSocketServer } from "ws";
 import {
   cli,
@@ -24,10 +26,12 @@ import {
   tempFolder,
   until,
   webApp,
+  writeTree,
 } from "../support/index.js";
 
 const TOKEN = randomBytes(16).toString("hex");
 const LARGE = randomBytes(16 << 20);
+const root = tempFolder({ "index.html": "home", large: LARGE });
 const [app, echo] = [await webApp(), await echoApp()];
 const chat = await webApp();
 new WebSocketServer({ server: chat.server }).on("connection", (socket) => socket.on("error", () => {}).send("hello"));
@@ -42,8 +46,8 @@ const RELAY = {
 };
 const homeOf = (relay, port = relay.ports.secure, token = { env: "HOME_TOKEN" }) => ({
   env: { HOME_TOKEN: TOKEN },
-  files: { "index.html": "home", large: LARGE },
   config: {
+    path: { web_root: root },
     domain_local: ["files.home.test", "lan.test"],
     routes: {
       "app.home.test": app.port,
@@ -56,25 +60,32 @@ const homeOf = (relay, port = relay.ports.secure, token = { env: "HOME_TOKEN" })
     tunnel: { to: `wss://127.0.0.1:${port}`, name: "home", token, ca: relay.rootPath },
   },
 });
-const edit = (site, from, to) =>
-  fs.writeFileSync(
-    `${site.folder}/config.json`,
-    fs.readFileSync(`${site.folder}/config.json`, "utf8").replace(from, to),
-  );
+const configOf = (site) => JSON.parse(fs.readFileSync(`${site.folder}/config.json`, "utf8")).site;
 const answers = (relay) =>
   until("the tunnel", async () => (await relay.request("/", { host: "files.home.test" })).text === "home", 60_000);
 
-async function linked(t, runtime) {
-  const relay = await startSite(t, runtime, RELAY);
-  const home = await startSite(t, runtime, homeOf(relay));
-  await answers(relay);
-  return { relay, home };
-}
-
-onEachRuntime("the tunnel", (runtime) => {
+function onRuntime(runtime) {
   const relay = sharedSite(runtime, RELAY);
   const home = sharedSite(runtime, async () => homeOf(await relay.ready));
-  const way = (host, secure) => ({ host: `${host}.home.test`, secure, ca: secure ? home.ca : undefined });
+  let secureContext;
+  before(async () => {
+    secureContext = tls.createSecureContext({ ca: (await home.ready).ca });
+  });
+  const way = (host, secure) => ({ host: `${host}.home.test`, secure, ...(secure && { secureContext }) });
+
+  /** Lets the test `t` change the two servers' configurations, by putting them back afterwards. */
+  function borrow(t) {
+    t.after(async () => {
+      for (const [side, keys] of [
+        [relay, ["agents"]],
+        [home, ["tunnel", "tls", "routes"]],
+      ])
+        if (keys.some((key) => !isDeepStrictEqual(configOf(side)[key], side.plan.config[key])))
+          await side.reconfigure(Object.fromEntries(keys.map((key) => [key, side.plan.config[key]])));
+      await answers(relay);
+    });
+    return answers(relay);
+  }
 
   for (const secure of [false, true]) {
     const transport = secure ? "TLS" : "plain HTTP";
@@ -162,7 +173,7 @@ onEachRuntime("the tunnel", (runtime) => {
   });
 
   it("counts a private address as home's own only with trust_private, and never the machine's", async (t) => {
-    const { relay, home } = await linked(t, runtime);
+    await borrow(t);
     const from = async (last) =>
       (await relay.request("/local", { host: "app.home.test", localAddress: `127.0.0.${last}` })).status;
     const bypassing = async () =>
@@ -177,13 +188,12 @@ onEachRuntime("the tunnel", (runtime) => {
 
   it("opens a WebSocket to a sibling host under a wildcard certificate, in Chromium", needsBrowser(), async (t) => {
     const identity = await newIdentity("*.home.test");
-    const relay = await startSite(t, runtime, RELAY);
-    const plan = homeOf(relay);
-    plan.beside = { "cert.pem": identity.cert, "key.pem": identity.key, "root.pem": identity.ca };
-    plan.config.tls = { certificates: [{ cert: "cert.pem", key: "key.pem" }] };
-    plan.config.routes["chat.home.test"] = chat.port;
-    const home = await startSite(t, runtime, plan);
-    await answers(relay);
+    await borrow(t);
+    writeTree(home.folder, { "cert.pem": identity.cert, "key.pem": identity.key, "root.pem": identity.ca });
+    await home.reconfigure({
+      tls: { certificates: [{ cert: "cert.pem", key: "key.pem" }] },
+      routes: { ...home.plan.config.routes, "chat.home.test": chat.port },
+    });
     const page = await openBrowser(t, { trust: [`${home.folder}/root.pem`] });
     await page.goto(`https://files.home.test:${relay.ports.secure}/`);
     const heard = (url) =>
@@ -214,24 +224,21 @@ onEachRuntime("the tunnel", (runtime) => {
   });
 
   it("outlasts other reloads, names the public port, and ends with a change of token", async (t) => {
-    const { relay, home } = await linked(t, runtime);
+    await borrow(t);
     const pipe = await relay
       .wire()
       .send(head("GET /", "Host: echo.home.test", "Connection: Upgrade", "Upgrade: echo"))
       .sees("hello;");
-    for (const side of [relay, home]) {
-      edit(side, '"Site"', '"Renamed"');
-      await side.logs("Reloaded");
-    }
+    for (const side of [relay, home]) await side.reconfigure({ server_name: "Renamed" });
     await pipe.send("still").sees("still");
-    edit(home, '"tunnel"', '"tls": { "redirect": true }, "tunnel"');
+    await home.reconfigure({ tls: { redirect: true } });
     const locationAt = async (Host) => (await relay.request("/a", { headers: { Host } })).headers.location;
     assert.equal(await until("the redirect", () => locationAt("app.home.test")), "https://app.home.test/a");
     assert.equal(
       await locationAt(`app.home.test:${relay.ports.open}`),
       `https://app.home.test:${relay.ports.secure}/a`,
     );
-    edit(relay, /\{\s*"file": "token"\s*\}/, `"${"f".repeat(32)}"`);
+    await relay.reconfigure({ agents: { home: { token: "f".repeat(32) } } });
     await home.logs("does not know this name with this token");
     const away = await relay.request("/", { host: "app.home.test" });
     assert.deepEqual([away.status, /is not connected/.test(away.text)], [502, true]);
@@ -239,13 +246,15 @@ onEachRuntime("the tunnel", (runtime) => {
     await relay.logs(/TLS for app.home.test.*not connected/);
   });
 
+  // This one is last, as it leaves the shared home frozen.
   it("finishes a download at a stop, comes back after kills, and gives way to a new agent", async (t) => {
-    const { relay, home } = await linked(t, runtime);
+    await answers(relay);
     const download = await relay.stream("/large", { host: "files.home.test", secure: true, ca: home.ca });
     home.program.child.kill("SIGTERM");
     assert.ok((await collect(download)).body.equals(LARGE));
     assert.equal((await home.program.ends()).status, 0);
-    await relay.stop();
+    // A new start forgets the output, so what the earlier tests left in it is judged here.
+    for (const side of [home, relay]) await side.finish();
     await home.start();
     await relay.start();
     await answers(relay);
@@ -254,9 +263,9 @@ onEachRuntime("the tunnel", (runtime) => {
     await relay.logs("in place of the one");
     await answers(relay);
   });
-});
+}
 
-describe("the tunnel's rules", { concurrency: true }, () => {
+function rules() {
   it("notices a silent network within a minute, on both sides", async (t) => {
     const relay = await startSite(t, "binary", RELAY);
     const sockets = [];
@@ -309,4 +318,10 @@ describe("the tunnel's rules", { concurrency: true }, () => {
       assert.deepEqual([status, message.test(stderr), stderr.includes("hunter2")], [2, true, false], stderr);
     }
   });
+}
+
+// A silent network takes most of a minute to notice, and the runtimes take their turns meanwhile.
+describe("tunnels", { concurrency: true }, () => {
+  describe("the tunnel's rules", rules);
+  describe("on each runtime", { concurrency: 1 }, () => onEachRuntime("the tunnel", onRuntime));
 });
