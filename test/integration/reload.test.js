@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import fs from "node:fs";
 import net from "node:net";
 import { it } from "node:test";
@@ -17,6 +18,7 @@ import {
   until,
   webApp,
 } from "../support/index.js";
+import { PATIENCE_MS } from "../support/waiting.js";
 
 const [app, echo] = [await webApp(), await echoApp()];
 const base = {
@@ -39,7 +41,8 @@ async function change(site, changes) {
   fs.writeFileSync(`${fileOf(site)}.new`, textWith(site, changes));
   fs.renameSync(`${fileOf(site)}.new`, fileOf(site));
   site.program.child.kill("SIGHUP");
-  await until("the reload", () => outcomes(site).length > before);
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  while (outcomes(site).length === before) await once(site.program.child.stderr, "data", { signal });
   return outcomes(site).at(-1) === "Reloaded";
 }
 
@@ -148,8 +151,9 @@ onEachRuntime("reload", (runtime) => {
         const site = await startSite(t, runtime, {
           config: base,
           args: [...args, "--log", "off"],
-          files: { "index.html": "home", large: Buffer.alloc(30 << 20) },
+          files: { "index.html": "home", large: "" },
         });
+        fs.truncateSync(`${site.root}/large`, 30 << 20);
         const [wire, socket, download] = [
           await pipe(site),
           await catSocket(t, site),
@@ -188,7 +192,7 @@ onEachRuntime("reload", (runtime) => {
           wire.send("still").sees("still"),
           until("the echo", () => socket.messages.includes("still")),
         ]);
-        assert.equal(Buffer.concat(await download.toArray()).length, 30 << 20);
+        assert.equal(await download.reduce((sum, piece) => sum + piece.length, 0), 30 << 20);
       },
     );
   }
