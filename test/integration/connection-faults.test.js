@@ -3,7 +3,8 @@ import { once } from "node:events";
 import fs from "node:fs";
 import http2 from "node:http2";
 import net from "node:net";
-import { it } from "node:test";
+import { finished } from "node:stream/promises";
+import { before, it } from "node:test";
 import tls from "node:tls";
 import {
   collect,
@@ -28,8 +29,11 @@ import {
 
 const [app, raw, echo] = [await webApp(), await rawApp(), await echoApp()];
 const LARGE = 24 << 20;
+const LETTERS = Buffer.alloc(LARGE, "a");
+const original = `${tempFolder({ large: LETTERS })}/large`;
+const PIECE = Buffer.alloc(1 << 16);
 const endless = app.route((_, response) => {
-  const more = () => response.write(Buffer.alloc(1 << 16)) && setImmediate(more);
+  const more = () => response.write(PIECE) && setImmediate(more);
   response.on("drain", more);
   more();
 });
@@ -86,7 +90,6 @@ onEachRuntime("faults", (runtime) => {
   const site = sharedSite(runtime, {
     files: {
       "index.html": "home",
-      large: Buffer.alloc(LARGE, "a"),
       "large.txt": { link: "large" },
       "folder/large": { link: "../large" },
     },
@@ -100,6 +103,7 @@ onEachRuntime("faults", (runtime) => {
       limits: { upstream_seconds: 1 },
     },
   });
+  before(async () => fs.linkSync(original, `${(await site.ready).root}/large`));
 
   async function resetAfter(ms, portName, send) {
     const socket = net.connect(site.ports[portName], "127.0.0.1").on("error", () => {});
@@ -109,8 +113,11 @@ onEachRuntime("faults", (runtime) => {
     socket.resetAndDestroy();
   }
 
-  const secured = (socket, options) =>
-    tls.connect({ socket, servername: "site.test", ca: site.ca, ...options }).on("error", () => {});
+  let secureContext;
+  function secured(socket, options) {
+    secureContext ??= tls.createSecureContext({ ca: site.ca });
+    return tls.connect({ socket, servername: "site.test", secureContext, ...options }).on("error", () => {});
+  }
 
   async function resetAtEveryStage(ms) {
     const overHttp2 = (socket) => {
@@ -147,15 +154,15 @@ onEachRuntime("faults", (runtime) => {
       return /^portico_connections\S* 1$/m.test(text) && /^portico_commands\S* 0$/m.test(text);
     };
     // Long downloads start the threads that carry them, and each of those keeps two descriptors.
-    await Promise.all(Array.from({ length: 4 }, () => site.request("/large")));
+    await Promise.all(Array.from({ length: 4 }, async () => finished((await site.stream("/large")).resume())));
     await resetAtEveryStage(200);
     await until("every connection and command to end", idle);
-    const before = site.program.descriptors;
+    const atRest = site.program.descriptors;
     for (const ms of [0, 5, 100]) await resetAtEveryStage(ms);
     await until("every connection and command to end", idle);
     await until(
-      () => `${site.program.descriptors} descriptors to fall to ${before}`,
-      () => site.program.descriptors <= before,
+      () => `${site.program.descriptors} descriptors to fall to ${atRest}`,
+      () => site.program.descriptors <= atRest,
     );
   });
 
@@ -215,13 +222,15 @@ onEachRuntime("faults", (runtime) => {
   for (const secure of [false, true]) {
     it(`a download keeps the file that it began with, or is cut (${secure ? "TLS" : "plain"})`, async () => {
       const file = `${site.root}/changing`;
-      writeTree(site.root, { changing: Buffer.alloc(LARGE, 1), next: Buffer.alloc(LARGE, 2) });
+      fs.rmSync(file, { force: true });
+      fs.linkSync(original, file);
+      fs.truncateSync(`${writeTree(site.root, { next: "" })}/next`, LARGE);
       const replaced = await site.stream("/changing", { secure });
       fs.renameSync(`${site.root}/next`, file);
-      assert.ok((await collect(replaced)).body.equals(Buffer.alloc(LARGE, 1)));
+      assert.ok((await collect(replaced)).body.equals(LETTERS));
       const truncated = await site.stream("/changing", { secure });
       fs.truncateSync(file, 1000);
-      await assert.rejects(collect(truncated), { code: "ECONNRESET" });
+      await assert.rejects(finished(truncated.resume()), { code: "ECONNRESET" });
     });
   }
 
