@@ -1,6 +1,7 @@
 // Runs the server in this process, and fails each of a request's file-system calls in turn.
 import assert from "node:assert/strict";
 import fs from "node:fs";
+import http from "node:http";
 import { after, before, it } from "node:test";
 import { serve } from "../../../src/adapters/library.ts";
 import { mount, needsMounts, snapshot } from "../../support/disks.js";
@@ -31,7 +32,10 @@ function intercept(owner, name, label, describe = (args) => args) {
 const root = tempFolder();
 let server;
 let rounds = 0;
-const dav = davClient({ request: (target, options) => request(target, { ...options, port: server.ports.site.open }) });
+const agent = new http.Agent({ keepAlive: true });
+const dav = davClient({
+  request: (target, options) => request(target, { ...options, agent, port: server.ports.site.open }),
+});
 
 before(async () => {
   for (const name of CALLS.split(" ")) intercept(fs.promises, name, name);
@@ -42,7 +46,10 @@ before(async () => {
   };
   server = await serve({ site }, { data: tempFolder(), log() {} });
 });
-after(() => server.close());
+after(() => {
+  agent.destroy();
+  return server.close();
+});
 
 async function uploadByTus(top) {
   const announced = await dav.announce(`${top}/`, "a", 3);
@@ -68,33 +75,59 @@ const REQUESTS = {
   "a file's move to another disk": [(top) => dav.move(`${top}/a`, `${top}/disk/b`), "disk"],
 };
 
+function empty(folder, kept) {
+  for (const name of fs.readdirSync(folder)) if (name !== kept) fs.rmSync(`${folder}/${name}`, { recursive: true });
+}
+
+/** For each test that has a mount, the latest place of the folder that holds it. */
+const holders = new Map();
+
+/** A tree at a path that the server has never seen. Mounting is slow, so a test's mount moves from tree to tree. */
+function freshTree(t, mounted) {
+  const top = `${root}/${++rounds}`;
+  // Each listing opens every entry of the root's trash, so only the oldest stays, as a stranger among the new ones.
+  const trash = `${root}/.portico-trash`;
+  if (fs.existsSync(trash)) empty(trash, fs.readdirSync(trash).sort()[0]);
+  const holder = holders.get(t);
+  if (holder) {
+    fs.renameSync(holder.place, top);
+    empty(top, mounted);
+    holder.place = top;
+  }
+  writeTree(top, TREE);
+  if (mounted && !holder) {
+    const first = { place: top };
+    holders.set(t, first);
+    // It is unmounted where it was mounted.
+    t.after(() => fs.renameSync(first.place, top));
+    mount(t, `${top}/${mounted}`, mounted === "a" ? { bind: `${tempFolder({ a: "a" })}/a` } : {});
+  }
+  fs.chmodSync(`${top}/a`, 0o640);
+  if (mounted === "disk") {
+    empty(`${top}/disk`);
+    writeTree(`${top}/disk`, { b: "old b", "other/f": "f" });
+  }
+  return top;
+}
+
 /** Sends the request to a fresh tree. */
 async function attempt(t, [send, mounted], failing, code) {
-  const top = writeTree(`${root}/${++rounds}`, TREE);
-  fs.chmodSync(`${top}/a`, 0o640);
-  const unmounts = [];
-  const scope = { after: (unmount) => unmounts.push(unmount) };
-  if (mounted === "disk") writeTree(mount(scope, `${top}/disk`), { b: "old b", "other/f": "f" });
-  else if (mounted) mount(scope, `${top}/a`, { bind: `${tempFolder({ a: "a" })}/a` });
-  try {
-    // What is left under a hidden name has a note, and is the sweep's.
-    const look = () => snapshot(top, (name) => name.startsWith(".portico-"));
-    const was = look();
-    watch = { calls: [], failing, code };
-    const answer = await send(`/${rounds}`);
-    const { calls } = watch;
-    watch = undefined;
-    const id = answer.headers["portico-trash"];
-    const trash = (await dav.send("GET", `/${rounds}/?trash`)).json.entries;
-    assert.deepEqual(
-      trash.map((entry) => entry.id),
-      id ? [id] : [],
-      `${t.name}: the trash, when call ${failing} fails`,
-    );
-    return { status: answer.status, was, now: look(), calls, isKept: id !== undefined };
-  } finally {
-    for (const unmount of unmounts) unmount();
-  }
+  const top = freshTree(t, mounted);
+  // What is left under a hidden name has a note, and is the sweep's.
+  const look = () => snapshot(top, (name) => name.startsWith(".portico-"));
+  const was = look();
+  watch = { calls: [], failing, code };
+  const answer = await send(`/${rounds}`);
+  const { calls } = watch;
+  watch = undefined;
+  const id = answer.headers["portico-trash"];
+  const trash = (await dav.send("GET", `/${rounds}/?trash`)).json.entries;
+  assert.deepEqual(
+    trash.map((entry) => entry.id),
+    id ? [id] : [],
+    `${t.name}: the trash, when call ${failing} fails`,
+  );
+  return { status: answer.status, was, now: look(), calls, isKept: id !== undefined };
 }
 
 for (const [what, plan] of Object.entries(REQUESTS))
