@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
+import https from "node:https";
 import path from "node:path";
 import { before, it } from "node:test";
 import { ACCOUNT_COOKIE, ID, makeToken, PASSWORD, Person, signedIn } from "../support/accounts.js";
@@ -55,6 +56,9 @@ const edit = (change) => (text) => {
 };
 const say = (body) => (text) => text.replace(/"body": "\w+"/, `"body": "${body}"`);
 
+/** Spares most calls a handshake. With workers, each call still connects anew, so that any of them may take it. */
+const agent = new https.Agent({ keepAlive: true });
+
 /** A request as the page makes it. A header that is undefined is left out. */
 function call(person, line, headers = {}, body = "{}") {
   const [method, target] = line.split(" ");
@@ -62,6 +66,7 @@ function call(person, line, headers = {}, body = "{}") {
   const all = Object.entries({ Origin: origin, "Content-Type": "application/json", ...headers });
   return person.at(ID).request(`/_portico/admin/${target}`, {
     method,
+    agent: person.site.plan.args ? false : agent,
     host,
     headers: Object.fromEntries(all.filter(([, value]) => value !== undefined)),
     ...(/^P/.test(method) && { body }),
