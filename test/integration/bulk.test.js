@@ -7,7 +7,6 @@ import fs from "node:fs";
 import http from "node:http";
 import { it } from "node:test";
 import {
-  collect,
   echoApp,
   head,
   needsLinux,
@@ -31,24 +30,49 @@ const SHA = createHash("sha256").update(LARGE).digest("hex");
 const START = `HTTP/1.1 200 OK\r\nContent-Length: ${LARGE.length}\r\n\r\n`;
 const proxied = app.route((_, response) => response.end(LARGE));
 const SOURCES = { "a file": ["site.test", "/large"], "an app's response": ["app.test", proxied] };
-const plan = (limits) => ({
-  files: { large: LARGE, medium: MEDIUM, shrinks: LARGE },
-  config: { routes: { "app.test": app.port, "raw.test": raw.port, "echo.test": echo.port }, limits },
-});
+const original = `${tempFolder({ large: LARGE })}/large`;
+const ROUTES = { "app.test": app.port, "raw.test": raw.port, "echo.test": echo.port };
+const plan =
+  (config) =>
+  ({ root }) => {
+    fs.mkdirSync(root);
+    fs.linkSync(original, `${root}/large`);
+    return { files: { medium: MEDIUM }, config: { routes: ROUTES, ...config } };
+  };
 
-/** What arrives before the connection ends, and whether that looked whole. */
-async function remains(response) {
-  const pieces = [];
-  response
-    .on("data", (piece) => pieces.push(piece))
-    .on("error", () => {})
-    .resume();
-  await new Promise((resolve) => response.on("close", resolve));
-  return { body: Buffer.concat(pieces), whole: response.complete };
+/** Compares each piece as it comes and keeps none. `matched` is how many bytes were the start of `parts`, or NaN. */
+function compare(stream, ...parts) {
+  const result = { matched: 0 };
+  let rest = parts.shift();
+  stream.on("data", (piece) => {
+    for (let at = 0; at < piece.length; ) {
+      if (rest.length === 0 && parts.length > 0) rest = parts.shift();
+      const size = Math.min(rest.length, piece.length - at);
+      if (size === 0 || !piece.subarray(at, at + size).equals(rest.subarray(0, size))) {
+        result.matched = Number.NaN;
+        return;
+      }
+      rest = rest.subarray(size);
+      at += size;
+      result.matched += size;
+    }
+  });
+  return result;
 }
+
+/** How much of `LARGE` arrives before the connection ends, and whether that looked whole. */
+async function remains(response) {
+  const result = compare(response, LARGE);
+  response.on("error", () => {}).resume();
+  await new Promise((resolve) => response.on("close", resolve));
+  return { matched: result.matched, whole: response.complete };
+}
+
+const ALL = { matched: LARGE.length, whole: true };
 
 onEachRuntime("bulk transfers", (runtime) => {
   const site = sharedSite(runtime, plan());
+  const hasty = sharedSite(runtime, plan({ limits: { stall_seconds: 1 } }));
 
   for (const [name, [host, target]] of Object.entries(SOURCES)) {
     it(`sends ${name} whole, counts it, and keeps the connection`, async (t) => {
@@ -60,7 +84,7 @@ onEachRuntime("bulk transfers", (runtime) => {
         ports.add(response.socket.localPort);
         // Long enough for a transfer to be given back, and begun again.
         if (round === 1) await sleep(1400);
-        assert.ok((await collect(response)).body.equals(LARGE));
+        assert.deepEqual(await remains(response), ALL);
       }
       assert.equal(ports.size, 1);
       const logged = () => site.program.stdout.split(`${target} 200 ${LARGE.length}B`).length - 1;
@@ -84,10 +108,9 @@ onEachRuntime("bulk transfers", (runtime) => {
       );
     });
 
-    it(`cuts a client that stops reading ${name}`, async (t) => {
-      const own = await startSite(t, runtime, plan({ stall_seconds: 1 }));
-      const response = await own.stream(target, { host });
-      await own.logs("the client stopped reading");
+    it(`cuts a client that stops reading ${name}`, async () => {
+      const response = await hasty.stream(target, { host });
+      await hasty.logs(new RegExp(`${target} .*the client stopped reading`));
       assert.equal((await remains(response)).whole, false);
     });
   }
@@ -101,7 +124,7 @@ onEachRuntime("bulk transfers", (runtime) => {
       );
     const pieces = [];
     await once(
-      wire.socket.removeAllListeners("data").on("data", (piece) => pieces.push(Buffer.from(piece, "latin1"))),
+      wire.socket.removeAllListeners("data").on("data", (piece) => pieces.push(piece)),
       "end",
     );
     const all = Buffer.concat(pieces);
@@ -124,6 +147,7 @@ onEachRuntime("bulk transfers", (runtime) => {
   });
 
   it("cuts a file that shrinks", async () => {
+    fs.copyFileSync(original, `${site.root}/shrinks`);
     const response = await site.stream("/shrinks");
     fs.truncateSync(`${site.root}/shrinks`, 20 << 20);
     assert.equal((await remains(response)).whole, false);
@@ -136,8 +160,8 @@ onEachRuntime("bulk transfers", (runtime) => {
         (socket) => socket.write(START) && socket.write(LARGE.subarray(0, 16 << 20), () => socket[how]()),
       );
       for (let round = 0; round < 8; round++) {
-        const { body, whole } = await remains(await site.stream(target, { host: "raw.test" }));
-        assert.ok(!whole && body.equals(LARGE.subarray(0, body.length)));
+        const { matched, whole } = await remains(await site.stream(target, { host: "raw.test" }));
+        assert.ok(!whole && !Number.isNaN(matched));
       }
     });
   }
@@ -169,12 +193,11 @@ onEachRuntime("bulk transfers", (runtime) => {
   it("carries a busy pipe both ways, through a pause and a half-close", async () => {
     const wire = site.wire().send(head("GET /", "Host: echo.test", "Connection: Upgrade", "Upgrade: echo"));
     const { socket } = await wire.sees("hello;");
-    const pieces = [];
-    socket.removeAllListeners("data").on("data", (piece) => pieces.push(Buffer.from(piece, "latin1")));
+    const echoed = compare(socket.removeAllListeners("data"), LARGE, LARGE, Buffer.from("bye;"));
     socket.write(LARGE);
     await sleep(1400);
     await once(socket.end(LARGE), "end");
-    assert.ok(Buffer.concat(pieces).equals(Buffer.concat([LARGE, LARGE, Buffer.from("bye;")])));
+    assert.equal(echoed.matched, 2 * LARGE.length + "bye;".length);
   });
 
   it("is done by a thread, on descriptors of its own", {
@@ -199,22 +222,20 @@ onEachRuntime("bulk transfers", (runtime) => {
   });
 
   it("goes on with other downloads while one disk hangs", needsNtfs, async (t) => {
-    const folder = tempFolder({ image: Buffer.alloc(40 << 20), "mount/": "" });
+    const folder = tempFolder({ image: "", "mount/": "" });
+    fs.truncateSync(`${folder}/image`, 40 << 20);
     execFileSync("/usr/sbin/mkntfs", ["-FQq", `${folder}/image`], { stdio: "ignore" });
     const { child: disk } = startTool("lowntfs-3g", ["-o", "no_detach", `${folder}/image`, `${folder}/mount`]);
     await until("the mount", () => fs.statSync(`${folder}/mount`).dev !== fs.statSync(folder).dev);
     t.after(() => disk.kill("SIGCONT") && execFileSync("umount", ["--lazy", `${folder}/mount`]));
     fs.writeFileSync(`${folder}/mount/large`, LARGE);
-    const own = await startSite(t, runtime, {
-      files: { large: LARGE },
-      config: { routes: { "slow.test": { root: `${folder}/mount` } } },
-    });
-    await own.request("/large");
-    const slow = collect(await own.stream("/large", { host: "slow.test" }));
+    const own = await startSite(t, runtime, plan({ routes: { "slow.test": { root: `${folder}/mount` } } }));
+    await remains(await own.stream("/large"));
+    const slow = remains(await own.stream("/large", { host: "slow.test" }));
     disk.kill("SIGSTOP");
-    assert.ok((await own.request("/large")).body.equals(LARGE));
+    assert.deepEqual(await remains(await own.stream("/large")), ALL);
     disk.kill("SIGCONT");
-    assert.ok((await slow).body.equals(LARGE));
+    assert.deepEqual(await slow, ALL);
   });
 
   it("ends a download that a reload forbids, and finishes another at a stop", async (t) => {
@@ -225,7 +246,7 @@ onEachRuntime("bulk transfers", (runtime) => {
     await own.logs("after a reload");
     assert.equal((await remains(forbidden)).whole, false);
     own.program.child.kill("SIGTERM");
-    assert.ok((await collect(kept)).body.equals(LARGE));
+    assert.deepEqual(await remains(kept), ALL);
     assert.equal((await own.program.ends()).status, 0);
   });
 });
