@@ -25,6 +25,10 @@ import { deviceToken, invitedVisitor } from "../support/invitations.js";
 
 const domain = "home.test";
 const [one, two] = [await webApp(), await webApp()];
+await listen(
+  http.createServer((_, response) => response.end("moved")),
+  { address: "127.0.0.2", port: two.port },
+);
 const labelled = (name, { port } = one, labels = {}, more = {}) => ({
   name,
   ports: [port],
@@ -255,9 +259,10 @@ onEachRuntime("containers", (runtime) => {
         assert.equal((await get(site, "tv", "/", { secure: true })).json.port, two.port);
         engine.halt("tv");
         await answers(site, "tv", 503);
-        engine.change("tv", { ports: [one.port] });
+        // An engine may give it another address, but never other ports.
+        engine.change("tv", { networks: { bridge: "127.0.0.2" } });
         engine.resume("tv");
-        await leadsTo(site, "tv", one);
+        await until("the new address", async () => (await get(site, "tv", "/")).text === "moved");
         engine.halt("tv");
         engine.remove("tv");
         await answers(site, "tv", UNKNOWN);
