@@ -28,7 +28,7 @@ export const BLOCKED_ADDRESS = "the address is in block_list.ip";
 export const AMBIGUOUS_PATH = "the path can be read as routes with different access rules";
 const BLOCKED_HOST = "the host is in block_list.host";
 const NOT_FOR_VISITORS = "a visitor through the tunnel can't have this host";
-export const UNLISTED = "the host has no route; add it to routes";
+export const UNLISTED = "the host has no route; list it in routes";
 
 /** What the rules that need no I/O make of a request. */
 export type Decision =
