@@ -90,6 +90,8 @@ export async function startServers(t, runtime) {
   const site = await startSite(t, runtime, siteOf({ open: await freePort(), secure: await freeUdpPort() }));
   const relay = await startSite(t, runtime, RELAY);
   const home = await startSite(t, runtime, homeOf(relay));
+  // A request before this would be logged as a 502, perhaps after the soak has begun to count those.
+  await relay.logs("has connected");
   await until("the tunnel", async () => (await relay.request("/", { host: "files.home.test" })).text === "home");
   return { site, relay, home };
 }
