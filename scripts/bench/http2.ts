@@ -35,8 +35,8 @@ export async function run(bench: Bench): Promise<void> {
   );
   for (const [index, { name, process }] of servers.entries()) {
     const { rate = 0, perCpu = 0 } = samples[index] ?? {};
-    const holds = perCpu / (samples[1]?.perCpu ?? Number.NaN) >= FLOOR;
-    const verdict = index === 0 ? `${FLOOR}× ${bench.judge(`HTTP/2, ${NAME}`, holds)}` : "";
+    const toNginx = perCpu / (samples[1]?.perCpu ?? Number.NaN);
+    const verdict = index === 0 ? bench.judgeRatio(`HTTP/2, ${NAME}`, toNginx, { floor: FLOOR }) : "";
     const figures = [rate, process.mebibytes("VmHWM"), perCpu].map(figure);
     printRow(index === 0 ? NAME : "", name, ...figures, `${toBestPeer(perCpu, servers, samples).toFixed(2)}×`, verdict);
     await process.stop();

@@ -1,9 +1,8 @@
 import type { HeaderPairs, QuicStream, QuicStreamHandler } from "../../core/platform/quic.ts";
+import { H3_ERROR } from "../../core/platform/quic.ts";
 
 type HeaderObject = Record<string, string | string[]>;
 const DRAIN = Symbol.for("Stream.drainableProtocol");
-const H3_INTERNAL_ERROR = 0x102;
-const H3_REQUEST_CANCELLED = 0x10c;
 
 /** The part of `node:quic` that is used here, as no typings have it. */
 export interface NativeStream extends AsyncIterable<Uint8Array[]> {
@@ -65,7 +64,7 @@ export class NodeQuicStream implements QuicStream {
 
   constructor(native: NativeStream, onFault: (error: unknown) => void) {
     const close = (): void => this.onClose();
-    const cancel = (): void => this.reset(H3_REQUEST_CANCELLED);
+    const cancel = (): void => this.reset(H3_ERROR.cancelled);
     this.native = native;
     this.onFault = onFault;
     native.closed.then(close, close);
@@ -121,12 +120,12 @@ export class NodeQuicStream implements QuicStream {
     const { queue } = this;
     while (queue.length > 0 && writer.writeSync(queue[0] as Uint8Array)) queue.shift();
     if (queue.length === 0 && this.ending) return void writer.endSync();
-    if (writer.desiredSize === null) return this.reset(H3_REQUEST_CANCELLED);
+    if (writer.desiredSize === null) return this.reset(H3_ERROR.cancelled);
     const drained = writer[DRAIN]();
     this.waiting = drained !== null;
     drained?.then(
       () => this.onDrain(),
-      () => this.reset(H3_REQUEST_CANCELLED),
+      () => this.reset(H3_ERROR.cancelled),
     );
   }
 
@@ -156,7 +155,7 @@ export class NodeQuicStream implements QuicStream {
       step();
     } catch (error) {
       this.onFault(error);
-      this.reset(H3_INTERNAL_ERROR);
+      this.reset(H3_ERROR.internal);
     }
   }
 }

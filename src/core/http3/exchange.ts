@@ -9,10 +9,8 @@ import { expectsContinue } from "../http/request.ts";
 import type { ResponseHead } from "../http/response.ts";
 import { FieldName, HeaderField } from "../http2/hpack/field.ts";
 import type { HeaderPairs, QuicStream, QuicStreamHandler } from "../platform/quic.ts";
+import { H3_ERROR } from "../platform/quic.ts";
 import { joinBytes } from "../text/bytes.ts";
-
-// RFC 9114 section 8.1.
-export const H3_ERROR = { internal: 0x102, rejected: 0x10b, cancelled: 0x10c, message: 0x10e } as const;
 
 function pairsOf(fields: Fields, pairs: [string, string][] = []): HeaderPairs {
   fields.forEachValue((key, value) => {

@@ -9,7 +9,8 @@ import { FieldName, HeaderField } from "../http2/hpack/field.ts";
 import { RequestReader, readRequest } from "../http2/messages.ts";
 import { normalAddress } from "../net/addresses.ts";
 import type { HeaderPairs, QuicConnection, QuicConnectionHandler, QuicStream } from "../platform/quic.ts";
-import { H3_ERROR, Http3Exchange } from "./exchange.ts";
+import { H3_ERROR } from "../platform/quic.ts";
+import { Http3Exchange } from "./exchange.ts";
 
 const CHECK_SECONDS = 1;
 const MAX_KNOWN_NAMES = 500;

@@ -2,6 +2,9 @@
 
 import type { Identity } from "./sockets.ts";
 
+// RFC 9114 section 8.1.
+export const H3_ERROR = { internal: 0x102, cancelled: 0x10c, message: 0x10e } as const;
+
 export type HeaderPairs = readonly (readonly [key: string, value: string])[];
 
 export interface QuicStreamHandler {

@@ -106,9 +106,8 @@ export class UdpForward implements Listener {
   private readonly place: ListenAddress;
   /** By our address. A socket for all addresses would answer from whichever the system chose, which clients drop. */
   private readonly sockets = new Map<string, DatagramSocket>();
-  /** The oldest first. */
   private readonly flows = new Map<string, Flow>();
-  /** Those whose client has sent one datagram, as to a DNS server. They give way when there is no room. */
+  /** Those whose client has sent one datagram, as to a DNS server. The oldest gives way when there is no room. */
   private readonly single = new Set<Flow>();
   private stopRescan: Cancel | undefined;
   private lastProblem = "";
